@@ -1,0 +1,38 @@
+//! Genotype probabilities and the contrasts that turn them into columns.
+
+use ndarray::ArrayView3;
+
+pub struct Chromosome<'a> {
+    /// Probabilities by genotype, locus and individual.
+    pub probability: ArrayView3<'a, f64>,
+    /// Contrast values by contrast, genotype and group of individuals.
+    pub codes: ArrayView3<'a, f64>,
+    /// Each individual's group. Only the X chromosome has several: the sexes and cross directions.
+    pub group: Vec<usize>,
+}
+
+impl Chromosome<'_> {
+    pub fn loci(&self) -> usize {
+        self.probability.dim().1
+    }
+
+    pub fn genotypes(&self) -> usize {
+        self.codes.dim().1
+    }
+
+    pub fn contrasts(&self) -> usize {
+        self.codes.dim().0
+    }
+
+    /// Writes the expectation of one contrast at one locus for the individuals `rows`.
+    pub fn expectation(&self, locus: usize, contrast: usize, rows: &[usize], out: &mut [f64]) {
+        out.fill(0.0);
+        for genotype in 0..self.genotypes() {
+            let code = self.codes.slice(ndarray::s![contrast, genotype, ..]);
+            let probability = self.probability.slice(ndarray::s![genotype, locus, ..]);
+            for (out, &row) in out.iter_mut().zip(rows) {
+                *out += code[self.group[row]] * probability[row];
+            }
+        }
+    }
+}

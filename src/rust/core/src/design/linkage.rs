@@ -1,0 +1,184 @@
+//! Correlation along the genome: which columns stand for their neighbours, and how many
+//! independent tests the genome holds.
+
+use std::collections::BTreeMap;
+
+use super::Design;
+use crate::kernels::{axpy, dot, moments};
+use crate::{normal, Monitor, Result};
+
+/// Consecutive columns correlated above this with the first of them share it as representative.
+const REDUNDANT: f64 = 0.95;
+
+/// One contrast along one chromosome.
+#[derive(Default)]
+struct Track {
+    columns: Vec<u32>,
+    /// Where each group begins in `columns`.
+    groups: Vec<usize>,
+}
+
+pub struct Linkage<'a> {
+    pub design: &'a Design,
+    tracks: BTreeMap<(u32, u32), Track>,
+    /// Each column's mean and standard deviation.
+    spread: Vec<(f64, f64)>,
+    /// The angle between each representative and the one before it.
+    angles: Vec<f64>,
+    /// The columns that vary, in genome order.
+    pub informative: Vec<u32>,
+    /// The first column of each group, in genome order.
+    pub representatives: Vec<u32>,
+}
+
+impl<'a> Linkage<'a> {
+    pub fn new(design: &'a Design, monitor: &Monitor) -> Result<Self> {
+        let mut linkage = Self {
+            design,
+            tracks: BTreeMap::new(),
+            spread: Vec::with_capacity(design.sites.len()),
+            angles: Vec::new(),
+            informative: Vec::new(),
+            representatives: Vec::new(),
+        };
+        for column in 0..design.sites.len() as u32 {
+            monitor.check()?;
+            linkage.append(column);
+        }
+        Ok(linkage)
+    }
+
+    fn append(&mut self, column: u32) {
+        let (design, ones) = (self.design, self.design.ones());
+        let [mean, square, _] =
+            moments([design.column(column), ones], ones, ones).map(|sum| sum / ones.len() as f64);
+        let variance = square - mean * mean;
+        self.spread.push((mean, variance.max(0.0).sqrt()));
+        if variance <= design.least_variance.max(1e-12 * square) {
+            return;
+        }
+        self.informative.push(column);
+        let key = self.key(column);
+        let leader = self.tracks.get(&key).and_then(|track| {
+            let &start = track.groups.last()?;
+            Some(track.columns[start])
+        });
+        let correlation = leader.map_or(0.0, |leader| self.correlation(leader, column));
+        let track = self.tracks.entry(key).or_default();
+        if correlation < REDUNDANT {
+            track.groups.push(track.columns.len());
+            self.representatives.push(column);
+            self.angles.push(correlation.acos());
+        }
+        track.columns.push(column);
+    }
+
+    fn key(&self, column: u32) -> (u32, u32) {
+        let site = self.design.site(column);
+        (site.chromosome, site.contrast)
+    }
+
+    fn covariance(&self, u: u32, v: u32) -> f64 {
+        let (x, y) = (self.design.column(u), self.design.column(v));
+        dot(x, y) / x.len() as f64 - self.spread[u as usize].0 * self.spread[v as usize].0
+    }
+
+    /// The absolute correlation of two informative columns.
+    pub fn correlation(&self, u: u32, v: u32) -> f64 {
+        let sd = |column: u32| self.spread[column as usize].1;
+        (self.covariance(u, v) / (sd(u) * sd(v))).abs().min(1.0)
+    }
+
+    /// The track of an informative column and its group there.
+    fn place(&self, column: u32) -> (&Track, usize) {
+        let track = &self.tracks[&self.key(column)];
+        let after = track.groups.partition_point(|&k| track.columns[k] <= column);
+        (track, after - 1)
+    }
+
+    /// The representatives around a column that are correlated with it by at least `least`, each
+    /// with its correlation. One poorly typed marker does not end the walk along the chromosome.
+    pub fn linked(&self, column: u32, least: f64) -> Vec<(u32, f64)> {
+        let (track, group) = self.place(column);
+        let (left, right) = track.groups.split_at(group + 1);
+        let mut found = Vec::new();
+        let mut walk = |starts: &mut dyn Iterator<Item = &usize>| {
+            let mut misses = 0;
+            for other in starts.map(|&k| track.columns[k]) {
+                match self.correlation(column, other) {
+                    correlation if correlation >= least => found.push((other, correlation)),
+                    _ if misses == 2 => break,
+                    _ => misses += 1,
+                }
+            }
+        };
+        walk(&mut left.iter().rev());
+        walk(&mut right.iter());
+        found
+    }
+
+    /// Every column in a column's group and in the `reach` groups on either side.
+    pub fn vicinity(&self, column: u32, reach: usize) -> &[u32] {
+        let (track, group) = self.place(column);
+        let end = track.groups.get(group + reach + 1);
+        let start = track.groups[group.saturating_sub(reach)];
+        &track.columns[start..end.copied().unwrap_or(track.columns.len())]
+    }
+
+    /// Every column of the stretch of chromosome that [`Self::linked`] covers.
+    pub fn span(&self, column: u32, least: f64) -> &[u32] {
+        let linked = self.linked(column, least);
+        let ends = |(low, high): (u32, u32), &(u, _): &(u32, f64)| (low.min(u), high.max(u));
+        let (low, high) = linked.iter().fold((column, column), ends);
+        let (track, last) = (self.track(column), self.vicinity(high, 0));
+        &track
+            [track.partition_point(|&u| u < low)..track.partition_point(|u| Some(u) <= last.last())]
+    }
+
+    /// The column most correlated with a weighted mean of columns, among those whose weight, out of
+    /// a largest of one, is not negligible.
+    pub fn most_typical(&self, weighted: impl Iterator<Item = (u32, f64)>) -> Option<u32> {
+        let weighted: Vec<(u32, f64)> = weighted.filter(|&(_, weight)| weight > 1e-3).collect();
+        let mut mean = vec![0.0; self.design.individuals()];
+        for &(u, weight) in &weighted {
+            let (centre, sd) = self.spread[u as usize];
+            // Alleles may be coded either way round in the columns of a matrix.
+            let sign = self.covariance(weighted[0].0, u).signum();
+            axpy(&mut mean, sign * weight / sd, self.design.column(u));
+            axpy(&mut mean, -sign * weight * centre / sd, self.design.ones());
+        }
+        let (mut winner, mut lead) = (None, 0.0);
+        for &(u, _) in &weighted {
+            let likeness = dot(&mean, self.design.column(u)).abs() / self.spread[u as usize].1;
+            if likeness > lead * (1.0 + 1e-9) {
+                (winner, lead) = (Some(u), likeness);
+            }
+        }
+        winner
+    }
+
+    /// The informative columns of a column's contrast along its chromosome.
+    pub fn track(&self, column: u32) -> &[u32] {
+        &self.place(column).0.columns
+    }
+
+    pub fn is_informative(&self, column: u32) -> bool {
+        self.informative.binary_search(&column).is_ok()
+    }
+
+    /// The informative columns at one locus.
+    pub fn at_locus(&self, locus: u32) -> &[u32] {
+        let before = |locus: u32| {
+            let columns = &self.informative;
+            columns.partition_point(|&u| self.design.site(u).locus < locus)
+        };
+        &self.informative[before(locus)..before(locus + 1)]
+    }
+
+    /// The number of independent tests that pass `z` as often as a scan of the genome does, by the
+    /// length heuristic of Efron (1997).
+    pub fn effective_tests(&self, z: f64) -> f64 {
+        let share = |angle: &f64| 2.0 * normal::cdf(0.5 * z * angle) - 1.0;
+        self.angles.iter().map(share).sum::<f64>().max(1.0)
+    }
+}

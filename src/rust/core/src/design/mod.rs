@@ -1,0 +1,225 @@
+//! The columns of a mapping problem. Only main columns are stored: a pair or G×E column is the
+//! product of two stored ones and is computed where it is used.
+
+mod genome;
+mod linkage;
+mod sweep;
+mod term;
+
+pub use genome::Chromosome;
+pub use linkage::Linkage;
+pub use sweep::Sweep;
+pub use term::{Kind, Partner, Term};
+
+use rayon::prelude::*;
+
+use crate::kernels::{moments, multiply};
+use crate::linalg::Matrix;
+use crate::{Error, Monitor, Result};
+
+/// Where a genetic column lies. Loci are numbered along the whole genome.
+#[derive(Clone, Copy, Debug)]
+pub struct Site {
+    pub chromosome: u32,
+    pub locus: u32,
+    pub contrast: u32,
+}
+
+/// What is known of the individuals apart from their genotypes.
+#[derive(Clone)]
+pub struct Covariates {
+    /// The intercept, then the covariates; never shrunk.
+    pub fixed: Matrix,
+    /// The centred covariates that may interact with loci.
+    pub environment: Matrix,
+    /// Each individual's residual variance relative to the average, where selective genotyping
+    /// has made it differ between the typed and the untyped.
+    pub relative_variance: Option<Vec<f64>>,
+}
+
+pub struct Design {
+    x: Matrix,
+    ones: Matrix,
+    pub sites: Vec<Site>,
+    pub covariates: Covariates,
+    pub epistasis: bool,
+    /// A column with less variance than this carries no information and takes no part.
+    pub least_variance: f64,
+    /// Work that needs more bytes than this is refused.
+    pub memory_limit: f64,
+}
+
+impl Design {
+    /// The design of the individuals `rows`, to whom `covariates` belong.
+    pub fn new(
+        genome: &[Chromosome],
+        rows: &[usize],
+        covariates: Covariates,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (mut sites, mut first_loci) = (Vec::new(), vec![0]);
+        for (c, chromosome) in genome.iter().enumerate() {
+            let loci = first_loci[c]..first_loci[c] + chromosome.loci();
+            first_loci.push(loci.end);
+            for locus in loci {
+                sites.extend((0..chromosome.contrasts()).map(|contrast| Site {
+                    chromosome: c as u32,
+                    locus: locus as u32,
+                    contrast: contrast as u32,
+                }));
+            }
+        }
+        let mut x = Matrix::new();
+        x.reserve(rows.len(), sites.len());
+        let mut block = Matrix::zeros(rows.len(), 64);
+        for sites in sites.chunks(block.ncols()) {
+            monitor.check()?;
+            for (k, site) in sites.iter().enumerate() {
+                let c = site.chromosome as usize;
+                let (locus, out) = (site.locus as usize - first_loci[c], block.col_as_slice_mut(k));
+                genome[c].expectation(locus, site.contrast as usize, rows, out);
+            }
+            let done = x.ncols();
+            x.resize_with(rows.len(), done + sites.len(), |i, j| block[(i, j - done)]);
+        }
+        Ok(Self {
+            x,
+            ones: Matrix::ones(rows.len(), 1),
+            sites,
+            covariates,
+            epistasis: false,
+            least_variance: 0.0,
+            memory_limit: f64::INFINITY,
+        })
+    }
+
+    pub fn individuals(&self) -> usize {
+        self.ones.nrows()
+    }
+
+    #[inline]
+    pub fn ones(&self) -> &[f64] {
+        self.ones.col_as_slice(0)
+    }
+
+    #[inline]
+    pub fn column(&self, column: u32) -> &[f64] {
+        self.x.col_as_slice(column as usize)
+    }
+
+    #[inline]
+    pub fn site(&self, column: u32) -> Site {
+        self.sites[column as usize]
+    }
+
+    #[inline]
+    pub fn partner(&self, partner: Partner) -> &[f64] {
+        match partner {
+            Partner::None => self.ones(),
+            Partner::Column(u) => self.column(u),
+            Partner::Environment(e) => self.covariates.environment.col_as_slice(e as usize),
+        }
+    }
+
+    /// The two vectors whose product is a term's column.
+    #[inline]
+    pub fn factors(&self, term: Term) -> [&[f64]; 2] {
+        [self.column(term.column), self.partner(term.partner)]
+    }
+
+    /// The columns of `terms`, with each row multiplied by its `scale`.
+    pub fn columns(&self, terms: &[Term], scale: &[f64]) -> Matrix {
+        self.stack(0, terms, scale)
+    }
+
+    /// The fixed columns followed by those of `terms`, with each row multiplied by its `scale`.
+    pub fn model_matrix(&self, terms: &[Term], scale: &[f64]) -> Matrix {
+        self.stack(self.covariates.fixed.ncols(), terms, scale)
+    }
+
+    fn stack(&self, fixed: usize, terms: &[Term], scale: &[f64]) -> Matrix {
+        let fixed = (0..fixed).map(|j| [self.covariates.fixed.col_as_slice(j), self.ones()]);
+        let mut out = Matrix::zeros(self.individuals(), fixed.len() + terms.len());
+        for (j, [a, b]) in fixed.chain(terms.iter().map(|&t| self.factors(t))).enumerate() {
+            multiply(out.col_as_slice_mut(j), [a, b, scale]);
+        }
+        out
+    }
+
+    /// The sum of the columns of `terms`, each times its effect.
+    pub fn genetic_values(
+        &self,
+        terms: &[Term],
+        effects: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Vec<f64>> {
+        let mut total = vec![0.0; self.individuals()];
+        for (terms, effects) in terms.chunks(64).zip(effects.chunks(64)) {
+            monitor.check()?;
+            let columns = self.columns(terms, self.ones());
+            crate::linalg::add_columns(&mut total, &columns, effects, 1.0);
+        }
+        Ok(total)
+    }
+
+    /// How much more a term's score varies than a common residual variance implies. A column that is
+    /// zero for all but the extreme individuals meets only large residuals.
+    pub fn inflation(&self, term: Term) -> f64 {
+        let Some(variance) = &self.covariates.relative_variance else {
+            return 1.0;
+        };
+        let square = |weights| moments(self.factors(term), weights, weights)[1];
+        (square(variance) / square(self.ones())).max(1.0)
+    }
+
+    /// False for the product of two contrasts of one locus.
+    pub fn allows(&self, term: Term) -> bool {
+        match term.partner {
+            Partner::Column(u) => self.site(u).locus != self.site(term.column).locus,
+            _ => true,
+        }
+    }
+
+    /// The pairs among `columns`, if the design has epistasis.
+    pub fn pairs<'a>(&'a self, columns: &'a [u32]) -> impl Iterator<Item = Term> + 'a {
+        let columns = if self.epistasis { columns } else { &[] };
+        let rows = columns.iter().enumerate();
+        rows.flat_map(move |(k, &u)| columns[k + 1..].iter().map(move |&v| Term::pair(u, v)))
+            .filter(|&term| self.allows(term))
+    }
+
+    /// The G×E effects of `columns`.
+    pub fn environment_terms<'a>(&self, columns: &'a [u32]) -> impl Iterator<Item = Term> + 'a {
+        (0..self.covariates.environment.ncols() as u32)
+            .flat_map(move |e| columns.iter().map(move |&u| Term::environment(u, e)))
+    }
+
+    /// Every effect of `columns`. Sorted columns give sorted terms: main, pair, then G×E.
+    pub fn terms(&self, columns: &[u32]) -> Vec<Term> {
+        let mains = columns.iter().map(|&u| Term::main(u));
+        mains.chain(self.pairs(columns)).chain(self.environment_terms(columns)).collect()
+    }
+
+    /// Fails if the effects of so many columns, at `bytes` each, would not fit in memory.
+    pub fn check_room(&self, columns: usize, bytes: f64) -> Result<()> {
+        let columns = columns as f64;
+        let pairs = if self.epistasis { 0.5 * (columns - 1.0) } else { 0.0 };
+        let effects = columns * (1.0 + pairs + self.covariates.environment.ncols() as f64);
+        if effects * bytes > self.memory_limit || effects > f64::from(u32::MAX) {
+            let gigabytes = effects * bytes / 1e9;
+            return Err(Error::TooLarge { effects, gigabytes });
+        }
+        Ok(())
+    }
+
+    /// Applies `f` to every term, on several threads when there are many.
+    pub(crate) fn map_terms<T: Send>(
+        terms: &[Term],
+        monitor: &Monitor,
+        f: impl Fn(Term) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let run = |terms: &[Term]| monitor.check().map(|()| terms.iter().map(|&t| f(t)).collect());
+        let parts: Result<Vec<Vec<T>>> = terms.par_chunks(4096).map(run).collect();
+        Ok(parts?.into_iter().flatten().collect())
+    }
+}

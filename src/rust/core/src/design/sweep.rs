@@ -1,0 +1,171 @@
+//! One pass of coordinate updates over many effects, without storing their columns.
+//!
+//! Effects are taken four at a time. One pass over the residual applies the last four changes and
+//! takes the next four dot products, and the products of the four columns with each other correct
+//! those for the changes made in between. The result is that of updating one effect at a time.
+
+use std::collections::BTreeMap;
+
+use faer::Mat;
+
+use super::{Design, Partner, Term};
+use crate::kernels::{advance, gram, packed, Quad, Real};
+use crate::{Monitor, Result};
+
+/// Vectors are padded with zeros to a multiple of this, so that the kernels have no scalar tail.
+const PADDING: usize = 16;
+
+struct Batch {
+    /// Places in the store: the shared factor, then four columns. A short batch repeats its last.
+    factors: [u32; 5],
+    effects: [u32; 4],
+    len: u8,
+    gram: [f64; 10],
+}
+
+/// `T` is the precision of the arithmetic. `f32` halves both the work and the cache it needs.
+pub struct Sweep<T> {
+    /// A copy of the vectors in use, side by side.
+    store: Mat<T>,
+    residual: Mat<T>,
+    batches: Vec<Batch>,
+}
+
+impl<T: Real> Sweep<T> {
+    /// A sweep over `terms[j]` for each `j` of `effects`, in that order.
+    pub fn new(
+        design: &Design,
+        terms: &[Term],
+        effects: impl Iterator<Item = usize>,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (vectors, mut batches) = batch(design, terms, effects);
+        let rows = design.individuals().next_multiple_of(PADDING);
+        let mut store = Mat::full(rows, vectors.len(), T::default());
+        for (k, &vector) in vectors.iter().enumerate() {
+            monitor.check()?;
+            round_into(store.col_as_slice_mut(k), design.partner(vector));
+        }
+        for batch in &mut batches {
+            monitor.check()?;
+            batch.gram = gram(quad(&store, batch));
+        }
+        Ok(Self { store, residual: Mat::full(rows, 1, T::default()), batches })
+    }
+
+    /// Calls `update(j, x'r, x'x)` for each effect in turn. It returns the change in that effect,
+    /// which is taken out of the `residual`.
+    #[inline]
+    pub fn run(
+        &mut self,
+        residual: &mut [f64],
+        monitor: &Monitor,
+        mut update: impl FnMut(usize, f64, f64) -> f64,
+    ) -> Result<()> {
+        let Some(first) = self.batches.first() else {
+            return Ok(());
+        };
+        let r = self.residual.col_as_slice_mut(0);
+        round_into(r, residual);
+        let (mut done, mut steps) = (quad(&self.store, first), [0.0; 4]);
+        for batch in &self.batches {
+            monitor.check()?;
+            let next = quad(&self.store, batch);
+            let mut scores = advance(r, done, steps, next);
+            (done, steps) = (next, [0.0; 4]);
+            for k in 0..usize::from(batch.len).min(4) {
+                steps[k] = update(batch.effects[k] as usize, scores[k], batch.gram[packed(k, k)]);
+                for (l, score) in scores.iter_mut().enumerate().skip(k + 1) {
+                    *score -= steps[k] * batch.gram[packed(l, k)];
+                }
+            }
+        }
+        advance(r, done, steps, done);
+        residual.iter_mut().zip(r).for_each(|(out, r)| *out = (*r).into());
+        Ok(())
+    }
+}
+
+/// Groups effects into batches, and lists the vectors that they use.
+fn batch(
+    design: &Design,
+    terms: &[Term],
+    effects: impl Iterator<Item = usize>,
+) -> (Vec<Partner>, Vec<Batch>) {
+    let (mut vectors, mut others) = (Vec::new(), BTreeMap::new());
+    let mut places = vec![None; design.sites.len()];
+    let mut place = |vector: Partner| {
+        let place = match vector {
+            Partner::Column(u) => &mut places[u as usize],
+            _ => others.entry(vector).or_insert(None),
+        };
+        *place.get_or_insert_with(|| {
+            vectors.push(vector);
+            vectors.len() as u32 - 1
+        })
+    };
+    let mut batches: Vec<Batch> = Vec::new();
+    for j in effects {
+        let (shared, column) = (place(terms[j].partner), place(Partner::Column(terms[j].column)));
+        match batches.last_mut() {
+            Some(batch) if batch.factors[0] == shared && batch.len < 4 => {
+                let k = usize::from(batch.len);
+                batch.factors[1 + k..].fill(column);
+                batch.effects[k] = j as u32;
+                batch.len += 1;
+            }
+            _ => batches.push(Batch {
+                factors: [shared, column, column, column, column],
+                effects: [j as u32; 4],
+                len: 1,
+                gram: [0.0; 10],
+            }),
+        }
+    }
+    (vectors, batches)
+}
+
+fn round_into<T: Real>(out: &mut [T], values: &[f64]) {
+    out.iter_mut().zip(values).for_each(|(out, &value)| *out = T::rounded(value));
+}
+
+#[inline(always)]
+fn quad<'a, T>(store: &'a Mat<T>, batch: &Batch) -> Quad<'a, T> {
+    batch.factors.map(|k| store.col_as_slice(k as usize))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{assert_close, backcross, noise, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(24))]
+
+        #[test]
+        fn batches_equal_updates_one_at_a_time(n in 5usize..60, loci in 1usize..9, seed in 0u64..99) {
+            let mut design = backcross(n, 1, loci, 0.2, seed);
+            design.epistasis = true;
+            design.covariates.environment = crate::linalg::matrix(&noise(n, seed), n, 1);
+            let terms = design.terms(&(0..loci as u32).collect::<Vec<_>>());
+            let effects = || (0..terms.len()).filter(|j| j % 7 != 3);
+            let step = |j: usize, score: f64, norm: f64| score / (norm + 1.0 + j as f64);
+
+            let x = design.columns(&terms, design.ones());
+            let mut expected = noise(n, seed + 1);
+            let mut found = expected.clone();
+            for j in effects() {
+                let column = x.col_as_slice(j);
+                let dot = |v: &[f64]| column.iter().zip(v).map(|(a, b)| a * b).sum::<f64>();
+                let change = step(j, dot(&expected), dot(column));
+                expected.iter_mut().zip(column).for_each(|(r, x)| *r -= change * x);
+            }
+            let monitor = Monitor::default();
+            let mut sweep = Sweep::<f64>::new(&design, &terms, effects(), &monitor).unwrap();
+            sweep.run(&mut found, &monitor, step).unwrap();
+            assert_close(&found, &expected, 1e-10);
+        }
+    }
+}

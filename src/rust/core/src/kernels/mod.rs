@@ -1,0 +1,284 @@
+//! Vector kernels. Each is written once, generically over the width of a vector; `pulp` picks the
+//! widest instructions of the running processor, and plain scalars where it has none.
+
+mod real;
+
+pub use real::Real;
+
+use pulp::{Arch, Scalar, Simd, WithSimd};
+
+/// The name of the instructions in use.
+pub fn instruction_set() -> &'static str {
+    struct Lanes;
+    impl WithSimd for Lanes {
+        type Output = usize;
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F64_LANES
+        }
+    }
+    match Arch::new().dispatch(Lanes) {
+        8 => "AVX-512",
+        4 => "AVX2",
+        2 => "128-bit vectors",
+        _ => "portable",
+    }
+}
+
+/// A loop over individuals that may update one vector and returns `N` sums.
+trait Kernel<const IN: usize, const N: usize>: Copy {
+    /// All slices have one length, except that `target` is empty when the kernel has no use for it.
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        target: &mut [T::Wide<S>],
+        input: [&[T::Wide<S>]; IN],
+    ) -> [T::Wide<S>; N];
+}
+
+/// Runs a kernel on whole vectors, then on the scalars that are left.
+struct Call<'a, T, K, const IN: usize, const N: usize> {
+    kernel: K,
+    target: &'a mut [T],
+    input: [&'a [T]; IN],
+}
+
+impl<T: Real, K: Kernel<IN, N>, const IN: usize, const N: usize> WithSimd
+    for Call<'_, T, K, IN, N>
+{
+    type Output = [f64; N];
+
+    // Index loops, because closures would be compiled without the vector instructions.
+    #[allow(clippy::needless_range_loop)]
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f64; N] {
+        let (target, target_rest) = T::split_mut::<S>(self.target);
+        let mut whole: [&[T::Wide<S>]; IN] = [&[]; IN];
+        let mut rest: [&[T::Wide<Scalar>]; IN] = [&[]; IN];
+        for k in 0..IN {
+            let (head, tail) = T::split::<S>(self.input[k]);
+            (whole[k], rest[k]) = (head, T::split::<Scalar>(tail).0);
+        }
+        let wide = self.kernel.run::<T, S>(simd, target, whole);
+        let mut sums = [0.0; N];
+        for k in 0..N {
+            sums[k] = T::sum(simd, wide[k]);
+        }
+        if !rest[0].is_empty() {
+            let target = T::split_mut::<Scalar>(target_rest).0;
+            let narrow = self.kernel.run::<T, Scalar>(Scalar::new(), target, rest);
+            for k in 0..N {
+                sums[k] += T::sum(Scalar::new(), narrow[k]);
+            }
+        }
+        sums
+    }
+}
+
+#[inline]
+fn call<T: Real, K: Kernel<IN, N>, const IN: usize, const N: usize>(
+    arch: Arch,
+    kernel: K,
+    target: &mut [T],
+    input: [&[T]; IN],
+) -> [f64; N] {
+    arch.dispatch(Call { kernel, target, input })
+}
+
+#[derive(Clone, Copy)]
+struct Dot;
+
+impl Kernel<2, 1> for Dot {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        _: &mut [T::Wide<S>],
+        [a, b]: [&[T::Wide<S>]; 2],
+    ) -> [T::Wide<S>; 1] {
+        let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let mut sum = [T::splat(simd, 0.0); 4];
+        for (a, b) in a4.iter().zip(b4) {
+            for k in 0..4 {
+                sum[k] = T::mul_add(simd, a[k], b[k], sum[k]);
+            }
+        }
+        for (a, b) in a1.iter().zip(b1) {
+            sum[0] = T::mul_add(simd, *a, *b, sum[0]);
+        }
+        [T::add(simd, T::add(simd, sum[0], sum[1]), T::add(simd, sum[2], sum[3]))]
+    }
+}
+
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    call(Arch::new(), Dot, &mut [], [a, b])[0]
+}
+
+#[derive(Clone, Copy)]
+struct Axpy(f64);
+
+impl Kernel<1, 0> for Axpy {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        y: &mut [T::Wide<S>],
+        [x]: [&[T::Wide<S>]; 1],
+    ) -> [T::Wide<S>; 0] {
+        let factor = T::splat(simd, self.0);
+        for (y, x) in y.iter_mut().zip(x) {
+            *y = T::mul_add(simd, factor, *x, *y);
+        }
+        []
+    }
+}
+
+/// `y += factor * x`
+#[inline]
+pub fn axpy(y: &mut [f64], factor: f64, x: &[f64]) {
+    call(Arch::new(), Axpy(factor), y, [x]);
+}
+
+#[derive(Clone, Copy)]
+struct Multiply;
+
+impl Kernel<3, 0> for Multiply {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        out: &mut [T::Wide<S>],
+        input: [&[T::Wide<S>]; 3],
+    ) -> [T::Wide<S>; 0] {
+        let [a, b, c] = input;
+        for (((out, a), b), c) in out.iter_mut().zip(a).zip(b).zip(c) {
+            *out = T::mul(simd, T::mul(simd, *a, *b), *c);
+        }
+        []
+    }
+}
+
+/// `out` becomes the elementwise product of the three factors.
+#[inline]
+pub fn multiply(out: &mut [f64], factors: [&[f64]; 3]) {
+    call(Arch::new(), Multiply, out, factors);
+}
+
+#[derive(Clone, Copy)]
+struct Moments;
+
+impl Kernel<4, 3> for Moments {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        _: &mut [T::Wide<S>],
+        input: [&[T::Wide<S>]; 4],
+    ) -> [T::Wide<S>; 3] {
+        let [a, b, weight, r] = input;
+        let [mut sum, mut square, mut score] = [T::splat(simd, 0.0); 3];
+        for (((a, b), weight), r) in a.iter().zip(b).zip(weight).zip(r) {
+            let x = T::mul(simd, *a, *b);
+            let weighted = T::mul(simd, x, *weight);
+            sum = T::add(simd, sum, weighted);
+            square = T::mul_add(simd, weighted, x, square);
+            score = T::mul_add(simd, x, *r, score);
+        }
+        [sum, square, score]
+    }
+}
+
+/// For the column `x = a b`: the sums of `weight x`, `weight x²` and `x r`.
+#[inline]
+pub fn moments([a, b]: [&[f64]; 2], weight: &[f64], r: &[f64]) -> [f64; 3] {
+    call(Arch::new(), Moments, &mut [], [a, b, weight, r])
+}
+
+/// Four columns that share a factor: the factor, then the four that it multiplies.
+pub type Quad<'a, T> = [&'a [T]; 5];
+
+#[derive(Clone, Copy)]
+struct Advance([f64; 4]);
+
+impl Kernel<10, 4> for Advance {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        r: &mut [T::Wide<S>],
+        input: [&[T::Wide<S>]; 10],
+    ) -> [T::Wide<S>; 4] {
+        let n = r.len();
+        let mut x = input;
+        for column in &mut x {
+            *column = &column[..n];
+        }
+        let mut step = [T::splat(simd, 0.0); 4];
+        for (wide, narrow) in step.iter_mut().zip(self.0) {
+            *wide = T::splat(simd, -narrow);
+        }
+        let mut sum = [T::splat(simd, 0.0); 4];
+        for i in 0..n {
+            let mut change = T::mul(simd, step[0], x[1][i]);
+            for k in 1..4 {
+                change = T::mul_add(simd, step[k], x[1 + k][i], change);
+            }
+            r[i] = T::mul_add(simd, change, x[0][i], r[i]);
+            let shared = T::mul(simd, r[i], x[5][i]);
+            for k in 0..4 {
+                sum[k] = T::mul_add(simd, shared, x[6 + k][i], sum[k]);
+            }
+        }
+        sum
+    }
+}
+
+/// Subtracts `steps` times the columns `done` from `r`, and in the same pass takes the dot products
+/// of the new `r` with the columns `next`.
+#[inline]
+pub fn advance<T: Real>(r: &mut [T], done: Quad<T>, steps: [f64; 4], next: Quad<T>) -> [f64; 4] {
+    let ([a, b, c, d, e], [f, g, h, i, j]) = (done, next);
+    call(Arch::new(), Advance(steps), r, [a, b, c, d, e, f, g, h, i, j])
+}
+
+#[derive(Clone, Copy)]
+struct Gram;
+
+impl Kernel<5, 10> for Gram {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        _: &mut [T::Wide<S>],
+        input: [&[T::Wide<S>]; 5],
+    ) -> [T::Wide<S>; 10] {
+        let mut sum = [T::splat(simd, 0.0); 10];
+        let [shared, a, b, c, d] = input;
+        for ((((shared, a), b), c), d) in shared.iter().zip(a).zip(b).zip(c).zip(d) {
+            let mut x = [*a, *b, *c, *d];
+            for x in &mut x {
+                *x = T::mul(simd, *x, *shared);
+            }
+            for k in 0..4 {
+                for l in 0..=k {
+                    sum[packed(k, l)] = T::mul_add(simd, x[k], x[l], sum[packed(k, l)]);
+                }
+            }
+        }
+        sum
+    }
+}
+
+/// The place of row `k`, column `l <= k` in a lower triangle stored by rows.
+#[inline(always)]
+pub const fn packed(k: usize, l: usize) -> usize {
+    k * (k + 1) / 2 + l
+}
+
+/// The dot products of four columns with each other, as a [`packed`] triangle.
+pub fn gram<T: Real>(columns: Quad<T>) -> [f64; 10] {
+    call(Arch::new(), Gram, &mut [], columns)
+}
+
+#[cfg(test)]
+mod tests;

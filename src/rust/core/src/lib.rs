@@ -1,0 +1,20 @@
+//! The arithmetic of qtlbayes. Nothing here knows of R: inputs are slices and matrices on a
+//! common scale, and results are plain vectors.
+
+#![deny(unsafe_code)]
+
+pub mod design;
+mod error;
+mod kernels;
+pub mod linalg;
+mod monitor;
+mod normal;
+pub mod random;
+pub mod search;
+pub mod shrink;
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, Result};
+pub use kernels::instruction_set;
+pub use monitor::Monitor;

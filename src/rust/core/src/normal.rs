@@ -1,0 +1,18 @@
+//! The standard normal distribution.
+
+use std::f64::consts::SQRT_2;
+
+use statrs::function::erf::{erfc, erfc_inv};
+
+pub fn cdf(z: f64) -> f64 {
+    0.5 * erfc(-z / SQRT_2)
+}
+
+pub fn quantile(p: f64) -> f64 {
+    -SQRT_2 * erfc_inv(2.0 * p)
+}
+
+/// The squared z statistic whose two-sided P-value is `p`.
+pub fn chi_square_cut(p: f64) -> f64 {
+    quantile(0.5 * p.min(1.0)).powi(2)
+}

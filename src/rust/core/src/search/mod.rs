@@ -1,0 +1,188 @@
+//! A stepwise search of the genome by least squares. It starts the robust shrinkage fits.
+//!
+//! Each round screens every effect against the residual, tests the best of them exactly, and adds
+//! them one at a time while re-picking the positions of linked terms. The first pass admits effects
+//! a little below their threshold, because QTL that mask each other pass only together; whatever is
+//! still below it in the full model then leaves.
+
+mod describe;
+mod model;
+mod position;
+mod screen;
+#[cfg(test)]
+mod tests;
+mod threshold;
+
+pub use describe::{describe, Description};
+pub use model::{LinearModel, Response};
+pub use screen::{best, Screen};
+pub use threshold::Level;
+
+use crate::design::{Linkage, Term};
+use crate::{Monitor, Result};
+use threshold::Thresholds;
+
+/// How far below its threshold, in χ², an effect may enter on trial.
+const TRIAL_SLACK: f64 = 3.0;
+/// Candidates that each family of effects sends from the screen to the exact tests.
+const SHORTLIST: usize = 24;
+/// A move must gain more than rounding error, so that ties do not depend on the order of sums.
+const TIE: f64 = 1e-6;
+/// Passes that could in principle cycle stop after this many repeats.
+const MOST_REPEATS: usize = 5;
+
+pub struct Search<'a> {
+    screen: &'a Screen<'a>,
+    linkage: &'a Linkage<'a>,
+    thresholds: Thresholds,
+    model: LinearModel<'a>,
+    monitor: &'a Monitor,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        screen: &'a Screen<'a>,
+        model: LinearModel<'a>,
+        level: Level,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self {
+            screen,
+            linkage: screen.linkage,
+            thresholds: Thresholds::new(screen.linkage, level),
+            model,
+            monitor,
+        }
+    }
+
+    pub fn run(mut self) -> Result<LinearModel<'a>> {
+        self.forward(TRIAL_SLACK)?;
+        for _ in 0..MOST_REPEATS {
+            if !self.backward()? || !self.forward(0.0)? {
+                break;
+            }
+        }
+        self.backward()?;
+        self.centre()?;
+        Ok(self.model)
+    }
+
+    fn loci(&self, term: Term) -> impl Iterator<Item = u32> + 'a {
+        let design = self.linkage.design;
+        term.columns().map(|u| design.site(u).locus)
+    }
+
+    /// The columns at the loci of `terms`, in genome order.
+    fn known_columns(&self, terms: impl Iterator<Item = Term>) -> Vec<u32> {
+        let loci = terms.flat_map(|term| self.loci(term));
+        let mut columns: Vec<u32> =
+            loci.flat_map(|locus| self.linkage.at_locus(locus)).copied().collect();
+        columns.sort_unstable();
+        columns.dedup();
+        columns
+    }
+
+    /// The most promising effects of each family.
+    fn shortlist(&self) -> Result<Vec<Term>> {
+        let design = self.linkage.design;
+        let everywhere = &self.linkage.representatives;
+        let known = self.known_columns(self.model.terms().iter().copied());
+        let with_known = known.iter().filter(|_| design.epistasis).flat_map(|&u| {
+            let pairs = everywhere.iter().map(move |&v| Term::pair(u, v));
+            pairs.filter(|&term| design.allows(term))
+        });
+        let families: [Vec<Term>; 4] = [
+            everywhere.iter().map(|&u| Term::main(u)).collect(),
+            design.environment_terms(everywhere).collect(),
+            design.terms(&known),
+            with_known.collect(),
+        ];
+        let r = self.model.weighted_residual();
+        let mut found = self.screen.pair_gains(&r, SHORTLIST, self.monitor)?;
+        for family in families {
+            found.extend(best(self.screen.gains(&family, &r, self.monitor)?, SHORTLIST));
+        }
+        let mut terms: Vec<Term> = found.into_iter().map(|(_, term)| term).collect();
+        terms.sort_unstable();
+        terms.dedup();
+        Ok(terms)
+    }
+
+    /// Adds effects until none comes within `slack` of its threshold. True if any was added.
+    fn forward(&mut self, slack: f64) -> Result<bool> {
+        let size = self.model.terms().len();
+        loop {
+            let before = self.model.terms().len();
+            let shortlist = self.shortlist()?;
+            let mut first = None;
+            while let Some((term, evidence)) = self.next_term(&shortlist, slack) {
+                // Once the shortlist's best are used up, a new screen offers better than its rest.
+                if evidence < 0.25 * *first.get_or_insert(evidence) {
+                    break;
+                }
+                self.model.edit(|terms| terms.push(term))?;
+                self.relocate(Some(term))?;
+            }
+            if self.model.terms().len() == before {
+                return Ok(before > size);
+            }
+            self.relocate(None)?;
+        }
+    }
+
+    /// The candidate that passes its threshold by most, and its statistic.
+    fn next_term(&self, candidates: &[Term], slack: f64) -> Option<(Term, f64)> {
+        let terms = self.model.terms();
+        // Beyond this the residual variance is too poorly known to test against.
+        if 2.0 * (terms.len() + 1) as f64 > self.model.freedom() {
+            return None;
+        }
+        let known = self.known_columns(terms.iter().copied());
+        let cuts = self.thresholds.cuts(known.len());
+        let (mut winner, mut lead) = (None, -slack);
+        for (&term, evidence) in candidates.iter().zip(self.model.try_terms(candidates, None)) {
+            let margin = evidence - cuts.get(term.kind(), count_known(term, &known));
+            if evidence > 0.0 && margin > lead + TIE {
+                (winner, lead) = (Some((term, evidence)), margin);
+            }
+        }
+        winner
+    }
+
+    /// Removes the effects below their thresholds, the worst first. True if any was removed.
+    fn backward(&mut self) -> Result<bool> {
+        let mut removed = false;
+        while let Some(k) = self.worst_term() {
+            let term = self.model.terms()[k];
+            self.model.edit(|terms| terms.retain(|&t| t != term))?;
+            self.relocate(Some(term))?;
+            removed = true;
+        }
+        Ok(removed)
+    }
+
+    /// The places of the terms in the model, from the weakest to the strongest.
+    fn by_strength(&self) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..self.model.terms().len()).collect();
+        order.sort_by(|&a, &b| self.model.evidence(a).total_cmp(&self.model.evidence(b)));
+        order
+    }
+
+    /// Only stronger terms make a locus known, so two weak ones cannot hold each other in.
+    fn worst_term(&self) -> Option<usize> {
+        let (order, terms) = (self.by_strength(), self.model.terms());
+        let margin = |(rank, &k): (usize, &usize)| {
+            let known = self.known_columns(order[rank + 1..].iter().map(|&k| terms[k]));
+            let cuts = self.thresholds.cuts(known.len());
+            let cut = cuts.get(terms[k].kind(), count_known(terms[k], &known));
+            (self.model.evidence(k) - cut, k)
+        };
+        let margins = order.iter().enumerate().map(margin);
+        let (margin, k) = margins.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        (margin < 0.0).then_some(k)
+    }
+}
+
+fn count_known(term: Term, known: &[u32]) -> usize {
+    term.columns().filter(|u| known.binary_search(u).is_ok()).count()
+}

@@ -1,0 +1,191 @@
+//! A small weighted least-squares model, and exact tests of the terms in it and outside it.
+
+use crate::design::{Design, Kind, Term};
+use crate::kernels::{dot, multiply};
+use crate::linalg::{add_columns, cross_product, dot_columns, Cholesky, Matrix};
+use crate::Result;
+
+/// A new column must keep this share of its squared length once the model is projected out.
+/// Below it, a test would rest on the few recombinants that tell the column from the others.
+const LEAST_TOLERANCE: f64 = 0.1;
+
+/// What a search tries to explain: a trait, or the working response of a generalised linear model.
+#[derive(Clone, Copy)]
+pub struct Response<'a> {
+    pub y: &'a [f64],
+    pub weights: &'a [f64],
+    /// The residual variance at weight one, if it is known.
+    pub dispersion: Option<f64>,
+}
+
+impl<'a> Response<'a> {
+    pub fn gaussian(design: &'a Design, y: &'a [f64]) -> Self {
+        Self { y, weights: design.ones(), dispersion: None }
+    }
+}
+
+pub struct LinearModel<'a> {
+    pub design: &'a Design,
+    pub response: Response<'a>,
+    root_weights: Vec<f64>,
+    terms: Vec<Term>,
+    /// The fixed columns and those of the terms, weighted.
+    columns: Matrix,
+    inverse: Matrix,
+    coefficients: Vec<f64>,
+    residual: Vec<f64>,
+    rss: f64,
+    /// The size of a residual sum of squares that is only rounding error.
+    negligible: f64,
+}
+
+impl<'a> LinearModel<'a> {
+    pub fn new(design: &'a Design, response: Response<'a>, terms: Vec<Term>) -> Result<Self> {
+        let squares = response.y.iter().zip(response.weights);
+        let mut model = Self {
+            design,
+            response,
+            root_weights: response.weights.iter().map(|w| w.sqrt()).collect(),
+            terms,
+            columns: Matrix::new(),
+            inverse: Matrix::new(),
+            coefficients: Vec::new(),
+            residual: vec![0.0; response.y.len()],
+            rss: 0.0,
+            negligible: 1e-10 * squares.map(|(y, w)| w * y * y).sum::<f64>() + f64::MIN_POSITIVE,
+        };
+        model.edit(|_| ())?;
+        Ok(model)
+    }
+
+    /// Changes the terms and refits.
+    pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Term>)) -> Result<()> {
+        change(&mut self.terms);
+        self.columns = self.design.model_matrix(&self.terms, &self.root_weights);
+        let mut gram = cross_product(self.columns.as_ref(), self.columns.as_ref());
+        for j in self.fixed()..gram.ncols() {
+            // Lets a fitter's selection be described even when two of its columns are equal.
+            gram[(j, j)] = gram[(j, j)] * (1.0 + 1e-10) + 1e-100;
+        }
+        let factor = Cholesky::new(&gram)?;
+        let factors = [self.response.y, &self.root_weights, self.design.ones()];
+        multiply(&mut self.residual, factors);
+        self.coefficients = factor.solve(dot_columns(&self.columns, &self.residual));
+        add_columns(&mut self.residual, &self.columns, &self.coefficients, -1.0);
+        self.rss = dot(&self.residual, &self.residual);
+        self.inverse = factor.inverse();
+        Ok(())
+    }
+
+    fn fixed(&self) -> usize {
+        self.design.covariates.fixed.ncols()
+    }
+
+    pub fn terms(&self) -> &[Term] {
+        &self.terms
+    }
+
+    /// The estimates of the terms.
+    pub fn effects(&self) -> &[f64] {
+        &self.coefficients[self.fixed()..]
+    }
+
+    /// The residual degrees of freedom.
+    pub fn freedom(&self) -> f64 {
+        self.design.individuals() as f64 - self.columns.ncols() as f64
+    }
+
+    pub fn dispersion(&self) -> f64 {
+        let estimate = || (self.rss + self.negligible) / self.freedom().max(1.0);
+        self.response.dispersion.unwrap_or_else(estimate)
+    }
+
+    /// The residual times the weights: its dot product with a column is that column's score.
+    pub fn weighted_residual(&self) -> Vec<f64> {
+        let pairs = self.residual.iter().zip(&self.root_weights);
+        pairs.map(|(r, root)| r * root).collect()
+    }
+
+    /// A statistic that is χ² on one degree of freedom for a null term which takes `gain` from a
+    /// sum of squares and leaves `rest`. With an estimated variance it is Wallace's (1959)
+    /// normalisation of Student's t, so that small crosses are not tested too leniently.
+    fn chi_square(&self, gain: f64, rest: f64, freedom: f64) -> f64 {
+        match self.response.dispersion {
+            Some(dispersion) => gain / dispersion,
+            None => (freedom - 0.5).max(0.0) * (gain / (rest.max(0.0) + self.negligible)).ln_1p(),
+        }
+    }
+
+    /// The statistic of the `k`th term, given all the others.
+    pub fn evidence(&self, k: usize) -> f64 {
+        let j = self.fixed() + k;
+        let gain = self.coefficients[j].powi(2) / self.inverse[(j, j)];
+        self.chi_square(gain, self.rss, self.freedom()) / self.design.inflation(self.terms[k])
+    }
+
+    /// The statistic that each candidate would have if it were added to the model, or if it took
+    /// the place of the term `replacing`. It is zero for a candidate that the model nearly spans.
+    pub fn try_terms(&self, candidates: &[Term], replacing: Option<usize>) -> Vec<f64> {
+        let batches = candidates.chunks(64);
+        batches.flat_map(|batch| self.try_batch(batch, replacing)).collect()
+    }
+
+    /// The statistic of the `k`th term with its `column` moved to each of `places`.
+    pub fn profile(&self, k: usize, column: u32, places: &[u32]) -> Vec<f64> {
+        let moves: Vec<Term> = places.iter().map(|&to| self.terms[k].moved(column, to)).collect();
+        self.try_terms(&moves, Some(k))
+    }
+
+    fn try_batch(&self, candidates: &[Term], replacing: Option<usize>) -> Vec<f64> {
+        let x = self.design.columns(candidates, &self.root_weights);
+        let overlap = cross_product(self.columns.as_ref(), x.as_ref());
+        let projection = cross_product(self.inverse.as_ref(), overlap.as_ref());
+        let total_weight = dot(&self.root_weights, &self.root_weights);
+        let statistic = |(c, term): (usize, &Term)| {
+            let column = x.col_as_slice(c);
+            let mut length = dot(column, column);
+            let mut free = length - dot(overlap.col_as_slice(c), projection.col_as_slice(c));
+            let mut score = dot(column, &self.residual);
+            let (mut rss, mut freedom) = (self.rss, self.freedom() - 1.0);
+            if let Some(j) = replacing.map(|k| self.fixed() + k) {
+                let (along, effect) = (projection[(j, c)], self.coefficients[j]);
+                free += along * along / self.inverse[(j, j)];
+                score += along * effect / self.inverse[(j, j)];
+                rss += effect * effect / self.inverse[(j, j)];
+                freedom += 1.0;
+            }
+            if term.kind() == Kind::Main {
+                length -= overlap[(0, c)].powi(2) / total_weight;
+            }
+            if free <= LEAST_TOLERANCE * length.max(1e-12) || !self.design.allows(*term) {
+                return 0.0;
+            }
+            let gain = score * score / free;
+            self.chi_square(gain, rss - gain, freedom) / self.design.inflation(*term)
+        };
+        candidates.iter().enumerate().map(statistic).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, backcross, noise};
+
+    #[test]
+    fn trying_a_term_equals_refitting_with_it() {
+        let design = backcross(60, 2, 4, 0.3, 1);
+        let y = noise(60, 2);
+        let weights: Vec<f64> = noise(60, 3).iter().map(|w| 0.2 + w * w).collect();
+        for dispersion in [None, Some(2.0)] {
+            let response = Response { y: &y, weights: &weights, dispersion };
+            let fit = |terms: &[Term]| LinearModel::new(&design, response, terms.to_vec()).unwrap();
+            let (a, b, new) = (Term::main(1), Term::pair(0, 5), Term::pair(2, 7));
+            let model = fit(&[a, b]);
+            let added = fit(&[a, b, new]).evidence(2);
+            assert_close(&model.try_terms(&[new, a], None), &[added, 0.0], 1e-7);
+            let swapped = [fit(&[new, b]).evidence(0), model.evidence(0)];
+            assert_close(&model.try_terms(&[new, a], Some(0)), &swapped, 1e-7);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! A quick look at every effect, to pick the few that deserve an exact test.
+
+use rayon::prelude::*;
+
+use crate::design::{Design, Linkage, Term};
+use crate::kernels::{moments, multiply};
+use crate::linalg::{cross_product, Matrix};
+use crate::{Monitor, Result};
+
+/// Pairs are screened for this many first columns at a time, which bounds the memory in use.
+const TILE: usize = 64;
+
+pub struct Screen<'a> {
+    pub linkage: &'a Linkage<'a>,
+    weights: &'a [f64],
+    total_weight: f64,
+    /// The representative columns, if there are pairs to screen.
+    x: Matrix,
+    /// For each tile, one over the centred squared length of each of its pair columns.
+    pair_scales: Vec<Vec<f32>>,
+}
+
+impl<'a> Screen<'a> {
+    pub fn new(linkage: &'a Linkage<'a>, weights: &'a [f64], monitor: &Monitor) -> Result<Self> {
+        let design = linkage.design;
+        let paired = if design.epistasis { &linkage.representatives[..] } else { &[] };
+        let mains: Vec<Term> = paired.iter().map(|&u| Term::main(u)).collect();
+        let mut screen = Self {
+            linkage,
+            weights,
+            total_weight: weights.iter().sum(),
+            x: design.columns(&mains, design.ones()),
+            pair_scales: Vec::new(),
+        };
+        let x = &screen.x;
+        let squares = Matrix::from_fn(x.nrows(), x.ncols(), |i, j| x[(i, j)].powi(2));
+        let scales = |tile| {
+            monitor.check()?;
+            let sum = tile_products(x, tile, weights);
+            let square = tile_products(&squares, tile, weights);
+            let scale = |(v, u)| screen.scale(sum[(v, u)], square[(v, u)]) as f32;
+            Ok(tile_cells(&sum).map(scale).collect())
+        };
+        let tiles = (0..x.ncols().div_ceil(TILE)).into_par_iter();
+        screen.pair_scales = tiles.map(scales).collect::<Result<_>>()?;
+        Ok(screen)
+    }
+
+    /// One over a column's centred squared length; zero for a column that is nearly constant.
+    fn scale(&self, sum: f64, square: f64) -> f64 {
+        let centred = square - sum * sum / self.total_weight;
+        if centred > 1e-8 * square + 1e-30 {
+            centred.recip()
+        } else {
+            0.0
+        }
+    }
+
+    /// The sum of squares that each term alone would take from the (weighted) residual `r`.
+    pub fn gains(&self, terms: &[Term], r: &[f64], monitor: &Monitor) -> Result<Vec<(f64, Term)>> {
+        Design::map_terms(terms, monitor, |term| {
+            let [sum, square, score] = moments(self.linkage.design.factors(term), self.weights, r);
+            (score * score * self.scale(sum, square), term)
+        })
+    }
+
+    /// The gains of the `count` best pairs of representatives, from the product `X' diag(r) X`.
+    pub fn pair_gains(
+        &self,
+        r: &[f64],
+        count: usize,
+        monitor: &Monitor,
+    ) -> Result<Vec<(f64, Term)>> {
+        let screen_tile = |(tile, scales): (usize, &Vec<f32>)| {
+            monitor.check()?;
+            let columns = &self.linkage.representatives[tile * TILE..];
+            let scores = tile_products(&self.x, tile, r);
+            let gain = |((v, u), scale): ((usize, usize), &f32)| {
+                let term = Term::pair(columns[u], columns[v]);
+                (scores[(v, u)].powi(2) * f64::from(*scale), term)
+            };
+            let gains = tile_cells(&scores).zip(scales).map(gain);
+            let allowed = gains.filter(|&(_, term)| self.linkage.design.allows(term));
+            Ok(best(allowed.collect(), count))
+        };
+        let tiles = self.pair_scales.par_iter().enumerate();
+        let found: Vec<_> = tiles.map(screen_tile).collect::<Result<_>>()?;
+        Ok(best(found.concat(), count))
+    }
+}
+
+/// `X' diag(r) X` for the columns of one tile, against those from its start to the end of `x`.
+fn tile_products(x: &Matrix, tile: usize, r: &[f64]) -> Matrix {
+    let (start, ones) = (tile * TILE, vec![1.0; r.len()]);
+    let mut scaled = Matrix::zeros(r.len(), TILE.min(x.ncols() - start));
+    for u in 0..scaled.ncols() {
+        multiply(scaled.col_as_slice_mut(u), [x.col_as_slice(start + u), r, &ones]);
+    }
+    cross_product(x.subcols(start, x.ncols() - start), scaled.as_ref())
+}
+
+/// The cells of a tile's products that lie below the diagonal.
+fn tile_cells(products: &Matrix) -> impl Iterator<Item = (usize, usize)> {
+    let rows = products.nrows();
+    (0..products.ncols()).flat_map(move |u| (u + 1..rows).map(move |v| (v, u)))
+}
+
+/// The `count` largest gains, largest first.
+pub fn best(mut gains: Vec<(f64, Term)>, count: usize) -> Vec<(f64, Term)> {
+    let order = |a: &(f64, Term), b: &(f64, Term)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
+    if gains.len() > count {
+        gains.select_nth_unstable_by(count, order);
+        gains.truncate(count);
+        gains.shrink_to_fit();
+    }
+    gains.sort_unstable_by(order);
+    gains
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{backcross, noise};
+
+    #[test]
+    fn the_matrix_product_ranks_pairs_as_their_columns_do() {
+        let mut design = backcross(50, 3, 30, 0.3, 4);
+        design.epistasis = true;
+        let monitor = Monitor::default();
+        let linkage = Linkage::new(&design, &monitor).unwrap();
+        let weights: Vec<f64> = noise(50, 3).iter().map(|w| 0.2 + w * w).collect();
+        let screen = Screen::new(&linkage, &weights, &monitor).unwrap();
+        let r = noise(50, 5);
+        let pairs: Vec<Term> = design.pairs(&linkage.representatives).collect();
+        let expected = best(screen.gains(&pairs, &r, &monitor).unwrap(), 200);
+        let found = screen.pair_gains(&r, 200, &monitor).unwrap();
+        assert!(linkage.representatives.len() > TILE && found.len() == 200);
+        for (found, expected) in found.iter().zip(&expected) {
+            assert_eq!(found.1, expected.1);
+            assert!((found.0 / expected.0 - 1.0).abs() < 1e-6);
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! Which effects a fit has and where they start: all that differs between the published and the
+//! robust algorithm before the first sweep.
+
+use std::ops::Range;
+
+use super::prior::{Adaptive, Lasso, Prior, PriorKind};
+use crate::design::{Design, Linkage, Partner, Term};
+use crate::search::{best, Level, LinearModel, Response, Screen, Search};
+use crate::{Monitor, Result};
+
+/// An effect correlated at least this much with a start effect is held at zero, so that the two
+/// cannot split one QTL between them.
+const RIVAL: f64 = 0.5;
+/// The share of the residual variance that the effects outside the start may carry together.
+const NULL_SHARE: f64 = 0.01;
+/// The bounds on a precision under adaptive shrinkage, on the scale of a standardised trait.
+const ADAPTIVE_BOUNDS: [f64; 2] = [0.0, 1e14];
+
+#[derive(Clone, Copy, Debug)]
+pub enum Algorithm {
+    Published,
+    /// Starts from a stepwise search with this genome-wide error rate.
+    Robust {
+        level: f64,
+    },
+}
+
+pub struct Plan<'a> {
+    pub(super) screen: &'a Screen<'a>,
+    pub(super) y: &'a [f64],
+    pub(super) prior: PriorKind,
+    /// The effects that are fitted, sorted. Any other is held at zero.
+    pub terms: Vec<Term>,
+    pub(super) start: Option<Start>,
+}
+
+/// The result of the search that begins a robust fit.
+pub(super) struct Start {
+    /// Places among the plan's terms, ascending, with their least-squares estimates.
+    pub effects: Vec<(usize, f64)>,
+    pub residual_variance: f64,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(
+        screen: &'a Screen<'a>,
+        y: &'a [f64],
+        prior: PriorKind,
+        algorithm: Algorithm,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let linkage = screen.linkage;
+        let (terms, start) = match algorithm {
+            Algorithm::Published => (linkage.design.terms(&linkage.informative), None),
+            Algorithm::Robust { level } => {
+                let model = search(screen, y, level, monitor)?;
+                let terms = terms_around(linkage, model.terms());
+                let place = |term: &Term| terms.partition_point(|t| t < term);
+                let places = model.terms().iter().map(place);
+                let mut effects: Vec<_> = places.zip(model.effects().iter().copied()).collect();
+                effects.sort_by_key(|&(j, _)| j);
+                let start = Start { effects, residual_variance: model.dispersion() };
+                (terms, Some(start))
+            }
+        };
+        Ok(Self { screen, y, prior, terms, start })
+    }
+
+    pub(super) fn design(&self) -> &'a Design {
+        self.screen.linkage.design
+    }
+
+    pub(super) fn start_effects(&self) -> &[(usize, f64)] {
+        self.start.as_ref().map_or(&[], |start| &start.effects)
+    }
+
+    /// The runs of effects that share a prior. The robust algorithm has one for each kind, so that
+    /// a mass of null pairs does not decide how hard main effects are shrunk.
+    pub(super) fn blocks(&self) -> Vec<Range<usize>> {
+        let together = |a: &Term, b: &Term| self.start.is_none() || a.kind() == b.kind();
+        let mut end = 0;
+        let next = |run: &[Term]| {
+            end += run.len();
+            end - run.len()..end
+        };
+        self.terms.chunk_by(together).map(next).collect()
+    }
+
+    /// The prior of one block. Sets the `precision` at which its effects start.
+    pub(super) fn prior(&self, block: &Range<usize>, precision: &mut [f64]) -> Box<dyn Prior> {
+        let lasso = |global, local, rate, least, precision: &[f64]| {
+            let mut prior = Lasso::new(global, local, rate, precision);
+            prior.least_global = least;
+            Box::new(prior)
+        };
+        let mut bounds = vec![ADAPTIVE_BOUNDS; block.len()];
+        precision.fill(1.0);
+        let mut null = None;
+        if let Some(start) = &self.start {
+            let count = self.terms.len().max(self.y.len()) as f64;
+            let shrunk = count / (NULL_SHARE * start.residual_variance);
+            precision.fill(shrunk);
+            bounds.fill([shrunk; 2]);
+            for &(j, effect) in start.effects.iter().filter(|(j, _)| block.contains(j)) {
+                precision[j - block.start] = effect.powi(-2).min(shrunk);
+                bounds[j - block.start] = ADAPTIVE_BOUNDS;
+            }
+            null = Some(shrunk);
+        }
+        match self.prior {
+            PriorKind::Bas => Box::new(Adaptive { bounds }),
+            PriorKind::Bl { global } => {
+                let rate = null.map_or(1.0, |shrunk| shrunk * NULL_SHARE);
+                lasso(global, None, rate, 0.0, precision)
+            }
+            PriorKind::Ebl { global, local } => {
+                // An effect that the data say nothing of settles at precision `D shape / rate`.
+                let least = null.map(|shrunk| shrunk * local.rate / local.shape);
+                lasso(global, Some(local), least.unwrap_or(1.0), least.unwrap_or(0.0), precision)
+            }
+        }
+    }
+
+    /// The places of the `count` effects most likely to matter, ascending: those that a search
+    /// finds, then those that best explain what it leaves.
+    pub fn most_promising(&self, count: usize, monitor: &Monitor) -> Result<Vec<usize>> {
+        if count >= self.terms.len() {
+            return Ok((0..self.terms.len()).collect());
+        }
+        let model = if self.start.is_some() {
+            let terms = self.start_effects().iter().map(|&(j, _)| self.terms[j]);
+            let response = Response::gaussian(self.design(), self.y);
+            LinearModel::new(self.design(), response, terms.collect())?
+        } else {
+            search(self.screen, self.y, 0.05, monitor)?
+        };
+        let mut gains = self.screen.gains(&self.terms, &model.weighted_residual(), monitor)?;
+        let place = |term: &Term| self.terms.partition_point(|t| t < term);
+        for term in model.terms() {
+            gains[place(term)].0 = f64::INFINITY;
+        }
+        let mut places: Vec<usize> = best(gains, count).iter().map(|(_, t)| place(t)).collect();
+        places.sort_unstable();
+        Ok(places)
+    }
+}
+
+fn search<'a>(
+    screen: &'a Screen<'a>,
+    y: &'a [f64],
+    level: f64,
+    monitor: &'a Monitor,
+) -> Result<LinearModel<'a>> {
+    let design = screen.linkage.design;
+    let model = LinearModel::new(design, Response::gaussian(design, y), Vec::new())?;
+    Search::new(screen, model, Level::GenomeWide(level), monitor).run()
+}
+
+/// The `start` effects, and every effect of the representatives that is no rival of theirs.
+fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
+    let mut rivals = Vec::new();
+    for &term in start {
+        for (v, near) in linkage.linked(term.column, RIVAL) {
+            match term.partner {
+                Partner::Column(first) => {
+                    let others = linkage.linked(first, RIVAL / near);
+                    rivals.extend(others.iter().map(|&(u, _)| Term::pair(u, v)));
+                }
+                _ => rivals.push(term.moved(term.column, v)),
+            }
+        }
+    }
+    rivals.extend(start);
+    rivals.sort_unstable();
+    let mut terms = linkage.design.terms(&linkage.representatives);
+    let mut rivals = rivals.into_iter().peekable();
+    terms.retain(|term| {
+        while rivals.next_if(|rival| rival < term).is_some() {}
+        rivals.peek() != Some(term)
+    });
+    terms.extend(start);
+    terms.sort();
+    terms
+}

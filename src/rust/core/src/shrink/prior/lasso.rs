@@ -1,0 +1,101 @@
+//! The Bayesian LASSO (Park and Casella 2008) and its extension (Mutshinda and Sillanpää 2010).
+//!
+//! Effect `j` has variance `s ~ Exponential(D h / 2)`, with a global rate `D` and, in the extended
+//! form only, a local factor `h`.
+
+use rand_distr::{Distribution, Gamma};
+
+use super::{GammaPrior, Prior};
+use crate::linalg::sum_of_logs;
+use crate::random::{gamma, reciprocal_inverse_gaussian, Rng};
+
+pub struct Lasso {
+    global_prior: GammaPrior,
+    local_prior: Option<GammaPrior>,
+    /// `D`
+    pub global: f64,
+    /// The variational update keeps `D` at or above this.
+    pub least_global: f64,
+    /// `h`
+    local: Vec<f64>,
+    /// `s`
+    variance: Vec<f64>,
+}
+
+impl Lasso {
+    /// Starts at the rate `global`, with local factors that agree with the effects' `precision`.
+    pub fn new(
+        global_prior: GammaPrior,
+        local_prior: Option<GammaPrior>,
+        global: f64,
+        precision: &[f64],
+    ) -> Self {
+        let local = |t: &f64| local_prior.map_or(1.0, |_| t / global);
+        Self {
+            global_prior,
+            local_prior,
+            global,
+            least_global: 0.0,
+            local: precision.iter().map(local).collect(),
+            variance: precision.iter().map(|t| t.recip()).collect(),
+        }
+    }
+
+    /// The conditional distribution of `D` given the variances of `effects` alone.
+    pub fn global_given(&self, effects: impl ExactSizeIterator<Item = usize>) -> GammaPrior {
+        let shape = self.global_prior.shape + effects.len() as f64;
+        let sum: f64 = effects.map(|j| self.local[j] * self.variance[j]).sum();
+        GammaPrior { shape, rate: self.global_prior.rate + 0.5 * sum }
+    }
+}
+
+impl Prior for Lasso {
+    fn expect(&mut self, second_moments: &[f64], precision: &mut [f64]) -> f64 {
+        let mut bound = -0.5 * sum_of_logs(self.local.iter().map(|h| self.global * h));
+        for (j, moment) in second_moments.iter().enumerate() {
+            let inverse_rate = (self.global * self.local[j]).recip();
+            let inverse_precision = (moment * inverse_rate).sqrt();
+            precision[j] = inverse_precision.recip();
+            self.variance[j] = inverse_precision + inverse_rate;
+            bound -= 0.5 * moment * precision[j];
+        }
+        let GammaPrior { shape, rate } = self.global_given(0..precision.len());
+        self.global = (shape / rate).max(self.least_global);
+        bound += shape * (self.global / shape).ln();
+        let Some(prior) = self.local_prior else {
+            return bound + shape - self.global * rate;
+        };
+        let local_rate = |s: &f64| 0.5 * self.global * s + prior.rate;
+        for (h, s) in self.local.iter_mut().zip(&self.variance) {
+            *h = (1.0 + prior.shape) / local_rate(s);
+        }
+        bound
+            - self.global_prior.rate * self.global
+            - (1.0 + prior.shape) * sum_of_logs(self.variance.iter().map(local_rate))
+    }
+
+    fn draw(&mut self, effects: &[f64], precision: &mut [f64], rng: &mut Rng) {
+        let (mut inverse_rate, mut root) = (self.global.recip(), self.global.sqrt().recip());
+        for (j, effect) in effects.iter().enumerate() {
+            if self.local_prior.is_some() {
+                inverse_rate = (self.global * self.local[j]).recip();
+                root = inverse_rate.sqrt();
+            }
+            let variance = reciprocal_inverse_gaussian(rng, effect.abs() * root, inverse_rate);
+            self.variance[j] = variance.max(1e-200);
+            precision[j] = self.variance[j].recip();
+        }
+        let GammaPrior { shape, rate } = self.global_given(0..effects.len());
+        self.global = gamma(rng, shape, rate);
+        if let Some(prior) = self.local_prior {
+            let unit = Gamma::new(1.0 + prior.shape, 1.0).expect("a positive shape");
+            for (h, s) in self.local.iter_mut().zip(&self.variance) {
+                *h = unit.sample(rng) / (0.5 * self.global * s + prior.rate);
+            }
+        }
+    }
+
+    fn scalable(&mut self) -> Option<&mut Lasso> {
+        Some(self)
+    }
+}

@@ -1,0 +1,120 @@
+//! The current value of every unknown, which both fitting loops update.
+
+use std::ops::Range;
+
+use super::joint::Joint;
+use super::prior::Prior;
+use super::Plan;
+use crate::design::Sweep;
+use crate::kernels::{axpy, Real};
+use crate::linalg::Matrix;
+use crate::{Monitor, Result};
+
+/// A run of effects that share a prior.
+pub struct Block {
+    pub range: Range<usize>,
+    pub prior: Box<dyn Prior>,
+    /// The effects of the block that are updated jointly, counted from its start.
+    pub joint: Vec<usize>,
+    /// What the others add to the fitted values.
+    pub fitted: Vec<f64>,
+}
+
+impl Block {
+    /// Updates the effects outside the joint set; see [`Sweep::run`].
+    #[inline]
+    pub fn sweep<T: Real>(
+        &mut self,
+        singles: &mut Sweep<T>,
+        residual: &mut [f64],
+        monitor: &Monitor,
+        update: impl FnMut(usize, f64, f64) -> f64,
+    ) -> Result<()> {
+        axpy(&mut self.fitted, 1.0, residual);
+        singles.run(residual, monitor, update)?;
+        axpy(&mut self.fitted, -1.0, residual);
+        Ok(())
+    }
+}
+
+pub struct State<T> {
+    pub effects: Vec<f64>,
+    pub precision: Vec<f64>,
+    /// One column, kept in a matrix for its alignment.
+    pub residual: Matrix,
+    pub residual_precision: f64,
+    pub joint: Joint,
+    pub blocks: Vec<Block>,
+    /// For each block, the effects outside the joint set.
+    pub sweeps: Vec<Sweep<T>>,
+    /// Whether each sweep also rescales the small effects together with their prior.
+    pub rescales: bool,
+}
+
+impl<T: Real> State<T> {
+    pub fn new(plan: &Plan, monitor: &Monitor) -> Result<Self> {
+        let (design, n) = (plan.design(), plan.y.len());
+        let (places, estimates): (Vec<usize>, Vec<f64>) =
+            plan.start_effects().iter().copied().unzip();
+        let mut precision = vec![0.0; plan.terms.len()];
+        let mut sweeps = Vec::new();
+        let block = |range: Range<usize>| {
+            let singles = range.clone().filter(|j| places.binary_search(j).is_err());
+            sweeps.push(Sweep::new(design, &plan.terms, singles, monitor)?);
+            let joint = places.iter().filter(|j| range.contains(j));
+            Ok(Block {
+                prior: plan.prior(&range, &mut precision[range.clone()]),
+                joint: joint.map(|j| j - range.start).collect(),
+                fitted: vec![0.0; n],
+
+                range,
+            })
+        };
+        let blocks = plan.blocks().into_iter().map(block).collect::<Result<_>>()?;
+        let mut state = Self {
+            effects: vec![0.0; plan.terms.len()],
+            precision,
+            residual: crate::linalg::matrix(plan.y, n, 1),
+            residual_precision: plan.start.as_ref().map_or(1.0, |s| s.residual_variance.recip()),
+            joint: Joint::new(design, &plan.terms, places),
+            blocks,
+            sweeps,
+            rescales: plan.start.is_some(),
+        };
+        state.set_joint([vec![0.0; state.joint.fixed()], estimates].concat());
+        Ok(state)
+    }
+
+    pub fn residual(&self) -> &[f64] {
+        self.residual.col_as_slice(0)
+    }
+
+    pub fn set_joint(&mut self, value: Vec<f64>) {
+        let residual = self.residual.col_as_slice_mut(0);
+        self.joint.set(value, residual, &mut self.effects);
+    }
+
+    /// Recomputes what the sweeps have taken from the residual, free of their rounding errors.
+    pub fn refresh(&mut self, plan: &Plan, monitor: &Monitor) -> Result<()> {
+        for block in &mut self.blocks {
+            let mut effects = self.effects[block.range.clone()].to_vec();
+            block.joint.iter().for_each(|&j| effects[j] = 0.0);
+            let terms = &plan.terms[block.range.clone()];
+            block.fitted = plan.design().genetic_values(terms, &effects, monitor)?;
+        }
+        let residual = self.residual.col_as_slice_mut(0);
+        residual.copy_from_slice(plan.y);
+        self.blocks.iter().for_each(|block| axpy(residual, -1.0, &block.fitted));
+        self.joint.subtract(residual);
+        Ok(())
+    }
+
+    /// The global rate of each block whose prior has one.
+    pub fn global_rates(&mut self) -> Vec<f64> {
+        let priors = self.blocks.iter_mut().filter_map(|b| b.prior.scalable());
+        priors.map(|prior| prior.global).collect()
+    }
+}
+
+/// Keeps the residual precision finite when a trait is fitted exactly.
+pub const LEAST_SQUARES_SUM: f64 = 1e-20;

@@ -1,0 +1,22 @@
+//! The R bindings: each function converts its arguments, calls the core, and converts back.
+
+mod convert;
+mod problem;
+mod run;
+mod shrink;
+
+use extendr_api::prelude::*;
+
+/// The vector instructions and the number of cores that this process may use.
+#[extendr]
+fn machine() -> List {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    list!(instructions = qtlbayes_core::instruction_set(), cores = cores as i32)
+}
+
+extendr_module! {
+    mod qtlbayes;
+    fn machine;
+    use problem;
+    use shrink;
+}

@@ -1,0 +1,52 @@
+//! Runs work on a pool of threads while R's own thread shows progress and listens for Ctrl-C.
+
+use std::panic::{catch_unwind, AssertUnwindSafe};
+use std::sync::mpsc::{channel, RecvTimeoutError};
+use std::time::Duration;
+
+use extendr_api::prelude::*;
+use qtlbayes_core::{Error, Monitor, Result};
+
+use crate::convert::Fields;
+
+const POLL: Duration = Duration::from_millis(100);
+
+/// `control` has `threads`, and `poll`: an R function that takes the units of work done, catches
+/// any interrupt itself, and returns whether to go on.
+///
+/// The pool lives for this call only, so a forked child never inherits one without its threads.
+pub fn run<T: Send>(control: &Robj, work: impl FnOnce(&Monitor) -> Result<T> + Send) -> Result<T> {
+    let control = Fields::new(control);
+    let poll = control.get("poll")?;
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(control.count("threads")?.max(1));
+    let pool = builder
+        .build()
+        .map_err(|cause| Error::Invalid(format!("could not start `threads` threads: {cause}")))?;
+    let monitor = &Monitor::default();
+    let (sender, receiver) = channel();
+    pool.in_place_scope(|scope| {
+        scope.spawn(move |_| {
+            if let Ok(result) = catch_unwind(AssertUnwindSafe(|| work(monitor))) {
+                sender.send(result).ok();
+            }
+        });
+        let mut stopped = false;
+        loop {
+            match receiver.recv_timeout(POLL) {
+                Ok(_) if stopped => return Err(Error::Interrupted),
+                Ok(result) => return result,
+                Err(RecvTimeoutError::Timeout) if stopped => {}
+                Err(RecvTimeoutError::Timeout) => {
+                    let reply = poll.call(pairlist!(monitor.done() as f64));
+                    stopped = reply.ok().and_then(|reply| reply.as_bool()) != Some(true);
+                    if stopped {
+                        monitor.stop();
+                    }
+                }
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(Error::Invalid("internal error; please report it".into()));
+                }
+            }
+        }
+    })
+}
