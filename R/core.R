@@ -1,0 +1,59 @@
+# The one door to Rust.
+
+machine <- function() .Call("wrap__machine", PACKAGE = "qtlbayes")
+
+# How a computation runs, as opposed to what it computes.
+new_control <- function(threads = NULL, verbose = FALSE) {
+  threads <- threads %||% getOption("qtlbayes.threads")
+  if (is.null(threads)) {
+    checking <- !Sys.getenv("_R_CHECK_LIMIT_CORES_") %in% c("", "false", "FALSE")
+    threads <- min(machine()$cores, if (checking) 2)
+  }
+  list(threads = check_count(threads, most = 1024), verbose = check_flag(verbose))
+}
+
+# `seed` NULL or 0 takes a seed from R's stream. Any other leaves that stream alone.
+check_seed <- function(seed) if (!is.null(seed)) check_count(seed, -2147483647, 2147483647)
+
+draw_seed <- function(seed) {
+  if (!isTRUE(check_seed(seed) != 0)) return(as.numeric(sample.int(.Machine$integer.max, 1)))
+  seed %% 2^32
+}
+
+# Calls a Rust routine on its own threads. R's thread runs `poll` ten times a second: it shows the
+# progress and catches an interrupt or a time limit, which is raised again once Rust has returned.
+run_core <- function(routine, problem, settings, control = new_control(), task = NULL, total = NA) {
+  caught <- bar <- NULL
+  frame <- environment()
+  show <- function(done) {
+    bar <<- bar %||% cli::cli_progress_bar(task, total = total, .envir = frame)
+    cli::cli_progress_update(id = bar, set = min(done, total - 1, na.rm = TRUE))
+  }
+  poll <- function(done) {
+    caught <<- tryCatch(
+      {
+        Sys.sleep(0)
+        if (control$verbose && !is.null(task)) show(done)
+        NULL
+      },
+      interrupt = identity, error = identity
+    )
+    is.null(caught)
+  }
+  result <- .Call(
+    getNativeSymbolInfo(paste0("wrap__", routine), "qtlbayes"),
+    problem, settings, list(threads = control$threads, poll = poll)
+  )
+  if (inherits(caught, "error")) stop(caught)
+  if (identical(result[["error"]], "the run was interrupted")) {
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+    invokeRestart("abort")
+  }
+  if (!is.null(result[["error"]])) fail("The fit stopped: {result$error}.")
+  result
+}
+
+# A data frame from columns of one length, without the cost of `data.frame()`.
+table_of <- function(...) list2DF(list(...))
+
+rows_of <- function(table, rows) list2DF(lapply(table, `[`, rows))

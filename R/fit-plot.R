@@ -1,0 +1,134 @@
+#' Plot a fit
+#'
+#' @param x A `qb.fit`: a fit from any of the package's fitters.
+#' @param type A string.
+#'   * `"effects"`: each selected effect with its 95% interval, along the genome. A thin line is the
+#'     support interval of its position, an arc joins the loci of a pair, and grey dots are the
+#'     main effects that were not selected. The axis is that of R/qtl's `plot.scanone`.
+#'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
+#'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
+#' @param chr Character or integer: the chromosomes to show, by default all.
+#' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`.
+#'
+#' @return The table that was drawn, invisibly.
+#' @examples
+#' data(hyper)
+#' fit <- qb.shrink(hyper, epistasis = TRUE, verbose = FALSE)
+#' plot(fit)
+#' plot(fit, "pairs")
+#' plot(fit, "convergence")
+#' @export
+plot.qb.fit <- function(x, type = c("effects", "pairs", "convergence"), chr = NULL, ...) {
+  check_fit(x)
+  axis <- genome_axis(x$problem$layout$loci, chr)
+  invisible(switch(
+    check_choice(type),
+    effects = plot_effects(x, axis, ...),
+    pairs = plot_pairs(x$qtl, axis, x$problem$trait, ...),
+    convergence = plot_convergence(x, ...)
+  ))
+}
+
+# The main effects that were not selected, as `chr`, `pos` and `estimate`.
+background_effects <- function(fit) {
+  rows <- which(term_type(fit[["terms"]]) == "main")
+  table <- term_table(fit$problem, rows_of(fit$terms, rows))
+  table$estimate <- fit$mean[rows]
+  rows_of(table, !table$term %in% fit$qtl$term)
+}
+
+plot_effects <- function(fit, axis, ...) {
+  effects <- fit$qtl
+  effects <- rows_of(effects, effects$chr %in% axis$chr | effects$chr2 %in% axis$chr & !is.na(effects$chr2))
+  rest <- if (inherits(fit, "qb.shrink")) background_effects(fit)
+  if (!is.null(rest)) rest <- rows_of(rest, rest$chr %in% axis$chr)
+  heights <- range(0, effects$conf.low, effects$conf.high, rest$estimate)
+  if (!nrow(effects)) heights <- range(heights, c(-0.5, 0.5) * safe_sd(fit$problem$y))
+  open_genome_plot(axis, list(ylim = heights, ylab = paste("Effect on", fit$problem$trait)), ...)
+  graphics::abline(h = 0, col = "grey60")
+  graphics::points(axis$at(rest$chr, rest$pos), rest$estimate, pch = 16, cex = 0.4, col = "grey50")
+  if (!nrow(effects)) {
+    empty_plot_note("No QTL found")
+    return(effects)
+  }
+
+  colour <- type_colours[effects$type]
+  dominant <- grepl("d", effects$contrast, fixed = TRUE)
+  height <- effects$estimate
+  draw_locus <- function(chr, pos, low, high) {
+    at <- axis$at(chr, pos)
+    graphics::segments(axis$at(chr, low), height, axis$at(chr, high), height, col = colour)
+    graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)
+    graphics::points(at, height, pch = 21, col = colour, bg = ifelse(dominant, "white", colour))
+    at
+  }
+  first <- draw_locus(effects$chr, effects$pos, effects$pos.low, effects$pos.high)
+  second <- draw_locus(effects$chr2, effects$pos2, effects$pos2.low, effects$pos2.high)
+  along <- seq(0, 1, length.out = 30)
+  for (i in which(!is.na(first + second))) {
+    bow <- sign(height[i]) * 0.15 * diff(heights) * along * (1 - along)
+    graphics::lines(first[i] + along * (second[i] - first[i]), height[i] - bow, col = colour[i], lty = 3)
+  }
+  types <- intersect(names(type_colours), effects$type)
+  top_legend(
+    c(types, if (any(dominant)) "open: dominance"),
+    col = c(type_colours[types], "black"), pch = c(rep(16, length(types)), 1)
+  )
+  effects
+}
+
+plot_pairs <- function(effects, axis, trait, ...) {
+  visible <- effects$chr %in% axis$chr & effects$chr2 %in% axis$chr
+  pairs <- rows_of(effects, visible & effects$type == "epistasis")
+  open_genome_square(axis, list(main = paste("Interactions for", trait)), ...)
+  graphics::abline(0, 1, col = "grey60")
+  if (!nrow(pairs)) {
+    empty_plot_note("No interacting pair selected")
+    return(pairs)
+  }
+  first <- axis$at(pairs$chr, pairs$pos)
+  second <- axis$at(pairs$chr2, pairs$pos2)
+  largest <- max(abs(pairs$estimate))
+  sign <- 1 + (pairs$estimate < 0)
+  graphics::points(
+    c(first, second), c(second, first), pch = c(24, 25)[sign], bg = palette_colours[sign],
+    cex = 0.5 + 1.3 * abs(pairs$estimate) / largest
+  )
+  top_legend(
+    c("positive", "negative", paste("largest:", signif(largest, 2))),
+    pch = c(24, 25, NA), pt.bg = palette_colours[1:2]
+  )
+  pairs
+}
+
+plot_convergence <- function(fit, ...) {
+  draws <- chain_draws(fit)
+  if (!is.null(draws)) {
+    variables <- utils::tail(intersect(key_variables(fit), dimnames(draws)[[3]]), 6)
+    return(plot_traces(draws[, , variables, drop = FALSE], ...))
+  }
+  if (is.null(fit[["bound"]])) fail("This fit has no convergence trace; choose another {.arg type}.")
+  trace <- table_of(sweep = seq_along(fit$bound), bound = fit$bound)
+  open_plot(list(x = trace$sweep, y = trace$bound, xlab = "Sweep", ylab = "Lower bound", las = 0), ...)
+  graphics::lines(trace, type = "o", pch = 16, cex = 0.6, col = palette_colours[1])
+  trace
+}
+
+# Draws several panels and then restores the device's settings.
+with_panels <- function(count, code, margins = c(4, 4.5, 2, 1)) {
+  if (count > 1) {
+    old <- graphics::par(c("mfrow", "mar", "cex", "mex"))
+    on.exit(graphics::par(old))
+    graphics::par(mfrow = grDevices::n2mfrow(count), mar = margins)
+  }
+  code
+}
+
+plot_traces <- function(draws, ...) {
+  with_panels(dim(draws)[3], for (name in dimnames(draws)[[3]]) {
+    values <- matrix(draws[, , name], nrow(draws))
+    open_plot(list(xlim = c(1, nrow(values)), ylim = range(values), xlab = "Draw", ylab = name, las = 0), ...)
+    graphics::matlines(values, lty = 1, col = grDevices::adjustcolor(colours_for(ncol(values)), 0.6))
+  })
+  draws
+}

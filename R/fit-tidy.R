@@ -1,0 +1,85 @@
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
+
+#' Tidy tables of a fit
+#'
+#' @param x A `qb.fit`: a fit from any of the package's fitters.
+#' @param conf.int Logical: include the intervals?
+#' @param conf.level A number between 0 and 1: the probability in each interval.
+#' @param newdata A cross or a matrix, as for [predict.qb.fit()]. By default, the individuals that
+#'   were used.
+#' @param ... Not used.
+#'
+#' @return A data frame.
+#' * `tidy`: a row for the intercept, each covariate and every genetic effect, with the first
+#'   columns of [qb.effects()] and `selected`.
+#' * `glance`: one row, with the numbers of individuals, loci and selected effects, the share of
+#'   variance that the fitted values explain, and the engine's own measures of fit and convergence.
+#' * `augment`: the phenotypes of each individual with `.fitted` and, without `newdata`, `.resid`.
+#' @examples
+#' data(hyper)
+#' fit <- qb.shrink(hyper, verbose = FALSE)
+#' head(tidy(fit))
+#' glance(fit)
+#' head(augment(fit))
+#' @export
+tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+  check_fit(x)
+  check_no_dots(...)
+  problem <- x$problem
+  all <- all_estimates(x, check_probability(conf.level))
+  genetic <- c(term_table(problem, all$terms), all$genetic)
+  genetic$selected <- term_key(problem, all$terms) %in% term_key(problem, x$selected)
+  fixed <- rows_of(genetic, rep(NA_integer_, nrow(all$fixed)))
+  fixed[names(all$fixed)] <- all$fixed
+  fixed$term <- fixed_names(problem)
+  fixed$type <- c("intercept", rep("covariate", nrow(fixed) - 1))
+  table <- list2DF(Map(c, fixed, genetic))
+  if (check_flag(conf.int)) table else table[setdiff(names(table), c("conf.low", "conf.high"))]
+}
+
+#' @rdname tidy.qb.fit
+#' @export
+glance.qb.fit <- function(x, ...) {
+  check_fit(x)
+  check_no_dots(...)
+  y <- x$problem$y
+  list2DF(c(
+    list(
+      nobs = length(y), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
+      r.squared = 1 - mean(((y - x$fitted.values) / safe_sd(y))^2) * length(y) / (length(y) - 1)
+    ),
+    fit_measures(x)
+  ))
+}
+
+# The engine's own columns for `glance`, as a list.
+fit_measures <- function(fit) UseMethod("fit_measures")
+
+#' @rdname tidy.qb.fit
+#' @export
+augment.qb.fit <- function(x, newdata = NULL, ...) {
+  check_fit(x)
+  check_no_dots(...)
+  if (!is.null(newdata)) {
+    fitted <- unname(predict(x, newdata))
+    table <- if (inherits(newdata, "cross")) newdata$pheno else as.data.frame(rbind(newdata))
+    table$.fitted <- fitted
+    return(table)
+  }
+  problem <- x$problem
+  table <- problem$data$pheno[problem$rows, , drop = FALSE]
+  if (!problem$trait %in% names(table)) table[[problem$trait]] <- problem$y
+  table$.fitted <- unname(x$fitted.values)
+  table$.resid <- problem$y - table$.fitted
+  table
+}

@@ -1,0 +1,79 @@
+# The genome as an axis, and the colours that all plots share.
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+palette_colours <- c(
+  "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"
+)
+type_colours <- c(main = palette_colours[1], epistasis = palette_colours[2], GxE = palette_colours[3])
+
+colours_for <- function(n) rep_len(palette_colours, n)
+
+# Chromosomes end to end with a gap between them, where `plot.scanone` puts them. `at(chr, pos)`
+# gives the place of a locus. One chromosome, or the columns of a matrix, keep their own scale.
+genome_axis <- function(loci, chr = NULL, gap = 25) {
+  names <- unique(loci$chr)
+  if (!is.null(chr)) names <- select_chromosomes(names, chr)
+  spans <- vapply(names, function(name) range(loci$pos[loci$chr %in% name]), numeric(2))
+  ends <- cumsum(spans[2, ] - spans[1, ] + gap) - gap
+  offset <- unname(if (length(names) > 1) ends - spans[2, ] else 0)
+  list(
+    chr = names, start = spans[1, ] + offset, end = spans[2, ] + offset,
+    at = function(chr, pos) pos + offset[match(chr, names)],
+    limits = range(spans + rep(offset, each = 2)), gap = gap,
+    label = if (length(names) > 1) {
+      "Chromosome"
+    } else if (is.na(names)) {
+      "Column"
+    } else {
+      sprintf("Position on chromosome %s (cM)", names)
+    }
+  )
+}
+
+# Shades every other chromosome and labels the axis on `side` 1 or 2.
+draw_genome_axis <- function(axis, side = 1, shade = TRUE) {
+  if (length(axis$chr) == 1) return(invisible(graphics::axis(side, las = 1)))
+  if (shade) {
+    edges <- graphics::par("usr")
+    even <- seq_along(axis$chr) %% 2 == 0
+    from <- axis$start[even] - axis$gap / 2
+    to <- axis$end[even] + axis$gap / 2
+    grey <- grDevices::adjustcolor("black", 0.06)
+    if (side == 1) graphics::rect(from, edges[3], to, edges[4], col = grey, border = NA)
+    if (side == 2) graphics::rect(edges[1], from, edges[2], to, col = grey, border = NA)
+  }
+  graphics::axis(
+    side, (axis$start + axis$end) / 2, axis$chr,
+    tick = FALSE, las = 1, cex.axis = 0.75, gap.axis = 0.2, line = -0.5
+  )
+}
+
+# Opens an empty plot. The user's graphical arguments in `...` override the `defaults`.
+open_plot <- function(defaults, ...) {
+  defaults <- utils::modifyList(list(x = NA, type = "n", las = 1), defaults)
+  do.call(graphics::plot, utils::modifyList(defaults, list(...)))
+}
+
+open_genome_plot <- function(axis, defaults, ...) {
+  open_plot(c(list(xlim = axis$limits, xaxt = "n", xlab = axis$label), defaults), ...)
+  draw_genome_axis(axis)
+}
+
+open_genome_square <- function(axis, defaults, ...) {
+  square <- list(ylim = axis$limits, yaxt = "n", ylab = axis$label)
+  open_genome_plot(axis, c(square, defaults), ...)
+  draw_genome_axis(axis, 2)
+}
+
+# A legend in one row just above the plot, where it cannot cover the data.
+top_legend <- function(legend, ...) {
+  graphics::legend(
+    graphics::grconvertX(0.5, "npc"), graphics::grconvertY(1, "npc"), legend, xjust = 0.5, yjust = 0.1,
+    horiz = TRUE, bty = "n", xpd = NA, cex = 0.8,
+    text.width = graphics::strwidth(paste0(legend, "mm"), cex = 0.8), ...
+  )
+}
+
+empty_plot_note <- function(text) {
+  graphics::text(graphics::grconvertX(0.5, "npc"), graphics::grconvertY(0.8, "npc"), text, col = "grey35")
+}

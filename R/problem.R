@@ -1,0 +1,99 @@
+# The checked description of a mapping problem, which every engine starts from.
+#
+#   data        the cross, or a `qb.matrix`, as the user gave it
+#   layout      its loci and genetic columns (genome.R)
+#   prob        genotype probabilities by chromosome; not kept in a fit
+#   group       each individual's X group, if the X chromosome takes part
+#   rows, y     the individuals that are used, and their trait
+#   covariates  their covariates (covariate-design.R)
+#   strata      how fully each is typed, if that depends on the trait (selective.R)
+#   notes       what was done to the data
+
+# The part that does not depend on the trait.
+new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL,
+                      step = NULL, default_grid = list(step = 0)) {
+  is_matrix <- inherits(data, "qb.matrix")
+  if (!is_matrix) check_cross(data)
+  values <- find_covariates(data$pheno, fixcov)
+  study <- list(
+    data = data, epistasis = check_flag(epistasis), covariate_values = values,
+    interacting = find_interacting(names(values), intcov, data$pheno)
+  )
+  genome <- if (is_matrix) matrix_genome(data) else new_genome(data, chr, step, default_grid)
+  if (!is_matrix) study$typed <- typed_share(data$geno[genome$layout$chr])
+  c(study, genome)
+}
+
+# `trait` comes from `find_trait` and a recoding such as `numeric_trait`.
+new_problem <- function(study, trait, expectations = TRUE) {
+  known <- !is.na(trait$value)
+  complete <- if (length(study$covariate_values)) stats::complete.cases(study$covariate_values) else TRUE
+  rows <- which(known & complete)
+  y <- trait$value[rows]
+  dropped <- function(lost, why) {
+    if (any(lost)) {
+      sprintf("Dropped %s with %s (%s).", count_of(sum(lost), "individual"), why, some_of(which(lost)))
+    }
+  }
+  notes <- c(
+    trait$notes, dropped(!known, "a missing trait"), dropped(known & !complete, "a missing covariate"),
+    check_trait_values(y, trait$label, rows)
+  )
+  values <- list2DF(lapply(study$covariate_values, `[`, rows), length(rows))
+  covariates <- new_covariates(values, study$interacting, study$group[rows])
+  check_covariates_leave_trait(covariates, y, trait$label)
+  strata <- genotyping_strata(study$typed[rows], y)
+  study$notes <- c(study$notes, notes, if (expectations && !is.null(strata)) selective_note)
+  study[c("covariate_values", "interacting")] <- NULL
+  c(study, list(
+    trait = trait$name, levels = trait$levels, rows = rows, y = y, covariates = covariates,
+    strata = strata, relative_variance = relative_variance(y, strata)
+  ))
+}
+
+is_cross_problem <- function(problem) inherits(problem$data, "cross")
+
+# Gives the problem of a fit its probabilities again.
+with_prob <- function(problem) {
+  problem$prob <- problem[["prob"]] %||% if (is_cross_problem(problem)) {
+    layout_probabilities(problem$layout, problem$data)
+  } else {
+    matrix_probabilities(problem$layout, problem$data$x)
+  }
+  problem
+}
+
+# The problem of a fit, moved to new individuals whose trait is unknown.
+problem_for <- function(problem, newdata) {
+  if (is_cross_problem(problem)) {
+    check_cross(newdata, "newdata")
+    if (class(newdata)[1] != class(problem$data)[1]) {
+      fail("{.arg newdata} is a {class(newdata)[1]} cross; the fit needs a {class(problem$data)[1]}.")
+    }
+    if (!is.null(problem$group)) problem$group <- x_group(newdata)
+  } else {
+    newdata <- matrix_newdata(problem, newdata)
+  }
+  problem$data <- newdata
+  problem$rows <- seq_len(nrow(newdata$pheno))
+  problem$covariates <- covariates_for(problem$covariates, newdata$pheno, problem$group)
+  problem[c("y", "prob", "strata", "relative_variance")] <- NULL
+  with_prob(problem)
+}
+
+# The problem as Rust reads it, with contrasts and covariates scaled to unit variance.
+core_problem <- function(problem) {
+  problem <- with_prob(problem)
+  standard <- standard_covariates(problem$covariates)
+  group <- problem$group %||% rep(1L, nrow(problem$data$pheno))
+  chromosome <- function(prob, contrasts) {
+    codes <- contrasts$codes
+    list(prob = prob, codes = codes * rep(contrasts$scale, each = prod(dim(codes)[1:2])), group = group)
+  }
+  list(
+    genome = Map(chromosome, problem$prob, problem$layout$contrasts), rows = problem$rows,
+    fixed = cbind(1, standard), environment = standard[, problem$covariates$interacting, drop = FALSE],
+    epistasis = problem$epistasis, least_variance = if (is_cross_problem(problem)) 0.01 else 0,
+    relative_variance = problem$relative_variance, memory_limit = memory_limit()
+  )
+}

@@ -1,0 +1,70 @@
+#' The QTL that a fit found
+#'
+#' @param fit A `qb.fit`: a fit from any of the package's fitters.
+#' @param ... Not used.
+#'
+#' @return A data frame with one row for each selected genetic effect, and no rows if there is none.
+#'
+#' | column | meaning |
+#' |---|---|
+#' | `term` | the effect's name in `coef()` |
+#' | `type` | `"main"`, `"epistasis"` or `"GxE"` |
+#' | `chr`, `pos` | its locus, in cM; for a matrix, `NA` and the column's number |
+#' | `chr2`, `pos2` | the second locus of a pair |
+#' | `covar` | the covariate of a G×E effect |
+#' | `contrast` | `"a"`, `"d"`, `"a:d"` and so on; see [qtlbayes-package] |
+#' | `estimate`, `std.error` | the effect and its posterior standard deviation |
+#' | `conf.low`, `conf.high` | its 95% interval |
+#' | `marker`, `marker2` | the nearest markers |
+#' | `pos.low`, `pos.high`, `pos2.low`, `pos2.high` | 1.5-LOD support intervals for the positions |
+#' | `var.explained` | the share of the trait's variance that the effect would explain alone |
+#' | `lod`, `p.value` | the evidence for the effect given the other selected ones |
+#' | `probability` | its posterior probability of inclusion, where the model has one |
+#'
+#' The P-values are for one test at a chosen place. They do not allow for the search of the genome.
+#' @examples
+#' data(hyper)
+#' qb.effects(qb.shrink(hyper, verbose = FALSE))
+#' @export
+qb.effects <- function(fit, ...) {
+  UseMethod("qb.effects")
+}
+
+#' @export
+qb.effects.default <- function(fit, ...) check_fit(fit)
+
+#' @rdname qb.effects
+#' @export
+qb.effects.qb.fit <- function(fit, ...) {
+  check_fit(fit)
+  check_no_dots(...)
+  fit$qtl
+}
+
+# The least-squares view of selected terms: `response` has `y`, and `weights` and `dispersion` for
+# a generalised linear model.
+describe_terms <- function(problem, terms, response, control) {
+  run_core("describe_terms", core_problem(problem), c(list(terms = terms), response), control)
+}
+
+# The table of `qb.effects`. `estimates` has the four columns from `estimate` to `conf.high`,
+# `described` comes from `describe_terms`, and shares of variance are of the square of `sd`.
+effects_table <- function(problem, terms, estimates, described, sd, probability = NA_real_) {
+  loci <- problem$layout$loci
+  pos <- function(column) loci$pos[locus_of(problem, column)]
+  marker <- function(column) loci$marker[locus_of(problem, column)]
+  list2DF(c(term_table(problem, terms), estimates, list(
+    marker = marker(terms$column), marker2 = marker(terms$column2),
+    pos.low = pos(described$low), pos.high = pos(described$high),
+    pos2.low = pos(described$low2), pos2.high = pos(described$high2),
+    var.explained = (estimates$estimate / term_scale(problem, terms) / sd)^2 * described$variance,
+    lod = described$evidence / (2 * log(10)),
+    p.value = stats::pchisq(described$evidence, 1, lower.tail = FALSE),
+    probability = rep_len(probability, nrow(terms))
+  )))
+}
+
+normal_estimates <- function(mean, sd, level = 0.95) {
+  half <- stats::qnorm((1 + level) / 2) * sd
+  table_of(estimate = mean, std.error = sd, conf.low = mean - half, conf.high = mean + half)
+}

@@ -1,0 +1,59 @@
+#' Hand the QTL of a fit to R/qtl
+#'
+#' @param fit A `qb.fit` made from a cross.
+#'
+#' @return An R/qtl `qtl` object with genotype probabilities, for `method = "hk"` in
+#'   [qtl::fitqtl()] and [qtl::refineqtl()]. `formula()` of it gives the model. If the fit has
+#'   covariates, the attribute `"covar"` holds them as those functions need them. Without QTL it is
+#'   R/qtl's null model.
+#' @examples
+#' data(hyper)
+#' qtl <- qb.makeqtl(qb.shrink(hyper, verbose = FALSE))
+#' qtl
+#' summary(fitqtl(hyper, qtl = qtl, formula = formula(qtl), method = "hk"))
+#' @export
+qb.makeqtl <- function(fit) {
+  check_fit(fit)
+  problem <- fit$problem
+  if (!is_cross_problem(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
+  terms <- fit$selected
+  first <- locus_of(problem, terms$column)
+  second <- locus_of(problem, terms$column2)
+  loci <- sort(unique(c(first, second)))
+  qtl <- if (length(loci)) qtl_at(problem, loci) else structure(numeric(), class = "qtl")
+
+  covariates <- covariates_for(problem$covariates, problem$data$pheno, problem$group)
+  names <- make.names(colnames(covariates$x), unique = TRUE)
+  # R/qtl adds the covariates of the X chromosome itself.
+  own <- !is.na(covariates$source)
+  partner <- ifelse(
+    is.na(second), or_none(names[covariates$interacting], terms$covariate), paste0("Q", match(second, loci))
+  )
+  interactions <- sprintf("Q%d:%s", match(first, loci), partner)[!is.na(partner)]
+  parts <- c(names[own], sprintf("Q%d", seq_along(loci)), unique(interactions))
+  attr(qtl, "formula") <- paste("y ~", if (length(parts)) paste(parts, collapse = " + ") else "1")
+  if (any(own)) attr(qtl, "covar") <- stats::setNames(as.data.frame(covariates$x), names)[own]
+  qtl
+}
+
+# The cross of a problem, on its chromosomes and with its probabilities.
+cross_with_prob <- function(problem) {
+  cross <- problem$data
+  prob <- with_prob(problem)$prob
+  cross$geno <- cross$geno[names(prob)]
+  for (chr in names(prob)) cross$geno[[chr]]$prob <- prob[[chr]]
+  cross
+}
+
+qtl_at <- function(problem, loci) {
+  cross <- cross_with_prob(problem)
+  all <- problem$layout$loci
+  # `makeqtl` looks loci up by position, so those that share one are set apart for the call.
+  apart <- all$pos + 1e-7 * stats::ave(all$pos, all$chr, all$pos, FUN = seq_along) - 1e-7
+  for (chr in names(cross$geno)) {
+    attr(cross$geno[[chr]]$prob, "map") <- stats::setNames(apart, all$name)[all$chr == chr]
+  }
+  qtl <- qtl::makeqtl(cross, all$chr[loci], apart[loci], what = "prob")
+  qtl$pos <- all$pos[loci]
+  qtl
+}

@@ -1,0 +1,34 @@
+#' qtlbayes: Bayesian mapping of many, interacting QTL
+#'
+#' Give [qb.shrink()] a cross from R/qtl and it returns the QTL. [qb.effects()] has them as a
+#' table, and [qb.makeqtl()] hands them back to R/qtl.
+#'
+#' @section How effects are measured:
+#' Effects are in the trait's own units, on Cockerham contrasts of R/qtl's genotype order.
+#'
+#' | cross | contrasts |
+#' |---|---|
+#' | two genotypes (`bc`, `dh`, `riself`, `risib`, `haploid`) | `a` = (-1/2, 1/2) |
+#' | three genotypes (`f2`, `bcsft`) | `a` = (-1, 0, 1), `d` = (-1/2, 1/2, -1/2) |
+#' | `4way` | `a1`, `a2` = -1/2 or 1/2 for the allele of each parent; `d` = their product |
+#'
+#' An interaction is the product of two contrasts, or of a contrast and a centred covariate, so a
+#' main effect is that at the covariate's mean.
+#'
+#' The X chromosome follows R/qtl. Females, females of the reverse cross and males each have two
+#' genotypes and their own contrast (`a.female`, `a.reverse`, `a.male`), the effect of one more
+#' allele of the second parent. Sex and cross direction then join the covariates.
+#'
+#' @section Options:
+#' * `qtlbayes.threads`: the default for `threads`. Without it, all cores are used.
+#' * `qtlbayes.max.gb`: work that needs more memory than this many gigabytes is refused before it
+#'   starts. The default is 16.
+#'
+#' @useDynLib qtlbayes, .registration = TRUE
+#' @importFrom qtl calc.genoprob
+#' @importFrom stats coef confint fitted nobs predict residuals update
+#' @keywords internal
+"_PACKAGE"
+
+# The version of the layout of a fit. Raising it needs a migration for saved fits.
+fit_format <- 1L

@@ -1,0 +1,29 @@
+# Selective genotyping: crosses in which the trait decided who was typed.
+
+selective_note <- paste(
+  "This cross is selectively genotyped: how many genotypes an individual has depends on its",
+  "trait. Expected genotypes then exaggerate effects at sparsely typed markers. The remedy is to",
+  "sample the missing genotypes: map imputations from qtl::fill.geno()."
+)
+
+# The share of markers at which each individual is typed.
+typed_share <- function(chromosomes) {
+  count <- function(x) if (anyNA(x$data)) rowSums(!is.na(x$data)) else rep(ncol(x$data), nrow(x$data))
+  Reduce(`+`, lapply(chromosomes, count)) / sum(vapply(chromosomes, function(x) ncol(x$data), 0))
+}
+
+# TRUE for the more fully typed individuals; NULL if they are a random part of the cross.
+genotyping_strata <- function(typed, y) {
+  if (is.null(typed) || stats::sd(typed) < 0.05) return(NULL)
+  place <- rank(y)
+  trends <- cbind(place, abs(place - mean(place)))
+  trends <- trends[, apply(trends, 2, stats::sd) > 0, drop = FALSE]
+  if (max(abs(stats::cor(typed, trends))) * sqrt(length(y) - 1) >= 4) typed > mean(typed)
+}
+
+# The trait's mean square in each individual's stratum, relative to that of all.
+relative_variance <- function(y, strata) {
+  if (is.null(strata)) return(NULL)
+  squares <- ((y - mean(y)) / safe_sd(y))^2
+  stats::ave(squares, strata) / mean(squares)
+}

@@ -1,0 +1,120 @@
+# Running the shrinkage engine, and bringing its result back to the trait's units.
+
+# The fields of a `qb.shrink` fit.
+fit_shrinkage <- function(problem, settings, control) {
+  unit <- safe_sd(problem$y)
+  y <- (problem$y - mean(problem$y)) / unit
+  covariates <- problem$covariates
+  columns <- problem$layout$columns
+  core_settings <- c(settings, list(
+    y = y, fixed_origin = c(1, -covariates$centre / covariates$scale),
+    column_origin = -as.numeric(columns$centre) * columns$scale
+  ))
+  engine <- if (settings$method == "vb") run_variational else run_gibbs
+  raw <- engine(problem, core_settings, control)
+
+  terms <- list2DF(raw$terms)
+  posterior <- raw$posterior
+  fixed_scale <- unit / c(1, covariates$scale)
+  shift <- c(mean(problem$y), numeric(ncol(covariates$x)))
+  scale <- unit * term_scale(problem, terms)
+  fit <- c(
+    list(
+      settings = settings, terms = terms, mean = posterior$mean * scale, sd = posterior$sd * scale,
+      fixed = table_of(
+        mean = posterior$fixed_mean * fixed_scale + shift, sd = posterior$fixed_sd * fixed_scale
+      ),
+      sigma = unit * sqrt(posterior$residual_variance),
+      fitted.values = by_individual(problem$y - unit * posterior$residual, problem),
+      residuals = by_individual(unit * posterior$residual, problem)
+    ),
+    raw[intersect(c("bound", "converged", "stored"), names(raw))]
+  )
+  if (settings$method == "mcmc") {
+    names <- c(fixed_names(problem), term_names(problem, rows_of(terms, raw$stored)), "sigma")
+    fit$draws <- draws_array(
+      raw$draws, settings$n.iter, c(names, global_names(terms, settings)),
+      c(fixed_scale, scale[raw$stored], unit), shift
+    )
+  } else {
+    fit$global <- stats::setNames(raw$global, global_names(terms, settings))
+  }
+
+  estimates <- fitted_estimates(fit)
+  chosen <- which(estimates$conf.low > 0 | estimates$conf.high < 0)
+  fit$selected <- rows_of(terms, chosen)
+  described <- describe_terms(problem, fit$selected, list(y = y), control)
+  fit$qtl <- effects_table(problem, fit$selected, rows_of(estimates, chosen), described, unit)
+  fit$notes <- shrinkage_warnings(fit, length(y))
+  for (note in fit$notes) caution("{note}")
+  fit
+}
+
+run_variational <- function(problem, settings, control) {
+  run_core("shrink_vb", core_problem(problem), settings, control, "Variational sweeps")
+}
+
+run_gibbs <- function(problem, settings, control) {
+  bytes <- 8 * settings$n.iter * settings$n.chains
+  settings$stored <- floor(1e6 * settings$draws.mb / bytes)
+  settings$chains <- seq_len(settings$n.chains)
+  check_memory(
+    3 * (bytes * (5 + ncol(problem$covariates$x)) + 1e6 * settings$draws.mb), "The draws",
+    "Lower `n.iter` or `draws.mb`"
+  )
+  total <- settings$n.chains * chain_length(settings)
+  raw <- run_core("shrink_mcmc", core_problem(problem), settings, control, "Gibbs sweeps", total)
+  raw$posterior <- pool_posteriors(lapply(raw$chains, `[[`, "posterior"))
+  raw$draws <- lapply(raw$chains, `[[`, "draws")
+  raw
+}
+
+# The moments of an equal mixture of posteriors.
+pool_posteriors <- function(posteriors) {
+  average <- function(f) Reduce(`+`, lapply(posteriors, f)) / length(posteriors)
+  pooled <- sapply(names(posteriors[[1]]), function(name) average(function(x) x[[name]]), simplify = FALSE)
+  for (prefix in c("", "fixed_")) {
+    mean <- paste0(prefix, "mean")
+    sd <- paste0(prefix, "sd")
+    pooled[[sd]] <- sqrt(average(function(x) x[[sd]]^2 + (x[[mean]] - pooled[[mean]])^2))
+  }
+  pooled
+}
+
+global_names <- function(terms, settings) {
+  if (is.null(settings$global.prior) || !nrow(terms)) return(character())
+  if (settings$algorithm == "published") "D" else paste0("D.", unique(term_type(terms)))
+}
+
+# The first variables of each draw are multiplied by `scale` and moved by `shift`. Rust gives the
+# residual variance, which is reported as `sigma`.
+draws_array <- function(chains, count, names, scale, shift) {
+  draws <- array(0, c(count, length(chains), length(names)), list(NULL, NULL, names))
+  rest <- function(values, fill) c(values, rep(fill, length(names) - length(values)))
+  for (chain in seq_along(chains)) {
+    values <- matrix(chains[[chain]], length(names))
+    values[length(scale), ] <- sqrt(values[length(scale), ])
+    draws[, chain, ] <- t(values * rest(scale, 1) + rest(shift, 0))
+  }
+  draws
+}
+
+shrinkage_warnings <- function(fit, n) {
+  settings <- fit$settings
+  c(
+    if (isFALSE(fit$converged)) {
+      sprintf(
+        "The variational fit did not converge in %s. Raise `max.iter`%s.",
+        count_of(settings$max.iter, "sweep"),
+        if (settings$algorithm == "published") ", or use `algorithm = \"robust\"`" else ""
+      )
+    },
+    if (settings$prior == "bas" && settings$algorithm == "published" && length(fit$mean) >= n &&
+          (nrow(fit$qtl) > n / 10 || fit$sigma < 0.1 * safe_sd(fit$fitted.values))) {
+      paste(
+        "With more effects than individuals, the BAS prior drives the residual variance towards",
+        "zero, and many selected effects are false. Use `prior = \"ebl\"` or `algorithm = \"robust\"`."
+      )
+    }
+  )
+}

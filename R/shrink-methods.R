@@ -1,0 +1,69 @@
+# What the methods shared by all fits need to know of a `qb.shrink` fit.
+
+# Normal intervals, replaced by quantiles in the `rows` whose draws are the `variables` of the fit.
+posterior_estimates <- function(mean, sd, level, draws, rows, variables) {
+  estimates <- normal_estimates(mean, sd, level)
+  if (!is.null(draws) && length(rows)) {
+    limits <- function(k) stats::quantile(draws[, , k], c(1 - level, 1 + level) / 2, names = FALSE)
+    limits <- vapply(variables, limits, numeric(2))
+    estimates$conf.low[rows] <- limits[1, ]
+    estimates$conf.high[rows] <- limits[2, ]
+  }
+  estimates
+}
+
+# The estimates of the effects that were not held at zero.
+fitted_estimates <- function(fit, level = 0.95) {
+  variables <- nrow(fit$fixed) + seq_along(fit$stored)
+  posterior_estimates(fit$mean, fit$sd, level, fit[["draws"]], fit$stored, variables)
+}
+
+#' @export
+fixed_estimates.qb.shrink <- function(fit, level = 0.95) {
+  rows <- seq_len(nrow(fit$fixed))
+  posterior_estimates(fit$fixed$mean, fit$fixed$sd, level, fit[["draws"]], rows, rows)
+}
+
+#' @export
+all_estimates.qb.shrink <- function(fit, level = 0.95) {
+  with_zeros(fit, fit$terms, fitted_estimates(fit, level), level)
+}
+
+# The result of `all_estimates`, from the `estimates` of some `terms` and zero for the others.
+with_zeros <- function(fit, terms, estimates, level) {
+  all <- all_terms(fit$problem, terms)
+  at <- match(term_key(fit$problem, all), term_key(fit$problem, terms), 0L)
+  list(
+    fixed = fixed_estimates(fit, level), terms = all,
+    genetic = list2DF(lapply(estimates, or_none, at, 0))
+  )
+}
+
+#' @export
+linear_predictor.qb.shrink <- function(fit, problem) {
+  drop(cbind(1, problem$covariates$x) %*% fit$fixed$mean) + genetic_values(problem, fit$terms, fit$mean)
+}
+
+#' @export
+fit_title.qb.shrink <- function(fit) {
+  settings <- fit$settings
+  sprintf(
+    "Bayesian shrinkage: %s prior, %s, %s algorithm", toupper(settings$prior),
+    if (settings$method == "vb") "variational Bayes" else chains_label(settings),
+    settings$algorithm
+  )
+}
+
+#' @export
+fit_measures.qb.shrink <- function(fit) {
+  c(list(sigma = fit$sigma), if (fit$settings$method == "vb") {
+    list(bound = utils::tail(fit$bound, 1), sweeps = length(fit$bound), converged = fit$converged)
+  } else {
+    chain_measures(fit)
+  })
+}
+
+#' @export
+key_variables.qb.shrink <- function(fit) {
+  c(fixed_names(fit$problem), fit$qtl$term, "sigma", global_names(fit$terms, fit$settings))
+}

@@ -1,0 +1,68 @@
+# The settings of `qb.shrink`: which apply to which fitter, and their checks.
+
+# For each argument that only some fitters use: the choices that it needs.
+shrink_scopes <- local({
+  sampling <- list(method = "mcmc")
+  list(
+    global.prior = list(prior = c("ebl", "bl")), local.prior = list(prior = "ebl"),
+    alpha = list(algorithm = "robust"), tol = list(method = "vb"), max.iter = list(method = "vb"),
+    n.iter = sampling, n.thin = sampling, n.burnin = sampling, n.chains = sampling, draws.mb = sampling
+  )
+})
+
+shrink_default <- function(name) eval(formals(qb.shrink)[[name]])
+
+shrink_choices <- function(arguments) {
+  choose <- function(name) {
+    check_choice(arguments[[name]] %||% shrink_default(name), shrink_default(name), name)
+  }
+  sapply(c("prior", "method", "algorithm"), choose, simplify = FALSE)
+}
+
+out_of_scope <- function(scopes, choices) {
+  applies <- function(scope) all(mapply(`%in%`, choices[names(scope)], scope))
+  names(Filter(Negate(applies), scopes))
+}
+
+check_scopes <- function(given, scopes, choices) {
+  for (name in intersect(given, out_of_scope(scopes, choices))) {
+    scope <- scopes[[name]]
+    values <- vapply(scope, function(x) paste(vapply(x, deparse, ""), collapse = " or "), "")
+    needs <- paste(names(scope), "=", values, collapse = " and ")
+    fail("{.arg {name}} applies only with {needs}. Leave it out, or change that.", needs = needs)
+  }
+}
+
+shrink_settings <- function(arguments) {
+  settings <- shrink_choices(arguments)
+  check_scopes(names(Filter(Negate(is.null), arguments)), shrink_scopes, settings)
+  value <- function(name) arguments[[name]] %||% shrink_default(name)
+  gamma_prior <- function(name) {
+    prior <- check_positive(value(name), 2, arg = name)
+    if (setequal(names(prior), c("shape", "rate"))) prior <- prior[c("shape", "rate")]
+    if (any(prior < 1e-12 | prior > 1e12)) fail("{.arg {name}} must lie between 1e-12 and 1e12.")
+    unname(prior)
+  }
+  all <- c(
+    list(
+      global.prior = gamma_prior("global.prior"), local.prior = gamma_prior("local.prior"),
+      alpha = check_probability(value("alpha"), arg = "alpha"),
+      tol = check_positive(value("tol"), zero = TRUE, arg = "tol"),
+      max.iter = check_count(value("max.iter"), arg = "max.iter"),
+      draws.mb = check_positive(value("draws.mb"), arg = "draws.mb")
+    ),
+    check_schedule(value("n.iter"), value("n.thin"), value("n.burnin"), value("n.chains"))
+  )
+  settings <- c(settings, all[setdiff(names(all), out_of_scope(shrink_scopes, settings))])
+  check_seed(arguments$seed)
+  if (settings$method == "mcmc") settings$seed <- draw_seed(arguments$seed)
+  settings
+}
+
+#' @export
+kept_arguments.qb.shrink <- function(fit, changes) {
+  arguments <- fit$arguments
+  if ("y" %in% names(changes)) arguments$pheno.col <- NULL
+  unused <- out_of_scope(shrink_scopes, shrink_choices(utils::modifyList(arguments, changes)))
+  arguments[setdiff(names(arguments), unused)]
+}

@@ -1,0 +1,93 @@
+# Genetic effects by number. A table of terms has the integer columns `column`, `column2` (a pair's
+# second column) and `covariate` (among the interacting ones), with 0 where there is none.
+
+new_terms <- function(column = integer(), column2 = 0L, covariate = 0L) {
+  n <- length(column)
+  table_of(column = column, column2 = rep_len(column2, n), covariate = rep_len(covariate, n))
+}
+
+or_none <- function(values, index, none = NA) c(none, values)[index + 1]
+
+# What a term's column in Rust is, as a multiple of the contrast that is reported.
+term_scale <- function(problem, terms) {
+  scale <- problem$layout$columns$scale
+  covariates <- problem$covariates
+  scale[terms$column] * or_none(scale, terms$column2, 1) /
+    or_none(covariates$scale[covariates$interacting], terms$covariate, 1)
+}
+
+interacting_names <- function(problem) {
+  as.character(colnames(problem$covariates$x)[problem$covariates$interacting])
+}
+
+term_names <- function(problem, terms) {
+  label <- problem$layout$columns$label
+  paste0(
+    label[terms$column], or_none(paste0(":", label), terms$column2, ""),
+    or_none(paste0(":", interacting_names(problem)), terms$covariate, "")
+  )
+}
+
+term_type <- function(terms) {
+  c("main", "epistasis", "GxE")[1 + (terms$column2 > 0) + 2 * (terms$covariate > 0)]
+}
+
+# The locus of each genetic column, NA for 0.
+locus_of <- function(problem, column) or_none(problem$layout$columns$locus, column)
+
+# The columns that name an effect in every table.
+term_table <- function(problem, terms) {
+  loci <- problem$layout$loci
+  first <- locus_of(problem, terms$column)
+  second <- locus_of(problem, terms$column2)
+  contrasts <- problem$layout$columns$contrast
+  contrast <- contrasts[terms$column]
+  paired <- terms$column2 > 0 & !is.na(contrast)
+  contrast[paired] <- paste0(contrast[paired], ":", contrasts[terms$column2[paired]])
+  table_of(
+    term = term_names(problem, terms), type = term_type(terms),
+    chr = loci$chr[first], pos = loci$pos[first], chr2 = loci$chr[second], pos2 = loci$pos[second],
+    covar = or_none(interacting_names(problem), terms$covariate, NA_character_), contrast = contrast
+  )
+}
+
+# Numbers that sort as terms do: main effects, pairs, then G×E.
+term_key <- function(problem, terms) {
+  count <- nrow(problem$layout$columns) + 1
+  paired <- terms$column2 > 0
+  row <- ifelse(paired, terms$column, (terms$covariate > 0) * (count + terms$covariate))
+  row * count + ifelse(paired, terms$column2, terms$column)
+}
+
+most_listed_pairs <- 2e6
+
+# Every effect of a problem, in order. Of more than `most_listed_pairs` pairs, only those in `fitted`.
+all_terms <- function(problem, fitted = new_terms()) {
+  locus <- problem$layout$columns$locus
+  columns <- seq_along(locus)
+  pairs <- rows_of(fitted, fitted$column2 > 0)
+  if (problem$epistasis && choose(length(columns), 2) <= most_listed_pairs) {
+    later <- length(columns) - columns
+    pairs <- new_terms(rep(columns, later), sequence(later, columns + 1L))
+    pairs <- rows_of(pairs, locus[pairs$column] != locus[pairs$column2])
+  }
+  covariates <- seq_along(problem$covariates$interacting)
+  environment <- new_terms(rep(columns, length(covariates)), 0L, rep(covariates, each = length(columns)))
+  list2DF(Map(c, new_terms(columns), pairs, environment))
+}
+
+# The columns of terms, on the contrasts that are reported.
+term_columns <- function(problem, terms) {
+  values <- run_core("term_values", core_problem(problem), list(terms = terms))$values
+  x <- matrix(values, length(problem$rows), dimnames = list(NULL, term_names(problem, terms)))
+  x / rep(term_scale(problem, terms), each = nrow(x))
+}
+
+# What the effects `estimate` of `terms` add to each individual's trait.
+genetic_values <- function(problem, terms, estimate) {
+  settings <- list(terms = terms, effects = estimate / term_scale(problem, terms))
+  values <- run_core("term_values", core_problem(problem), settings)$values
+  # Rust's columns of a matrix are centred; its main effects are reported for the user's own.
+  main <- term_type(terms) == "main"
+  values + sum(problem$layout$columns$centre[terms$column[main]] * estimate[main])
+}

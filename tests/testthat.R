@@ -1,0 +1,4 @@
+library(testthat)
+library(qtlbayes)
+
+test_check("qtlbayes")
