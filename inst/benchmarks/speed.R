@@ -1,0 +1,82 @@
+# Times qtlbayes beside each peer that is installed, from the cross to the result.
+#
+#   Rscript inst/benchmarks/speed.R [ROW ...]
+
+suppressPackageStartupMessages(library(qtlbayes))
+bench <- new.env()
+sys.source(system.file("benchmarks", "designs.R", package = "qtlbayes"), bench)
+
+# The median seconds of `f()`, repeated for about `budget` seconds.
+seconds <- function(f, budget = 2) {
+  once <- function() {
+    start <- Sys.time()
+    utils::capture.output(f())
+    as.numeric(Sys.time() - start, units = "secs")
+  }
+  first <- once()
+  if (first > budget) first else stats::median(replicate(max(3, min(50, budget / first)), once()))
+}
+
+# The seconds of one sweep, from runs of two lengths.
+per_sweep <- function(run, short, long) {
+  (seconds(function() run(long)) - seconds(function() run(short))) / (long - short)
+}
+
+peer_function <- function(name) getExportedValue(sub("::.*", "", name), sub(".*::", "", name))
+
+epistatic <- bench$simulate(bench$designs$epistatic, 1)
+
+# The peers take a stored design, whose making is not counted against them.
+stored_design <- function(cross) {
+  x <- 2 * qtl::pull.geno(cross) - 3
+  pairs <- utils::combn(ncol(x), 2)
+  cbind(x, x[, pairs[1, ]] * x[, pairs[2, ]])
+}
+
+# `ours(threads)` and `theirs(peer)` each return the seconds for one unit of work.
+rows <- list(
+  variational = list(
+    peer = "VIGoR::vigor",
+    ours = function(threads) seconds(function() qb.shrink(epistatic, epistasis = TRUE, threads = threads)),
+    theirs = function(vigor) {
+      model <- list(list(model = "EBL", X = stored_design(epistatic)))
+      seconds(function() vigor(epistatic$pheno$y, model, Verbose = FALSE), 6)
+    }
+  ),
+  gibbs = list(
+    peer = "BGLR::BGLR",
+    ours = function(threads) {
+      run <- function(sweeps) {
+        qb.shrink(
+          epistatic, 1, "bl", "mcmc", epistasis = TRUE, n.burnin = sweeps, n.iter = 2, n.thin = 1,
+          n.chains = threads, threads = threads, verbose = FALSE
+        )
+      }
+      per_sweep(run, 100, 1100) / threads
+    },
+    theirs = function(bglr) {
+      model <- list(list(model = "BL", X = stored_design(epistatic)))
+      run <- function(sweeps) {
+        y <- epistatic$pheno$y
+        bglr(y, ETA = model, nIter = sweeps, burnIn = 10, saveAt = tempfile(), verbose = FALSE)
+      }
+      per_sweep(run, 50, 350)
+    }
+  )
+)
+
+measure <- function(row) {
+  package <- sub("::.*", "", row$peer)
+  installed <- requireNamespace(package, quietly = TRUE)
+  if (!installed) message(package, " is not installed, so it is not timed.")
+  theirs <- if (installed) row$theirs(peer_function(row$peer)) else NA
+  ours <- vapply(1:2, row$ours, 0)
+  data.frame(
+    peer = row$peer, peer_seconds = theirs, one_thread = ours[1], two_threads = ours[2],
+    ratio_one = theirs / ours[1], ratio_two = theirs / ours[2]
+  )
+}
+
+chosen <- commandArgs(trailingOnly = TRUE)
+options(width = 120)
+print(do.call(rbind, lapply(if (length(chosen)) rows[chosen] else rows, measure)), digits = 3)
