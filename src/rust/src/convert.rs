@@ -28,6 +28,17 @@ impl Fields {
         self.get(name).map(Self::new)
     }
 
+    /// A list that may be absent or `NULL`.
+    pub fn optional(&self, name: &str) -> Option<Self> {
+        self.list(name).ok().filter(|fields| !fields.0.is_empty())
+    }
+
+    /// A list of index vectors, which may be absent or `NULL`.
+    pub fn index_sets(&self, name: &str) -> Result<Vec<Vec<usize>>> {
+        let sets = self.optional(name).into_iter().flat_map(|fields| fields.0);
+        sets.map(|(_, set)| Self(vec![(name.to_owned(), set)]).indices(name)).collect()
+    }
+
     /// A list of lists.
     pub fn lists(&self, name: &str) -> Result<Vec<Self>> {
         Ok(self.list(name)?.0.iter().map(|(_, v)| Self::new(v)).collect())

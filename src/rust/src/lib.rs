@@ -1,6 +1,7 @@
 //! The R bindings: each function converts its arguments, calls the core, and converts back.
 
 mod convert;
+mod glm;
 mod problem;
 mod run;
 mod shrink;
@@ -17,6 +18,7 @@ fn machine() -> List {
 extendr_module! {
     mod qtlbayes;
     fn machine;
+    use glm;
     use problem;
     use shrink;
 }

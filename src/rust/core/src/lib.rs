@@ -5,6 +5,7 @@
 
 pub mod design;
 mod error;
+pub mod glm;
 mod kernels;
 pub mod linalg;
 mod monitor;

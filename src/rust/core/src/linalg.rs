@@ -1,6 +1,7 @@
 //! Dense linear algebra through `faer`, always on the calling thread.
 
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
@@ -24,6 +25,32 @@ pub fn flatten(a: &Matrix) -> Vec<f64> {
 pub fn cross_product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Matrix {
     let mut out = Matrix::zeros(a.ncols(), b.ncols());
     matmul(&mut out, Accum::Replace, a.transpose(), b, 1.0, Par::Seq);
+    out
+}
+
+/// The lower triangle of `a' a`, which is all that [`Cholesky`] reads.
+pub fn lower_gram(a: MatRef<'_, f64>) -> Matrix {
+    let (mut out, full) = (Matrix::zeros(a.ncols(), a.ncols()), BlockStructure::Rectangular);
+    let lower = BlockStructure::TriangularLower;
+    triangular::matmul(
+        &mut out,
+        lower,
+        Accum::Replace,
+        a.transpose(),
+        full,
+        a,
+        full,
+        1.0,
+        Par::Seq,
+    );
+    out
+}
+
+pub fn select_columns(a: &Matrix, columns: &[usize]) -> Matrix {
+    let mut out = Matrix::zeros(a.nrows(), columns.len());
+    for (k, &j) in columns.iter().enumerate() {
+        out.col_as_slice_mut(k).copy_from_slice(a.col_as_slice(j));
+    }
     out
 }
 
@@ -59,6 +86,17 @@ impl Cholesky {
         noise
     }
 
+    /// `L⁻¹ a`
+    pub fn whiten(&self, mut a: Matrix) -> Matrix {
+        self.0.L().solve_lower_triangular_in_place(&mut a);
+        a
+    }
+
+    /// `L'`
+    pub fn upper(&self) -> Matrix {
+        self.0.L().transpose().to_owned()
+    }
+
     pub fn inverse(&self) -> Matrix {
         self.0.inverse()
     }
@@ -67,6 +105,15 @@ impl Cholesky {
         let diagonal = self.0.L().diagonal().column_vector();
         2.0 * sum_of_logs(diagonal.iter().copied())
     }
+}
+
+/// Where a falling function crosses zero between two limits, or the limit nearer to that.
+pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
+    for _ in 0..40 {
+        let middle = 0.5 * (low + high);
+        *(if f(middle) > 0.0 { &mut low } else { &mut high }) = middle;
+    }
+    low
 }
 
 /// The sum of the logarithms of positive values, with one logarithm for many factors.

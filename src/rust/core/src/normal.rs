@@ -1,8 +1,12 @@
 //! The standard normal distribution.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{SQRT_2, TAU};
 
 use statrs::function::erf::{erfc, erfc_inv};
+
+pub fn density(z: f64) -> f64 {
+    (-0.5 * z * z).exp() / TAU.sqrt()
+}
 
 pub fn cdf(z: f64) -> f64 {
     0.5 * erfc(-z / SQRT_2)

@@ -31,11 +31,28 @@ const TIE: f64 = 1e-6;
 /// Passes that could in principle cycle stop after this many repeats.
 const MOST_REPEATS: usize = 5;
 
+#[derive(Clone, Copy, Debug)]
+pub enum Change {
+    Entered { known_loci: usize },
+    Moved { from: Term },
+    Left,
+}
+
+/// One line of a search's history.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    pub term: Term,
+    pub change: Change,
+}
+
 pub struct Search<'a> {
     screen: &'a Screen<'a>,
     linkage: &'a Linkage<'a>,
     thresholds: Thresholds,
     model: LinearModel<'a>,
+    /// Terms that stay where they are, whatever their statistic.
+    held: Vec<Term>,
+    steps: Vec<Step>,
     monitor: &'a Monitor,
 }
 
@@ -51,12 +68,35 @@ impl<'a> Search<'a> {
             linkage: screen.linkage,
             thresholds: Thresholds::new(screen.linkage, level),
             model,
+            held: Vec::new(),
+            steps: Vec::new(),
             monitor,
         }
     }
 
-    pub fn run(mut self) -> Result<LinearModel<'a>> {
-        self.forward(TRIAL_SLACK)?;
+    /// Whether a statistic would do for a term at unknown loci.
+    pub fn passes_anywhere(&self, term: Term, evidence: f64) -> bool {
+        evidence > self.thresholds.cuts(0).get(term.kind(), 0)
+    }
+
+    pub fn hold(&mut self, term: Term) {
+        self.held.push(term);
+    }
+
+    fn make(&mut self, term: Term, change: Change) -> Result<()> {
+        self.steps.push(Step { term, change });
+        self.model.edit(|terms| match change {
+            Change::Entered { .. } => terms.push(term),
+            Change::Moved { from } => {
+                terms.iter_mut().filter(|t| **t == from).for_each(|t| *t = term)
+            }
+            Change::Left => terms.retain(|&t| t != term),
+        })
+    }
+
+    pub fn run(mut self) -> Result<(LinearModel<'a>, Vec<Step>)> {
+        let genome_wide = matches!(self.thresholds.level, Level::GenomeWide(_));
+        self.forward(if genome_wide { TRIAL_SLACK } else { 0.0 })?;
         for _ in 0..MOST_REPEATS {
             if !self.backward()? || !self.forward(0.0)? {
                 break;
@@ -64,7 +104,7 @@ impl<'a> Search<'a> {
         }
         self.backward()?;
         self.centre()?;
-        Ok(self.model)
+        Ok((self.model, self.steps))
     }
 
     fn loci(&self, term: Term) -> impl Iterator<Item = u32> + 'a {
@@ -120,7 +160,8 @@ impl<'a> Search<'a> {
                 if evidence < 0.25 * *first.get_or_insert(evidence) {
                     break;
                 }
-                self.model.edit(|terms| terms.push(term))?;
+                let known = self.known_columns(self.model.terms().iter().copied());
+                self.make(term, Change::Entered { known_loci: count_known(term, &known) })?;
                 self.relocate(Some(term))?;
             }
             if self.model.terms().len() == before {
@@ -154,7 +195,7 @@ impl<'a> Search<'a> {
         let mut removed = false;
         while let Some(k) = self.worst_term() {
             let term = self.model.terms()[k];
-            self.model.edit(|terms| terms.retain(|&t| t != term))?;
+            self.make(term, Change::Left)?;
             self.relocate(Some(term))?;
             removed = true;
         }
@@ -177,7 +218,8 @@ impl<'a> Search<'a> {
             let cut = cuts.get(terms[k].kind(), count_known(terms[k], &known));
             (self.model.evidence(k) - cut, k)
         };
-        let margins = order.iter().enumerate().map(margin);
+        let margins =
+            order.iter().enumerate().filter(|(_, &k)| !self.held.contains(&terms[k])).map(margin);
         let (margin, k) = margins.min_by(|a, b| a.0.total_cmp(&b.0))?;
         (margin < 0.0).then_some(k)
     }

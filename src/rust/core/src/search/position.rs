@@ -1,6 +1,6 @@
 //! Where the terms of a search lie.
 
-use super::{Search, MOST_REPEATS, TIE};
+use super::{Change, Search, MOST_REPEATS, TIE};
 use crate::design::Term;
 use crate::Result;
 
@@ -10,6 +10,14 @@ const RELOCATION_REACH: f64 = 0.25;
 const SHARED_LOCUS_BONUS: f64 = 4.0;
 
 impl Search<'_> {
+    fn shift(&mut self, k: usize, column: u32, to: u32) -> Result<()> {
+        let from = self.model.terms()[k];
+        if self.held.contains(&from) {
+            return Ok(());
+        }
+        self.make(from.moved(column, to), Change::Moved { from })
+    }
+
     /// Re-picks the positions of the terms that share a chromosome with `changed`, or of all.
     pub(super) fn relocate(&mut self, changed: Option<Term>) -> Result<()> {
         let design = self.linkage.design;
@@ -60,9 +68,9 @@ impl Search<'_> {
             to = pick(to, &mut vicinity.iter().copied());
         }
         if to != column {
-            self.model.edit(|terms| terms[k] = term.moved(column, to))?;
+            self.shift(k, column, to)?;
         }
-        Ok(to != column)
+        Ok(self.model.terms()[k] != term)
     }
 
     /// Moves each locus that only one term uses from the peak of its likelihood to the locus most
@@ -81,7 +89,7 @@ impl Search<'_> {
                 let weights = profile.iter().map(|evidence| (0.5 * (evidence - peak)).exp());
                 let to = self.linkage.most_typical(span.iter().copied().zip(weights));
                 if let Some(to) = to.filter(|&to| to != column) {
-                    self.model.edit(|terms| terms[k] = terms[k].moved(column, to))?;
+                    self.shift(k, column, to)?;
                 }
             }
         }

@@ -12,7 +12,7 @@ fn search(design: &Design, truth: &[(Term, f64)], seed: u64) -> Vec<Term> {
     let screen = Screen::new(&linkage, design.ones(), &monitor).unwrap();
     let model = LinearModel::new(design, Response::gaussian(design, &y), Vec::new()).unwrap();
     let search = Search::new(&screen, model, Level::GenomeWide(0.05), &monitor);
-    let mut found = search.run().unwrap().terms().to_vec();
+    let mut found = search.run().unwrap().0.terms().to_vec();
     found.sort_unstable();
     found
 }

@@ -19,6 +19,10 @@ pub enum Level {
 /// The share of the error rate that each family of effects at known loci adds.
 const KNOWN_SHARE: f64 = 0.2;
 
+/// Pairs of unknown loci are so many that a pointwise level meant for the others would let several
+/// through, so they must pass this genome-wide rate as well.
+const OPEN_PAIR_RATE: f64 = 0.025;
+
 /// The statistics to exceed, by kind of effect and number of known loci.
 pub struct Cuts([[f64; 3]; 3]);
 
@@ -29,7 +33,7 @@ impl Cuts {
 }
 
 pub struct Thresholds {
-    level: Level,
+    pub level: Level,
     /// Independent tests along the genome at the heights that main effects and pairs must reach.
     scan: f64,
     pair_scan: f64,
@@ -51,12 +55,20 @@ impl Thresholds {
         }
     }
 
+    fn pairs(&self) -> f64 {
+        0.5 * self.pair_scan * (self.pair_scan - 1.0)
+    }
+
     /// The cuts when the loci of stronger effects have `known_columns` genetic columns in all.
     pub fn cuts(&self, known_columns: usize) -> Cuts {
         let rate = match self.level {
             Level::GenomeWide(rate) => rate,
             Level::Pointwise { main, interaction } => {
-                return Cuts([main, interaction, interaction].map(|p| [chi_square_cut(p); 3]));
+                let mut cuts = [main, interaction, interaction].map(|p| [chi_square_cut(p); 3]);
+                let open_pairs = &mut cuts[Kind::Pair as usize][0];
+                *open_pairs =
+                    open_pairs.max(chi_square_cut(OPEN_PAIR_RATE / self.pairs().max(1.0)));
+                return Cuts(cuts);
             }
         };
         let known = known_columns as f64;
@@ -64,7 +76,7 @@ impl Thresholds {
         let cut = |share: f64, tests: f64| chi_square_cut(rate * share / tests.max(1.0));
         let open = self.main_share;
         let main = cut(open, self.scan);
-        let pair = cut(0.5 * open, 0.5 * self.pair_scan * (self.pair_scan - 1.0));
+        let pair = cut(0.5 * open, self.pairs());
         let environment = cut(0.5 * open, self.scan * self.environments);
         let at_known = |tests: f64, ceiling: f64| cut(KNOWN_SHARE, tests).min(ceiling);
         let half_known = at_known(known * self.pair_scan, pair);

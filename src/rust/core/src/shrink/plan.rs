@@ -153,7 +153,7 @@ fn search<'a>(
 ) -> Result<LinearModel<'a>> {
     let design = screen.linkage.design;
     let model = LinearModel::new(design, Response::gaussian(design, y), Vec::new())?;
-    Search::new(screen, model, Level::GenomeWide(level), monitor).run()
+    Ok(Search::new(screen, model, Level::GenomeWide(level), monitor).run()?.0)
 }
 
 /// The `start` effects, and every effect of the representatives that is no rival of theirs.

@@ -47,15 +47,12 @@ impl Path {
 
     /// The best factor between a half and two, by bisection of the slope.
     pub fn best(&self) -> f64 {
-        let (mut low, mut high) = (0.5, self.largest.clamp(1.0, 2.0));
-        for _ in 0..40 {
-            let c = 0.5 * (low + high);
-            let slope =
-                self.linear - self.quadratic * c + 2.0 * (self.rate / (c * c) - self.shape) / c;
-            *(if slope > 0.0 { &mut low } else { &mut high }) = c;
-        }
-        if self.height(low) > self.height(1.0) {
-            low
+        let slope = |c: f64| {
+            self.linear - self.quadratic * c + 2.0 * (self.rate / (c * c) - self.shape) / c
+        };
+        let c = crate::linalg::bisect([0.5, self.largest.clamp(1.0, 2.0)], slope);
+        if self.height(c) > self.height(1.0) {
+            c
         } else {
             1.0
         }

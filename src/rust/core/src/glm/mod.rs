@@ -1,0 +1,17 @@
+//! Hierarchical generalised linear models by EM (Yi and Banerjee 2009), and their genome search.
+
+mod em;
+mod family;
+mod iterative;
+mod mixture;
+mod prior;
+mod ridge;
+mod search;
+mod stages;
+
+pub use em::{fit, Control, Fit, Observations};
+pub use family::{Family, Link, Variance};
+pub use mixture::{Hierarchy, Mixture, Pooling};
+pub use prior::{Prior, Shape};
+pub use ridge::{information_factor, Ridge};
+pub use search::{GlmSearch, Outcome};
