@@ -45,13 +45,17 @@ fixed_estimates <- function(fit, level = 0.95) UseMethod("fixed_estimates")
 #' @rdname print.qb.fit
 #' @export
 print.summary.qb.fit <- function(x, digits = 3, ...) {
-  writeLines(c(x$title, paste("Call:", deparse1(x$call)), ""))
-  print_effects(x$effects, digits, brief = FALSE)
+  print_head(x, digits)
   print_section("Intercept and covariates", x$fixed, digits = digits)
   print_section("Fit", Filter(Negate(is.na), x$measures), digits = digits, row.names = FALSE)
   print_section("Convergence of the chains", x$diagnostics, digits = digits, row.names = FALSE)
   print_notes(x$notes)
   invisible(x)
+}
+
+print_head <- function(summary, digits) {
+  writeLines(c(summary$title, "Call:", paste0("  ", deparse(summary$call)), ""))
+  print_effects(summary$effects, digits, brief = FALSE)
 }
 
 print_section <- function(title, table, ...) {

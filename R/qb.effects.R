@@ -64,6 +64,8 @@ effects_table <- function(problem, terms, estimates, described, sd, probability 
   )))
 }
 
+estimate_columns <- c("estimate", "std.error", "conf.low", "conf.high")
+
 normal_estimates <- function(mean, sd, level = 0.95) {
   half <- stats::qnorm((1 + level) / 2) * sd
   table_of(estimate = mean, std.error = sd, conf.low = mean - half, conf.high = mean + half)

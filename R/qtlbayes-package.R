@@ -26,7 +26,8 @@
 #'
 #' @useDynLib qtlbayes, .registration = TRUE
 #' @importFrom qtl calc.genoprob
-#' @importFrom stats coef confint fitted nobs predict residuals update
+#' @importFrom stats add1 anova coef confint drop1 extractAIC fitted gaussian glm.control hatvalues
+#' @importFrom stats influence logLik nobs predict profile residuals sigma update vcov
 #' @keywords internal
 "_PACKAGE"
 

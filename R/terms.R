@@ -79,7 +79,7 @@ all_terms <- function(problem, fitted = new_terms()) {
 # The columns of terms, on the contrasts that are reported.
 term_columns <- function(problem, terms) {
   values <- run_core("term_values", core_problem(problem), list(terms = terms))$values
-  x <- matrix(values, length(problem$rows), dimnames = list(NULL, term_names(problem, terms)))
+  x <- matrix(values, length(problem$rows), nrow(terms), dimnames = list(NULL, term_names(problem, terms)))
   x / rep(term_scale(problem, terms), each = nrow(x))
 }
 

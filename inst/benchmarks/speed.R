@@ -33,6 +33,15 @@ stored_design <- function(cross) {
   cbind(x, x[, pairs[1, ]] * x[, pairs[2, ]])
 }
 
+hyper <- get(utils::data("hyper", package = "qtl"))
+
+# A probit model with all 418 main effects of an intercross of 400.
+time_bglm <- function(bglm) {
+  cross <- bench$simulate(bench$designs$intercross, 1)
+  data <- cbind(make.main(cross), y = as.numeric(cross$pheno$y > stats::quantile(cross$pheno$y, 0.4)))
+  seconds(function() bglm(y ~ ., stats::binomial("probit"), data, prior = Student(0, 0.01, 0.01, FALSE)))
+}
+
 # `ours(threads)` and `theirs(peer)` each return the seconds for one unit of work.
 rows <- list(
   variational = list(
@@ -61,6 +70,23 @@ rows <- list(
         bglr(y, ETA = model, nIter = sweeps, burnIn = 10, saveAt = tempfile(), verbose = FALSE)
       }
       per_sweep(run, 50, 350)
+    }
+  ),
+  bglm = list(
+    peer = "BhGLM::bglm",
+    ours = function(threads) time_bglm(bglm),
+    theirs = time_bglm
+  ),
+  search = list(
+    peer = "qtl::stepwiseqtl",
+    ours = function(threads) {
+      seconds(function() qb.glm(hyper, epistasis = TRUE, step = 2, threads = threads, verbose = FALSE))
+    },
+    theirs = function(stepwiseqtl) {
+      seconds(function() {
+        cross <- qtl::calc.genoprob(hyper, step = 2)
+        suppressWarnings(stepwiseqtl(cross, method = "hk", max.qtl = 8, verbose = FALSE))
+      })
     }
   )
 )

@@ -1,0 +1,118 @@
+# A `qb.glm` fit is both a `qb.fit` and a `glm`. These methods settle which it acts as.
+
+#' Predictions, residuals and tables of a GLM search
+#'
+#' These methods of a [qb.glm()] fit take the arguments of both a `glm` and a [qb.fit].
+#'
+#' @param object,x A `qb.glm` fit.
+#' @param newdata A cross with the fit's markers, covariates and offset. By default, the
+#'   individuals that were used.
+#' @param type A string. For `predict`: `"link"`, `"response"` or `"terms"`. For `residuals`, as in
+#'   [residuals.glm()].
+#' @param se.fit,conf.int,exponentiate Logical: add standard errors; add intervals; report `exp` of
+#'   estimates and intervals?
+#' @param conf.level A number between 0 and 1: the probability in each interval.
+#' @param ... For `summary`, passed to [summary.bglm()]. Otherwise not used.
+#' @return What the method of `glm` returns. `tidy` adds the columns that place each effect.
+#' @examples
+#' data(listeria)
+#' fit <- qb.glm(listeria, listeria$pheno$T264 == 264, binomial, verbose = FALSE)
+#' tidy(fit, exponentiate = TRUE)
+#' head(predict(fit, listeria, type = "response"))
+#' @export
+predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE, ...) {
+  check_fit(object)
+  check_no_dots(...)
+  type <- check_choice(type)
+  x <- object$x
+  offset <- object$response$offset
+  if (!is.null(newdata)) {
+    x <- genetic_model_matrix(problem_for(object$problem, newdata), object$selected)
+    offset <- offset_for(object, newdata)
+  }
+  if (type != "terms") return(predict_rows(object, x, offset, type, check_flag(se.fit)))
+  centre <- colMeans(object$x)
+  centred <- t(x) - centre
+  parts <- t(centred * object$coefficients)[, -1, drop = FALSE]
+  attr(parts, "constant") <- sum(centre * object$coefficients)
+  if (!se.fit) return(parts)
+  errors <- t(abs(centred) * standard_errors(object))[, -1, drop = FALSE]
+  list(fit = parts, se.fit = errors, residual.scale = sqrt(object$dispersion))
+}
+
+offset_for <- function(fit, newdata) {
+  offset <- fit$arguments$offset
+  if (is.numeric(offset) && !identical(newdata$pheno, fit$problem$data$pheno)) {
+    fail("The fit's {.arg offset} was a vector. To predict new individuals, give it as a phenotype's name.")
+  }
+  individual_values(newdata$pheno, offset, "offset") %||% 0
+}
+
+#' @rdname predict.qb.glm
+#' @export
+residuals.qb.glm <- function(object, type = c("deviance", "pearson", "working", "response", "partial"), ...) {
+  check_no_dots(...)
+  stats::residuals.glm(object, check_choice(type))
+}
+
+#' @export
+coef.qb.glm <- function(object, ...) object$coefficients
+
+#' @export
+confint.qb.glm <- function(object, parm, level = 0.95, ...) confint.bglm(object, parm, level, ...)
+
+#' @rdname predict.qb.glm
+#' @export
+tidy.qb.glm <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {
+  table <- tidy.bglm(x, conf.int, conf.level, exponentiate, ...)
+  labels <- tidy.qb.fit(x)
+  list2DF(c(labels[setdiff(names(labels), c(estimate_columns, "selected"))], table[-1], labels["selected"]))
+}
+
+#' @rdname predict.qb.glm
+#' @export
+summary.qb.glm <- function(object, ...) {
+  general <- summary.qb.fit(object)
+  general$notes <- c(
+    "These P-values and intervals come after selection, and do not allow for the search of the genome.",
+    general$notes
+  )
+  summary <- c(summary.bglm(object, ...), general[setdiff(names(general), "call")])
+  structure(summary, class = c("summary.qb.glm", "summary.glm"))
+}
+
+#' @export
+print.summary.qb.glm <- function(x, digits = 3, ...) {
+  print_head(x, digits)
+  writeLines(c("", "Coefficients:"))
+  stats::printCoefmat(x$coefficients, digits = digits, signif.stars = FALSE)
+  measures <- c("null.deviance", "deviance", "df.residual", "dispersion", "theta", "AIC")
+  print_section("Fit", x$measures[intersect(measures, names(x$measures))], digits = digits, row.names = FALSE)
+  print_notes(x$notes)
+  invisible(x)
+}
+
+#' @export
+fixed_estimates.qb.glm <- function(fit, level = 0.95) {
+  rows_of(wald_estimates(fit, level)[estimate_columns], seq_along(fixed_names(fit$problem)))
+}
+
+#' @export
+all_estimates.qb.glm <- function(fit, level = 0.95) {
+  genetic <- rows_of(wald_estimates(fit, level)[estimate_columns], -seq_along(fixed_names(fit$problem)))
+  list(fixed = fixed_estimates(fit, level), terms = fit$selected, genetic = genetic)
+}
+
+#' @export
+fit_title.qb.glm <- function(fit) {
+  sprintf(
+    "Hierarchical GLM: %s family, %s link, %s search",
+    family_name(fit$family), fit$family$link, fit$settings$algorithm
+  )
+}
+
+#' @export
+fit_measures.qb.glm <- function(fit) {
+  measures <- as.list(glance.bglm(fit))
+  c(measures[names(measures) != "nobs"], unclass(fit)[intersect(c("dispersion", "theta", "converged"), names(fit))])
+}
