@@ -93,3 +93,9 @@ check_memory <- function(bytes, what, cure) {
 }
 
 `%||%` <- function(value, default) if (is.null(value)) default else value
+
+# Fails unless every element of the list `arguments` has one of the `known` names.
+check_known <- function(arguments, known) {
+  unknown <- !(names(arguments) %||% character(length(arguments))) %in% known
+  if (any(unknown)) do.call(check_no_dots, c(arguments[unknown], list(.known = known)), quote = TRUE)
+}

@@ -25,9 +25,10 @@ x_group <- function(cross) {
 is_x <- function(chromosome) inherits(chromosome, "X")
 
 # `codes` is an array by group, genotype and contrast. A code times its `scale` has variance one.
-chromosome_contrasts <- function(genotypes, groups = 1L) {
+# `groups` are those present, if the chromosome is X.
+chromosome_contrasts <- function(genotypes, groups = NULL) {
   half <- c(-0.5, 0.5)
-  if (identical(groups, 1L)) {
+  if (is.null(groups)) {
     codes <- switch(
       genotypes - 1,
       cbind(a = half),

@@ -20,6 +20,11 @@ draw_seed <- function(seed) {
   seed %% 2^32
 }
 
+# Runs `code` on R's random numbers from `seed`, and then puts R's own stream back.
+with_seed <- function(seed, code) {
+  if (isTRUE(check_seed(seed) != 0)) withr::with_seed(seed, code) else code
+}
+
 # Calls a Rust routine on its own threads. R's thread runs `poll` ten times a second: it shows the
 # progress and catches an interrupt or a time limit, which is raised again once Rust has returned.
 run_core <- function(routine, problem, settings, control = new_control(), task = NULL, total = NA) {

@@ -48,6 +48,7 @@ print.summary.qb.fit <- function(x, digits = 3, ...) {
   print_head(x, digits)
   print_section("Intercept and covariates", x$fixed, digits = digits)
   print_section("Fit", Filter(Negate(is.na), x$measures), digits = digits, row.names = FALSE)
+  for (title in names(x$sections)) print_section(title, x$sections[[title]], digits = digits)
   print_section("Convergence of the chains", x$diagnostics, digits = digits, row.names = FALSE)
   print_notes(x$notes)
   invisible(x)

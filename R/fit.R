@@ -17,8 +17,8 @@ new_fit <- function(class, call, arguments, problem, fields) {
 # a list of `fixed` and `genetic` tables, and the `terms` of the latter.
 all_estimates <- function(fit, level = 0.95) UseMethod("all_estimates")
 
-# The linear predictor for the individuals of `problem`, whose covariates are all known.
-linear_predictor <- function(fit, problem) UseMethod("linear_predictor")
+# Predictions for the individuals of `problem`, whose covariates are all known.
+predict_problem <- function(fit, problem, type) UseMethod("predict_problem")
 
 # One line that names the model and how it was fitted.
 fit_title <- function(fit) UseMethod("fit_title")
@@ -58,6 +58,8 @@ by_individual <- function(values, problem) stats::setNames(as.vector(values), pr
 #' @param newdata A cross with the fit's markers and covariates; its trait is not needed. For a fit
 #'   to a matrix, a matrix or data frame with its columns and covariates. By default, the
 #'   individuals that were used.
+#' @param type A string. For a binary or ordinal trait, `"response"` is the expected class, counted
+#'   from 0 (so a probability if there are two), and `"link"` is the liability. Otherwise they agree.
 #' @param ... For `update`, named arguments of the fitter to change. Otherwise not used.
 #'
 #' @return `fitted`, `residuals` and `predict` return a vector named by the individuals' numbers.
@@ -120,14 +122,15 @@ nobs.qb.fit <- function(object, ...) length(object$problem$rows)
 
 #' @rdname qb.fit
 #' @export
-predict.qb.fit <- function(object, newdata = NULL, ...) {
+predict.qb.fit <- function(object, newdata = NULL, type = c("response", "link"), ...) {
   check_fit(object)
   check_no_dots(...)
-  if (is.null(newdata)) return(object$fitted.values)
-  problem <- problem_for(object$problem, newdata)
+  type <- check_choice(type)
+  if (is.null(newdata) && type == "response") return(object$fitted.values)
+  problem <- if (is.null(newdata)) object$problem else problem_for(object$problem, newdata)
   unknown <- is.na(rowSums(problem$covariates$x))
   problem$covariates$x[unknown, ] <- 0
-  by_individual(replace(linear_predictor(object, problem), unknown, NA), problem)
+  by_individual(replace(predict_problem(object, problem, type), unknown, NA), problem)
 }
 
 #' @rdname qb.fit

@@ -8,7 +8,7 @@ new_genome <- function(cross, chr, step, default = list(step = 0)) {
   chromosomes <- found$cross$geno
   group <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
   contrasts <- lapply(chromosomes, function(chromosome) {
-    chromosome_contrasts(dim(chromosome$prob)[3], if (is_x(chromosome)) sort(unique(group)) else 1L)
+    chromosome_contrasts(dim(chromosome$prob)[3], if (is_x(chromosome)) sort(unique(group)))
   })
   loci <- loci_table(chromosomes)
   layout <- list(

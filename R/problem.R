@@ -28,6 +28,7 @@ new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr
 new_problem <- function(study, trait, expectations = TRUE) {
   known <- !is.na(trait$value)
   complete <- if (length(study$covariate_values)) stats::complete.cases(study$covariate_values) else TRUE
+  complete <- complete & (trait$complete %||% TRUE)
   rows <- which(known & complete)
   y <- trait$value[rows]
   dropped <- function(lost, why) {

@@ -40,7 +40,7 @@ with_zeros <- function(fit, terms, estimates, level) {
 }
 
 #' @export
-linear_predictor.qb.shrink <- function(fit, problem) {
+predict_problem.qb.shrink <- function(fit, problem, type) {
   drop(cbind(1, problem$covariates$x) %*% fit$fixed$mean) + genetic_values(problem, fit$terms, fit$mean)
 }
 

@@ -83,10 +83,12 @@ term_columns <- function(problem, terms) {
   x / rep(term_scale(problem, terms), each = nrow(x))
 }
 
-# What the effects `estimate` of `terms` add to each individual's trait.
-genetic_values <- function(problem, terms, estimate) {
-  settings <- list(terms = terms, effects = estimate / term_scale(problem, terms))
+# What the effects `estimate` of `terms` add to each individual's trait; with `runs`, a column for
+# each run of that many terms.
+genetic_values <- function(problem, terms, estimate, runs = nrow(terms)) {
+  settings <- list(terms = terms, effects = estimate / term_scale(problem, terms), runs = runs)
   values <- run_core("term_values", core_problem(problem), settings)$values
+  if (!missing(runs)) return(matrix(values, length(problem$rows)))
   # Rust's columns of a matrix are centred; its main effects are reported for the user's own.
   main <- term_type(terms) == "main"
   values + sum(problem$layout$columns$centre[terms$column[main]] * estimate[main])

@@ -82,7 +82,9 @@ that of \code{\link[=glm]{glm()}}. The arguments and conventions are those of \c
 \details{
 The prior is for each coefficient over the square root of the dispersion. The dispersion is the
 weighted residual sum of squares plus the prior's penalty, over the number of observations less
-that of unshrunk coefficients. Degrees of freedom count the effective number of parameters.
+that of unshrunk coefficients. Degrees of freedom count the effective number of parameters. As
+in BhGLM, 0.0001 is added to each scale and prior standard deviation, so standardise predictors
+whose coefficients would be that small.
 }
 \examples{
 data(listeria)

@@ -21,7 +21,7 @@
 
 \method{nobs}{qb.fit}(object, ...)
 
-\method{predict}{qb.fit}(object, newdata = NULL, ...)
+\method{predict}{qb.fit}(object, newdata = NULL, type = c("response", "link"), ...)
 
 \method{update}{qb.fit}(object, ...)
 }
@@ -37,6 +37,9 @@
 \item{newdata}{A cross with the fit's markers and covariates; its trait is not needed. For a fit
 to a matrix, a matrix or data frame with its columns and covariates. By default, the
 individuals that were used.}
+
+\item{type}{A string. For a binary or ordinal trait, \code{"response"} is the expected class, counted
+from 0 (so a probability if there are two), and \code{"link"} is the liability. Otherwise they agree.}
 }
 \value{
 \code{fitted}, \code{residuals} and \code{predict} return a vector named by the individuals' numbers.

@@ -42,6 +42,21 @@ time_bglm <- function(bglm) {
   seconds(function() bglm(y ~ ., stats::binomial("probit"), data, prior = Student(0, 0.01, 0.01, FALSE)))
 }
 
+# The seconds for each effective sample of the slowest of three variables, over a few seeds.
+per_effective_sample <- function(package, ...) {
+  use <- function(name) getExportedValue(package, name)
+  run <- function(seed) {
+    time <- system.time({
+      cross <- use("qb.genoprob")(subset(hyper, chr = 1:19))
+      fit <- suppressWarnings(use("qb.mcmc")(cross, seed = seed, verbose = FALSE, ...))
+    })
+    draws <- use("qb.get")(fit, "iterdiag")
+    chains <- split(draws[c("nqtl", "envvar", "var")], if (is.null(draws$chain)) 1 else draws$chain)
+    time[["elapsed"]] / min(coda::effectiveSize(coda::mcmc.list(lapply(chains, coda::mcmc))))
+  }
+  mean(vapply(if (package == "qtlbim") 1:2 else 1:6, run, 0))
+}
+
 # `ours(threads)` and `theirs(peer)` each return the seconds for one unit of work.
 rows <- list(
   variational = list(
@@ -88,6 +103,11 @@ rows <- list(
         suppressWarnings(stepwiseqtl(cross, method = "hk", max.qtl = 8, verbose = FALSE))
       })
     }
+  ),
+  mcmc = list(
+    peer = "qtlbim::qb.mcmc",
+    ours = function(threads) per_effective_sample("qtlbayes", n.chains = threads, threads = threads),
+    theirs = function(peer) per_effective_sample("qtlbim", mydir = tempdir())
   )
 )
 

@@ -140,7 +140,7 @@ test_that("separation, invalid steps and collinearity are handled", {
 test_that("bad input is named", {
   expect_error(bglm(count ~ a, binomial, d), "binomial family needs 0 and 1")
   expect_error(bglm(a ~ f, poisson, d), "counts")
-  expect_error(bglm(count ~ a, Gamma, d), "positive")
+  expect_error(bglm(yes ~ a, Gamma, d), "positive")
   expect_error(bglm(f ~ a, gaussian, d), "not numeric")
   expect_error(bglm(a > 99 ~ f, binomial, d), "one class")
   expect_error(bglm(count ~ nothing, data = d), "nothing")

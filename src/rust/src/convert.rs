@@ -39,6 +39,14 @@ impl Fields {
         sets.map(|(_, set)| Self(vec![(name.to_owned(), set)]).indices(name)).collect()
     }
 
+    /// Every element, as a vector of doubles.
+    pub fn vectors(&self) -> Result<Vec<Vec<f64>>> {
+        self.0
+            .iter()
+            .map(|(name, value)| value.as_real_vector().ok_or_else(|| malformed(name)))
+            .collect()
+    }
+
     /// A list of lists.
     pub fn lists(&self, name: &str) -> Result<Vec<Self>> {
         Ok(self.list(name)?.0.iter().map(|(_, v)| Self::new(v)).collect())

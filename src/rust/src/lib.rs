@@ -1,5 +1,6 @@
 //! The R bindings: each function converts its arguments, calls the core, and converts back.
 
+mod composite;
 mod convert;
 mod glm;
 mod problem;
@@ -18,6 +19,7 @@ fn machine() -> List {
 extendr_module! {
     mod qtlbayes;
     fn machine;
+    use composite;
     use glm;
     use problem;
     use shrink;

@@ -2,9 +2,12 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Chromosome, Covariates, Design, Linkage};
+use qtlbayes_core::liability::Liability;
 use qtlbayes_core::linalg::flatten;
+use qtlbayes_core::random::{stream, Rng, Schedule};
 use qtlbayes_core::search::{describe, Description, Response};
 use qtlbayes_core::{Monitor, Result};
+use rayon::prelude::*;
 
 use crate::convert::{answer, integers, Fields};
 use crate::run::run;
@@ -64,6 +67,44 @@ impl Problem<'_> {
     }
 }
 
+/// The chains that one call runs, out of all those of a fit.
+pub struct Chains {
+    pub schedule: Schedule,
+    seed: u64,
+    numbers: Vec<usize>,
+}
+
+impl Chains {
+    pub fn new(settings: &Fields) -> Result<Self> {
+        Ok(Self {
+            schedule: Schedule {
+                burn_in: settings.count("n.burnin")?,
+                thin: settings.count("n.thin")?.max(1),
+                draws: settings.count("n.iter")?,
+            },
+            seed: settings.number("seed")? as u64,
+            numbers: settings.indices("chains")?,
+        })
+    }
+
+    /// Runs `chain` in parallel on each chain's number and random stream.
+    pub fn run<T: Send>(&self, chain: impl Fn(usize, Rng) -> Result<T> + Sync) -> Result<Vec<T>> {
+        self.numbers.par_iter().map(|&k| chain(k, stream(self.seed, k as u64))).collect()
+    }
+}
+
+/// What is hidden of the trait, and the mean of the trait or of its liability.
+pub fn liability(settings: &Fields) -> Result<(Liability, f64)> {
+    if let Ok(class) = settings.indices("class") {
+        return Ok(Liability::classes(class));
+    }
+    let Some(censor) = settings.optional("censor") else {
+        return Ok((Liability::None, 0.0));
+    };
+    let ends = censor.numbers("low")?.into_iter().zip(censor.numbers("high")?);
+    Ok((Liability::Censored(ends.map(<[f64; 2]>::from).collect()), 0.0))
+}
+
 /// Runs `work` on the design of `problem`.
 pub fn with_design<T: Send>(
     problem: &Robj,
@@ -75,16 +116,30 @@ pub fn with_design<T: Send>(
     run(control, |monitor| work(&problem.design(monitor)?, monitor))
 }
 
-/// The columns of `terms`, or their sum weighted by `effects` if those are given.
+/// The columns of `terms`; or, with `effects`, the weighted sum of each run of them that has one of
+/// the lengths `runs`.
 #[extendr]
 fn term_values(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
         let settings = Fields::new(&settings);
         let terms = settings.terms("terms")?;
         let effects = settings.numbers("effects").ok();
-        let values = with_design(&problem, &control, |design, monitor| match effects {
-            Some(effects) => design.genetic_values(&terms, &effects, monitor),
-            None => Ok(flatten(&design.columns(&terms, design.ones()))),
+        let runs = settings.numbers("runs").unwrap_or_default();
+        let values = with_design(&problem, &control, |design, monitor| {
+            let Some(effects) = effects else {
+                return Ok(flatten(&design.columns(&terms, design.ones())));
+            };
+            let (mut values, mut start) = (Vec::new(), 0);
+            for run in runs {
+                let run = start..(start + run as usize).min(terms.len());
+                start = run.end;
+                values.extend(design.genetic_values(
+                    &terms[run.clone()],
+                    &effects[run],
+                    monitor,
+                )?);
+            }
+            Ok(values)
         })?;
         Ok(list!(values = values))
     })

@@ -2,17 +2,15 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Design, Linkage};
-use qtlbayes_core::random::stream;
+use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::search::Screen;
 use qtlbayes_core::shrink::{
-    approximate, sample, Algorithm, GammaPrior, Origin, Plan, Posterior, PriorKind, Schedule,
-    Stopping,
+    approximate, sample, Algorithm, Origin, Plan, Posterior, PriorKind, Stopping,
 };
 use qtlbayes_core::{Monitor, Result};
-use rayon::prelude::*;
 
 use crate::convert::{answer, integers, terms_to_r, Fields};
-use crate::problem::with_design;
+use crate::problem::{with_design, Chains};
 
 /// What one fit holds for each effect, in Rust and then in R.
 const BYTES_PER_EFFECT: f64 = 200.0;
@@ -108,21 +106,14 @@ fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
         let settings = Fields::new(&settings);
         let model = Model::new(&settings)?;
-        let schedule = Schedule {
-            burn_in: settings.count("n.burnin")?,
-            thin: settings.count("n.thin")?,
-            draws: settings.count("n.iter")?,
-        };
-        let (seed, chains) = (settings.count("seed")? as u64, settings.indices("chains")?);
+        let chains = Chains::new(&settings)?;
         let room = settings.count("stored")?;
         let (chains, stored, terms) = with_design(&problem, &control, |design, monitor| {
             model.with_plan(design, monitor, |plan| {
                 let stored = plan.most_promising(room, monitor)?;
-                let run = |&chain: &usize| {
-                    let rng = stream(seed, chain as u64);
-                    sample(&plan, &model.origin, schedule, &stored, rng, monitor)
-                };
-                let chains = chains.par_iter().map(run).collect::<Result<Vec<_>>>()?;
+                let chains = chains.run(|_, rng| {
+                    sample(&plan, &model.origin, chains.schedule, &stored, rng, monitor)
+                })?;
                 Ok((chains, stored, plan.terms))
             })
         })?;

@@ -3,11 +3,15 @@
 
 #![deny(unsafe_code)]
 
+pub mod composite;
 pub mod design;
 mod error;
+mod fault;
 pub mod glm;
 mod kernels;
+pub mod liability;
 pub mod linalg;
+pub mod loci;
 mod monitor;
 mod normal;
 pub mod random;

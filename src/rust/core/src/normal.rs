@@ -20,3 +20,10 @@ pub fn quantile(p: f64) -> f64 {
 pub fn chi_square_cut(p: f64) -> f64 {
     quantile(0.5 * p.min(1.0)).powi(2)
 }
+
+/// The log probability of an interval, accurate in either tail.
+pub fn log_mass([low, high]: [f64; 2]) -> f64 {
+    let [low, high] = if low > -high { [-high, -low] } else { [low, high] };
+    let below = if low.is_finite() { cdf(low) } else { 0.0 };
+    (cdf(high) - below).max(f64::MIN_POSITIVE).ln()
+}

@@ -1,9 +1,25 @@
 //! Random streams and the draws that the samplers share.
 
 use rand::{Rng as _, SeedableRng};
-use rand_distr::{Distribution, Gamma, StandardNormal};
+use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 
 pub type Rng = rand_pcg::Pcg64;
+
+/// Gamma(shape, rate)
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GammaPrior {
+    pub shape: f64,
+    pub rate: f64,
+}
+
+/// How long a chain runs.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub burn_in: usize,
+    pub thin: usize,
+    /// The number of draws that are kept.
+    pub draws: usize,
+}
 
 /// The stream of one chain or permutation. It depends on nothing but the two numbers, so results
 /// are the same however the work is divided among threads and processes.
@@ -25,6 +41,51 @@ pub fn normal(rng: &mut Rng) -> f64 {
 /// A draw from Gamma(shape, rate); NaN for a shape that is not positive.
 pub fn gamma(rng: &mut Rng, shape: f64, rate: f64) -> f64 {
     Gamma::new(shape, 1.0).map_or(f64::NAN, |unit| unit.sample(rng)) / rate
+}
+
+/// Uniform numbers strictly between zero and one, two from each number of the stream.
+#[inline]
+pub fn fill_uniform(rng: &mut Rng, out: &mut [f32]) {
+    let unit = |bits: u32| f32::from_bits(bits >> 9 | 0x3f80_0000) - (1.0 - f32::EPSILON / 2.0);
+    for pair in out.as_chunks_mut::<2>().0 {
+        let bits: u64 = rng.random();
+        *pair = [unit(bits as u32), unit((bits >> 32) as u32)];
+    }
+}
+
+/// The variance of normal `values` with mean zero, under a scaled inverse χ² prior.
+pub fn scaled_inverse_chi_square(rng: &mut Rng, freedom: f64, scale: f64, values: &[f64]) -> f64 {
+    let squares = freedom * scale + values.iter().map(|b| b * b).sum::<f64>();
+    gamma(rng, 0.5 * (freedom + values.len() as f64), 0.5 * squares).recip()
+}
+
+/// A standard normal draw between two bounds, by the rejection methods of Robert (1995).
+pub fn truncated_normal(rng: &mut Rng, [low, high]: [f64; 2]) -> f64 {
+    if low < -high {
+        return -truncated_normal(rng, [-high, -low]);
+    }
+    // Bounds that are equal, or not numbers, leave nothing to draw.
+    if low.partial_cmp(&high) != Some(std::cmp::Ordering::Less) || low > 1e100 {
+        return low;
+    }
+    let nearest = low.max(0.0);
+    let rate = 0.5 * (nearest + (nearest * nearest + 4.0).sqrt());
+    loop {
+        let (z, log_chance) = if (high - low) * rate < 1.5 {
+            let z = low + (high - low) * uniform(rng);
+            (z, 0.5 * (nearest - z) * (nearest + z))
+        } else if low < 0.0 {
+            (normal(rng), 0.0)
+        } else if low < 0.6 {
+            (normal(rng).abs(), 0.0)
+        } else {
+            let z = low + rng.sample::<f64, _>(Exp1) / rate;
+            (z, -0.5 * (z - rate).powi(2))
+        };
+        if (low..=high).contains(&z) && accept(rng, log_chance) {
+            return z;
+        }
+    }
 }
 
 /// The Metropolis decision for a log acceptance ratio.
@@ -67,6 +128,23 @@ mod tests {
             (0..200_000).map(|_| reciprocal_inverse_gaussian(&mut rng, 0.0, 3.0)).collect();
         assert!(draws.iter().all(|s| *s > 0.0));
         assert_mean(&draws, 3.0);
+    }
+
+    #[test]
+    fn truncated_normals_have_their_means() {
+        use crate::normal::{density, log_mass};
+        let (mut rng, infinity) = (stream(3, 0), f64::INFINITY);
+        for bounds in [
+            [-1.0, infinity],
+            [0.3, infinity],
+            [-infinity, -4.0],
+            [-0.2, 0.9],
+            [2.0, 2.3],
+            [1.0, 3.0],
+        ] {
+            let draws: Vec<f64> = (0..50_000).map(|_| truncated_normal(&mut rng, bounds)).collect();
+            assert_mean(&draws, (density(bounds[0]) - density(bounds[1])) / log_mass(bounds).exp());
+        }
     }
 
     #[test]

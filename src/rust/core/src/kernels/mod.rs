@@ -1,6 +1,7 @@
 //! Vector kernels. Each is written once, generically over the width of a vector; `pulp` picks the
 //! widest instructions of the running processor, and plain scalars where it has none.
 
+pub mod genotype;
 mod real;
 
 pub use real::Real;
@@ -110,7 +111,7 @@ impl Kernel<2, 1> for Dot {
 }
 
 #[inline]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
     call(Arch::new(), Dot, &mut [], [a, b])[0]
 }
 
@@ -135,8 +136,33 @@ impl Kernel<1, 0> for Axpy {
 
 /// `y += factor * x`
 #[inline]
-pub fn axpy(y: &mut [f64], factor: f64, x: &[f64]) {
+pub fn axpy<T: Real>(y: &mut [T], factor: f64, x: &[T]) {
     call(Arch::new(), Axpy(factor), y, [x]);
+}
+
+#[derive(Clone, Copy)]
+struct AddProduct(f64);
+
+impl Kernel<2, 0> for AddProduct {
+    #[inline(always)]
+    fn run<T: Real, S: Simd>(
+        self,
+        simd: S,
+        y: &mut [T::Wide<S>],
+        [a, b]: [&[T::Wide<S>]; 2],
+    ) -> [T::Wide<S>; 0] {
+        let factor = T::splat(simd, self.0);
+        for ((y, a), b) in y.iter_mut().zip(a).zip(b) {
+            *y = T::mul_add(simd, T::mul(simd, factor, *a), *b, *y);
+        }
+        []
+    }
+}
+
+/// `y += factor * a * b`, elementwise
+#[inline]
+pub fn add_product<T: Real>(y: &mut [T], factor: f64, factors: [&[T]; 2]) {
+    call(Arch::new(), AddProduct(factor), y, factors);
 }
 
 #[derive(Clone, Copy)]
@@ -160,7 +186,7 @@ impl Kernel<3, 0> for Multiply {
 
 /// `out` becomes the elementwise product of the three factors.
 #[inline]
-pub fn multiply(out: &mut [f64], factors: [&[f64]; 3]) {
+pub fn multiply<T: Real>(out: &mut [T], factors: [&[T]; 3]) {
     call(Arch::new(), Multiply, out, factors);
 }
 
@@ -190,7 +216,7 @@ impl Kernel<4, 3> for Moments {
 
 /// For the column `x = a b`: the sums of `weight x`, `weight x²` and `x r`.
 #[inline]
-pub fn moments([a, b]: [&[f64]; 2], weight: &[f64], r: &[f64]) -> [f64; 3] {
+pub fn moments<T: Real>([a, b]: [&[T]; 2], weight: &[T], r: &[T]) -> [f64; 3] {
     call(Arch::new(), Moments, &mut [], [a, b, weight, r])
 }
 

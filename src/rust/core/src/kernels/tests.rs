@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::testing::{assert_close, noise, seeded};
 
-fn architectures() -> Vec<Arch> {
+pub fn architectures() -> Vec<Arch> {
     let narrower = std::iter::empty();
     #[cfg(target_arch = "x86_64")]
     let narrower = narrower.chain(pulp::x86::V3::try_new().map(Arch::V3));
@@ -28,6 +28,10 @@ proptest! {
             let mut y = data[10].clone();
             call(arch, Axpy(0.3), &mut y, [x[0]]);
             assert_close(&y, &each(&|i| data[10][i] + 0.3 * x[0][i]), 1e-12);
+
+            call(arch, AddProduct(2.0), &mut y, [x[1], x[2]]);
+            let sum_of_both = each(&|i| data[10][i] + 0.3 * x[0][i] + 2.0 * x[1][i] * x[2][i]);
+            assert_close(&y, &sum_of_both, 1e-12);
 
             call(arch, Multiply, &mut y, [x[0], x[1], x[2]]);
             assert_close(&y, &each(&|i| x[0][i] * x[1][i] * x[2][i]), 1e-12);

@@ -1,25 +1,16 @@
 //! The Gibbs sampler.
 
-use super::prior::GammaPrior;
 use super::rescale::{self, Path};
 use super::state::{State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
 use crate::error::finite;
 use crate::kernels::{axpy, dot};
-use crate::random::{gamma, normal, Rng};
+use crate::random::{gamma, normal, GammaPrior, Rng, Schedule};
 use crate::{Monitor, Result};
 
 /// The sweeps work in single precision, whose error is far below that of the sampling. The residual
 /// is recomputed in double precision this often, so that the error cannot build up.
 const REFRESH: usize = 500;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Schedule {
-    pub burn_in: usize,
-    pub thin: usize,
-    /// The number of draws that are kept.
-    pub draws: usize,
-}
 
 /// One chain. `posterior` is over all its kept draws, whether an effect's are stored or not.
 pub struct Draws {

@@ -11,9 +11,9 @@ mod state;
 mod tests;
 mod variational;
 
-pub use gibbs::{sample, Draws, Schedule};
+pub use gibbs::{sample, Draws};
 pub use plan::{Algorithm, Plan};
-pub use prior::{GammaPrior, PriorKind};
+pub use prior::PriorKind;
 pub use variational::{approximate, Approximation, Stopping};
 
 use crate::design::{Partner, Term};

@@ -6,7 +6,7 @@ use super::prior::{Adaptive, Lasso, Prior};
 use super::state::State;
 use super::*;
 use crate::design::Linkage;
-use crate::random::{gamma, normal, stream, uniform, Rng};
+use crate::random::{gamma, normal, stream, uniform, GammaPrior, Rng, Schedule};
 use crate::search::Screen;
 use crate::testing::{backcross, noise, z_score};
 use crate::Monitor;

@@ -4,16 +4,9 @@
 mod adaptive;
 mod lasso;
 
-use crate::random::Rng;
+use crate::random::{GammaPrior, Rng};
 pub use adaptive::Adaptive;
 pub use lasso::Lasso;
-
-/// Gamma(shape, rate)
-#[derive(Clone, Copy, Debug, Default)]
-pub struct GammaPrior {
-    pub shape: f64,
-    pub rate: f64,
-}
 
 #[derive(Clone, Copy, Debug)]
 pub enum PriorKind {

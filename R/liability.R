@@ -1,0 +1,55 @@
+# Binary, ordinal and censored traits: what Rust needs to hide them, and the way back to classes.
+
+recode_trait <- function(trait, kind) {
+  trait <- switch(kind, normal = numeric_trait(trait), binary = binary_trait(trait), ordinal = class_trait(trait))
+  if (length(trait$levels) > 20) {
+    fail("{trait$label} has {length(trait$levels)} levels. Map it as normal, or merge levels to 20 or fewer.")
+  }
+  trait
+}
+
+# The trait on the scale of an engine: `y`, which is the trait less `centre` over `unit`. Classes
+# start at the mean liability of each.
+standard_trait <- function(problem, kind, censor = NULL) {
+  y <- problem$y
+  if (kind != "normal") {
+    if (length(unique(y)) < length(problem$levels)) {
+      fail("A level of the trait has no individual with known covariates. Merge it with a neighbour.")
+    }
+    cuts <- stats::qnorm(c(0, cumsum(tabulate(y + 1))) / length(y))
+    scores <- -diff(stats::dnorm(cuts)) / diff(stats::pnorm(cuts))
+    return(list(y = scores[y + 1] - cuts[2], class = y + 1, centre = 0, unit = 1))
+  }
+  standard <- list(centre = mean(y), unit = safe_sd(y))
+  scaled <- function(values) (values - standard$centre) / standard$unit
+  if (!is.null(censor)) {
+    bounds <- censor[problem$rows, , drop = FALSE]
+    observed <- !is.finite(bounds[, 1]) & !is.finite(bounds[, 2])
+    bounds[observed, ] <- y[observed]
+    if (all(bounds[, 2] - bounds[, 1] == Inf)) {
+      fail("Every value in {.arg censor} is open-ended, so the trait has no scale. Map it as binary.")
+    }
+    standard$censor <- list(low = scaled(bounds[, 1]), high = scaled(bounds[, 2]))
+  }
+  c(standard, list(y = scaled(y)))
+}
+
+# The expected class for liabilities `eta` (individuals by draws) and `cuts` (draws by cuts).
+expected_class <- function(eta, cuts) {
+  above <- function(cut) rowMeans(stats::pnorm(eta - rep(cut, each = nrow(eta))))
+  Reduce(`+`, lapply(asplit(cuts, 2), above))
+}
+
+# Minus twice the log-likelihood of a `standard_trait`.
+standard_deviance <- function(standard, eta, sd, cuts) {
+  cuts <- c(-Inf, 0, cuts, Inf)
+  ends <- if (!is.null(standard$class)) {
+    list(low = cuts[standard$class], high = cuts[standard$class + 1])
+  } else {
+    standard$censor %||% list(low = standard$y, high = standard$y)
+  }
+  # The mass is taken in the nearer tail, where it does not round to zero.
+  side <- ifelse(ends$low > eta, -1, 1)
+  mass <- abs(stats::pnorm(side * (ends$high - eta) / sd) - stats::pnorm(side * (ends$low - eta) / sd))
+  -2 * sum(ifelse(ends$low < ends$high, log(mass), stats::dnorm(standard$y, eta, sd, log = TRUE)))
+}

@@ -1,0 +1,146 @@
+//! The state of one chain, and one iteration.
+
+use std::ops::Range;
+
+use rand::Rng as _;
+
+use super::model::{Indicator, Part};
+use super::regression::Regression;
+use super::{Data, Model};
+use crate::loci::{Grid, Site, Vector, Walker};
+use crate::random::Rng;
+
+/// The residual is recomputed this often, before rounding errors can build up.
+const REFRESH: usize = 64;
+
+pub struct Slot {
+    pub site: Site,
+    /// The number of its indicators that are on.
+    pub effects: usize,
+    /// An empty slot is out of date until its position and genotypes are drawn in this iteration.
+    pub current: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Effect {
+    pub on: bool,
+    /// A value for each of its columns; none while it adds nothing to the trait.
+    pub values: Vec<f64>,
+    pub variance: f64,
+}
+
+pub struct Chain<'a> {
+    pub grid: &'a Grid,
+    pub model: &'a Model,
+    pub data: &'a Data,
+    pub indicators: Vec<Indicator>,
+    pub effects: Vec<Effect>,
+    /// The indicators that are on.
+    pub included: Vec<usize>,
+    pub slots: Vec<Slot>,
+    pub regression: Regression<'a>,
+    pub environment: Vec<Vector>,
+    pub walker: Walker<'a>,
+    pub spare: Site,
+    pub rng: Rng,
+    iterations: usize,
+}
+
+impl<'a> Chain<'a> {
+    /// A chain with no QTL.
+    pub fn new(grid: &'a Grid, model: &'a Model, data: &'a Data, rng: Rng) -> Self {
+        let environment = &data.covariates.environment;
+        let indicators = model.indicators(environment.ncols());
+        let slot = |_| Slot { site: Site::new(grid), effects: 0, current: false };
+        Self {
+            grid,
+            model,
+            data,
+            effects: vec![Effect::default(); indicators.len()],
+            indicators,
+            included: Vec::new(),
+            slots: (0..model.slots).map(slot).collect(),
+            regression: Regression::new(grid, data),
+            environment: (0..environment.ncols())
+                .map(|e| grid.vector(environment.col_as_slice(e)))
+                .collect(),
+            walker: Walker::new(grid, model.samples_genotypes),
+            spare: Site::new(grid),
+            rng,
+            iterations: 0,
+        }
+    }
+
+    pub fn iterate(&mut self) {
+        if self.iterations.is_multiple_of(REFRESH) {
+            self.refresh();
+        }
+        self.iterations += 1;
+        self.regression.update(self.model.noise, &mut self.rng);
+        self.update_effects();
+        self.update_positions();
+        self.jump();
+        for slot in &mut self.slots {
+            slot.current = slot.effects > 0;
+        }
+        self.update_indicators();
+    }
+
+    pub fn refresh(&mut self) {
+        self.regression.reset_residual();
+        for k in 0..self.included.len() {
+            let values = std::mem::take(&mut self.effects[self.included[k]].values);
+            self.set_values(self.included[k], &values);
+        }
+    }
+
+    /// The contrasts that a main indicator stands for, where its slot now is.
+    #[inline]
+    pub fn block(&self, part: Part) -> Range<usize> {
+        let chromosome = self.grid.chromosome_of(self.slots[part.slot].site.locus);
+        self.model.blocks[chromosome][part.block].clone()
+    }
+
+    /// The slots that are QTL.
+    #[cfg(test)]
+    pub fn qtl(&self) -> impl Iterator<Item = usize> + Clone + '_ {
+        (0..self.slots.len()).filter(|&slot| self.slots[slot].effects > 0)
+    }
+
+    /// Draws a slot's position and genotypes from their prior.
+    pub fn scatter(&mut self, slot: usize) {
+        let locus = self.rng.random_range(0..self.grid.positions.len());
+        self.walker.place(&mut self.slots[slot].site, locus, &mut self.rng);
+        self.slots[slot].current = true;
+    }
+
+    /// Whether the prior allows the indicators `set` to be on, beside those that are.
+    pub fn allows(&self, set: &[usize]) -> bool {
+        let parts = set.iter().flat_map(|&i| self.indicators[i].parts());
+        let locus = |slot: usize| self.slots[slot].site.locus;
+        let occupied = |slot: usize| {
+            self.slots[slot].effects > 0 || parts.clone().any(|part| part.slot == slot)
+        };
+        parts.clone().all(|part| {
+            let others = (0..self.slots.len()).filter(|&slot| slot != part.slot && occupied(slot));
+            !self.block(part).is_empty()
+                && self.model.admits(self.grid, locus(part.slot), others.map(locus))
+        })
+    }
+
+    /// Sets an indicator and keeps the counts. Its values are the caller's to set.
+    pub fn switch(&mut self, i: usize, on: bool) {
+        self.effects[i].on = on;
+        for part in self.indicators[i].parts() {
+            let count = &mut self.slots[part.slot].effects;
+            *count = if on { *count + 1 } else { *count - 1 };
+        }
+        // A fixed order of updates must not depend on the order in which effects came in.
+        let place = self.included.partition_point(|&j| j < i);
+        if on {
+            self.included.insert(place, i);
+        } else {
+            self.included.remove(place);
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! Deliberate mistakes, which tests switch on to show that they would notice one. Outside tests
+//! every check is constant and compiles away.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// A position proposed off the end of a chromosome goes to that end.
+    ClampedProposal,
+    /// The Bayes factor of an effect lacks its determinant.
+    NoOccamFactor,
+    /// Switching a main effect ignores the prior of its pairs.
+    NoDependence,
+}
+
+#[cfg(test)]
+thread_local! {
+    pub static ACTIVE: std::cell::Cell<Option<Fault>> = const { std::cell::Cell::new(None) };
+}
+
+#[cfg(test)]
+pub fn is(fault: Fault) -> bool {
+    ACTIVE.get() == Some(fault)
+}
+
+#[cfg(not(test))]
+#[inline(always)]
+pub fn is(_: Fault) -> bool {
+    false
+}
