@@ -48,3 +48,7 @@ expect_keeps_par <- function(code) {
   force(code)
   testthat::expect_equal(settable(), before)
 }
+
+short_run <- function(..., n.iter = 400, seed = 1) {
+  qb.mcmc(..., n.iter = n.iter, n.thin = 10, n.burnin = 500, seed = seed, verbose = FALSE)
+}

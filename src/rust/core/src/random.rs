@@ -43,16 +43,6 @@ pub fn gamma(rng: &mut Rng, shape: f64, rate: f64) -> f64 {
     Gamma::new(shape, 1.0).map_or(f64::NAN, |unit| unit.sample(rng)) / rate
 }
 
-/// Uniform numbers strictly between zero and one, two from each number of the stream.
-#[inline]
-pub fn fill_uniform(rng: &mut Rng, out: &mut [f32]) {
-    let unit = |bits: u32| f32::from_bits(bits >> 9 | 0x3f80_0000) - (1.0 - f32::EPSILON / 2.0);
-    for pair in out.as_chunks_mut::<2>().0 {
-        let bits: u64 = rng.random();
-        *pair = [unit(bits as u32), unit((bits >> 32) as u32)];
-    }
-}
-
 /// The variance of normal `values` with mean zero, under a scaled inverse χ² prior.
 pub fn scaled_inverse_chi_square(rng: &mut Rng, freedom: f64, scale: f64, values: &[f64]) -> f64 {
     let squares = freedom * scale + values.iter().map(|b| b * b).sum::<f64>();

@@ -85,6 +85,8 @@ vectorised! {
                     mantissas[k] *= f32::from_bits((bits & 0x007f_ffff) | 0x3f80_0000);
                 }
             }
+            // Hides the sums below, which would lead the compiler to shuffle lanes in the loop above.
+            let (exponents, mantissas) = std::hint::black_box((exponents, mantissas));
             exponent += i64::from(exponents.iter().sum::<i32>());
             let mut pairs = [0.0; LANES / 2];
             for k in 0..LANES / 2 {
@@ -117,9 +119,25 @@ vectorised! {
             }
             for (x, codes) in x.chunks_exact_mut(n).zip(codes[g * codes.len() / genotypes..].chunks_exact(n)) {
                 for ((x, &code), rest) in x.iter_mut().zip(codes).zip(chance.iter()) {
-                    *x = if *rest > 0.0 { code } else { *x };
+                    // A mask, because the compiler would turn a condition into a branch.
+                    let mask = u32::from(*rest > 0.0).wrapping_neg();
+                    *x = f32::from_bits(x.to_bits() ^ ((x.to_bits() ^ code.to_bits()) & mask));
                 }
             }
+        }
+    }
+}
+
+vectorised! {
+    /// Uniform numbers strictly between zero and one: a keyed hash of each one's place, so that one
+    /// draw from a stream fills a vector. The mixing constants are Wellons's `triple32`.
+    fn uniforms(key: u64, out: &'a mut [f32]) -> () {
+        for (i, out) in out.iter_mut().enumerate() {
+            let mut bits = (i as u32).wrapping_add(key as u32);
+            bits = (bits ^ bits >> 17).wrapping_mul(0xed5a_d4bb) ^ (key >> 32) as u32;
+            bits = (bits ^ bits >> 11).wrapping_mul(0xac4c_1b51);
+            bits = (bits ^ bits >> 15).wrapping_mul(0x3184_8bab);
+            *out = f32::from_bits((bits ^ bits >> 14) >> 9 | 0x3f80_0000) - (1.0 - f32::EPSILON / 2.0);
         }
     }
 }
@@ -129,6 +147,32 @@ mod tests {
     use super::*;
     use crate::kernels::tests::architectures;
     use crate::testing::{assert_close, noise};
+
+    #[test]
+    fn uniform_numbers_are_even_independent_and_the_same_everywhere() {
+        let fill = |arch, key| {
+            let mut out = vec![0.0; 256];
+            uniforms(arch, key, &mut out);
+            out
+        };
+        assert!(architectures().into_iter().all(|arch| fill(arch, 7) == fill(Arch::Scalar, 7)));
+        let mut rng = crate::random::stream(1, 1);
+        let values: Vec<f32> =
+            (0..4000).flat_map(|_| fill(Arch::new(), rand::Rng::random(&mut rng))).collect();
+        for lag in [1, 2, 16, 256] {
+            let mut cells = [0.0_f64; 256];
+            for (a, b) in values.iter().zip(&values[lag..]) {
+                cells[16 * (16.0 * a) as usize + (16.0 * b) as usize] += 1.0;
+            }
+            let expected = cells.iter().sum::<f64>() / 256.0;
+            let statistic: f64 =
+                cells.iter().map(|count| (count - expected).powi(2) / expected).sum();
+            assert!(
+                (170.0..350.0).contains(&statistic),
+                "lag {lag}: {statistic} on 255 degrees of freedom"
+            );
+        }
+    }
 
     #[test]
     fn kernels_agree_with_plain_loops() {

@@ -5,9 +5,9 @@ use rand::Rng as _;
 
 use super::{Grid, Site, Vector};
 use crate::fault::{self, Fault};
-use crate::kernels::genotype::{draw_genotypes, likelihoods, mixture};
+use crate::kernels::genotype::{draw_genotypes, likelihoods, mixture, uniforms};
 use crate::kernels::{add_product, axpy, dot};
-use crate::random::{accept, fill_uniform, Rng};
+use crate::random::{accept, Rng};
 
 /// Holds the scratch space of one chain.
 pub struct Walker<'a> {
@@ -46,7 +46,7 @@ impl<'a> Walker<'a> {
         let (strand, n) = (self.grid.strand(locus), self.grid.padded);
         let (probability, x) = (self.grid.probability(locus), &mut site.x[..strand.contrasts * n]);
         if self.samples {
-            fill_uniform(rng, &mut self.other);
+            uniforms(self.arch, rng.random(), &mut self.other);
             draw_genotypes(
                 self.arch,
                 probability,
@@ -140,7 +140,7 @@ impl<'a> Walker<'a> {
                 std::mem::swap(&mut self.total, &mut self.other);
             }
         }
-        fill_uniform(rng, &mut self.other);
+        uniforms(self.arch, rng.random(), &mut self.other);
         let (probability, x) = (grid.probability(site.locus), &mut site.x[..width]);
         draw_genotypes(
             self.arch,
