@@ -55,26 +55,34 @@ plot_effects <- function(fit, axis, ...) {
   colour <- type_colours[effects$type]
   dominant <- grepl("d", effects$contrast, fixed = TRUE)
   height <- effects$estimate
-  draw_locus <- function(chr, pos, low, high) {
-    at <- axis$at(chr, pos)
-    graphics::segments(axis$at(chr, low), height, axis$at(chr, high), height, col = colour)
+  draw_effect_loci(effects, axis, height, -sign(height) * 0.15 * diff(heights), function(at) {
     graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)
     graphics::points(at, height, pch = 21, col = colour, bg = ifelse(dominant, "white", colour))
-    at
-  }
-  first <- draw_locus(effects$chr, effects$pos, effects$pos.low, effects$pos.high)
-  second <- draw_locus(effects$chr2, effects$pos2, effects$pos2.low, effects$pos2.high)
-  along <- seq(0, 1, length.out = 30)
-  for (i in which(!is.na(first + second))) {
-    bow <- sign(height[i]) * 0.15 * diff(heights) * along * (1 - along)
-    graphics::lines(first[i] + along * (second[i] - first[i]), height[i] - bow, col = colour[i], lty = 3)
-  }
+  })
   types <- intersect(names(type_colours), effects$type)
   top_legend(
     c(types, if (any(dominant)) "open: dominance"),
     col = c(type_colours[types], "black"), pch = c(rep(16, length(types)), 1)
   )
   effects
+}
+
+# Draws the interval of each locus of each effect at its `height`, calls `mark` with the loci's places,
+# and joins those of a pair by an arc that rises by a quarter of `bow`.
+draw_effect_loci <- function(effects, axis, height, bow, mark) {
+  colour <- type_colours[effects$type]
+  first <- axis$at(effects$chr, effects$pos)
+  second <- axis$at(effects$chr2, effects$pos2)
+  along <- seq(0, 1, length.out = 30)
+  for (i in which(!is.na(first + second))) {
+    rise <- rep_len(bow, i)[i] * along * (1 - along)
+    graphics::lines(first[i] + along * (second[i] - first[i]), height[i] + rise, col = colour[i], lty = 3)
+  }
+  span <- function(chr, low, high) graphics::segments(axis$at(chr, low), height, axis$at(chr, high), height, col = colour)
+  span(effects$chr, effects$pos.low, effects$pos.high)
+  span(effects$chr2, effects$pos2.low, effects$pos2.high)
+  mark(first)
+  mark(second)
 }
 
 plot_pairs <- function(effects, axis, trait, ...) {
@@ -109,25 +117,15 @@ plot_convergence <- function(fit, ...) {
   }
   if (is.null(fit[["bound"]])) fail("This fit has no convergence trace; choose another {.arg type}.")
   trace <- table_of(sweep = seq_along(fit$bound), bound = fit$bound)
-  open_plot(list(x = trace$sweep, y = trace$bound, xlab = "Sweep", ylab = "Lower bound", las = 0), ...)
+  open_plot(list(x = trace$sweep, y = trace$bound, xlab = "Sweep", ylab = "Lower bound"), ...)
   graphics::lines(trace, type = "o", pch = 16, cex = 0.6, col = palette_colours[1])
   trace
 }
 
-# Draws several panels and then restores the device's settings.
-with_panels <- function(count, code, margins = c(4, 4.5, 2, 1)) {
-  if (count > 1) {
-    old <- graphics::par(c("mfrow", "mar", "cex", "mex"))
-    on.exit(graphics::par(old))
-    graphics::par(mfrow = grDevices::n2mfrow(count), mar = margins)
-  }
-  code
-}
-
 plot_traces <- function(draws, ...) {
-  with_panels(dim(draws)[3], for (name in dimnames(draws)[[3]]) {
+  with_panels(dim(draws)[3], margins = c(4, 4.5, 1, 1), for (name in dimnames(draws)[[3]]) {
     values <- matrix(draws[, , name], nrow(draws))
-    open_plot(list(xlim = c(1, nrow(values)), ylim = range(values), xlab = "Draw", ylab = name, las = 0), ...)
+    open_plot(list(xlim = c(1, nrow(values)), ylim = range(values), xlab = "Draw", ylab = name), ...)
     graphics::matlines(values, lty = 1, col = grDevices::adjustcolor(colours_for(ncol(values)), 0.6))
   })
   draws

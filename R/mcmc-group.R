@@ -45,10 +45,10 @@ group_samples <- function(problem, samples, variance) {
   first_column <- function(locus) match(locus, layout$columns$locus)
 
   effects <- samples$effects
-  row_key <- function(draw, locus) draw + count * as.numeric(locus)
+  place <- function(draw, locus) draw + count * as.numeric(locus)
   moved <- function(column) {
     locus <- locus_of(problem, column)
-    member <- group[match(row_key(effects$draw, locus), row_key(qtl$draw, qtl$locus))]
+    member <- group[match(place(effects$draw, locus), place(qtl$draw, qtl$locus))]
     list(group = member, column = ifelse(column > 0, column - first_column(locus) + first_column(places[1, member]), 0L))
   }
   one <- moved(effects$column)

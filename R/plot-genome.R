@@ -50,30 +50,46 @@ draw_genome_axis <- function(axis, side = 1, shade = TRUE) {
 
 # Opens an empty plot. The user's graphical arguments in `...` override the `defaults`.
 open_plot <- function(defaults, ...) {
-  defaults <- utils::modifyList(list(x = NA, type = "n", las = 1), defaults)
+  defaults <- utils::modifyList(list(x = NA, type = "n"), defaults)
   do.call(graphics::plot, utils::modifyList(defaults, list(...)))
 }
 
-open_genome_plot <- function(axis, defaults, ...) {
-  open_plot(c(list(xlim = axis$limits, xaxt = "n", xlab = axis$label), defaults), ...)
-  draw_genome_axis(axis)
+open_genome_plot <- function(axis, defaults, ..., shade = TRUE) {
+  open_plot(utils::modifyList(list(xlim = axis$limits, xaxt = "n", xlab = axis$label), defaults), ...)
+  draw_genome_axis(axis, 1, shade)
 }
 
-open_genome_square <- function(axis, defaults, ...) {
+open_genome_square <- function(axis, defaults, ..., shade = TRUE) {
   square <- list(ylim = axis$limits, yaxt = "n", ylab = axis$label)
-  open_genome_plot(axis, c(square, defaults), ...)
-  draw_genome_axis(axis, 2)
+  open_genome_plot(axis, utils::modifyList(square, defaults), ..., shade = shade)
+  draw_genome_axis(axis, 2, shade)
 }
 
-# A legend in one row just above the plot, where it cannot cover the data.
+# A legend just above the plot, where it cannot cover the data.
 top_legend <- function(legend, ...) {
-  graphics::legend(
-    graphics::grconvertX(0.5, "npc"), graphics::grconvertY(1, "npc"), legend, xjust = 0.5, yjust = 0.1,
-    horiz = TRUE, bty = "n", xpd = NA, cex = 0.8,
-    text.width = graphics::strwidth(paste0(legend, "mm"), cex = 0.8), ...
-  )
+  draw <- function(cex, rows, plot) {
+    widths <- graphics::strwidth(paste0(legend, "m"), cex = cex)
+    graphics::legend(
+      graphics::grconvertX(0.5, "npc"), graphics::grconvertY(1, "npc"), legend, xjust = 0.5, yjust = 0.05,
+      ncol = ceiling(length(legend) / rows), bty = "n", xpd = NA, cex = cex, plot = plot, x.intersp = 0.5,
+      y.intersp = 0.8, text.width = if (rows == 1) widths else max(widths), ...
+    )
+  }
+  fit <- function(rows) min(1, 1.2 * diff(graphics::par("usr")[1:2]) / draw(0.8, rows, FALSE)$rect$w)
+  rows <- if (fit(1) > 0.75) 1 else if (fit(2) > 0.75) 2 else 3
+  draw(0.8 * fit(rows), rows, TRUE)
 }
 
 empty_plot_note <- function(text) {
   graphics::text(graphics::grconvertX(0.5, "npc"), graphics::grconvertY(0.8, "npc"), text, col = "grey35")
+}
+
+# Draws panels and then restores the device's settings. `shape` is their number, or rows and columns.
+with_panels <- function(shape, code, margins = c(4, 4.5, 3.5, 1)) {
+  if (prod(shape) > 1) {
+    old <- graphics::par(c("mfrow", "mar", "cex", "mex"))
+    on.exit(graphics::par(old))
+    graphics::par(mfrow = if (length(shape) == 2) shape else grDevices::n2mfrow(shape), mar = margins)
+  }
+  code
 }

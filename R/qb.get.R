@@ -44,8 +44,9 @@ qb.get <- function(qbObject, element, pheno.col = 1, ...) {
   arguments[[element]]
 }
 
-check_run <- function(fit, pheno.col = 1) {
+check_run <- function(fit, pheno.col = 1, ...) {
   check_fit(fit, "qb", "qbObject")
+  check_no_dots(..., .known = c(names(formals(sys.function(sys.parent()))), "pheno.col"))
   if (!isTRUE(pheno.col %in% c(1, fit$settings$data$pheno.col, fit$problem$trait))) {
     fail("{.arg pheno.col} must be the fit's one trait, {.val {fit$problem$trait}}.")
   }
@@ -57,7 +58,7 @@ run_arguments <- function(fit) {
   c(
     list(cross.name = deparse1(fit$call$cross), cross = class(fit$problem$data)[1], pD = fit$pD, DIC = fit$DIC),
     settings[setdiff(names(settings), c("data", "model"))], own(settings$data), own(settings$model),
-    fit$problem$layout$grid
+    fit$problem$layout$grid, list(split.chr = fit[["split.chr"]])
   )
 }
 

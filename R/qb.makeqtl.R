@@ -17,19 +17,17 @@ qb.makeqtl <- function(fit) {
   problem <- fit$problem
   if (!is_cross_problem(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
   terms <- fit$selected
-  first <- locus_of(problem, terms$column)
-  second <- locus_of(problem, terms$column2)
-  loci <- sort(unique(c(first, second)))
+  network <- selected_network(fit)
+  loci <- network$loci
   qtl <- if (length(loci)) qtl_at(problem, loci) else structure(numeric(), class = "qtl")
 
   covariates <- covariates_for(problem$covariates, problem$data$pheno, problem$group)
   names <- make.names(colnames(covariates$x), unique = TRUE)
   # R/qtl adds the covariates of the X chromosome itself.
   own <- !is.na(covariates$source)
-  partner <- ifelse(
-    is.na(second), or_none(names[covariates$interacting], terms$covariate), paste0("Q", match(second, loci))
-  )
-  interactions <- sprintf("Q%d:%s", match(first, loci), partner)[!is.na(partner)]
+  covariate <- or_none(names[covariates$interacting], terms$covariate)
+  partner <- ifelse(is.na(network$second), covariate, paste0("Q", network$second))
+  interactions <- sprintf("Q%d:%s", network$first, partner)[!is.na(partner)]
   parts <- c(names[own], sprintf("Q%d", seq_along(loci)), unique(interactions))
   attr(qtl, "formula") <- paste("y ~", if (length(parts)) paste(parts, collapse = " + ") else "1")
   if (any(own)) attr(qtl, "covar") <- stats::setNames(as.data.frame(covariates$x), names)[own]

@@ -1,0 +1,108 @@
+# The prior that the sampler really has, after its constraints, for Bayes factors.
+
+prior_draws <- 10000
+
+# The fit with draws from its prior, which the sampler gives when it has no individuals.
+prior_run <- function(fit) {
+  problem <- fit$problem
+  core <- core_problem(replace(problem, "prob", list(lapply(seq_along(problem$layout$chr), function(k) {
+    array(0, c(0, sum(problem$layout$loci$chr == problem$layout$chr[k]), dim(problem$layout$contrasts[[k]]$codes)[2]))
+  }))))
+  core[c("rows", "fixed", "environment")] <- list(integer(), matrix(0, 0, 1), core$environment[0, , drop = FALSE])
+  settings <- list(
+    y = numeric(), variance = 1, model = core_model(problem, fit$settings), positions = problem$layout$loci$pos,
+    n.iter = prior_draws, n.thin = 2, n.burnin = 200, seed = 1, chains = 1
+  )
+  effects <- sampled_effects(run_core("composite_mcmc", core, settings)$chains[[1]]$effects, problem, 1)
+  fit$samples <- list(draws = list(chain = rep(1L, prior_draws)), effects = effects, qtl = sampled_qtl(problem, effects))
+  fit
+}
+
+# Each locus's share of the QTL under the prior, taken as even along a chromosome.
+prior_shares <- function(prior) {
+  chr <- match(prior$problem$layout$loci$chr, prior$problem$layout$chr)
+  counts <- tabulate(chr[prior$samples$qtl$locus], max(chr)) + 0.5
+  (counts / sum(counts) / tabulate(chr))[chr]
+}
+
+# The expected number in a draw of the rows that have one of the effects `set`.
+prior_rate <- function(rows, set) (sum(has_effect(rows, set)) + 0.5) / prior_draws
+
+# For each chromosome, the chance that 0, 1, 2, ... given QTL all fall on it and obey its
+# constraints, divided by the factorial of their number.
+placement_weights <- function(fit, prior) {
+  layout <- fit$problem$layout
+  model <- core_model(fit$problem, fit$settings)
+  weights <- lapply(seq_along(layout$chr), function(k) {
+    pos <- layout$loci$pos[layout$loci$chr == layout$chr[k]]
+    before <- pmin(findInterval(pos - model$interval[[k]] + 1e-6, pos), seq_along(pos) - 1)
+    # The weight of the sets of each size whose last member is at each locus.
+    ending <- rep(1 / nrow(layout$loci), length(pos))
+    weights <- c(1, numeric(model$slots))
+    for (size in seq_len(min(model$slots, model$chr.nqtl[[k]]))) {
+      weights[size + 1] <- sum(ending)
+      ending <- c(0, cumsum(ending))[before + 1] / nrow(layout$loci)
+    }
+    weights
+  })
+  # A chromosome without dominance admits fewer kinds of QTL.
+  limited <- has_missing_contrasts(model)
+  shares <- prior_shares(prior)[match(layout$chr, layout$loci$chr)]
+  weights[limited] <- Map(function(w, ratio) w * ratio^(seq_along(w) - 1), weights[limited], shares[limited] / mean(shares[!limited]))
+  stats::setNames(weights, layout$chr)
+}
+
+has_missing_contrasts <- function(model) vapply(model$blocks, function(x) any(lengths(x$sets) == 0), NA)
+
+# The same weights for the whole genome.
+genome_weights <- function(weights) {
+  convolve <- function(a, b) vapply(seq_along(a), function(k) sum(a[seq_len(k)] * rev(b[seq_len(k)])), 0)
+  Reduce(convolve, weights)
+}
+
+# The chance that a slot has an effect of its own, and the odds that two slots interact.
+slot_prior <- function(fit) {
+  model <- core_model(fit$problem, fit$settings)
+  count <- length(model$blocks[[1]]$sets)
+  alone <- (1 - model$main) * (1 - model$environment)^length(fit$problem$covariates$interacting)
+  pair <- if (length(model$pair) == 3) sum(model$pair * stats::dbinom(2:0, 2, model$main)) else sum(model$pair)
+  list(own = 1 - alone^count, odds = (1 - pair)^-count^2 - 1)
+}
+
+# The total weight of the graphs of interactions on `k` QTL, where an edge weighs `odds` and a QTL
+# without one weighs `own`.
+graph_weight <- function(k, slot) {
+  isolated <- 0:k
+  sum(choose(k, isolated) * (slot$own - 1)^isolated * (1 + slot$odds)^choose(k - isolated, 2))
+}
+
+# The prior probabilities of 0, 1, 2, ... QTL: exact where the indicators are independent.
+nqtl_prior <- function(fit, prior) {
+  model <- core_model(fit$problem, fit$settings)
+  k <- 0:model$slots
+  slot <- slot_prior(fit)
+  weights <- choose(model$slots, k) * vapply(k, graph_weight, 0, slot) * (1 - slot$own)^(model$slots - k) *
+    factorial(k) * genome_weights(placement_weights(fit, prior))
+  # The sum in `graph_weight` alternates, and loses its digits with many slots.
+  exact <- length(model$pair) < 3 && !any(has_missing_contrasts(model)) && model$slots <= 25 && all(weights >= 0)
+  if (!exact) weights <- tabulate(tabulate(prior$samples$qtl$draw, prior_draws) + 1, length(k)) + 0.5
+  stats::setNames(weights / sum(weights), k)
+}
+
+# The prior of a pattern given its number of QTL. `pairs` names interacting chromosomes, as "6:15".
+pattern_prior <- function(chr, pairs, weights, slot) {
+  counts <- tabulate(match(chr, names(weights)), length(weights))
+  k <- length(chr)
+  placing <- prod(mapply(`[`, weights, counts + 1)) / genome_weights(weights)[k + 1]
+  if (is.null(pairs) || k < 2) return(placing)
+  edges <- utils::combn(k, 2)
+  labels <- paste0(chr[edges[1, ]], ":", chr[edges[2, ]])
+  # Every graph that gives the pattern: for each pair of chromosomes, a choice among its edges.
+  graphs <- list(integer())
+  for (label in unique(pairs)) {
+    options <- utils::combn(sum(labels == label), sum(pairs == label), function(i) which(labels == label)[i], FALSE)
+    graphs <- unlist(lapply(graphs, function(graph) lapply(options, c, graph)), FALSE)
+  }
+  isolated <- vapply(graphs, function(graph) k - length(unique(c(edges[, graph]))), 0)
+  placing * slot$odds^length(pairs) * sum(slot$own^isolated) / graph_weight(k, slot)
+}
