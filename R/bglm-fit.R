@@ -42,12 +42,13 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
   )
   fit$z <- fit$linear.predictors - data$offset + fit$residuals
   fit <- c(fit, likelihood_fields(fit, raw$prior_squares), prior_fields(hierarchy, names, raw))
-  if (ncol(used) %in% seq_len(most_factored)) {
-    fit$R <- information(fit, x, inverse = FALSE)
-    triangle <- list(qr = fit$R, rank = fit$rank, qraux = numeric(fit$rank), pivot = order(aliased), tol = 1e-7)
-    fit$qr <- structure(triangle, class = "qr")
-  }
-  fit
+  if (ncol(used) %in% seq_len(most_factored)) with_factor(fit, information(fit, x, inverse = FALSE)) else fit
+}
+
+# The methods of `glm` read the Cholesky factor of the information from a QR decomposition.
+with_factor <- function(fit, factor) {
+  qr <- list(qr = factor, rank = fit$rank, qraux = numeric(fit$rank), pivot = order(is.na(fit$coefficients)), tol = 1e-7)
+  replace(fit, c("R", "qr"), list(factor, structure(qr, class = "qr")))
 }
 
 null_deviance <- function(data, family, intercept) {
@@ -125,6 +126,9 @@ information <- function(fit, x, inverse) {
 
 # The same model and prior on some of the columns or rows.
 refit_part <- function(fit, x, columns = TRUE, rows = TRUE, family = fit$family) {
+  if (!is.null(fit[["imputations"]])) {
+    fail("A fit with {.arg n.draws} cannot be refitted in part. Use the tests of `summary()`.")
+  }
   data <- fit$response
   vectors <- c("y", "weights", "n", "offset", "eta")
   data[vectors] <- lapply(data[vectors], `[`, rows)

@@ -104,9 +104,8 @@ predict.bglm <- function(object, newdata = NULL, type = c("link", "response", "t
   type <- check_choice(type)
   if (is.null(object[["qr"]])) {
     # Without standard errors only the order of the columns is read.
-    triangle <- if (se.fit) information(object, stats::model.matrix(object), inverse = FALSE) else matrix(0)
-    pivot <- order(is.na(object$coefficients))
-    object$qr <- structure(list(qr = triangle, rank = object$rank, pivot = pivot), class = "qr")
+    factor <- if (se.fit) information(object, stats::model.matrix(object), inverse = FALSE) else matrix(0)
+    object <- with_factor(object, factor)
   }
   dispersion <- dispersion %||% object$dispersion
   class(object) <- c("glm", "lm")

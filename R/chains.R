@@ -92,3 +92,10 @@ check_schedule <- function(n.iter, n.thin, n.burnin, n.chains) {
 chain_length <- function(settings) settings$n.burnin + as.numeric(settings$n.iter) * settings$n.thin
 
 chains_label <- function(settings) paste("MCMC with", count_of(settings$n.chains, "chain"))
+
+# Runs the `n.chains` of a routine, each of which counts `steps`, wherever they are to run.
+run_chains <- function(routine, problem, settings, control, task, steps) {
+  arguments <- list(routine = routine, problem = problem, settings = settings, task = task, steps = steps)
+  results <- spread(job_chunks(settings$n.chains), run_core_jobs, arguments, control)
+  replace(results[[1]], "chains", list(do.call(c, lapply(results, `[[`, "chains"))))
+}

@@ -7,7 +7,7 @@ new_control <- function(threads = NULL, verbose = FALSE) {
   threads <- threads %||% getOption("qtlbayes.threads")
   if (is.null(threads)) {
     checking <- !Sys.getenv("_R_CHECK_LIMIT_CORES_") %in% c("", "false", "FALSE")
-    threads <- min(machine()$cores, if (checking) 2)
+    threads <- min(machine()$cores, if (checking) 2, max(1, getOption("mc.cores", Inf)))
   }
   list(threads = check_count(threads, most = 1024), verbose = check_flag(verbose))
 }
@@ -54,6 +54,10 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
     signalCondition(structure(list(), class = c("interrupt", "condition")))
     invokeRestart("abort")
   }
+  check_result(result)
+}
+
+check_result <- function(result) {
   if (!is.null(result[["error"]])) fail("The fit stopped: {result$error}.")
   result
 }

@@ -8,6 +8,8 @@
 #'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
 #' @param chr Character or integer: the chromosomes to show, by default all.
+#' @param perms,alpha A [qb.perm()] object and a number: draw instead each effect's LOD, and the
+#'   threshold at that genome-wide error rate.
 #' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`.
 #'
 #' @return The table that was drawn, invisibly.
@@ -18,9 +20,14 @@
 #' plot(fit, "pairs")
 #' plot(fit, "convergence")
 #' @export
-plot.qb.fit <- function(x, type = c("effects", "pairs", "convergence"), chr = NULL, ...) {
+plot.qb.fit <- function(x, type = c("effects", "pairs", "convergence"), chr = NULL, perms = NULL,
+                        alpha = 0.05, ...) {
   check_fit(x)
   axis <- genome_axis(x$problem$layout$loci, chr)
+  if (!is.null(perms)) {
+    if (check_choice(type) != "effects") fail("{.arg perms} applies only to `type = \"effects\"`.")
+    return(invisible(plot_significance(x, perms, check_probability(alpha), axis, ...)))
+  }
   invisible(switch(
     check_choice(type),
     effects = plot_effects(x, axis, ...),

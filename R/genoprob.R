@@ -106,19 +106,22 @@ with_probabilities <- function(cross, chr, grid = NULL, blank = NULL, default = 
   check_grid_size(cross, if (keep) 0 else grid$step %||% 0)
   if (keep) return(list(cross = cross, grid = grid, blank = character(), notes = notes))
 
-  blanked <- character()
-  for (name in chr) {
-    data <- cross$geno[[name]]$data
-    unused <- if (is.null(blank)) monomorphic_markers(data) else which(colnames(data) %in% blank)
-    if (length(unused)) cross$geno[[name]]$data[, unused] <- NA
-    blanked <- c(blanked, colnames(data)[unused])
-  }
+  blanked <- blank %||% unlist(lapply(unname(cross$geno), function(x) colnames(x$data)[monomorphic_markers(x$data)]))
+  cross <- without_genotypes(cross, blanked)
   if (length(blanked)) {
     notes <- c(notes, sprintf(
       "Treated %s as untyped (%s).", count_of(length(blanked), "monomorphic marker"), some_of(blanked)
     ))
   }
   list(cross = calculate_probabilities(cross, grid), grid = grid, blank = blanked, notes = notes)
+}
+
+without_genotypes <- function(cross, markers) {
+  for (chr in names(cross$geno)) {
+    unused <- colnames(cross$geno[[chr]]$data) %in% markers
+    if (any(unused)) cross$geno[[chr]]$data[, unused] <- NA
+  }
+  cross
 }
 
 calculate_probabilities <- function(cross, grid) {

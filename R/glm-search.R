@@ -13,6 +13,7 @@ fit_glm <- function(problem, trait, settings, run) {
     if (!found$stable) "The search did not settle on one model; the last is reported."
   )
   for (note in notes) caution("{note}")
+  if (settings$n.draws > 0) fit <- impute_glm(problem, terms, fit, x, settings)
   c(fit, model_fields(problem, x, trait$offset[problem$rows]), list(
     settings = settings, selected = terms, qtl = glm_effects(problem, terms, fit, x, run),
     trace = trace_table(problem, found$trace), notes = notes
@@ -80,24 +81,31 @@ overdispersion_note <- function(fit) {
   }
 }
 
+working_response <- function(fit) {
+  list(y = unname(fit$z), weights = unname(fit$weights), dispersion = if (!has_dispersion(fit$family)) 1)
+}
+
+# The standard deviation of the trait on the scale of the link.
+working_sd <- function(fit) {
+  if (fit$family$link == "identity") return(safe_sd(fit$y))
+  sqrt(stats::var(fit$linear.predictors) + fit$dispersion / mean(fit$weights))
+}
+
 glm_effects <- function(problem, terms, fit, x, run) {
   rows <- ncol(x) - nrow(terms) + seq_len(nrow(terms))
   estimates <- rows_of(wald_estimates(fit), rows)
   known <- !has_dispersion(fit$family)
-  response <- list(y = unname(fit$z), weights = unname(fit$weights), dispersion = if (known) 1)
-  described <- describe_terms(problem, terms, response, run)
+  described <- describe_terms(problem, terms, working_response(fit), run)$described
   # Where an effect nearly separates the classes, only the likelihood ratio shows how strong it is.
   size <- abs(estimates$estimate) / term_scale(problem, terms)
-  for (k in which(known & size > 1.5)) {
+  for (k in which(known & size > 1.5 & is.null(fit[["imputations"]]))) {
     ratio <- refit_part(fit, x, -rows[k])$deviance - fit$deviance
     if (ratio > 2 * estimates$statistic[k]^2) {
       described$evidence[k] <- ratio
       estimates$p.value[k] <- stats::pchisq(ratio, 1, lower.tail = FALSE)
     }
   }
-  linear <- fit$family$link == "identity"
-  sd <- if (linear) safe_sd(fit$y) else sqrt(stats::var(fit$linear.predictors) + fit$dispersion / mean(fit$weights))
-  table <- effects_table(problem, terms, estimates[estimate_columns], described, sd)
+  table <- effects_table(problem, terms, estimates[estimate_columns], described, working_sd(fit))
   table$p.value <- estimates$p.value
   table
 }

@@ -11,7 +11,7 @@ prior_run <- function(fit) {
   core[c("rows", "fixed", "environment")] <- list(integer(), matrix(0, 0, 1), core$environment[0, , drop = FALSE])
   settings <- list(
     y = numeric(), variance = 1, model = core_model(problem, fit$settings), positions = problem$layout$loci$pos,
-    n.iter = prior_draws, n.thin = 2, n.burnin = 200, seed = 1, chains = 1
+    n.iter = prior_draws, n.thin = 2, n.burnin = 200, seed = 1, jobs = 1
   )
   effects <- sampled_effects(run_core("composite_mcmc", core, settings)$chains[[1]]$effects, problem, 1)
   fit$samples <- list(draws = list(chain = rep(1L, prior_draws)), effects = effects, qtl = sampled_qtl(problem, effects))

@@ -18,15 +18,15 @@ with_chains <- function(fit, problem, settings, control) {
   random <- random_levels(problem, settings$data)
   core <- c(standard, settings[c("n.iter", "n.thin", "n.burnin", "seed")], list(
     model = core_model(problem, settings), positions = problem$layout$loci$pos,
-    random = lapply(random, as.integer), states = fit[["states"]], chains = seq_len(settings$n.chains),
+    random = lapply(random, as.integer), states = fit[["states"]], n.chains = settings$n.chains,
     variance = if (is.null(standard$class)) 1 else liability_variance
   ))
   check_memory(
     150 * (2 + settings$model$mean.nqtl) * fit$settings$n.iter * settings$n.chains, "The draws",
     "Lower `n.iter` and raise `n.thin`"
   )
-  total <- settings$n.chains * ceiling(chain_length(settings) / settings$n.thin)
-  chains <- run_core("composite_mcmc", core_problem(problem), core, control, "Draws", total)$chains
+  steps <- ceiling(chain_length(settings) / settings$n.thin)
+  chains <- run_chains("composite_mcmc", core_problem(problem), core, control, "Draws", steps)$chains
 
   parts <- Map(chain_samples, chains, seq_along(chains), list(problem), list(standard), length(random))
   fit$samples <- bind_samples(c(if (!is.null(fit[["samples"]])) list(fit$samples), parts))

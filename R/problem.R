@@ -82,19 +82,31 @@ problem_for <- function(problem, newdata) {
   with_prob(problem)
 }
 
-# The problem as Rust reads it, with contrasts and covariates scaled to unit variance.
-core_problem <- function(problem) {
-  problem <- with_prob(problem)
+# The individuals of a problem as Rust reads them, with covariates scaled to unit variance.
+core_individuals <- function(problem) {
   standard <- standard_covariates(problem$covariates)
-  group <- problem$group %||% rep(1L, nrow(problem$data$pheno))
-  chromosome <- function(prob, contrasts) {
-    codes <- contrasts$codes
-    list(prob = prob, codes = codes * rep(contrasts$scale, each = prod(dim(codes)[1:2])), group = group)
-  }
   list(
-    genome = Map(chromosome, problem$prob, problem$layout$contrasts), rows = problem$rows,
-    fixed = cbind(1, standard), environment = standard[, problem$covariates$interacting, drop = FALSE],
-    epistasis = problem$epistasis, least_variance = if (is_cross_problem(problem)) 0.01 else 0,
-    relative_variance = problem$relative_variance, memory_limit = memory_limit()
+    rows = problem$rows, fixed = cbind(1, standard), relative_variance = problem$relative_variance,
+    environment = standard[, problem$covariates$interacting, drop = FALSE]
   )
+}
+
+# The problem as Rust reads it, with contrasts scaled to unit variance. With `everyone` it has all the
+# individuals of the cross and no covariates, for traits that bring their own.
+core_problem <- function(problem, everyone = FALSE) {
+  problem <- with_prob(problem)
+  n <- nrow(problem$data$pheno)
+  chromosome <- function(prob, contrasts) {
+    codes <- contrasts$codes * rep(contrasts$scale, each = prod(dim(contrasts$codes)[1:2]))
+    list(prob = prob, codes = codes, group = problem$group %||% rep(1L, n))
+  }
+  individuals <- if (everyone) {
+    list(rows = seq_len(n), fixed = matrix(1, n), environment = matrix(0, n, 0))
+  } else {
+    core_individuals(problem)
+  }
+  c(individuals, list(
+    genome = Map(chromosome, problem$prob, problem$layout$contrasts), epistasis = problem$epistasis,
+    least_variance = if (is_cross_problem(problem)) 0.01 else 0, memory_limit = memory_limit()
+  ))
 }

@@ -1,6 +1,10 @@
 #' The QTL that a fit found
 #'
 #' @param fit A `qb.fit`: a fit from any of the package's fitters.
+#' @param perms A `qb.perm` object from [qb.perm()] on this fit. The effects are then those that pass its
+#'   threshold, with their genome-wide P-value in `p.genome`. One that passes although the fit did not
+#'   select it has its least-squares estimate.
+#' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
 #' @param ... Not used.
 #'
 #' @return A data frame with one row for each selected genetic effect, and no rows if there is none.
@@ -35,9 +39,11 @@ qb.effects.default <- function(fit, ...) check_fit(fit)
 
 #' @rdname qb.effects
 #' @export
-qb.effects.qb.fit <- function(fit, ...) {
+qb.effects.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ...) {
   check_fit(fit)
   check_no_dots(...)
+  if (!is.null(perms)) return(significant_effects(fit, perms, check_probability(alpha)))
+  if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
   fit$qtl
 }
 

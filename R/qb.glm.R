@@ -68,8 +68,8 @@
 qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FALSE, fixcov = NULL,
                    intcov = NULL, chr = NULL, step = NULL, algorithm = c("robust", "published"),
                    prior = Student(0, 0.01, 0.01, FALSE), t1 = 1e-8, t2 = NULL, alpha = 0.05,
-                   weights = NULL, offset = NULL, control = glm.control(maxit = 200), seed = NULL,
-                   threads = NULL, verbose = TRUE) {
+                   weights = NULL, offset = NULL, control = glm.control(maxit = 200), n.draws = 0,
+                   seed = NULL, threads = NULL, verbose = TRUE) {
   check_no_dots(...)
   call <- match.call()
   arguments <- given_arguments(call)
@@ -77,7 +77,7 @@ qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FAL
   run <- new_control(threads, verbose)
   check_cross(cross)
   trait <- glm_trait(cross$pheno, pheno.col, settings$family, weights, offset)
-  problem <- new_problem(new_study(cross, epistasis, fixcov, intcov, chr, step), trait)
+  problem <- new_problem(new_study(cross, epistasis, fixcov, intcov, chr, step), trait, settings$n.draws == 0)
   tell(problem$notes, verbose)
   fields <- fit_glm(problem, trait, settings, run)
   arguments$cross <- NULL
@@ -101,7 +101,9 @@ glm_settings <- function(arguments) {
     fail("{.arg prior} must have mean 0, one {.arg df} and one finite, positive {.arg scale}.")
   }
   check_seed(arguments$seed)
+  n.draws <- check_draws(value("n.draws"))
   list(
+    n.draws = n.draws, seed = if (n.draws > 0) draw_seed(arguments$seed),
     family = detached_family(check_family(value("family"))), algorithm = algorithm, prior = prior,
     t1 = check_positive(value("t1"), zero = TRUE, arg = "t1"), t2 = if (!is.null(t2)) rep_len(t2, 2),
     alpha = if (is.null(t2)) check_probability(value("alpha"), arg = "alpha"),

@@ -93,6 +93,9 @@ mcmc_parts <- function(cross, data, model, dots, chr) {
   list(data = part(data, "data", qb.data, cross), model = part(model, "model", qb.model, chosen))
 }
 
+# The grid of `qb.genoprob`, for a cross without probabilities.
+mcmc_grid <- list(step = 2, stepwidth = "variable")
+
 mcmc_problem <- function(cross, settings, chr, step) {
   data <- settings$data
   model <- settings$model
@@ -100,7 +103,7 @@ mcmc_problem <- function(cross, settings, chr, step) {
   if (nrow(data$yvalue) != nrow(cross$pheno) || !all(colnames(data$rancoef) %in% names(cross$pheno))) {
     fail("{.arg data} was made from another cross; call `qb.data()` on this one.")
   }
-  study <- new_study(cross, model$epistasis, fixcov, model$intcov, chr, step, list(step = 2, stepwidth = "variable"))
+  study <- new_study(cross, model$epistasis, fixcov, model$intcov, chr, step, mcmc_grid)
   if (!all(study$layout$chr %in% names(model$interval))) {
     fail("{.arg model} was made for other chromosomes; call `qb.model()` on this cross.")
   }

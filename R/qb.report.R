@@ -21,15 +21,12 @@ qb.report <- function(fit, file) {
   }
   # Every piece of text goes in through htmltools, which escapes it.
   tags <- htmltools::tags
-  warnings <- character()
-  summary <- withCallingHandlers(summary(fit), qtlbayes_warning = function(warning) {
-    warnings <<- c(warnings, conditionMessage(warning))
-    invokeRestart("muffleWarning")
-  })
+  outcome <- outcome_of(summary(fit))
+  summary <- outcome$value %||% fail("{outcome$error}")
   title <- paste("QTL for", fit$problem$trait)
   sections <- Filter(length, summary$sections)
   body <- tags$body(
-    tags$h1(title), lapply(c(summary$notes, warnings), tags$p, class = "note"),
+    tags$h1(title), lapply(c(summary$notes, outcome$warnings), tags$p, class = "note"),
     tags$h2("Data"), html_table(data_facts(fit$problem)),
     tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
     tags$h2("QTL"),

@@ -55,6 +55,12 @@
 #' @param tol A positive number: a variational fit has converged when a sweep raises the lower bound
 #'   by less than this.
 #' @param max.iter An integer: the most sweeps of a variational fit.
+#' @param block Logical: approximate all effects by one multivariate normal? This keeps their posterior
+#'   correlation, so intervals are wider. It stores every column, and each sweep takes the time of a
+#'   least-squares fit.
+#' @param n.draws An integer, 0 or at least 2: the number of imputations of the missing genotypes. The
+#'   search uses expected genotypes. Its model is then refitted on imputations that are drawn given the
+#'   trait, and the fits are pooled by Rubin's rules. This removes the bias of selective genotyping.
 #' @param n.iter,n.thin,n.burnin,n.chains Integers: each of `n.chains` chains runs `n.burnin`
 #'   sweeps, then keeps `n.iter` draws that are `n.thin` sweeps apart.
 #' @param draws.mb A positive number: the megabytes of draws to store. If not all effects fit, those
@@ -92,8 +98,8 @@ qb.shrink <- function(cross, pheno.col = 1, prior = c("ebl", "bl", "bas"), metho
                       algorithm = c("robust", "published"), ..., epistasis = FALSE, fixcov = NULL,
                       intcov = NULL, chr = NULL, step = NULL, global.prior = c(1, 1e-4),
                       local.prior = c(1, 1e-4), alpha = 0.05, tol = 1e-6, max.iter = 10000,
-                      n.iter = 1000, n.thin = 10, n.burnin = 5000, n.chains = 4, draws.mb = 100,
-                      seed = NULL, threads = NULL, verbose = TRUE, x, y) {
+                      block = FALSE, n.draws = 0, n.iter = 1000, n.thin = 10, n.burnin = 5000,
+                      n.chains = 4, draws.mb = 100, seed = NULL, threads = NULL, verbose = TRUE, x, y) {
   check_no_dots(...)
   call <- match.call()
   arguments <- unalias_matrix(given_arguments(call))
@@ -123,18 +129,22 @@ unalias_matrix <- function(arguments) {
 
 shrink_problem <- function(arguments, settings) {
   data <- arguments$cross
-  shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step"), names(arguments))]
   if (inherits(data, "cross")) {
     check_cross(data)
     trait <- find_trait(data$pheno, arguments$pheno.col %||% 1)
   } else {
-    data <- matrix_data(data, shared$fixcov, settings$algorithm == "robust", "cross")
-    if (!is.null(shared$chr) || !is.null(shared$step)) {
-      fail("{.arg chr} and {.arg step} need a cross; leave them out for a matrix.")
+    data <- matrix_data(data, arguments$fixcov, settings$algorithm == "robust", "cross")
+    if (!is.null(arguments$chr) || !is.null(arguments$step) || isTRUE(settings$n.draws > 0)) {
+      fail("{.arg chr}, {.arg step} and {.arg n.draws} need a cross; leave them out for a matrix.")
     }
-    shared$fixcov <- seq_along(data$pheno)
+    arguments$fixcov <- seq_along(data$pheno)
     trait <- find_trait(data$pheno, arguments$pheno.col, "y")
   }
   trait <- numeric_trait(trait)
-  new_problem(do.call(new_study, c(list(quote(data)), shared)), trait)
+  new_problem(study_from(data, arguments), trait, !isTRUE(settings$n.draws > 0))
+}
+
+study_from <- function(data, arguments) {
+  shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step", "default_grid"), names(arguments))]
+  do.call(new_study, c(list(quote(data)), shared))
 }

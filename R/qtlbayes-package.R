@@ -19,8 +19,16 @@
 #' genotypes and their own contrast (`a.female`, `a.reverse`, `a.male`), the effect of one more
 #' allele of the second parent. Sex and cross direction then join the covariates.
 #'
+#' @section Parallel work:
+#' Chains, permutations, traits and folds use `threads` cores of this machine. Folds, and traits with
+#' any fitter but the variational [qb.shrink()], do so as forked processes; where R cannot fork
+#' (Windows, RStudio) they run in turn. After `future::plan()` with any parallel plan, all four are
+#' spread over its workers instead, each of which uses one core, or those that a scheduler gave it. The results are
+#' the same either way. `progressr::with_progress()` shows their progress.
+#'
 #' @section Options:
-#' * `qtlbayes.threads`: the default for `threads`. Without it, all cores are used.
+#' * `qtlbayes.threads`: the default for `threads`. Without it, all cores are used, or `mc.cores`
+#'   if that option is set.
 #' * `qtlbayes.max.gb`: work that needs more memory than this many gigabytes is refused before it
 #'   starts. The default is 16.
 #'

@@ -3,7 +3,7 @@
 selective_note <- paste(
   "This cross is selectively genotyped: how many genotypes an individual has depends on its",
   "trait. Expected genotypes then exaggerate effects at sparsely typed markers. The remedy is to",
-  "sample the missing genotypes: use qb.mcmc()."
+  "sample the missing genotypes: give `n.draws = 16`, or use qb.mcmc()."
 )
 
 # The share of markers at which each individual is typed.

@@ -2,34 +2,42 @@
 
 # The fields of a `qb.shrink` fit.
 fit_shrinkage <- function(problem, settings, control) {
-  unit <- safe_sd(problem$y)
-  y <- (problem$y - mean(problem$y)) / unit
+  target <- shrink_target(problem)
+  raw <- if (settings$method == "mcmc") {
+    run_gibbs(problem, c(settings, target), control)
+  } else {
+    check_result(run_variational(problem, list(target), settings, control)[[1]])
+  }
+  if (isTRUE(settings$n.draws > 0)) raw <- impute_shrinkage(problem, target, raw, settings, control)
+  fit <- shrink_fields(problem, target, raw, settings, control)
+  for (note in fit$notes) caution("{note}")
+  fit
+}
+
+# The standardised trait and its individuals, as Rust reads them.
+shrink_target <- function(problem) {
   covariates <- problem$covariates
   columns <- problem$layout$columns
-  core_settings <- c(settings, list(
-    y = y, fixed_origin = c(1, -covariates$centre / covariates$scale),
-    column_origin = -as.numeric(columns$centre) * columns$scale
+  c(standard_trait(problem, "normal"), core_individuals(problem), list(
+    fixed_origin = c(1, -covariates$centre / covariates$scale),
+    column_origin = -as.numeric(columns[["centre"]]) * columns$scale
   ))
-  engine <- if (settings$method == "vb") run_variational else run_gibbs
-  raw <- engine(problem, core_settings, control)
+}
 
+shrink_fields <- function(problem, target, raw, settings, control) {
+  unit <- target$unit
   terms <- list2DF(raw$terms)
   posterior <- raw$posterior
-  fixed_scale <- unit / c(1, covariates$scale)
-  shift <- c(mean(problem$y), numeric(ncol(covariates$x)))
+  fixed_scale <- unit / c(1, problem$covariates$scale)
+  shift <- c(target$centre, 0 * problem$covariates$scale)
   scale <- unit * term_scale(problem, terms)
-  fit <- c(
-    list(
-      settings = settings, terms = terms, mean = posterior$mean * scale, sd = posterior$sd * scale,
-      fixed = table_of(
-        mean = posterior$fixed_mean * fixed_scale + shift, sd = posterior$fixed_sd * fixed_scale
-      ),
-      sigma = unit * sqrt(posterior$residual_variance),
-      fitted.values = by_individual(problem$y - unit * posterior$residual, problem),
-      residuals = by_individual(unit * posterior$residual, problem)
-    ),
-    raw[intersect(c("bound", "converged", "stored"), names(raw))]
-  )
+  fit <- c(raw[intersect(c("bound", "converged", "stored"), names(raw))], list(
+    settings = settings, terms = terms, mean = posterior$mean * scale, sd = posterior$sd * scale,
+    fixed = table_of(mean = posterior$fixed_mean * fixed_scale + shift, sd = posterior$fixed_sd * fixed_scale),
+    sigma = unit * sqrt(posterior$residual_variance),
+    fitted.values = by_individual(problem$y - unit * posterior$residual, problem),
+    residuals = by_individual(unit * posterior$residual, problem)
+  ))
   if (settings$method == "mcmc") {
     names <- c(fixed_names(problem), term_names(problem, rows_of(terms, raw$stored)), "sigma")
     fit$draws <- draws_array(
@@ -41,42 +49,41 @@ fit_shrinkage <- function(problem, settings, control) {
   }
 
   estimates <- fitted_estimates(fit)
-  chosen <- which(estimates$conf.low > 0 | estimates$conf.high < 0)
+  chosen <- raw[["chosen"]] %||% which(estimates$conf.low > 0 | estimates$conf.high < 0)
   fit$selected <- rows_of(terms, chosen)
-  described <- describe_terms(problem, fit$selected, list(y = y), control)
+  described <- raw[["described"]] %||% describe_terms(problem, fit$selected, target["y"], control)$described
   fit$qtl <- effects_table(problem, fit$selected, rows_of(estimates, chosen), described, unit)
-  fit$notes <- shrinkage_warnings(fit, length(y))
-  for (note in fit$notes) caution("{note}")
+  fit$notes <- shrinkage_warnings(fit, length(target$y))
   fit
 }
 
-run_variational <- function(problem, settings, control) {
-  run_core("shrink_vb", core_problem(problem), settings, control, "Variational sweeps")
+# A result, or an `error`, for each of the `targets` among the individuals of `study`.
+run_variational <- function(study, targets, settings, control) {
+  settings$traits <- targets
+  run_core("shrink_vb", core_problem(study, everyone = TRUE), settings, control, "Variational sweeps")$fits
 }
 
 run_gibbs <- function(problem, settings, control) {
   bytes <- 8 * settings$n.iter * settings$n.chains
   settings$stored <- floor(1e6 * settings$draws.mb / bytes)
-  settings$chains <- seq_len(settings$n.chains)
   check_memory(
     3 * (bytes * (5 + ncol(problem$covariates$x)) + 1e6 * settings$draws.mb), "The draws",
     "Lower `n.iter` or `draws.mb`"
   )
-  total <- settings$n.chains * chain_length(settings)
-  raw <- run_core("shrink_mcmc", core_problem(problem), settings, control, "Gibbs sweeps", total)
+  raw <- run_chains("shrink_mcmc", core_problem(problem), settings, control, "Gibbs sweeps", chain_length(settings))
   raw$posterior <- pool_posteriors(lapply(raw$chains, `[[`, "posterior"))
   raw$draws <- lapply(raw$chains, `[[`, "draws")
   raw
 }
 
-# The moments of an equal mixture of posteriors.
-pool_posteriors <- function(posteriors) {
+# The moments of an equal mixture of posteriors. The variance between them counts `between` times.
+pool_posteriors <- function(posteriors, between = 1) {
   average <- function(f) Reduce(`+`, lapply(posteriors, f)) / length(posteriors)
   pooled <- sapply(names(posteriors[[1]]), function(name) average(function(x) x[[name]]), simplify = FALSE)
   for (prefix in c("", "fixed_")) {
     mean <- paste0(prefix, "mean")
     sd <- paste0(prefix, "sd")
-    pooled[[sd]] <- sqrt(average(function(x) x[[sd]]^2 + (x[[mean]] - pooled[[mean]])^2))
+    pooled[[sd]] <- sqrt(average(function(x) x[[sd]]^2 + between * (x[[mean]] - pooled[[mean]])^2))
   }
   pooled
 }

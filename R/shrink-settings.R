@@ -3,9 +3,11 @@
 # For each argument that only some fitters use: the choices that it needs.
 shrink_scopes <- local({
   sampling <- list(method = "mcmc")
+  variational <- list(method = "vb")
   list(
     global.prior = list(prior = c("ebl", "bl")), local.prior = list(prior = "ebl"),
-    alpha = list(algorithm = "robust"), tol = list(method = "vb"), max.iter = list(method = "vb"),
+    alpha = list(algorithm = "robust"), tol = variational, max.iter = variational, block = variational,
+    n.draws = variational,
     n.iter = sampling, n.thin = sampling, n.burnin = sampling, n.chains = sampling, draws.mb = sampling
   )
 })
@@ -49,13 +51,14 @@ shrink_settings <- function(arguments) {
       alpha = check_probability(value("alpha"), arg = "alpha"),
       tol = check_positive(value("tol"), zero = TRUE, arg = "tol"),
       max.iter = check_count(value("max.iter"), arg = "max.iter"),
+      block = check_flag(value("block"), "block"), n.draws = check_draws(value("n.draws")),
       draws.mb = check_positive(value("draws.mb"), arg = "draws.mb")
     ),
     check_schedule(value("n.iter"), value("n.thin"), value("n.burnin"), value("n.chains"))
   )
   settings <- c(settings, all[setdiff(names(all), out_of_scope(shrink_scopes, settings))])
   check_seed(arguments$seed)
-  if (settings$method == "mcmc") settings$seed <- draw_seed(arguments$seed)
+  if (settings$method == "mcmc" || settings$n.draws > 0) settings$seed <- draw_seed(arguments$seed)
   settings
 }
 

@@ -4,7 +4,14 @@
 \alias{plot.qb.fit}
 \title{Plot a fit}
 \usage{
-\method{plot}{qb.fit}(x, type = c("effects", "pairs", "convergence"), chr = NULL, ...)
+\method{plot}{qb.fit}(
+  x,
+  type = c("effects", "pairs", "convergence"),
+  chr = NULL,
+  perms = NULL,
+  alpha = 0.05,
+  ...
+)
 }
 \arguments{
 \item{x}{A \code{qb.fit}: a fit from any of the package's fitters.}
@@ -19,6 +26,9 @@ main effects that were not selected. The axis is that of R/qtl's \code{plot.scan
 }}
 
 \item{chr}{Character or integer: the chromosomes to show, by default all.}
+
+\item{perms, alpha}{A \code{\link[=qb.perm]{qb.perm()}} object and a number: draw instead each effect's LOD, and the
+threshold at that genome-wide error rate.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{main} and \code{ylim}.}
 }

@@ -7,12 +7,18 @@
 \usage{
 qb.effects(fit, ...)
 
-\method{qb.effects}{qb.fit}(fit, ...)
+\method{qb.effects}{qb.fit}(fit, perms = NULL, alpha = 0.05, ...)
 }
 \arguments{
 \item{fit}{A \code{qb.fit}: a fit from any of the package's fitters.}
 
 \item{...}{Not used.}
+
+\item{perms}{A \code{qb.perm} object from \code{\link[=qb.perm]{qb.perm()}} on this fit. The effects are then those that pass its
+threshold, with their genome-wide P-value in \code{p.genome}. One that passes although the fit did not
+select it has its least-squares estimate.}
+
+\item{alpha}{A number between 0 and 1: with \code{perms}, the genome-wide error rate.}
 }
 \value{
 A data frame with one row for each selected genetic effect, and no rows if there is none.\tabular{ll}{

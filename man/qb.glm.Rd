@@ -22,6 +22,7 @@ qb.glm(
   weights = NULL,
   offset = NULL,
   control = glm.control(maxit = 200),
+  n.draws = 0,
   seed = NULL,
   threads = NULL,
   verbose = TRUE
@@ -69,6 +70,10 @@ genome-wide. With \code{"published"} the default is \code{c(1e-3, 1e-4)}.}
 phenotype, or a numeric vector with a value for each individual.}
 
 \item{control}{A list from \code{\link[=glm.control]{glm.control()}}.}
+
+\item{n.draws}{An integer, 0 or at least 2: the number of imputations of the missing genotypes. The
+search uses expected genotypes. Its model is then refitted on imputations that are drawn given the
+trait, and the fits are pooled by Rubin's rules. This removes the bias of selective genotyping.}
 
 \item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or
 0 they follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}

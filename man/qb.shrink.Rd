@@ -21,6 +21,8 @@ qb.shrink(
   alpha = 0.05,
   tol = 1e-06,
   max.iter = 10000,
+  block = FALSE,
+  n.draws = 0,
   n.iter = 1000,
   n.thin = 10,
   n.burnin = 5000,
@@ -71,6 +73,14 @@ genome has no QTL.}
 by less than this.}
 
 \item{max.iter}{An integer: the most sweeps of a variational fit.}
+
+\item{block}{Logical: approximate all effects by one multivariate normal? This keeps their posterior
+correlation, so intervals are wider. It stores every column, and each sweep takes the time of a
+least-squares fit.}
+
+\item{n.draws}{An integer, 0 or at least 2: the number of imputations of the missing genotypes. The
+search uses expected genotypes. Its model is then refitted on imputations that are drawn given the
+trait, and the fits are pooled by Rubin's rules. This removes the bias of selective genotyping.}
 
 \item{n.iter, n.thin, n.burnin, n.chains}{Integers: each of \code{n.chains} chains runs \code{n.burnin}
 sweeps, then keeps \code{n.iter} draws that are \code{n.thin} sweeps apart.}

@@ -27,10 +27,20 @@ genotypes and their own contrast (\code{a.female}, \code{a.reverse}, \code{a.mal
 allele of the second parent. Sex and cross direction then join the covariates.
 }
 
+\section{Parallel work}{
+
+Chains, permutations, traits and folds use \code{threads} cores of this machine. Folds, and traits with
+any fitter but the variational \code{\link[=qb.shrink]{qb.shrink()}}, do so as forked processes; where R cannot fork
+(Windows, RStudio) they run in turn. After \code{future::plan()} with any parallel plan, all four are
+spread over its workers instead, each of which uses one core, or those that a scheduler gave it. The results are
+the same either way. \code{progressr::with_progress()} shows their progress.
+}
+
 \section{Options}{
 
 \itemize{
-\item \code{qtlbayes.threads}: the default for \code{threads}. Without it, all cores are used.
+\item \code{qtlbayes.threads}: the default for \code{threads}. Without it, all cores are used, or \code{mc.cores}
+if that option is set.
 \item \code{qtlbayes.max.gb}: work that needs more memory than this many gigabytes is refused before it
 starts. The default is 16.
 }

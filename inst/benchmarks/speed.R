@@ -24,6 +24,7 @@ per_sweep <- function(run, short, long) {
 
 peer_function <- function(name) getExportedValue(sub("::.*", "", name), sub(".*::", "", name))
 
+small <- bench$simulate(bench$designs$small, 1)
 epistatic <- bench$simulate(bench$designs$epistatic, 1)
 
 # The peers take a stored design, whose making is not counted against them.
@@ -108,6 +109,14 @@ rows <- list(
     peer = "qtlbim::qb.mcmc",
     ours = function(threads) per_effective_sample("qtlbayes", n.chains = threads, threads = threads),
     theirs = function(peer) per_effective_sample("qtlbim", mydir = tempdir())
+  ),
+  permutations = list(
+    peer = "VIGoR::vigor",
+    ours = function(threads) seconds(function() qb.perm(qb.shrink(small), 1000, threads = threads, verbose = FALSE)),
+    theirs = function(vigor) {
+      model <- list(list(model = "EBL", X = 2 * qtl::pull.geno(small) - 3))
+      10 * seconds(function() for (i in 1:100) vigor(sample(small$pheno$y), model, Verbose = FALSE))
+    }
   )
 )
 

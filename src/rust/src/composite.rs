@@ -7,7 +7,8 @@ use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::Result;
 
 use crate::convert::{answer, integers, terms_to_r, Fields};
-use crate::problem::{liability, Chains, Source};
+use crate::jobs::Chains;
+use crate::problem::{liability, Source};
 use crate::run::run;
 
 fn model(fields: &Fields) -> Result<Model> {
@@ -65,7 +66,7 @@ fn composite_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
         let data = Data {
             y: settings.numbers("y")?,
             liability,
-            covariates: problem.covariates.clone(),
+            covariates: problem.individuals.covariates.clone(),
             random: settings.index_sets("random")?,
             mean,
             variance: settings.number("variance")?,
@@ -74,7 +75,7 @@ fn composite_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
             settings.optional("states").map_or(Ok(Vec::new()), |states| states.vectors())?;
         let positions = settings.numbers("positions")?;
         let records = run(&control, |monitor| {
-            let grid = Grid::new(&problem.genome, &problem.rows, positions, monitor)?;
+            let grid = Grid::new(&problem.genome, &problem.individuals.rows, positions, monitor)?;
             chains.run(|chain, rng| {
                 let resume = states.get(chain).map(Vec::as_slice);
                 sample(&grid, &model, &data, chains.schedule, resume, rng, monitor)

@@ -1,16 +1,18 @@
 //! Bindings for the hierarchical GLM and its genome search.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::design::{Linkage, Term};
+use qtlbayes_core::design::{Design, Linkage, Term};
 use qtlbayes_core::glm::{
-    fit, information_factor, Control, Family, Fit, GlmSearch, Hierarchy, Link, Mixture,
-    Observations, Outcome, Pooling, Prior, Shape, Variance,
+    fit, shuffled, Control, Family, Fit, GlmSearch, Hierarchy, Link, Mixture, Observations,
+    Outcome, Pooling, Prior, Shape, Variance,
 };
 use qtlbayes_core::linalg::flatten;
+use qtlbayes_core::ridge::information_factor;
 use qtlbayes_core::search::{Change, Level, Step};
-use qtlbayes_core::Result;
+use qtlbayes_core::{Monitor, Result};
 
 use crate::convert::{answer, integers, terms_to_r, Fields};
+use crate::jobs::Shuffles;
 use crate::problem::with_design;
 use crate::run::run;
 
@@ -180,42 +182,90 @@ fn outcome_to_r(outcome: Outcome) -> List {
     list!(terms = terms_to_r(&outcome.terms), stable = outcome.stable, trace = trace)
 }
 
+/// The settings of a search.
+struct Searcher {
+    em: Control,
+    shape: Shape,
+    /// The prior's scale and degrees of freedom, the unit of an effect, and `t1`.
+    numbers: [f64; 4],
+    level: Level,
+    published: bool,
+}
+
+impl Searcher {
+    fn new(settings: &Fields) -> Result<Self> {
+        let prior = settings.list("prior")?;
+        Ok(Self {
+            em: em_control(settings)?,
+            shape: shape(&prior)?,
+            numbers: [
+                prior.number("scale")?,
+                prior.number("df")?,
+                settings.number("unit")?,
+                settings.number("t1")?,
+            ],
+            level: match settings.array("t2") {
+                Ok([main, interaction]) => Level::Pointwise { main, interaction },
+                Err(_) => Level::GenomeWide(settings.number("alpha")?),
+            },
+            published: settings.text("algorithm")? == "published",
+        })
+    }
+
+    fn run<T>(
+        &self,
+        design: &Design,
+        data: &Observations,
+        monitor: &Monitor,
+        then: impl FnOnce(&GlmSearch, Outcome) -> Result<T>,
+    ) -> Result<T> {
+        let linkage = &Linkage::new(design, monitor)?;
+        design.check_room(linkage.representatives.len(), BYTES_PER_EFFECT)?;
+        let ([scale, df, unit, least_effect], shape, level, control) =
+            (self.numbers, self.shape, self.level, &self.em);
+        let search = GlmSearch {
+            linkage,
+            data,
+            shape,
+            scale,
+            df,
+            unit,
+            least_effect,
+            level,
+            control,
+            monitor,
+        };
+        then(&search, if self.published { search.in_stages() } else { search.until_stable() }?)
+    }
+}
+
 #[extendr]
 fn glm_search(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
         let settings = Fields::new(&settings);
-        let (data, em) = (observations(&settings.list("data")?)?, em_control(&settings)?);
-        let prior = settings.list("prior")?;
-        let (shape, scale, df) = (shape(&prior)?, prior.number("scale")?, prior.number("df")?);
-        let (unit, least_effect) = (settings.number("unit")?, settings.number("t1")?);
-        let level = match settings.array("t2") {
-            Ok([main, interaction]) => Level::Pointwise { main, interaction },
-            Err(_) => Level::GenomeWide(settings.number("alpha")?),
+        let (searcher, data) = (Searcher::new(&settings)?, observations(&settings.list("data")?)?);
+        let search = |design: &Design, monitor: &Monitor| {
+            searcher.run(design, &data, monitor, |_, outcome| Ok(outcome))
         };
-        let published = settings.text("algorithm")? == "published";
-        let outcome = with_design(&problem, &control, |design, monitor| {
-            let linkage = &Linkage::new(design, monitor)?;
-            design.check_room(linkage.representatives.len(), BYTES_PER_EFFECT)?;
-            let (data, control) = (&data, &em);
-            let search = GlmSearch {
-                linkage,
-                data,
-                shape,
-                scale,
-                df,
-                unit,
-                least_effect,
-                level,
-                control,
-                monitor,
-            };
-            if published {
-                search.in_stages()
-            } else {
-                search.until_stable()
-            }
+        with_design(&problem, &control, search).map(outcome_to_r)
+    })
+}
+
+#[extendr]
+fn glm_perm(problem: Robj, settings: Robj, control: Robj) -> List {
+    answer(|| {
+        let settings = Fields::new(&settings);
+        let (searcher, data) = (Searcher::new(&settings)?, observations(&settings.list("data")?)?);
+        let shuffles = Shuffles::new(&settings)?;
+        let maxima = with_design(&problem, &control, |design, monitor| {
+            shuffles.run(|order| {
+                let (design, data) = shuffled(design, &data, order)?;
+                searcher.run(&design, &data, monitor, |search, outcome| {
+                    search.largest_evidence(outcome.terms)
+                })
+            })
         })?;
-        Ok(outcome_to_r(outcome))
+        Ok(list!(maxima = maxima))
     })
 }
 
@@ -224,4 +274,5 @@ extendr_module! {
     fn glm_fit;
     fn glm_information;
     fn glm_search;
+    fn glm_perm;
 }

@@ -3,6 +3,7 @@
 mod composite;
 mod convert;
 mod glm;
+mod jobs;
 mod problem;
 mod run;
 mod shrink;

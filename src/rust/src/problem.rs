@@ -4,12 +4,10 @@ use extendr_api::prelude::*;
 use qtlbayes_core::design::{Chromosome, Covariates, Design, Linkage};
 use qtlbayes_core::liability::Liability;
 use qtlbayes_core::linalg::flatten;
-use qtlbayes_core::random::{stream, Rng, Schedule};
-use qtlbayes_core::search::{describe, Description, Response};
+use qtlbayes_core::search::{add_runners_up, describe, Description, Response, Screen};
 use qtlbayes_core::{Monitor, Result};
-use rayon::prelude::*;
 
-use crate::convert::{answer, integers, Fields};
+use crate::convert::{answer, integers, terms_to_r, Fields};
 use crate::run::run;
 
 /// Keeps R's arrays alive while a [`Problem`] borrows them.
@@ -20,11 +18,28 @@ pub struct Source {
 
 pub struct Problem<'a> {
     pub genome: Vec<Chromosome<'a>>,
-    pub rows: Vec<usize>,
-    pub covariates: Covariates,
+    pub individuals: Individuals,
     epistasis: bool,
     least_variance: f64,
     memory_limit: f64,
+}
+
+pub struct Individuals {
+    pub rows: Vec<usize>,
+    pub covariates: Covariates,
+}
+
+impl Individuals {
+    pub fn new(fields: &Fields) -> Result<Self> {
+        Ok(Self {
+            rows: fields.indices("rows")?,
+            covariates: Covariates {
+                fixed: fields.matrix("fixed")?,
+                environment: fields.matrix("environment")?,
+                relative_variance: fields.numbers("relative_variance").ok(),
+            },
+        })
+    }
 }
 
 impl Source {
@@ -44,12 +59,7 @@ impl Source {
         };
         Ok(Problem {
             genome: self.chromosomes.iter().map(chromosome).collect::<Result<_>>()?,
-            rows: self.fields.indices("rows")?,
-            covariates: Covariates {
-                fixed: self.fields.matrix("fixed")?,
-                environment: self.fields.matrix("environment")?,
-                relative_variance: self.fields.numbers("relative_variance").ok(),
-            },
+            individuals: Individuals::new(&self.fields)?,
             epistasis: self.fields.flag("epistasis")?,
             least_variance: self.fields.number("least_variance")?,
             memory_limit: self.fields.number("memory_limit")?,
@@ -59,37 +69,16 @@ impl Source {
 
 impl Problem<'_> {
     pub fn design(&self, monitor: &Monitor) -> Result<Design> {
-        let mut design = Design::new(&self.genome, &self.rows, self.covariates.clone(), monitor)?;
+        let mut design = Design::new(
+            &self.genome,
+            &self.individuals.rows,
+            self.individuals.covariates.clone(),
+            monitor,
+        )?;
         design.epistasis = self.epistasis;
         design.least_variance = self.least_variance;
         design.memory_limit = self.memory_limit;
         Ok(design)
-    }
-}
-
-/// The chains that one call runs, out of all those of a fit.
-pub struct Chains {
-    pub schedule: Schedule,
-    seed: u64,
-    numbers: Vec<usize>,
-}
-
-impl Chains {
-    pub fn new(settings: &Fields) -> Result<Self> {
-        Ok(Self {
-            schedule: Schedule {
-                burn_in: settings.count("n.burnin")?,
-                thin: settings.count("n.thin")?.max(1),
-                draws: settings.count("n.iter")?,
-            },
-            seed: settings.number("seed")? as u64,
-            numbers: settings.indices("chains")?,
-        })
-    }
-
-    /// Runs `chain` in parallel on each chain's number and random stream.
-    pub fn run<T: Send>(&self, chain: impl Fn(usize, Rng) -> Result<T> + Sync) -> Result<Vec<T>> {
-        self.numbers.par_iter().map(|&k| chain(k, stream(self.seed, k as u64))).collect()
     }
 }
 
@@ -145,23 +134,29 @@ fn term_values(problem: Robj, settings: Robj, control: Robj) -> List {
     })
 }
 
-/// The evidence, variance and support intervals of selected `terms`.
+/// Describes the selected `terms`. With `cut`, the effects whose χ² reaches it are added to them first,
+/// the strongest at a time.
 #[extendr]
 fn describe_terms(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
         let settings = Fields::new(&settings);
-        let (terms, y) = (settings.terms("terms")?, settings.numbers("y")?);
+        let (mut terms, y) = (settings.terms("terms")?, settings.numbers("y")?);
         let weights = settings.numbers("weights").ok();
-        let dispersion = settings.number("dispersion").ok();
+        let (dispersion, cut) = (settings.number("dispersion").ok(), settings.number("cut").ok());
         let found = with_design(&problem, &control, |design, monitor| {
             let response = Response {
                 y: &y,
                 weights: weights.as_deref().unwrap_or(design.ones()),
                 dispersion,
             };
-            describe(&Linkage::new(design, monitor)?, response, &terms, monitor)
+            let linkage = Linkage::new(design, monitor)?;
+            if let Some(cut) = cut {
+                let screen = Screen::new(&linkage, response.weights, monitor)?;
+                add_runners_up(&screen, response, &mut terms, cut, monitor)?;
+            }
+            describe(&linkage, response, &terms, monitor)
         })?;
-        Ok(descriptions_to_r(&found))
+        Ok(list!(terms = terms_to_r(&terms), described = descriptions_to_r(&found)))
     })
 }
 
@@ -173,6 +168,8 @@ pub fn descriptions_to_r(found: &[Description]) -> List {
     list!(
         evidence = found.iter().map(|d| d.evidence).collect_robj(),
         variance = found.iter().map(|d| d.variance).collect_robj(),
+        estimate = found.iter().map(|d| d.estimate[0]).collect_robj(),
+        error = found.iter().map(|d| d.estimate[1]).collect_robj(),
         low = end(0, 0),
         high = end(0, 1),
         low2 = end(1, 0),

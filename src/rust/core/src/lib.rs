@@ -14,7 +14,9 @@ pub mod linalg;
 pub mod loci;
 mod monitor;
 mod normal;
+pub mod permutation;
 pub mod random;
+pub mod ridge;
 pub mod search;
 pub mod shrink;
 #[cfg(test)]

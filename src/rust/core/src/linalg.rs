@@ -46,6 +46,15 @@ pub fn lower_gram(a: MatRef<'_, f64>) -> Matrix {
     out
 }
 
+pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
+    let mut out = Matrix::zeros(rows.len(), a.ncols());
+    for j in 0..a.ncols() {
+        let column = a.col_as_slice(j);
+        out.col_as_slice_mut(j).iter_mut().zip(rows).for_each(|(out, &i)| *out = column[i]);
+    }
+    out
+}
+
 pub fn select_columns(a: &Matrix, columns: &[usize]) -> Matrix {
     let mut out = Matrix::zeros(a.nrows(), columns.len());
     for (k, &j) in columns.iter().enumerate() {

@@ -11,10 +11,12 @@ pub use linkage::Linkage;
 pub use sweep::Sweep;
 pub use term::{Kind, Partner, Term};
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use crate::kernels::{moments, multiply};
-use crate::linalg::Matrix;
+use crate::linalg::{select_rows, Matrix};
 use crate::{Error, Monitor, Result};
 
 /// Where a genetic column lies. Loci are numbered along the whole genome.
@@ -38,7 +40,7 @@ pub struct Covariates {
 }
 
 pub struct Design {
-    x: Matrix,
+    x: Arc<Matrix>,
     ones: Matrix,
     pub sites: Vec<Site>,
     pub covariates: Covariates,
@@ -83,7 +85,7 @@ impl Design {
             x.resize_with(rows.len(), done + sites.len(), |i, j| block[(i, j - done)]);
         }
         Ok(Self {
-            x,
+            x: Arc::new(x),
             ones: Matrix::ones(rows.len(), 1),
             sites,
             covariates,
@@ -91,6 +93,22 @@ impl Design {
             least_variance: 0.0,
             memory_limit: f64::INFINITY,
         })
+    }
+
+    /// The design of some of the individuals, in ascending order, with `covariates` of their own.
+    pub fn for_individuals(&self, rows: &[usize], covariates: Covariates) -> Self {
+        let x = if rows.len() == self.individuals() {
+            self.x.clone()
+        } else {
+            Arc::new(select_rows(&self.x, rows))
+        };
+        Self {
+            x,
+            ones: Matrix::ones(rows.len(), 1),
+            sites: self.sites.clone(),
+            covariates,
+            ..*self
+        }
     }
 
     pub fn individuals(&self) -> usize {

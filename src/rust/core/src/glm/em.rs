@@ -1,9 +1,10 @@
 //! EM inside iteratively weighted least squares.
 
 use super::family::best_theta;
-use super::{iterative, Family, Prior, Ridge, Variance};
+use super::{iterative, Family, Prior, Variance};
 use crate::kernels::{axpy, dot, multiply};
 use crate::linalg::{add_columns, select_columns, Matrix};
+use crate::ridge::Ridge;
 use crate::{Error, Monitor, Result};
 
 const MOST_HALVINGS: usize = 40;

@@ -3,9 +3,9 @@
 //! The few loose coefficients are solved for exactly in the preconditioner. The others barely feel
 //! the data, so a handful of products with the model matrix replaces a large factorisation.
 
-use super::information_factor;
 use crate::kernels::{axpy, dot};
 use crate::linalg::{add_columns, dot_columns, select_columns, Matrix};
+use crate::ridge::information_factor;
 
 /// Smaller problems are factored faster than this.
 const LEAST_SIZE: usize = 100;
@@ -63,8 +63,8 @@ pub fn solve(x: &Matrix, penalty: &[f64], z: &[f64], mut b: Vec<f64>) -> Option<
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::glm::Ridge;
     use crate::linalg::matrix;
+    use crate::ridge::Ridge;
     use crate::testing::{assert_close, noise};
 
     #[test]

@@ -5,13 +5,13 @@ mod family;
 mod iterative;
 mod mixture;
 mod prior;
-mod ridge;
 mod search;
+mod shuffled;
 mod stages;
 
 pub use em::{fit, Control, Fit, Observations};
 pub use family::{Family, Link, Variance};
 pub use mixture::{Hierarchy, Mixture, Pooling};
 pub use prior::{Prior, Shape};
-pub use ridge::{information_factor, Ridge};
 pub use search::{GlmSearch, Outcome};
+pub use shuffled::shuffled;

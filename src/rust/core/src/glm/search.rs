@@ -4,6 +4,7 @@
 use super::{fit, Control, Fit, Observations, Prior, Shape};
 use crate::design::{Kind, Linkage, Term};
 use crate::normal::chi_square_cut;
+use crate::permutation::largest_evidence;
 use crate::search::{Change, Level, LinearModel, Response, Screen, Search, Step};
 use crate::{Monitor, Result};
 
@@ -139,6 +140,20 @@ impl GlmSearch<'_> {
             seen.push(terms.clone());
         }
         Ok(Outcome { terms, passes, stable })
+    }
+
+    /// The statistic of a permutation test, for the effects that a search found.
+    pub fn largest_evidence(&self, terms: Vec<Term>) -> Result<f64> {
+        let fit = self.fit(&terms)?;
+        let (y, weights) = self.data.linearise(fit.family, &fit.eta);
+        let dispersion = (!fit.family.estimates_dispersion).then_some(1.0);
+        let screen = Screen::new(self.linkage, &weights, self.monitor)?;
+        largest_evidence(
+            &screen,
+            Response { y: &y, weights: &weights, dispersion },
+            terms,
+            self.monitor,
+        )
     }
 
     fn stepwise(&self, terms: &[Term], fit: &Fit) -> Result<(Vec<Term>, Vec<Step>)> {

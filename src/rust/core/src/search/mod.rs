@@ -13,7 +13,7 @@ mod screen;
 mod tests;
 mod threshold;
 
-pub use describe::{describe, Description};
+pub use describe::{add_runners_up, describe, runner_up, Description};
 pub use model::{LinearModel, Response};
 pub use screen::{best, Screen};
 pub use threshold::Level;
@@ -24,8 +24,6 @@ use threshold::Thresholds;
 
 /// How far below its threshold, in χ², an effect may enter on trial.
 const TRIAL_SLACK: f64 = 3.0;
-/// Candidates that each family of effects sends from the screen to the exact tests.
-const SHORTLIST: usize = 24;
 /// A move must gain more than rounding error, so that ties do not depend on the order of sums.
 const TIE: f64 = 1e-6;
 /// Passes that could in principle cycle stop after this many repeats.
@@ -131,21 +129,8 @@ impl<'a> Search<'a> {
             let pairs = everywhere.iter().map(move |&v| Term::pair(u, v));
             pairs.filter(|&term| design.allows(term))
         });
-        let families: [Vec<Term>; 4] = [
-            everywhere.iter().map(|&u| Term::main(u)).collect(),
-            design.environment_terms(everywhere).collect(),
-            design.terms(&known),
-            with_known.collect(),
-        ];
-        let r = self.model.weighted_residual();
-        let mut found = self.screen.pair_gains(&r, SHORTLIST, self.monitor)?;
-        for family in families {
-            found.extend(best(self.screen.gains(&family, &r, self.monitor)?, SHORTLIST));
-        }
-        let mut terms: Vec<Term> = found.into_iter().map(|(_, term)| term).collect();
-        terms.sort_unstable();
-        terms.dedup();
-        Ok(terms)
+        let families = vec![design.terms(&known), with_known.collect()];
+        self.screen.shortlist(&self.model.weighted_residual(), families, self.monitor)
     }
 
     /// Adds effects until none comes within `slack` of its threshold. True if any was added.

@@ -58,6 +58,17 @@ impl<'a> LinearModel<'a> {
         Ok(model)
     }
 
+    /// Whether so many terms leave enough degrees of freedom to test each of them.
+    pub fn can_hold(design: &Design, terms: usize) -> bool {
+        2 * terms + design.covariates.fixed.ncols() < design.individuals()
+    }
+
+    /// The estimate and standard error of the `k`th term.
+    pub fn estimate(&self, k: usize) -> [f64; 2] {
+        let j = self.fixed() + k;
+        [self.coefficients[j], (self.inverse[(j, j)] * self.dispersion()).sqrt()]
+    }
+
     /// Changes the terms and refits.
     pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Term>)) -> Result<()> {
         change(&mut self.terms);

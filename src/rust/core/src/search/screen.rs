@@ -10,6 +10,9 @@ use crate::{Monitor, Result};
 /// Pairs are screened for this many first columns at a time, which bounds the memory in use.
 const TILE: usize = 64;
 
+/// Candidates that each family of effects sends from the screen to the exact tests.
+const SHORTLIST: usize = 24;
+
 pub struct Screen<'a> {
     pub linkage: &'a Linkage<'a>,
     weights: &'a [f64],
@@ -60,17 +63,33 @@ impl<'a> Screen<'a> {
     pub fn gains(&self, terms: &[Term], r: &[f64], monitor: &Monitor) -> Result<Vec<(f64, Term)>> {
         Design::map_terms(terms, monitor, |term| {
             let [sum, square, score] = moments(self.linkage.design.factors(term), self.weights, r);
-            (score * score * self.scale(sum, square), term)
+            (score * score * self.scale(sum, square) / self.linkage.design.inflation(term), term)
         })
     }
 
-    /// The gains of the `count` best pairs of representatives, from the product `X' diag(r) X`.
-    pub fn pair_gains(
+    /// The best main effects, pairs and G×E effects of the representatives, and the best of each of
+    /// some further `families`.
+    pub fn shortlist(
         &self,
         r: &[f64],
-        count: usize,
+        mut families: Vec<Vec<Term>>,
         monitor: &Monitor,
-    ) -> Result<Vec<(f64, Term)>> {
+    ) -> Result<Vec<Term>> {
+        let everywhere = &self.linkage.representatives;
+        families.push(everywhere.iter().map(|&u| Term::main(u)).collect());
+        families.push(self.linkage.design.environment_terms(everywhere).collect());
+        let mut found = self.pair_gains(r, SHORTLIST, monitor)?;
+        for family in families {
+            found.extend(best(self.gains(&family, r, monitor)?, SHORTLIST));
+        }
+        let mut terms: Vec<Term> = found.into_iter().map(|(_, term)| term).collect();
+        terms.sort_unstable();
+        terms.dedup();
+        Ok(terms)
+    }
+
+    /// The gains of the `count` best pairs of representatives, from the product `X' diag(r) X`.
+    fn pair_gains(&self, r: &[f64], count: usize, monitor: &Monitor) -> Result<Vec<(f64, Term)>> {
         let screen_tile = |(tile, scales): (usize, &Vec<f32>)| {
             monitor.check()?;
             let columns = &self.linkage.representatives[tile * TILE..];

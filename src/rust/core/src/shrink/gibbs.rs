@@ -29,7 +29,7 @@ pub fn sample(
     mut rng: Rng,
     monitor: &Monitor,
 ) -> Result<Draws> {
-    let mut state = State::new(plan, monitor)?;
+    let mut state = State::new(plan, false, monitor)?;
     let mut done = 0;
     let mut run = |state: &mut State<f32>, sweeps: usize| {
         for _ in 0..sweeps {
@@ -83,9 +83,7 @@ pub(super) fn sweep(
     monitor: &Monitor,
 ) -> Result<()> {
     let t0 = state.residual_precision;
-    let (mean, factor) = state.joint.conditional(state.residual(), t0, &state.precision)?;
-    let mut value = factor.correlate(mean.iter().map(|_| normal(rng)).collect());
-    axpy(&mut value, 1.0, &mean);
+    let value = state.joint.draw(state.residual(), t0, &state.precision, rng)?;
     state.set_joint(value);
 
     let residual = state.residual.col_as_slice_mut(0);

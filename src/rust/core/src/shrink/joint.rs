@@ -1,7 +1,11 @@
-//! The coefficients that are updated together: the intercept, the covariates and the start effects.
+//! The coefficients that are updated together: the intercept, the covariates, and some effects.
+
+use std::cell::OnceCell;
 
 use crate::design::{Design, Term};
-use crate::linalg::{add_columns, cross_product, dot_columns, Cholesky, Matrix};
+use crate::kernels::axpy;
+use crate::linalg::{add_columns, dot_columns, lower_gram, Cholesky, Matrix};
+use crate::random::{normal, Rng};
 use crate::Result;
 
 pub struct Joint {
@@ -9,47 +13,51 @@ pub struct Joint {
     pub effects: Vec<usize>,
     /// The fixed coefficients, then those of `effects`.
     pub value: Vec<f64>,
-    pub gram: Matrix,
-    columns: Matrix,
+    pub columns: Matrix,
+    gram: OnceCell<Matrix>,
 }
 
 impl Joint {
     pub fn new(design: &Design, terms: &[Term], effects: Vec<usize>) -> Self {
         let terms: Vec<Term> = effects.iter().map(|&j| terms[j]).collect();
         let columns = design.model_matrix(&terms, design.ones());
-        Self {
-            effects,
-            value: vec![0.0; columns.ncols()],
-            gram: cross_product(columns.as_ref(), columns.as_ref()),
-            columns,
-        }
+        Self { effects, value: vec![0.0; columns.ncols()], columns, gram: OnceCell::new() }
     }
 
     pub fn fixed(&self) -> usize {
         self.value.len() - self.effects.len()
     }
 
-    /// The mean and the factored precision of these coefficients, given all else.
-    pub fn conditional(
+    /// Each coefficient's prior precision over that of the residual.
+    pub fn penalty(&self, precision: &[f64], residual_precision: f64) -> Vec<f64> {
+        let shrunk = self.effects.iter().map(|&j| precision[j] / residual_precision);
+        std::iter::repeat_n(0.0, self.fixed()).chain(shrunk).collect()
+    }
+
+    /// The residual without these coefficients.
+    pub fn restored(&self, residual: &[f64]) -> Vec<f64> {
+        let mut target = residual.to_vec();
+        add_columns(&mut target, &self.columns, &self.value, 1.0);
+        target
+    }
+
+    /// A draw of these coefficients, given all else.
+    pub fn draw(
         &self,
         residual: &[f64],
         residual_precision: f64,
         precision: &[f64],
-    ) -> Result<(Vec<f64>, Cholesky)> {
-        let mut information = &self.gram * residual_precision;
-        for (k, &j) in (self.fixed()..).zip(&self.effects) {
-            information[(k, k)] += precision[j];
+        rng: &mut Rng,
+    ) -> Result<Vec<f64>> {
+        let mut information = self.gram.get_or_init(|| lower_gram(self.columns.as_ref())).clone();
+        for (k, penalty) in self.penalty(precision, residual_precision).into_iter().enumerate() {
+            information[(k, k)] += penalty;
         }
         let factor = Cholesky::new(&information)?;
-        let mut score = dot_columns(&self.columns, residual);
-        add_columns(&mut score, &self.gram, &self.value, 1.0);
-        score.iter_mut().for_each(|s| *s *= residual_precision);
-        Ok((factor.solve(score), factor))
-    }
-
-    /// Takes what these coefficients explain from `y`.
-    pub fn subtract(&self, y: &mut [f64]) {
-        add_columns(y, &self.columns, &self.value, -1.0);
+        let mut value = factor.solve(dot_columns(&self.columns, &self.restored(residual)));
+        let noise = factor.correlate(value.iter().map(|_| normal(rng)).collect());
+        axpy(&mut value, residual_precision.sqrt().recip(), &noise);
+        Ok(value)
     }
 
     /// Takes a new value, and brings the residual and the vector of all effects up to date.

@@ -14,7 +14,7 @@ mod variational;
 pub use gibbs::{sample, Draws};
 pub use plan::{Algorithm, Plan};
 pub use prior::PriorKind;
-pub use variational::{approximate, Approximation, Stopping};
+pub use variational::{approximate, select, Approximation, Ascent};
 
 use crate::design::{Partner, Term};
 

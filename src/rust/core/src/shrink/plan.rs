@@ -51,19 +51,46 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let linkage = screen.linkage;
         let (terms, start) = match algorithm {
-            Algorithm::Published => (linkage.design.terms(&linkage.informative), None),
+            Algorithm::Published => (linkage.design.terms(&linkage.informative), Vec::new()),
             Algorithm::Robust { level } => {
-                let model = search(screen, y, level, monitor)?;
-                let terms = terms_around(linkage, model.terms());
-                let place = |term: &Term| terms.partition_point(|t| t < term);
-                let places = model.terms().iter().map(place);
-                let mut effects: Vec<_> = places.zip(model.effects().iter().copied()).collect();
-                effects.sort_by_key(|&(j, _)| j);
-                let start = Start { effects, residual_variance: model.dispersion() };
-                (terms, Some(start))
+                let start = search(screen, y, level, monitor)?.terms().to_vec();
+                (terms_around(linkage, &start), start)
             }
         };
-        Ok(Self { screen, y, prior, terms, start })
+        Self::given(screen, y, prior, algorithm, terms, &start)
+    }
+
+    /// A plan for the sorted `terms`. The robust algorithm starts from those of `start`.
+    pub fn given(
+        screen: &'a Screen<'a>,
+        y: &'a [f64],
+        prior: PriorKind,
+        algorithm: Algorithm,
+        terms: Vec<Term>,
+        start: &[Term],
+    ) -> Result<Self> {
+        let mut plan = Self { screen, y, prior, terms, start: None };
+        if let Algorithm::Robust { .. } = algorithm {
+            let model = LinearModel::new(
+                plan.design(),
+                Response::gaussian(plan.design(), y),
+                start.to_vec(),
+            )?;
+            let places = start.iter().map(|term| plan.terms.partition_point(|t| t < term));
+            let mut effects: Vec<_> = places.zip(model.effects().iter().copied()).collect();
+            effects.sort_by_key(|&(j, _)| j);
+            plan.start = Some(Start { effects, residual_variance: model.dispersion() });
+        }
+        Ok(plan)
+    }
+
+    pub fn start_terms(&self) -> Vec<Term> {
+        self.start_effects().iter().map(|&(j, _)| self.terms[j]).collect()
+    }
+
+    /// Whether a variational fit keeps every effect outside the start too small to be selected.
+    pub(super) fn confines_to_start(&self) -> bool {
+        self.start.is_some() && matches!(self.prior, PriorKind::Bas | PriorKind::Ebl { .. })
     }
 
     pub(super) fn design(&self) -> &'a Design {
@@ -128,9 +155,8 @@ impl<'a> Plan<'a> {
             return Ok((0..self.terms.len()).collect());
         }
         let model = if self.start.is_some() {
-            let terms = self.start_effects().iter().map(|&(j, _)| self.terms[j]);
             let response = Response::gaussian(self.design(), self.y);
-            LinearModel::new(self.design(), response, terms.collect())?
+            LinearModel::new(self.design(), response, self.start_terms())?
         } else {
             search(self.screen, self.y, 0.05, monitor)?
         };

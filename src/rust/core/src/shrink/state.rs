@@ -7,7 +7,7 @@ use super::prior::Prior;
 use super::Plan;
 use crate::design::Sweep;
 use crate::kernels::{axpy, Real};
-use crate::linalg::Matrix;
+use crate::linalg::{add_columns, Matrix};
 use crate::{Monitor, Result};
 
 /// A run of effects that share a prior.
@@ -52,10 +52,17 @@ pub struct State<T> {
 }
 
 impl<T: Real> State<T> {
-    pub fn new(plan: &Plan, monitor: &Monitor) -> Result<Self> {
+    /// The joint set has the start effects, or with `block` all.
+    pub fn new(plan: &Plan, block: bool, monitor: &Monitor) -> Result<Self> {
         let (design, n) = (plan.design(), plan.y.len());
-        let (places, estimates): (Vec<usize>, Vec<f64>) =
-            plan.start_effects().iter().copied().unzip();
+        let mut effects = vec![0.0; plan.terms.len()];
+        plan.start_effects().iter().for_each(|&(j, estimate)| effects[j] = estimate);
+        let places: Vec<usize> = if block {
+            (0..effects.len()).collect()
+        } else {
+            plan.start_effects().iter().map(|&(j, _)| j).collect()
+        };
+        let estimates = places.iter().map(|&j| effects[j]).collect();
         let mut precision = vec![0.0; plan.terms.len()];
         let mut sweeps = Vec::new();
         let block = |range: Range<usize>| {
@@ -72,7 +79,7 @@ impl<T: Real> State<T> {
         };
         let blocks = plan.blocks().into_iter().map(block).collect::<Result<_>>()?;
         let mut state = Self {
-            effects: vec![0.0; plan.terms.len()],
+            effects,
             precision,
             residual: crate::linalg::matrix(plan.y, n, 1),
             residual_precision: plan.start.as_ref().map_or(1.0, |s| s.residual_variance.recip()),
@@ -105,7 +112,7 @@ impl<T: Real> State<T> {
         let residual = self.residual.col_as_slice_mut(0);
         residual.copy_from_slice(plan.y);
         self.blocks.iter().for_each(|block| axpy(residual, -1.0, &block.fitted));
-        self.joint.subtract(residual);
+        add_columns(residual, &self.joint.columns, &self.joint.value, -1.0);
         Ok(())
     }
 

@@ -1,64 +1,101 @@
 //! Variational Bayes: coordinate ascent on the lower bound.
+//!
+//! The approximation is one multivariate normal for the joint set, and an independent normal for each
+//! other effect. The published algorithm has only the covariates in that set, the robust one also its
+//! start, and the block approximation everything.
 
+use super::joint::Joint;
 use super::rescale::{self, Path};
 use super::state::{State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
+use crate::design::Term;
 use crate::error::finite;
 use crate::kernels::dot;
-use crate::linalg::{dot_columns, flatten, sum_of_logs, Matrix};
-use crate::{Monitor, Result};
+use crate::linalg::sum_of_logs;
+use crate::ridge::Ridge;
+use crate::{normal, Monitor, Result};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Stopping {
+pub struct Ascent {
     /// The fit has converged when a sweep raises the bound by less than this. The change is not
     /// taken relative to the bound, whose constant is arbitrary.
     pub tolerance: f64,
     pub most_sweeps: usize,
+    pub block: bool,
 }
 
 pub struct Approximation {
     pub posterior: Posterior,
+    /// The places of the effects whose 95% interval excludes zero.
+    pub selected: Vec<usize>,
     /// The lower bound after each sweep, up to a constant.
     pub bound: Vec<f64>,
     pub converged: bool,
     pub global_rates: Vec<f64>,
 }
 
-struct Ascent {
+struct Factors {
     state: State<f64>,
     variance: Vec<f64>,
     second_moments: Vec<f64>,
-    joint_covariance: Matrix,
+    /// The penalties and the residual precision with which the joint factor was last updated.
+    joint_prior: (Vec<f64>, f64),
 }
 
 pub fn approximate(
     plan: &Plan,
     origin: &Origin,
-    stopping: Stopping,
+    ascent: Ascent,
     monitor: &Monitor,
 ) -> Result<Approximation> {
-    let mut ascent = Ascent {
-        state: State::new(plan, monitor)?,
+    let mut factors = Factors {
+        state: State::new(plan, ascent.block, monitor)?,
         variance: vec![0.0; plan.terms.len()],
         second_moments: vec![0.0; plan.terms.len()],
-        joint_covariance: Matrix::new(),
+        joint_prior: (Vec::new(), 1.0),
     };
     let (mut bound, mut converged) = (Vec::<f64>::new(), false);
-    while !converged && bound.len() < stopping.most_sweeps.max(1) {
-        let next = finite(ascent.sweep(monitor)?)?;
-        converged = bound.last().is_some_and(|last| next - last < stopping.tolerance);
+    while !converged && bound.len() < ascent.most_sweeps.max(1) {
+        let next = finite(factors.sweep(monitor)?)?;
+        converged = bound.last().is_some_and(|last| next - last < ascent.tolerance);
         bound.push(next);
         monitor.tick()?;
     }
+    let fixed = factors.fixed_moments(plan, origin)?;
+    if plan.start.is_some() {
+        factors.widen_selected(plan)?;
+    }
+    let (selected, mut state) = (factors.selected(), factors.state);
     Ok(Approximation {
-        global_rates: ascent.state.global_rates(),
-        posterior: ascent.posterior(plan, origin),
+        global_rates: state.global_rates(),
+        posterior: Posterior {
+            fixed,
+            residual: state.residual().to_vec(),
+            residual_variance: state.residual_precision.recip(),
+            effects: moments(state.effects, factors.variance),
+        },
+        selected,
         bound,
         converged,
     })
 }
 
-impl Ascent {
+/// The effects that a variational fit selects, without the fit where it could select none.
+pub fn select(plan: &Plan, ascent: Ascent, monitor: &Monitor) -> Result<Vec<Term>> {
+    if plan.confines_to_start() && plan.start_effects().is_empty() {
+        return Ok(Vec::new());
+    }
+    let origin =
+        Origin { fixed: vec![0.0; plan.design().covariates.fixed.ncols()], columns: Vec::new() };
+    let fit = approximate(plan, &origin, ascent, monitor)?;
+    Ok(fit.selected.into_iter().map(|j| plan.terms[j]).collect())
+}
+
+fn moments(mean: Vec<f64>, variance: Vec<f64>) -> Moments {
+    Moments { mean, sd: variance.into_iter().map(f64::sqrt).collect() }
+}
+
+impl Factors {
     /// Updates every factor once and returns the lower bound.
     fn sweep(&mut self, monitor: &Monitor) -> Result<f64> {
         let (mut spread, mut entropy) = self.update_joint()?;
@@ -85,19 +122,19 @@ impl Ascent {
 
     /// Returns what the joint factor adds to the expected sum of squares, and its log determinant.
     fn update_joint(&mut self) -> Result<(f64, f64)> {
-        let state = &mut self.state;
-        let (mean, factor) = (state.joint).conditional(
-            state.residual(),
-            state.residual_precision,
-            &state.precision,
-        )?;
-        state.set_joint(mean);
-        self.joint_covariance = factor.inverse();
-        for (k, &j) in (state.joint.fixed()..).zip(&state.joint.effects) {
-            self.variance[j] = self.joint_covariance[(k, k)];
+        let (state, t0) = (&self.state, self.state.residual_precision);
+        let (joint, penalty) = (&state.joint, state.joint.penalty(&state.precision, t0));
+        let ridge = Ridge::new(&joint.columns, &penalty)?;
+        let (mean, variances) = (ridge.solve(&joint.restored(state.residual())), ridge.variances());
+        for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
+            self.variance[j] = variance / t0;
         }
-        let spread = dot(&flatten(&self.joint_covariance), &flatten(&state.joint.gram));
-        Ok((spread, -factor.log_determinant()))
+        let size = mean.len() as f64;
+        let terms =
+            ((size - dot(&variances, &penalty)) / t0, -ridge.log_determinant() - size * t0.ln());
+        self.state.set_joint(mean);
+        self.joint_prior = (penalty, t0);
+        Ok(terms)
     }
 
     /// Returns what the other effects add to the expected sum of squares.
@@ -125,29 +162,42 @@ impl Ascent {
         Ok(total)
     }
 
-    fn posterior(self, plan: &Plan, origin: &Origin) -> Posterior {
-        let (state, covariance) = (self.state, self.joint_covariance);
-        let fixed = 0..state.joint.fixed();
-        let mut mean = state.joint.value[fixed.clone()].to_vec();
-        let mut variance: Vec<f64> = fixed.map(|k| covariance[(k, k)]).collect();
+    fn selected(&self) -> Vec<usize> {
+        let cut = normal::chi_square_cut(0.05);
+        let excludes_zero = |&j: &usize| self.state.effects[j].powi(2) > cut * self.variance[j];
+        (0..self.variance.len()).filter(excludes_zero).collect()
+    }
+
+    /// Gives effects that were selected from outside the joint set their variances within it.
+    fn widen_selected(&mut self, plan: &Plan) -> Result<()> {
+        let (state, t0) = (&self.state, self.state.residual_precision);
+        let mut effects = [self.selected(), state.joint.effects.clone()].concat();
+        effects.sort_unstable();
+        effects.dedup();
+        if effects.len() > state.joint.effects.len() {
+            let joint = Joint::new(plan.design(), &plan.terms, effects);
+            let variances =
+                Ridge::new(&joint.columns, &joint.penalty(&state.precision, t0))?.variances();
+            for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
+                self.variance[j] = variance / t0;
+            }
+        }
+        Ok(())
+    }
+
+    fn fixed_moments(&self, plan: &Plan, origin: &Origin) -> Result<Moments> {
+        let (state, (penalty, t0)) = (&self.state, &self.joint_prior);
+        let (joint, ridge) = (&state.joint, Ridge::new(&state.joint.columns, penalty)?);
+        let mut mean = joint.value[..joint.fixed()].to_vec();
+        let mut variance: Vec<f64> =
+            ridge.variances()[..joint.fixed()].iter().map(|v| v / t0).collect();
 
         let mut at: Vec<f64> = plan.terms.iter().map(|&term| origin.of(term)).collect();
-        let joint = state.joint.effects.iter().map(|&j| std::mem::take(&mut at[j]));
-        let joint_at: Vec<f64> = origin.fixed.iter().copied().chain(joint).collect();
-        mean[0] = dot(&joint_at, &state.joint.value) + dot(&at, &state.effects);
+        let own = joint.effects.iter().map(|&j| std::mem::take(&mut at[j]));
+        let joint_at: Vec<f64> = origin.fixed.iter().copied().chain(own).collect();
+        mean[0] = dot(&joint_at, &joint.value) + dot(&at, &state.effects);
         at.iter_mut().for_each(|value| *value *= *value);
-        variance[0] =
-            dot(&joint_at, &dot_columns(&covariance, &joint_at)) + dot(&at, &self.variance);
-
-        let moments = |mean, variance: Vec<f64>| Moments {
-            mean,
-            sd: variance.into_iter().map(f64::sqrt).collect(),
-        };
-        Posterior {
-            fixed: moments(mean, variance),
-            residual: state.residual().to_vec(),
-            residual_variance: state.residual_precision.recip(),
-            effects: moments(state.effects, self.variance),
-        }
+        variance[0] = ridge.variance_of(&joint_at) / t0 + dot(&at, &self.variance);
+        Ok(moments(mean, variance))
     }
 }

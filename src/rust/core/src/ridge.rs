@@ -1,9 +1,9 @@
-//! The M-step: least squares on data augmented by one pseudo-observation for each coefficient,
-//! `b = (X'X + diag(penalty))⁻¹ X'z`. It is solved in whichever dimension is smaller.
+//! Penalised least squares, `b = (X'X + diag(penalty))⁻¹ X'z`, in whichever dimension is smaller.
 
 use crate::kernels::{axpy, dot};
 use crate::linalg::{
-    add_columns, cross_product, dot_columns, lower_gram, select_columns, Cholesky, Matrix,
+    add_columns, cross_product, dot_columns, lower_gram, select_columns, sum_of_logs, Cholesky,
+    Matrix,
 };
 use crate::Result;
 
@@ -76,6 +76,25 @@ impl<'a> Ridge<'a> {
         }
     }
 
+    /// `c' (X'X + diag(penalty))⁻¹ c`
+    pub fn variance_of(&self, c: &[f64]) -> f64 {
+        match self {
+            Self::Dual(dual) => dual.variance_of(c),
+            Self::Primal { factor, .. } => dot(c, &factor.solve(c.to_vec())),
+        }
+    }
+
+    /// The log determinant of `X'X + diag(penalty)`.
+    pub fn log_determinant(&self) -> f64 {
+        match self {
+            Self::Dual(dual) => {
+                dual.f_factor.log_determinant() + dual.factor.log_determinant()
+                    - 2.0 * sum_of_logs(dual.sd.iter().copied())
+            }
+            Self::Primal { factor, .. } => factor.log_determinant(),
+        }
+    }
+
     /// The diagonal of `(X'X + diag(penalty))⁻¹`.
     pub fn variances(&self) -> Vec<f64> {
         match self {
@@ -113,16 +132,26 @@ impl Dual {
             let explained = dot(white.col_as_slice(k), white.col_as_slice(k));
             sd * sd * (1.0 - explained).max(f64::EPSILON)
         };
-        let inverse = self.f_factor.inverse();
-        let flat = |k: usize| {
-            let c: Vec<f64> =
-                self.loadings.row(k).iter().zip(&self.sd).map(|(l, sd)| l * sd).collect();
-            let mut explained = vec![0.0; white.nrows()];
-            add_columns(&mut explained, &white, &c, 1.0);
-            inverse[(k, k)] + (dot(&c, &c) - dot(&explained, &explained)).max(0.0)
+        let flat = |&j: &usize| {
+            let unit = (0..self.flat.len() + self.shrunk.len()).map(|k| f64::from(k == j));
+            self.variance_of(&unit.collect::<Vec<_>>())
         };
-        let flat = (0..self.flat.len()).map(flat).collect();
-        self.gather(flat, self.sd.iter().enumerate().map(shrunk).collect())
+        self.gather(
+            self.flat.iter().map(flat).collect(),
+            self.sd.iter().enumerate().map(shrunk).collect(),
+        )
+    }
+
+    fn variance_of(&self, c: &[f64]) -> f64 {
+        let on_flat: Vec<f64> = self.flat.iter().map(|&j| c[j]).collect();
+        let through_flat = dot_columns(&self.loadings, &on_flat);
+        let d: Vec<f64> = (0..self.sd.len())
+            .map(|k| (c[self.shrunk[k]] - through_flat[k]) * self.sd[k])
+            .collect();
+        let mut image = vec![0.0; self.a.nrows()];
+        add_columns(&mut image, &self.a, &d, 1.0);
+        let explained = dot(&image, &self.factor.solve(image.clone()));
+        dot(&on_flat, &self.f_factor.solve(on_flat.clone())) + (dot(&d, &d) - explained).max(0.0)
     }
 }
 
@@ -149,6 +178,8 @@ mod tests {
             assert!(matches!(dual, Ridge::Dual(_)));
             assert_close(&dual.solve(&z), &primal.solve(&z), 1e-8);
             assert_close(&dual.variances(), &primal.variances(), 1e-8);
+            let both = |ridge: &Ridge| [ridge.log_determinant(), ridge.variance_of(&noise(p, 4))];
+            assert_close(&both(&dual), &both(&primal), 1e-7);
         }
     }
 }

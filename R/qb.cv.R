@@ -1,0 +1,176 @@
+#' Cross-validation, and the choice of hyperparameters
+#'
+#' Refits with each fold's trait hidden, so that all selection is done again, and predicts that fold. With
+#' a `grid`, it does so on the same folds for every combination of settings.
+#'
+#' @inheritParams qb.shrink
+#' @param fit A `qb.fit`: a fit from any of the package's fitters.
+#' @param nfolds An integer: the number of folds.
+#' @param foldid An integer vector with the fold of each individual of the fit, in place of random ones.
+#' @param grid A named list of arguments of the fitter, each a vector or list of values to try, as in
+#'   `list(prior = c("ebl", "bl"), global.prior = list(c(1, 1e-4), c(1, 1)))`.
+#' @param object,x A `qb.cv` object.
+#' @param ... For `plot`, graphical arguments. Otherwise not used.
+#' @return A `qb.cv` list.
+#' * `results` has a row for each combination: the mean squared error of prediction `mse` and its standard
+#'   error `se`, the `correlation` of trait and prediction, and the mean number of effects `selected`.
+#'   Classes are predicted by their expectation, so for a binary trait `mse` is the Brier score. Censored
+#'   individuals are not scored.
+#' * `best` is the list of settings with the least error, and `fit` the fit to all the data with them. That
+#'   least error is a little optimistic, having been chosen.
+#' * `predictions` has a column for each combination, and `foldid` each individual's fold.
+#'
+#' `plot` shows how the error and the number of effects depend on the settings; without a grid, the trait
+#' against its prediction.
+#' @examples
+#' data(hyper)
+#' fit <- qb.shrink(hyper, verbose = FALSE)
+#' qb.cv(fit, seed = 1)
+#' tuned <- qb.cv(fit, 5, grid = list(prior = c("ebl", "bl"), alpha = c(0.05, 0.5)), seed = 1)
+#' plot(tuned)
+#' tuned$fit
+#' @export
+qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, threads = NULL, verbose = TRUE) {
+  check_fit(fit)
+  control <- new_control(threads, verbose)
+  problem <- fit$problem
+  seed <- draw_seed(seed) %% 1e9 + 1
+  if (NCOL(foldid) > 1) fail("{.arg foldid} must be a vector.")
+  foldid <- with_seed(seed, make_folds(length(problem$rows), nfolds, foldid))[, 1]
+  folds <- unname(split(seq_along(foldid), foldid))
+  settings <- grid_combinations(grid)
+  jobs <- expand.grid(fold = seq_along(folds), setting = seq_along(settings))
+  arguments <- list(fit = ready_to_refit(fit, names(grid)), folds = folds, settings = settings, seed = seed)
+  outcomes <- spread(asplit(as.matrix(jobs), 1), predict_fold, arguments, control, "Folds", fork = TRUE)
+  for (outcome in outcomes) if (!is.null(outcome$error)) fail("A fold could not be fitted. {outcome$error}")
+  for (warning in unique(unlist(lapply(outcomes, `[[`, "warnings")))) caution("In a fold: {warning}")
+
+  values <- lapply(outcomes, `[[`, "value")
+  predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))[order(unlist(folds)), , drop = FALSE]
+  observed <- replace(problem$y, is_censored(fit), NA)
+  unseen <- sum(is.na(predictions[, 1]))
+  if (unseen) tell(sprintf("Did not score %s whose level of a covariate is in no other fold.", count_of(unseen, "individual")), verbose)
+  results <- data.frame(t(apply(predictions, 2, prediction_scores, observed)))
+  results$selected <- as.vector(tapply(vapply(values, `[[`, 0, "selected"), jobs$setting, mean))
+  for (name in rev(names(grid))) {
+    results <- cbind(stats::setNames(table_of(vapply(settings, function(x) setting_label(x[[name]]), "")), name), results)
+  }
+  best <- settings[[which.min(results$mse)]]
+  structure(class = "qb.cv", list(
+    results = results, best = best, fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
+    predictions = predictions, observed = observed, foldid = foldid
+  ))
+}
+
+grid_combinations <- function(grid) {
+  named <- !length(grid) || (!is.null(names(grid)) && all(nzchar(names(grid))))
+  if (!is.list(grid) || !named || !all(lengths(grid) > 0)) {
+    fail("{.arg grid} must be a list of values to try, named by the fitter's arguments.")
+  }
+  if (any(names(grid) %in% c("cross", "pheno.col", "x", "y", "data", "fixcov", "boxcox", "standardize", "trait"))) {
+    fail("{.arg grid} must not change the data or the trait's scale, or its errors could not be compared.")
+  }
+  if (!length(grid)) return(list(list()))
+  places <- as.matrix(expand.grid(lapply(grid, seq_along)))
+  lapply(seq_len(nrow(places)), function(i) Map(`[[`, grid, places[i, ]))
+}
+
+setting_label <- function(value) {
+  if (inherits(value, "family")) value <- c(value$family, value$link)
+  toString(unlist(Filter(is.atomic, as.list(value))))
+}
+
+is_censored <- function(fit) {
+  bounds <- fit$settings[["data"]]$censor[fit$problem$rows, , drop = FALSE]
+  if (is.null(bounds)) FALSE else rowSums(is.finite(bounds)) > 0 & bounds[, 1] < bounds[, 2]
+}
+
+# The fit with its trait as an argument that a fold can be hidden in, and with probabilities in its cross
+# unless the arguments that are to change would alter them.
+ready_to_refit <- function(fit, changing) {
+  problem <- fit$problem
+  arguments <- fit$arguments
+  if (inherits(fit, "qb")) {
+    data <- fit$settings$data
+    arguments[c("boxcox", "standardize")] <- NULL
+    arguments[c("pheno.col", "censor")] <- list(data$yvalue[, 1], data$censor)
+  } else {
+    arguments$pheno.col <- find_trait(problem$data$pheno, arguments$pheno.col %||% 1)$value
+  }
+  if (is_cross_problem(problem) && !any(c("step", "chr") %in% changing)) {
+    fit$problem$data$geno[problem$layout$chr] <- cross_with_prob(problem)$geno
+    fit$problem$layout$step <- arguments$step <- NULL
+  }
+  replace(fit, "arguments", list(arguments))
+}
+
+predict_fold <- function(job, fit, folds, settings, seed, control) {
+  hidden <- fit$problem$rows[folds[[job[["fold"]]]]]
+  hide <- function(values) if (!is.null(values)) replace(values, (seq_along(values) - 1) %% NROW(values) %in% (hidden - 1), NA)
+  changes <- list(seed = seed + job[["fold"]], threads = control$threads, verbose = FALSE)
+  changes <- c(settings[[job[["setting"]]]], changes, lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide))
+  outcome_of({
+    part <- refit(fit, changes)
+    list(predicted = predict_hidden(part)[hidden], selected = nrow(part$qtl))
+  })
+}
+
+# Predictions for every individual of a fit's own data; NA for a level of a covariate that it has not seen.
+predict_hidden <- function(fit) {
+  data <- fit$problem$data
+  for (name in names(Filter(length, fit$problem$covariates$levels))) {
+    value <- data$pheno[[name]]
+    data$pheno[[name]] <- replace(value, !as.character(value) %in% fit$problem$covariates$levels[[name]], NA)
+  }
+  newdata <- if (is_cross_problem(fit$problem)) data else cbind(data$pheno, `colnames<-`(data$x, fit$problem$layout$columns$label))
+  fit$problem$data <- data
+  unname(predict(fit, newdata, type = "response"))
+}
+
+prediction_scores <- function(predicted, observed) {
+  known <- !is.na(predicted + observed)
+  squares <- (predicted - observed)[known]^2
+  correlation <- if (is_constant(predicted[known])) 0 else stats::cor(predicted[known], observed[known])
+  c(mse = mean(squares), se = stats::sd(squares) / sqrt(length(squares)), correlation = correlation)
+}
+
+#' @rdname qb.cv
+#' @export
+summary.qb.cv <- function(object, ...) object$results
+
+#' @export
+print.qb.cv <- function(x, ...) {
+  writeLines(sprintf(
+    "%d-fold cross-validation of %s, whose variance is %.4g:", length(unique(x$foldid)), x$fit$problem$trait,
+    stats::var(x$observed, na.rm = TRUE)
+  ))
+  print(x$results, digits = 3, row.names = FALSE)
+  if (length(x$best)) writeLines(paste("Least error:", setting_labels(x)[which.min(x$results$mse)]))
+  invisible(x)
+}
+
+setting_labels <- function(cv) {
+  do.call(paste, c(Map(paste, names(cv$best), "=", cv$results[names(cv$best)]), sep = "; "))
+}
+
+#' @rdname qb.cv
+#' @export
+plot.qb.cv <- function(x, ...) {
+  results <- x$results
+  if (!length(x$best)) {
+    labels <- list(xlab = "Prediction when left out", ylab = x$fit$problem$trait, col = palette_colours[1])
+    open_plot(c(labels, list(x = x$predictions[, 1], y = x$observed, type = "p")), ...)
+    graphics::abline(0, 1, lty = 2)
+    return(invisible(results))
+  }
+  colour <- palette_colours[1 + (results$mse == min(results$mse))]
+  with_panels(2, margins = c(4, 2, 1, 1), {
+    ends <- results$mse + outer(results$se, c(-1, 1))
+    at <- open_row_plot(setting_labels(x), range(ends), list(xlab = "Mean squared error, with its standard error"), ...)
+    graphics::segments(ends[, 1], at, ends[, 2], col = colour)
+    graphics::points(results$mse, at, pch = 16, col = colour)
+    open_row_plot(setting_labels(x), c(0, max(results$selected)), list(xlab = "Effects selected"))
+    graphics::points(results$selected, at, pch = 16, col = colour)
+  })
+  invisible(results)
+}

@@ -1,0 +1,156 @@
+#' Map many traits at once
+#'
+#' Fits each trait on its own individuals, and keeps its QTL. A trait that fails is reported and costs no
+#' other. The variational [qb.shrink()] prepares the genome once for all traits, and is by far the fastest.
+#'
+#' @inheritParams qb.shrink
+#' @param cross An R/qtl `cross`.
+#' @param pheno.col The traits: character names or integer numbers of phenotypes, or a numeric matrix or
+#'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and `pgm`.
+#' @param fitter The function that fits one trait: [qb.shrink()], [qb.glm()] or [qb.mcmc()].
+#' @param ... Further arguments of the fitter. For `plot`, graphical arguments.
+#' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
+#'   run stopped. A folder from other data or settings is refused.
+#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink`,
+#'   and otherwise 5.
+#' @param fit,object,x A `qb.traits` object.
+#' @param window A number: the width in cM within which QTL count towards a hotspot.
+#' @return A `qb.traits` list. [qb.effects()] gives the QTL of all traits, with a first column `trait`.
+#'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, and any
+#'   `error` or `warning`. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
+#' @examples
+#' data(multitrait)
+#' all <- qb.traits(multitrait, verbose = FALSE)
+#' all
+#' plot(all)
+#' @export
+qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NULL, batch.size = NULL,
+                      seed = NULL, threads = NULL, verbose = TRUE) {
+  check_cross(cross)
+  control <- new_control(threads, verbose)
+  fitter <- fitter_name(fitter)
+  arguments <- named_phenotypes(list(...), cross$pheno)
+  used <- unlist(Filter(is.character, arguments[c("fixcov", "rancov", "weights", "offset")]))
+  structural <- tolower(names(cross$pheno)) %in% c("id", "sex", "pgm") | names(cross$pheno) %in% used
+  traits <- trait_columns(cross$pheno, pheno.col, structural)
+  cross$pheno <- cross$pheno[structural]
+  job <- traits_job(cross, fitter, arguments)
+  tell(job$study$notes, verbose)
+
+  size <- check_count(batch.size %||% if (job$shared) 200 else 5, arg = "batch.size")
+  check_seed(seed)
+  folder <- open_folder(dir, list(cross, traits, fitter, arguments, size, if (isTRUE(seed != 0)) seed + 0), function() {
+    if (job$shared) 0 else draw_seed(seed) %% 1e9
+  })
+  members <- unname(split(seq_along(traits), ceiling(seq_along(traits) / size)))
+  batches <- Map(function(number, members) {
+    list(traits = traits[members], seeds = folder$seed + members, file = batch_file(folder$dir, number))
+  }, seq_along(members), members)
+  results <- lapply(batches, function(batch) read_batch(batch$file))
+  left <- vapply(results, is.null, NA)
+  if (!all(left)) tell(sprintf("Resuming: %d of %d batches are done.", sum(!left), length(left)), verbose)
+  results[left] <- spread(batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !job$shared)
+  # A worker on another machine may not have seen the folder.
+  for (k in which(left)) if (!is.null(dir) && !file.exists(batches[[k]]$file)) save_atomically(results[[k]], batches[[k]]$file)
+  traits_result(do.call(c, results), names(traits), job$study)
+}
+
+fitter_name <- function(fitter) {
+  names <- c("qb.shrink", "qb.glm", "qb.mcmc")
+  found <- vapply(names, function(name) identical(fitter, name) || identical(fitter, get(name)), NA)
+  if (!any(found)) fail("{.arg fitter} must be `qb.shrink`, `qb.glm` or `qb.mcmc`.")
+  names[found]
+}
+
+# Phenotypes by name, since their numbers change when the traits are taken out of the cross.
+named_phenotypes <- function(arguments, pheno) {
+  if (!is.null(arguments$intcov)) {
+    arguments$intcov <- find_interacting(names(find_covariates(pheno, arguments$fixcov)), arguments$intcov, pheno)
+  }
+  for (arg in intersect(c("fixcov", "rancov"), names(arguments))) {
+    arguments[[arg]] <- names(find_covariates(pheno, arguments[[arg]], arg))
+  }
+  if (!is.null(arguments$family)) arguments$family <- detached_family(check_family(arguments$family))
+  arguments
+}
+
+trait_columns <- function(pheno, pheno.col, structural) {
+  if (!is.null(dim(pheno.col))) {
+    if (nrow(pheno.col) != nrow(pheno)) fail("{.arg pheno.col} must have a row for each of the {nrow(pheno)} individuals.")
+    traits <- as.list(as.data.frame(pheno.col))
+  } else {
+    columns <- pheno.col %||% which(vapply(pheno, is.numeric, NA) & !structural)
+    traits <- as.list(pheno)[find_phenotypes(pheno, columns, "pheno.col")]
+  }
+  if (!length(traits)) fail("{.arg pheno.col} gives no trait to map.")
+  stats::setNames(traits, make.unique(names(traits)))
+}
+
+# What every batch needs. Mistakes in the arguments show here, and not once for each trait.
+traits_job <- function(cross, fitter, arguments) {
+  fitters <- if (fitter == "qb.mcmc") c(qb.mcmc, qb.data, qb.model) else c(get(fitter))
+  check_known(arguments, setdiff(unlist(lapply(fitters, function(f) names(formals(f)))), c("x", "y", "data", "model")))
+  settings <- switch(
+    fitter,
+    qb.shrink = shrink_settings(c(arguments, seed = 1)), qb.glm = glm_settings(c(arguments, seed = 1)),
+    qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))]))
+  )
+  study <- study_from(cross, c(arguments, if (fitter == "qb.mcmc") list(default_grid = mcmc_grid)))
+  shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && (settings$trait %||% "normal") == "normal"
+  if (!shared) {
+    study$data$geno[study$layout$chr] <- cross_with_prob(study)$geno
+    study$prob <- arguments$step <- NULL
+  }
+  list(study = study, fitter = fitter, arguments = arguments, settings = if (shared) settings, shared = shared)
+}
+
+# The outcome of each trait of a batch: its table of effects and its number of individuals.
+fit_batch <- function(batch, job, control) {
+  outcomes <- if (job$shared) {
+    fit_shared_traits(batch$traits, job, control)
+  } else {
+    Map(function(values, seed) {
+      arguments <- list(job$study$data, pheno.col = values, seed = seed, threads = control$threads, verbose = FALSE)
+      outcome_of(trait_summary(do.call(job$fitter, c(arguments, job$arguments))))
+    }, batch$traits, batch$seeds)
+  }
+  if (!is.null(batch$file) && dir.exists(dirname(batch$file))) save_atomically(outcomes, batch$file)
+  outcomes
+}
+
+trait_summary <- function(fit) list(effects = fit$qtl, nobs = length(fit$residuals))
+
+fit_shared_traits <- function(traits, job, control) {
+  outcomes <- Map(function(values, name) {
+    trait <- list(value = values, name = name, label = sprintf("The trait \"%s\"", name))
+    outcome_of(new_problem(job$study, numeric_trait(trait)))
+  }, traits, names(traits))
+  sound <- which(vapply(outcomes, function(outcome) is.null(outcome$error), NA))
+  targets <- lapply(outcomes[sound], function(outcome) shrink_target(outcome$value))
+  raw <- run_variational(job$study, targets, job$settings, control)
+  outcomes[sound] <- Map(function(before, target, raw) {
+    outcome <- outcome_of(shrink_fields(before$value, target, check_result(raw), job$settings, control))
+    outcome$warnings <- c(before$warnings, outcome$value$notes)
+    replace(outcome, "value", list(trait_summary(outcome$value)))
+  }, outcomes[sound], targets, raw)
+  outcomes
+}
+
+traits_result <- function(outcomes, names, study) {
+  failed <- !vapply(outcomes, function(outcome) is.null(outcome$error), NA)
+  tables <- lapply(outcomes[!failed], function(outcome) outcome$value$effects)
+  text <- function(name) vapply(outcomes, function(x) if (length(x[[name]])) paste(x[[name]], collapse = " ") else NA_character_, "")
+  traits <- data.frame(
+    trait = names, nobs = NA_integer_, n.selected = NA_integer_, error = text("error"), warning = text("warnings"),
+    row.names = NULL
+  )
+  traits$nobs[!failed] <- vapply(outcomes[!failed], function(outcome) outcome$value$nobs, 0L)
+  traits$n.selected[!failed] <- vapply(tables, nrow, 0L)
+  if (all(failed)) fail("No trait could be mapped. The first error was: {traits$error[1]}")
+  if (any(failed)) caution("{sum(failed)} trait{?s} could not be mapped ({some_of(names[failed])}); see `summary()`.")
+  warned <- names[!is.na(traits$warning)]
+  if (length(warned)) caution("{length(warned)} trait{?s} gave warnings ({some_of(warned)}); see `summary()`.")
+  structure(class = "qb.traits", list(
+    format = fit_format, effects = stack_effects(tables, "trait", names[!failed]), traits = traits, loci = study$layout$loci
+  ))
+}
