@@ -63,6 +63,11 @@ check_result <- function(result) {
 }
 
 # A data frame from columns of one length, without the cost of `data.frame()`.
-table_of <- function(...) list2DF(list(...))
+# A data frame of columns that are known to have one length. `list2DF` takes far longer to check that.
+as_table <- function(columns) {
+  structure(columns, row.names = .set_row_names(length(columns[[1]])), class = "data.frame")
+}
 
-rows_of <- function(table, rows) list2DF(lapply(table, `[`, rows))
+table_of <- function(...) as_table(list(...))
+
+rows_of <- function(table, rows) as_table(lapply(table, `[`, rows))

@@ -2,9 +2,12 @@
 
 grid_settings <- c("step", "off.end", "error.prob", "map.function", "stepwidth")
 
+# No chromosome is this many cM long.
+base_pair_span <- 1e5
+
 check_cross <- function(cross, arg = "cross") {
   if (!inherits(cross, "cross") || !is.data.frame(cross$pheno) || !length(cross$geno)) {
-    fail("{.arg {arg}} must be an R/qtl cross, not {shown(cross)}. `qtl::read.cross()` makes one.")
+    fail("{.arg {arg}} must be an R/qtl cross, not {shown(cross)}. `qb.read()` makes one.")
   }
   if (!class(cross)[1] %in% cross_types) {
     fail(
@@ -74,7 +77,7 @@ monomorphic_markers <- function(data) {
 
 check_grid_size <- function(cross, step) {
   spans <- vapply(cross$geno, function(x) diff(range(positions(x$map))), 0)
-  if (max(spans) > 1e5) {
+  if (max(spans) > base_pair_span) {
     fail(
       "Chromosome {names(which.max(spans))} of {.arg cross} is {format(max(spans), big.mark = ',')}",
       "long, so its positions look like base pairs. A map must be in centimorgans: estimate one",

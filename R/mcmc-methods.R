@@ -23,6 +23,12 @@ covariate_variance <- function(fit) {
   fixed + rowSums(draws$random)
 }
 
+# The mean and standard deviation of each of the `sampled_terms`, which is zero in the draws that lack it.
+averaged_moments <- function(value, sampled, count) {
+  moments <- unname(sum_by(cbind(value, value^2), sampled$at, nrow(sampled$terms))) / count
+  list(mean = moments[, 1], sd = sqrt(pmax(0, moments[, 2] - moments[, 1]^2) * count / max(1, count - 1)))
+}
+
 # The distinct terms of the samples, and each sampled effect's place among them.
 sampled_terms <- function(fit) {
   effects <- fit$samples$effects
@@ -39,11 +45,11 @@ all_estimates.qb <- function(fit, level = 0.95) {
   count <- draw_count(fit)
   sampled <- sampled_terms(fit)
   value <- fit$samples$effects$value
-  moments <- sum_by(cbind(value, value^2, 1), sampled$at, nrow(sampled$terms)) / count
-  sd <- sqrt(pmax(0, moments[, 2] - moments[, 1]^2) * count / max(1, count - 1))
-  estimates <- table_of(estimate = moments[, 1], std.error = sd, conf.low = 0 * sd, conf.high = 0 * sd)
+  moments <- averaged_moments(value, sampled, count)
+  zero <- numeric(length(moments$sd))
+  estimates <- table_of(estimate = moments$mean, std.error = moments$sd, conf.low = zero, conf.high = zero)
   # The interval of an effect that is rarely present is zero to zero.
-  common <- which(moments[, 3] * count > (count - 1) * (1 - level) / 2)
+  common <- which(tabulate(sampled$at, length(zero)) > (count - 1) * (1 - level) / 2)
   with_absences <- function(present) c(present, numeric(count - length(present)))
   estimates[common, ] <- sample_estimates(lapply(split(value, factor(sampled$at, common)), with_absences), level)
   with_zeros(fit, sampled$terms, estimates, level)

@@ -76,17 +76,55 @@ graph_weight <- function(k, slot) {
   sum(choose(k, isolated) * (slot$own - 1)^isolated * (1 + slot$odds)^choose(k - isolated, 2))
 }
 
+# Weights on 0, 1, 2, ... QTL that are their prior if the indicators are independent and alike on all
+# chromosomes, before any `count_weights`.
+independent_weights <- function(fit, prior) {
+  slots <- fit$settings$model$max.nqtl
+  k <- 0:slots
+  slot <- slot_prior(fit)
+  choose(slots, k) * vapply(k, graph_weight, 0, slot) * (1 - slot$own)^(slots - k) *
+    factorial(k) * genome_weights(placement_weights(fit, prior))
+}
+
+# The sum in `graph_weight` alternates, and loses its digits with many slots.
+has_exact_prior <- function(fit, weights) {
+  model <- core_model(fit$problem, fit$settings)
+  length(model$pair) < 3 && !any(has_missing_contrasts(model)) && model$slots <= 25 && all(weights >= 0)
+}
+
+prior_counts <- function(prior) {
+  tabulate(tabulate(prior$samples$qtl$draw, prior_draws) + 1, prior$settings$model$max.nqtl + 1)
+}
+
 # The prior probabilities of 0, 1, 2, ... QTL: exact where the indicators are independent.
 nqtl_prior <- function(fit, prior) {
-  model <- core_model(fit$problem, fit$settings)
-  k <- 0:model$slots
-  slot <- slot_prior(fit)
-  weights <- choose(model$slots, k) * vapply(k, graph_weight, 0, slot) * (1 - slot$own)^(model$slots - k) *
-    factorial(k) * genome_weights(placement_weights(fit, prior))
-  # The sum in `graph_weight` alternates, and loses its digits with many slots.
-  exact <- length(model$pair) < 3 && !any(has_missing_contrasts(model)) && model$slots <= 25 && all(weights >= 0)
-  if (!exact) weights <- tabulate(tabulate(prior$samples$qtl$draw, prior_draws) + 1, length(k)) + 0.5
-  stats::setNames(weights / sum(weights), k)
+  weights <- independent_weights(fit, prior)
+  factors <- exp(fit$settings$count_weights %||% 0)
+  weights <- if (has_exact_prior(fit, weights)) weights * factors else prior_counts(prior) + 0.5 * (factors > 0)
+  stats::setNames(weights / sum(weights), seq_along(weights) - 1)
+}
+
+# The log factors that turn the prior on the number of QTL into that of reversible jump or of `nqtl`.
+count_weights <- function(fit) {
+  model <- fit$settings$model
+  k <- 0:model$max.nqtl
+  if (!is.null(model$nqtl)) {
+    if (genome_weights(placement_weights(fit, prior_run(fit)))[model$nqtl + 1] == 0) {
+      fail("{model$nqtl} QTL ({.arg nqtl}) do not fit on the map. Lower it or {.arg interval}.")
+    }
+    return(-1e9 * rev(k))
+  }
+  if (fit$settings$algorithm != "RJ") return(NULL)
+  wanted <- if (fit$settings$nqtl.prior == "uniform") 0 * k else stats::dpois(k, model$mean.nqtl, log = TRUE)
+  weights <- independent_weights(fit, prior_run(fit))
+  fit$settings$count_weights <- wanted - log(pmax(weights, 1e-12 * max(weights)))
+  # Without a formula, runs on no data show what is left to correct.
+  for (round in seq_len(if (has_exact_prior(fit, weights)) 0 else 6)) {
+    expected <- prior_draws * exp(wanted) / sum(exp(wanted))
+    left <- log((expected + 5) / (prior_counts(prior_run(fit)) + 5))
+    fit$settings$count_weights <- fit$settings$count_weights + left
+  }
+  fit$settings$count_weights - max(fit$settings$count_weights)
 }
 
 # The prior of a pattern given its number of QTL. `pairs` names interacting chromosomes, as "6:15".

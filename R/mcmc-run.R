@@ -16,17 +16,12 @@ random_levels <- function(problem, data) {
 with_chains <- function(fit, problem, settings, control) {
   standard <- standard_trait(problem, settings$data$trait, settings$data$censor)
   random <- random_levels(problem, settings$data)
-  core <- c(standard, settings[c("n.iter", "n.thin", "n.burnin", "seed")], list(
-    model = core_model(problem, settings), positions = problem$layout$loci$pos,
-    random = lapply(random, as.integer), states = fit[["states"]], n.chains = settings$n.chains,
-    variance = if (is.null(standard$class)) 1 else liability_variance
-  ))
   check_memory(
     150 * (2 + settings$model$mean.nqtl) * fit$settings$n.iter * settings$n.chains, "The draws",
     "Lower `n.iter` and raise `n.thin`"
   )
-  steps <- ceiling(chain_length(settings) / settings$n.thin)
-  chains <- run_chains("composite_mcmc", core_problem(problem), core, control, "Draws", steps)$chains
+  given <- c(standard, list(random = lapply(random, as.integer), states = fit[["states"]]))
+  chains <- run_composite(problem, given, core_model(problem, settings), settings, control)
 
   parts <- Map(chain_samples, chains, seq_along(chains), list(problem), list(standard), length(random))
   fit$samples <- bind_samples(c(if (!is.null(fit[["samples"]])) list(fit$samples), parts))
@@ -42,6 +37,16 @@ with_chains <- function(fit, problem, settings, control) {
   )
   fit[c("pD", "DIC")] <- information_criterion(fit, standard)
   with_summaries(fit, problem)
+}
+
+# The chains of a `model` as Rust reads it, for a `standard_trait`.
+run_composite <- function(problem, standard, model, settings, control) {
+  core <- c(standard, settings[c("n.iter", "n.thin", "n.burnin", "n.chains", "seed")], list(
+    model = model, positions = problem$layout$loci$pos,
+    variance = if (is.null(standard$class)) 1 else liability_variance
+  ))
+  steps <- ceiling(chain_length(settings) / settings$n.thin)
+  run_chains("composite_mcmc", core_problem(problem), core, control, "Draws", steps)$chains
 }
 
 # What the deviance gains when a standardised trait goes back to its units.

@@ -24,6 +24,10 @@
 #'   `epistasis`.
 #' @param algorithm A string: how indicators are updated. `"M-H"` proposes each from its prior;
 #'   `"Gibbs"` draws each from its conditional, which is slower but mixes better for each iteration.
+#'   `"RJ"` is reversible jump (Yi, Xu and Allison 2003), which adds or deletes one QTL or two that
+#'   interact, and has its own prior on their number.
+#' @param nqtl.prior A string, for reversible jump: `"poisson"` with the mean `mean.nqtl`, or `"uniform"`.
+#'   Both stop at `max.nqtl`. The prior of the effects, given the number, is that of [qb.model()].
 #' @param step A number: the spacing in cM of the grid of positions, in place of the cross's own.
 #' @param fit A `qb` fit to continue.
 #'
@@ -48,8 +52,8 @@
 #' @export
 qb.mcmc <- function(cross, data = qb.data(cross, ...), model = qb.model(cross, ...), mydir = ".",
                     n.iter = 3000, n.thin = 20, n.burnin = 0.01 * n.iter * n.thin, genoupdate = TRUE,
-                    seed = 0, verbose = TRUE, ..., algorithm = c("M-H", "Gibbs"), n.chains = 1,
-                    chr = NULL, step = NULL, threads = NULL) {
+                    seed = 0, verbose = TRUE, ..., algorithm = c("M-H", "Gibbs", "RJ"),
+                    nqtl.prior = c("poisson", "uniform"), n.chains = 1, chr = NULL, step = NULL, threads = NULL) {
   call <- match.call()
   check_cross(cross)
   parts <- mcmc_parts(cross, if (!missing(data)) data, if (!missing(model)) model, list(...), chr)
@@ -61,9 +65,16 @@ qb.mcmc <- function(cross, data = qb.data(cross, ...), model = qb.model(cross, .
     list(genoupdate = check_flag(genoupdate), algorithm = check_choice(algorithm), seed = draw_seed(seed)),
     parts
   )
+  if (settings$algorithm == "RJ") {
+    if (!is.null(parts$model$nqtl)) fail("Reversible jump samples the number of QTL; leave out {.arg nqtl}.")
+    settings$nqtl.prior <- check_choice(nqtl.prior)
+  } else if (!missing(nqtl.prior)) {
+    fail("{.arg nqtl.prior} applies only with algorithm = \"RJ\". Leave it out, or change that.")
+  }
   control <- new_control(threads, verbose)
   problem <- mcmc_problem(cross, settings, chr, step)
   tell(problem$notes, verbose)
+  settings$count_weights <- count_weights(list(problem = problem, settings = settings))
   given <- setdiff(names(call)[-1], c("cross", "data", "model"))
   arguments <- c(mget(intersect(given, names(formals(qb.mcmc)))), parts$data$arguments, parts$model$arguments)
   fit <- new_fit("qb", tidy_call(call, "qb.mcmc"), arguments, problem, list(settings = settings))
@@ -136,7 +147,8 @@ qb.extend <- function(fit, n.iter = 3000, threads = NULL, verbose = TRUE) {
 kept_arguments.qb <- function(fit, changes) {
   replaced <- c(
     if (!is.null(changes$data)) names(formals(qb.data)), if (!is.null(changes$model)) names(formals(qb.model)),
-    if (isFALSE(changes$epistasis)) c("mean.nqtl", "depen", "prop"), if (isFALSE(changes$depen)) "prop"
+    if (isFALSE(changes$epistasis)) c("mean.nqtl", "depen", "prop"), if (isFALSE(changes$depen)) "prop",
+    if (!is.null(changes$algorithm)) "nqtl.prior", if (!is.null(changes$nqtl)) c("main.nqtl", "mean.nqtl", "max.nqtl")
   )
   fit$arguments[setdiff(names(fit$arguments), replaced)]
 }

@@ -23,6 +23,8 @@
 #' @param contrast Logical. `TRUE` switches each Cockerham effect on or off alone. `FALSE` switches
 #'   all those of a locus or a pair together, with a prior that treats the genotypes alike, and
 #'   [qb.get()] then also gives the genotypic values.
+#' @param nqtl An integer: a fixed number of QTL, in place of the three numbers above. Their positions and
+#'   which effects they have are still sampled.
 #' @param ... Not used.
 #' @return A list for the `model` of [qb.mcmc()], with the defaults filled in.
 #' @references Yi N, Shriner D (2008). Advances in Bayesian multiple quantitative trait loci mapping
@@ -33,19 +35,32 @@
 #' @export
 qb.model <- function(cross, epistasis = TRUE, main.nqtl = 3, mean.nqtl = main.nqtl + 3, max.nqtl = NULL,
                      interval = NULL, chr.nqtl = NULL, intcov = c(0), depen = FALSE,
-                     prop = c(0.5, 0.1, 0.05), contrast = TRUE, ...) {
+                     prop = c(0.5, 0.1, 0.05), contrast = TRUE, nqtl = NULL, ...) {
   check_no_dots(...)
   check_cross(cross)
   arguments <- given_arguments(match.call())
   if (check_flag(depen) && !check_flag(epistasis)) fail("{.arg depen} needs `epistasis = TRUE`.")
   if (!missing(prop) && !depen) fail("{.arg prop} applies only with `depen = TRUE`.")
   limits <- chromosome_limits(cross, interval, chr.nqtl)
-  counts <- qtl_counts(check_flag(epistasis), main.nqtl, arguments$mean.nqtl, max.nqtl, sum(limits$chr.nqtl))
+  check_flag(epistasis)
+  counts <- if (is.null(nqtl)) {
+    qtl_counts(epistasis, main.nqtl, arguments$mean.nqtl, max.nqtl, sum(limits$chr.nqtl))
+  } else {
+    fixed_count(nqtl, names(Filter(Negate(is.null), arguments)))
+  }
   structure(class = "qb.model", c(list(epistasis = as.logical(epistasis)), counts, limits, list(
     qtl_envi = is.character(intcov) || any(intcov != 0), intcov = intcov, depen = as.logical(depen),
     prop = check_probability(prop, 3), contrast = check_flag(contrast),
     arguments = arguments[names(arguments) != "cross"]
   )))
+}
+
+# Before all slots are required to be QTL, half have a main effect and 60% any.
+fixed_count <- function(nqtl, given) {
+  others <- intersect(c("main.nqtl", "mean.nqtl", "max.nqtl"), given)
+  if (length(others)) fail("{.arg nqtl} fixes the number of QTL, so leave out {.arg {others}}.")
+  nqtl <- check_count(nqtl, most = 25)
+  list(nqtl = nqtl, main.nqtl = 0.5 * nqtl, mean.nqtl = 0.6 * nqtl, max.nqtl = nqtl)
 }
 
 qtl_counts <- function(epistasis, main.nqtl, mean.nqtl, max.nqtl, room) {
@@ -105,7 +120,7 @@ core_model <- function(problem, settings) {
     main = 1 - empty(model$main.nqtl)^(1 / count), environment = 1 - empty(model$main.nqtl),
     pair = if (!model$epistasis || slots == 1) numeric() else if (model$depen) model$prop else pair,
     interval = model$interval[layout$chr], chr.nqtl = model$chr.nqtl[layout$chr],
-    genoupdate = settings$genoupdate, algorithm = settings$algorithm
+    genoupdate = settings$genoupdate, algorithm = settings$algorithm, count_weights = settings$count_weights
   )
 }
 

@@ -62,8 +62,10 @@ permutation_strata <- function(problem, given) {
 
 permutation_settings <- function(fit) {
   if (inherits(fit, "qb.glm")) return(search_settings(fit$response, fit$settings))
-  kept <- intersect(c("prior", "algorithm", "global.prior", "local.prior", "alpha", "tol", "max.iter", "block"), names(fit$settings))
-  c(shrink_settings(fit$settings[kept]), least_squares_view(fit)$response)
+  kept <- c("prior", "algorithm", "global.prior", "local.prior", "alpha", "tol", "max.iter", "block")
+  # Shuffled traits are fitted by variational Bayes, in which EBL stands in for SSVS.
+  if (fit$settings$prior == "ssvs") kept <- setdiff(kept, "prior")
+  c(shrink_settings(fit$settings[intersect(kept, names(fit$settings))]), least_squares_view(fit)$response)
 }
 
 # What a fit's permutations depend on, to tell whether two belong together.
@@ -80,8 +82,8 @@ fit_signature <- function(fit) {
 # `sd` of which they explain a share.
 least_squares_view <- function(fit) {
   if (inherits(fit, "qb.glm")) return(list(response = working_response(fit), unit = 1, sd = working_sd(fit)))
-  standard <- standard_trait(fit$problem, fit$settings$trait %||% "normal")
-  list(response = standard["y"], unit = standard$unit, sd = standard$unit)
+  standard <- standard_trait(fit$problem, fit$settings$trait)
+  list(response = standard["y"], unit = standard$unit, sd = sqrt(shrink_variance(fit, fit$problem)))
 }
 
 # An effect passes if it exceeds this, which is when its genome-wide P-value is at most `alpha`.

@@ -11,6 +11,9 @@
 #' * `"bl"`, the Bayesian LASSO: the same with \eqn{h = 1}. It shrinks large effects too, and suits
 #'   the prediction of a trait with many small QTL.
 #' * `"bas"`, Bayesian adaptive shrinkage: \eqn{s} has the density \eqn{1/s}.
+#' * `"ssvs"`, stochastic search variable selection (George and McCulloch 1993), by MCMC only: \eqn{s}
+#'   is `spike` or `slab`. `$inclusion` has each effect's probability of the slab, and those above one
+#'   half are selected. Estimates average over both.
 #'
 #' The priors apply to the standardised trait and to contrasts of unit variance, so results do not
 #' depend on units. Covariates are not shrunk.
@@ -23,20 +26,43 @@
 #' `"robust"` differs as follows.
 #' 1. Neighbouring loci with a correlation above 0.95 share one representative.
 #' 2. A stepwise least-squares search of all effects gives the start, and places each start effect
-#'    at the best locus. **With `"ebl"` by variational Bayes, and with `"bas"`, this search does most
+#'    at the best locus. **With `"ebl"` and `"bas"`, this search does most
 #'    of the selecting**; the fit shrinks what it found, drops the weakest, and gives intervals.
 #' 3. Effects correlated above 0.5 with a start effect are held at zero, and the start effects are
 #'    updated jointly, so that their intervals allow for each other.
 #' 4. Main, pair and G×E effects each have their own \eqn{D}, which a joint rescaling of \eqn{D} and
 #'    the small effects moves directly to where it belongs. In the two cases in bold, the effects
 #'    outside the start may together carry at most 1% of the residual variance, so `global.prior`
-#'    matters little there.
+#'    matters little there. The EBL sampler also keeps each start effect's \eqn{Dh} below ten over its
+#'    squared first estimate; otherwise its posterior has a second mode with no QTL at all.
+#'
+#' @section Moving loci:
+#' With `moving = TRUE` each chromosome has `n.loci` loci, whose positions and genotypes are sampled
+#' (Wang et al. 2005), so that a QTL between distant markers is placed. In each draw a locus counts as a
+#' QTL if its effect is over 1.96 standard errors, and those are grouped as in [qb.mcmc()]. The robust
+#' algorithm starts loci where its search found QTL. A cross without genotype probabilities gets those of
+#' [qb.genoprob()].
+#'
+#' @section Binary and ordinal traits:
+#' These have a normal liability with residual variance one, and effects are on its scale. `$cuts` has
+#' the thresholds after the first, which is zero. The search, the LOD scores and [qb.perm()] use the mean
+#' liability of each class as a normal trait. \eqn{D} has a lower bound, as classes could otherwise be
+#' separated by ever larger effects.
 #'
 #' @param cross An R/qtl `cross`, or a numeric matrix with a column for each predictor.
 #' @param pheno.col The trait: a character name or integer number of a phenotype, or a numeric
 #'   vector with a value for each individual. Individuals without a value are dropped.
-#' @param prior A string: `"ebl"`, `"bl"` or `"bas"`.
-#' @param method A string: `"vb"` for variational Bayes or `"mcmc"` for Gibbs sampling.
+#' @param prior A string: `"ebl"`, `"bl"`, `"bas"` or `"ssvs"`.
+#' @param method A string: `"vb"` for variational Bayes or `"mcmc"` for Gibbs sampling. SSVS and moving
+#'   loci imply `"mcmc"`.
+#' @param trait A string: `"normal"`, `"binary"` or `"ordinal"`.
+#' @param spike,slab Positive numbers: the two prior variances of SSVS, as shares of the trait's variance.
+#'   By default `spike` is 0.01 over the number of effects, or of individuals if that is larger.
+#' @param inclusion A number between 0 and 1: the prior probability of the slab. By default it is sampled
+#'   for each kind of effect, under a beta prior that expects one effect of that kind.
+#' @param moving Logical: sample the positions and genotypes of a fixed number of loci?
+#' @param n.loci Integer, one value or one for each chromosome: its number of moving loci. The default is
+#'   one for each 40 cM, and at least two.
 #' @param algorithm A string: `"robust"` or `"published"`.
 #' @param ... Not used. Later arguments must be named in full.
 #' @param epistasis Logical: include the interaction of every pair of loci?
@@ -94,12 +120,14 @@
 #' x <- matrix(rbinom(100 * 300, 2, 0.5), 100)
 #' qb.shrink(x, x[, 7] - x[, 40] + rnorm(100))
 #' @export
-qb.shrink <- function(cross, pheno.col = 1, prior = c("ebl", "bl", "bas"), method = c("vb", "mcmc"),
-                      algorithm = c("robust", "published"), ..., epistasis = FALSE, fixcov = NULL,
-                      intcov = NULL, chr = NULL, step = NULL, global.prior = c(1, 1e-4),
-                      local.prior = c(1, 1e-4), alpha = 0.05, tol = 1e-6, max.iter = 10000,
-                      block = FALSE, n.draws = 0, n.iter = 1000, n.thin = 10, n.burnin = 5000,
-                      n.chains = 4, draws.mb = 100, seed = NULL, threads = NULL, verbose = TRUE, x, y) {
+qb.shrink <- function(cross, pheno.col = 1, prior = c("ebl", "bl", "bas", "ssvs"), method = c("vb", "mcmc"),
+                      algorithm = c("robust", "published"), ..., trait = c("normal", "binary", "ordinal"),
+                      epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL, step = NULL,
+                      global.prior = c(1, 1e-4), local.prior = c(1, 1e-4), spike = NULL, slab = 0.1,
+                      inclusion = NULL, moving = FALSE, n.loci = NULL, alpha = 0.05, tol = 1e-6,
+                      max.iter = 10000, block = FALSE, n.draws = 0, n.iter = 1000, n.thin = 10,
+                      n.burnin = 5000, n.chains = 4, draws.mb = 100, seed = NULL, threads = NULL,
+                      verbose = TRUE, x, y) {
   check_no_dots(...)
   call <- match.call()
   arguments <- unalias_matrix(given_arguments(call))
@@ -129,19 +157,20 @@ unalias_matrix <- function(arguments) {
 
 shrink_problem <- function(arguments, settings) {
   data <- arguments$cross
+  sampled <- settings$moving || isTRUE(settings$n.draws > 0)
   if (inherits(data, "cross")) {
     check_cross(data)
     trait <- find_trait(data$pheno, arguments$pheno.col %||% 1)
   } else {
     data <- matrix_data(data, arguments$fixcov, settings$algorithm == "robust", "cross")
-    if (!is.null(arguments$chr) || !is.null(arguments$step) || isTRUE(settings$n.draws > 0)) {
-      fail("{.arg chr}, {.arg step} and {.arg n.draws} need a cross; leave them out for a matrix.")
+    if (!is.null(arguments$chr) || !is.null(arguments$step) || sampled) {
+      fail("{.arg chr}, {.arg step}, {.arg moving} and {.arg n.draws} need a cross; leave them out.")
     }
     arguments$fixcov <- seq_along(data$pheno)
     trait <- find_trait(data$pheno, arguments$pheno.col, "y")
   }
-  trait <- numeric_trait(trait)
-  new_problem(study_from(data, arguments), trait, !isTRUE(settings$n.draws > 0))
+  if (settings$moving) arguments$default_grid <- mcmc_grid
+  new_problem(study_from(data, arguments), recode_trait(trait, settings$trait), !sampled)
 }
 
 study_from <- function(data, arguments) {

@@ -96,7 +96,7 @@ traits_job <- function(cross, fitter, arguments) {
     qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))]))
   )
   study <- study_from(cross, c(arguments, if (fitter == "qb.mcmc") list(default_grid = mcmc_grid)))
-  shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && (settings$trait %||% "normal") == "normal"
+  shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
   if (!shared) {
     study$data$geno[study$layout$chr] <- cross_with_prob(study)$geno
     study$prob <- arguments$step <- NULL

@@ -2,7 +2,9 @@
 
 # The fields of a `qb.shrink` fit.
 fit_shrinkage <- function(problem, settings, control) {
-  target <- shrink_target(problem)
+  if (settings$moving) return(fit_moving(problem, settings, control))
+  target <- shrink_target(problem, settings$trait)
+  if (settings$prior == "ssvs") settings <- with_mixture_defaults(settings, problem)
   raw <- if (settings$method == "mcmc") {
     run_gibbs(problem, c(settings, target), control)
   } else {
@@ -14,11 +16,19 @@ fit_shrinkage <- function(problem, settings, control) {
   fit
 }
 
+# The effects in the spike can together explain about 1% of the trait's variance.
+with_mixture_defaults <- function(settings, problem) {
+  columns <- nrow(problem$layout$columns)
+  count <- columns * (1 + length(problem$covariates$interacting)) + problem$epistasis * choose(columns, 2)
+  settings$spike <- settings$spike %||% min(0.01 / max(count, length(problem$y)), settings$slab / 100)
+  settings
+}
+
 # The standardised trait and its individuals, as Rust reads them.
-shrink_target <- function(problem) {
+shrink_target <- function(problem, kind = "normal") {
   covariates <- problem$covariates
   columns <- problem$layout$columns
-  c(standard_trait(problem, "normal"), core_individuals(problem), list(
+  c(standard_trait(problem, kind), core_individuals(problem), list(
     fixed_origin = c(1, -covariates$centre / covariates$scale),
     column_origin = -as.numeric(columns[["centre"]]) * columns$scale
   ))
@@ -34,10 +44,9 @@ shrink_fields <- function(problem, target, raw, settings, control) {
   fit <- c(raw[intersect(c("bound", "converged", "stored"), names(raw))], list(
     settings = settings, terms = terms, mean = posterior$mean * scale, sd = posterior$sd * scale,
     fixed = table_of(mean = posterior$fixed_mean * fixed_scale + shift, sd = posterior$fixed_sd * fixed_scale),
-    sigma = unit * sqrt(posterior$residual_variance),
-    fitted.values = by_individual(problem$y - unit * posterior$residual, problem),
-    residuals = by_individual(unit * posterior$residual, problem)
+    sigma = unit * sqrt(posterior$residual_variance), cuts = posterior$cuts
   ))
+  fit <- with_fitted_values(fit, problem, target$centre + unit * (target$y - posterior$residual))
   if (settings$method == "mcmc") {
     names <- c(fixed_names(problem), term_names(problem, rows_of(terms, raw$stored)), "sigma")
     fit$draws <- draws_array(
@@ -49,12 +58,32 @@ shrink_fields <- function(problem, target, raw, settings, control) {
   }
 
   estimates <- fitted_estimates(fit)
-  chosen <- raw[["chosen"]] %||% which(estimates$conf.low > 0 | estimates$conf.high < 0)
+  if (settings$prior == "ssvs") fit$inclusion <- stats::setNames(posterior$inclusion, term_names(problem, terms))
+  chosen <- raw[["chosen"]] %||% if (settings$prior == "ssvs") {
+    which(posterior$inclusion > 0.5)
+  } else {
+    which(estimates$conf.low > 0 | estimates$conf.high < 0)
+  }
   fit$selected <- rows_of(terms, chosen)
   described <- raw[["described"]] %||% describe_terms(problem, fit$selected, target["y"], control)$described
-  fit$qtl <- effects_table(problem, fit$selected, rows_of(estimates, chosen), described, unit)
+  fit$qtl <- effects_table(
+    problem, fit$selected, rows_of(estimates, chosen), described, sqrt(shrink_variance(fit, problem)),
+    unname(fit[["inclusion"]][chosen]) %||% NA_real_
+  )
   fit$notes <- shrinkage_warnings(fit, length(target$y))
   fit
+}
+
+# `link` is the fitted value of the trait, or of its liability.
+with_fitted_values <- function(fit, problem, link) {
+  fit$fitted.values <- by_individual(shrink_response(fit, link), problem)
+  fit$residuals <- problem$y - fit$fitted.values
+  fit
+}
+
+# The variance of the trait, or of its liability.
+shrink_variance <- function(fit, problem) {
+  if (fit$settings$trait == "normal") safe_sd(problem$y)^2 else 1 + stats::var(shrink_link(fit, problem))
 }
 
 # A result, or an `error`, for each of the `targets` among the individuals of `study`.
@@ -89,7 +118,7 @@ pool_posteriors <- function(posteriors, between = 1) {
 }
 
 global_names <- function(terms, settings) {
-  if (is.null(settings$global.prior) || !nrow(terms)) return(character())
+  if (is.null(settings$global.prior) || settings$moving || !nrow(terms)) return(character())
   if (settings$algorithm == "published") "D" else paste0("D.", unique(term_type(terms)))
 }
 

@@ -39,18 +39,28 @@ with_zeros <- function(fit, terms, estimates, level) {
   )
 }
 
+shrink_link <- function(fit, problem) {
+  drop(cbind(1, problem$covariates$x) %*% fit$fixed$mean) + genetic_values(problem, fit$terms, fit$mean)
+}
+
+shrink_response <- function(fit, link) {
+  if (fit$settings$trait == "normal") link else expected_class(matrix(link), t(c(0, fit$cuts)))
+}
+
 #' @export
 predict_problem.qb.shrink <- function(fit, problem, type) {
-  drop(cbind(1, problem$covariates$x) %*% fit$fixed$mean) + genetic_values(problem, fit$terms, fit$mean)
+  link <- shrink_link(fit, problem)
+  if (type == "link") link else shrink_response(fit, link)
 }
 
 #' @export
 fit_title.qb.shrink <- function(fit) {
   settings <- fit$settings
   sprintf(
-    "Bayesian shrinkage: %s prior, %s, %s algorithm", toupper(settings$prior),
+    "Bayesian shrinkage: %s prior, %s, %s algorithm%s%s", toupper(settings$prior),
     if (settings$method == "vb") "variational Bayes" else chains_label(settings),
-    settings$algorithm
+    settings$algorithm, if (settings$moving) ", moving loci" else "",
+    if (settings$trait != "normal") sprintf(", %s trait", settings$trait) else ""
   )
 }
 
@@ -65,5 +75,6 @@ fit_measures.qb.shrink <- function(fit) {
 
 #' @export
 key_variables.qb.shrink <- function(fit) {
-  c(fixed_names(fit$problem), fit$qtl$term, "sigma", global_names(fit$terms, fit$settings))
+  c(fixed_names(fit$problem), fit$qtl$term, if (fit$settings$trait == "normal") "sigma",
+    global_names(fit$terms, fit$settings))
 }

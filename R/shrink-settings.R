@@ -4,11 +4,14 @@
 shrink_scopes <- local({
   sampling <- list(method = "mcmc")
   variational <- list(method = "vb")
+  mixture <- list(prior = "ssvs")
   list(
     global.prior = list(prior = c("ebl", "bl")), local.prior = list(prior = "ebl"),
     alpha = list(algorithm = "robust"), tol = variational, max.iter = variational, block = variational,
-    n.draws = variational,
-    n.iter = sampling, n.thin = sampling, n.burnin = sampling, n.chains = sampling, draws.mb = sampling
+    n.draws = c(variational, trait = "normal"), n.loci = list(moving = TRUE),
+    spike = mixture, slab = mixture, inclusion = mixture,
+    n.iter = sampling, n.thin = sampling, n.burnin = sampling, n.chains = sampling,
+    draws.mb = c(sampling, moving = FALSE)
   )
 })
 
@@ -18,7 +21,36 @@ shrink_choices <- function(arguments) {
   choose <- function(name) {
     check_choice(arguments[[name]] %||% shrink_default(name), shrink_default(name), name)
   }
-  sapply(c("prior", "method", "algorithm"), choose, simplify = FALSE)
+  choices <- sapply(c("prior", "method", "algorithm", "trait"), choose, simplify = FALSE)
+  choices$moving <- check_flag(arguments$moving %||% FALSE, "moving")
+  if (choices$prior == "ssvs" || choices$moving) {
+    if (!is.null(arguments$method) && choices$method == "vb") {
+      fail("SSVS and moving loci have no variational form. Set {.arg method} to \"mcmc\".")
+    }
+    choices$method <- "mcmc"
+  }
+  choices
+}
+
+check_moving <- function(arguments, prior) {
+  if (prior == "ssvs" || isTRUE(arguments$epistasis == 1) || any(arguments$intcov != 0)) {
+    fail(
+      "{.arg moving} loci have main effects only, under the EBL, BL or BAS prior. Leave out SSVS,",
+      "{.arg epistasis} and {.arg intcov}, or use `qb.mcmc()`, whose QTL move and interact."
+    )
+  }
+  if (!is.null(arguments$n.loci)) {
+    if (!length(arguments$n.loci)) check_count(arguments$n.loci, arg = "n.loci")
+    unname(vapply(arguments$n.loci, check_count, 0L, most = 200, arg = "n.loci"))
+  }
+}
+
+mixture_settings <- function(spike, slab, inclusion) {
+  if (check_positive(slab) > 1e6 || slab < 1e-8) fail("{.arg slab} must lie between 1e-8 and 1e6.")
+  if (!is.null(spike) && (check_positive(spike) >= slab || spike < 1e-14)) {
+    fail("{.arg spike} must lie between 1e-14 and {.arg slab} ({slab}).")
+  }
+  list(spike = spike, slab = slab, inclusion = if (!is.null(inclusion)) check_probability(inclusion))
 }
 
 out_of_scope <- function(scopes, choices) {
@@ -52,19 +84,22 @@ shrink_settings <- function(arguments) {
       tol = check_positive(value("tol"), zero = TRUE, arg = "tol"),
       max.iter = check_count(value("max.iter"), arg = "max.iter"),
       block = check_flag(value("block"), "block"), n.draws = check_draws(value("n.draws")),
-      draws.mb = check_positive(value("draws.mb"), arg = "draws.mb")
+      draws.mb = check_positive(value("draws.mb"), arg = "draws.mb"),
+      n.loci = if (settings$moving) check_moving(arguments, settings$prior)
     ),
+    mixture_settings(value("spike"), value("slab"), value("inclusion")),
     check_schedule(value("n.iter"), value("n.thin"), value("n.burnin"), value("n.chains"))
   )
   settings <- c(settings, all[setdiff(names(all), out_of_scope(shrink_scopes, settings))])
   check_seed(arguments$seed)
-  if (settings$method == "mcmc" || settings$n.draws > 0) settings$seed <- draw_seed(arguments$seed)
+  if (settings$method == "mcmc" || isTRUE(settings$n.draws > 0)) settings$seed <- draw_seed(arguments$seed)
   settings
 }
 
 #' @export
 kept_arguments.qb.shrink <- function(fit, changes) {
   arguments <- fit$arguments
+  if (identical(changes$prior, "ssvs") || isTRUE(changes$moving)) arguments$method <- NULL
   if ("y" %in% names(changes)) arguments$pheno.col <- NULL
   unused <- out_of_scope(shrink_scopes, shrink_choices(utils::modifyList(arguments, changes)))
   arguments[setdiff(names(arguments), unused)]

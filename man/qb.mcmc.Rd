@@ -17,7 +17,8 @@ qb.mcmc(
   seed = 0,
   verbose = TRUE,
   ...,
-  algorithm = c("M-H", "Gibbs"),
+  algorithm = c("M-H", "Gibbs", "RJ"),
+  nqtl.prior = c("poisson", "uniform"),
   n.chains = 1,
   chr = NULL,
   step = NULL,
@@ -50,7 +51,12 @@ misleads when the cross is selectively genotyped.}
 \code{epistasis}.}
 
 \item{algorithm}{A string: how indicators are updated. \code{"M-H"} proposes each from its prior;
-\code{"Gibbs"} draws each from its conditional, which is slower but mixes better for each iteration.}
+\code{"Gibbs"} draws each from its conditional, which is slower but mixes better for each iteration.
+\code{"RJ"} is reversible jump (Yi, Xu and Allison 2003), which adds or deletes one QTL or two that
+interact, and has its own prior on their number.}
+
+\item{nqtl.prior}{A string, for reversible jump: \code{"poisson"} with the mean \code{mean.nqtl}, or \code{"uniform"}.
+Both stop at \code{max.nqtl}. The prior of the effects, given the number, is that of \code{\link[=qb.model]{qb.model()}}.}
 
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}

@@ -16,6 +16,7 @@ qb.model(
   depen = FALSE,
   prop = c(0.5, 0.1, 0.05),
   contrast = TRUE,
+  nqtl = NULL,
   ...
 )
 }
@@ -48,6 +49,9 @@ both, one or neither of its main effects is in the model.}
 \item{contrast}{Logical. \code{TRUE} switches each Cockerham effect on or off alone. \code{FALSE} switches
 all those of a locus or a pair together, with a prior that treats the genotypes alike, and
 \code{\link[=qb.get]{qb.get()}} then also gives the genotypic values.}
+
+\item{nqtl}{An integer: a fixed number of QTL, in place of the three numbers above. Their positions and
+which effects they have are still sampled.}
 
 \item{...}{Not used.}
 }

@@ -7,10 +7,11 @@
 qb.shrink(
   cross,
   pheno.col = 1,
-  prior = c("ebl", "bl", "bas"),
+  prior = c("ebl", "bl", "bas", "ssvs"),
   method = c("vb", "mcmc"),
   algorithm = c("robust", "published"),
   ...,
+  trait = c("normal", "binary", "ordinal"),
   epistasis = FALSE,
   fixcov = NULL,
   intcov = NULL,
@@ -18,6 +19,11 @@ qb.shrink(
   step = NULL,
   global.prior = c(1, 1e-04),
   local.prior = c(1, 1e-04),
+  spike = NULL,
+  slab = 0.1,
+  inclusion = NULL,
+  moving = FALSE,
+  n.loci = NULL,
   alpha = 0.05,
   tol = 1e-06,
   max.iter = 10000,
@@ -41,13 +47,16 @@ qb.shrink(
 \item{pheno.col}{The trait: a character name or integer number of a phenotype, or a numeric
 vector with a value for each individual. Individuals without a value are dropped.}
 
-\item{prior}{A string: \code{"ebl"}, \code{"bl"} or \code{"bas"}.}
+\item{prior}{A string: \code{"ebl"}, \code{"bl"}, \code{"bas"} or \code{"ssvs"}.}
 
-\item{method}{A string: \code{"vb"} for variational Bayes or \code{"mcmc"} for Gibbs sampling.}
+\item{method}{A string: \code{"vb"} for variational Bayes or \code{"mcmc"} for Gibbs sampling. SSVS and moving
+loci imply \code{"mcmc"}.}
 
 \item{algorithm}{A string: \code{"robust"} or \code{"published"}.}
 
 \item{...}{Not used. Later arguments must be named in full.}
+
+\item{trait}{A string: \code{"normal"}, \code{"binary"} or \code{"ordinal"}.}
 
 \item{epistasis}{Logical: include the interaction of every pair of loci?}
 
@@ -65,6 +74,17 @@ genotype probabilities in the cross are used, and if it has none, those at the m
 
 \item{global.prior, local.prior}{Two positive numbers each: the shape and rate of the gamma priors
 of \eqn{D} and \eqn{h}.}
+
+\item{spike, slab}{Positive numbers: the two prior variances of SSVS, as shares of the trait's variance.
+By default \code{spike} is 0.01 over the number of effects, or of individuals if that is larger.}
+
+\item{inclusion}{A number between 0 and 1: the prior probability of the slab. By default it is sampled
+for each kind of effect, under a beta prior that expects one effect of that kind.}
+
+\item{moving}{Logical: sample the positions and genotypes of a fixed number of loci?}
+
+\item{n.loci}{Integer, one value or one for each chromosome: its number of moving loci. The default is
+one for each 40 cM, and at least two.}
 
 \item{alpha}{A number between 0 and 1: the chance that the robust start holds an effect when the
 genome has no QTL.}
@@ -119,6 +139,9 @@ global \eqn{D} and each effect's local \eqn{h} have gamma priors. It finds the m
 \item \code{"bl"}, the Bayesian LASSO: the same with \eqn{h = 1}. It shrinks large effects too, and suits
 the prediction of a trait with many small QTL.
 \item \code{"bas"}, Bayesian adaptive shrinkage: \eqn{s} has the density \eqn{1/s}.
+\item \code{"ssvs"}, stochastic search variable selection (George and McCulloch 1993), by MCMC only: \eqn{s}
+is \code{spike} or \code{slab}. \verb{$inclusion} has each effect's probability of the slab, and those above one
+half are selected. Estimates average over both.
 }
 
 The priors apply to the standardised trait and to contrasts of unit variance, so results do not
@@ -135,15 +158,33 @@ effects than individuals it can fit the noise, and then warns.
 \enumerate{
 \item Neighbouring loci with a correlation above 0.95 share one representative.
 \item A stepwise least-squares search of all effects gives the start, and places each start effect
-at the best locus. \strong{With \code{"ebl"} by variational Bayes, and with \code{"bas"}, this search does most
+at the best locus. \strong{With \code{"ebl"} and \code{"bas"}, this search does most
 of the selecting}; the fit shrinks what it found, drops the weakest, and gives intervals.
 \item Effects correlated above 0.5 with a start effect are held at zero, and the start effects are
 updated jointly, so that their intervals allow for each other.
 \item Main, pair and G×E effects each have their own \eqn{D}, which a joint rescaling of \eqn{D} and
 the small effects moves directly to where it belongs. In the two cases in bold, the effects
 outside the start may together carry at most 1\% of the residual variance, so \code{global.prior}
-matters little there.
+matters little there. The EBL sampler also keeps each start effect's \eqn{Dh} below ten over its
+squared first estimate; otherwise its posterior has a second mode with no QTL at all.
 }
+}
+
+\section{Moving loci}{
+
+With \code{moving = TRUE} each chromosome has \code{n.loci} loci, whose positions and genotypes are sampled
+(Wang et al. 2005), so that a QTL between distant markers is placed. In each draw a locus counts as a
+QTL if its effect is over 1.96 standard errors, and those are grouped as in \code{\link[=qb.mcmc]{qb.mcmc()}}. The robust
+algorithm starts loci where its search found QTL. A cross without genotype probabilities gets those of
+\code{\link[=qb.genoprob]{qb.genoprob()}}.
+}
+
+\section{Binary and ordinal traits}{
+
+These have a normal liability with residual variance one, and effects are on its scale. \verb{$cuts} has
+the thresholds after the first, which is zero. The search, the LOD scores and \code{\link[=qb.perm]{qb.perm()}} use the mean
+liability of each class as a normal trait. \eqn{D} has a lower bound, as classes could otherwise be
+separated by ever larger effects.
 }
 
 \examples{

@@ -20,6 +20,42 @@ test_that("Ctrl-C stops a long run", {
   expect_true(stops_on_interrupt(quote(qb.shrink(hyper, method = "mcmc", n.burnin = 1e9, threads = 2))))
 })
 
+test_that("Ctrl-C stops each other kind of long call", {
+  skip_on_cran()
+  calls <- alist(
+    qb.mcmc(hyper, n.burnin = 1e9), qb.perm(qb.glm(hyper), 1e7),
+    qb.shrink(hyper, algorithm = "published", epistasis = TRUE, step = 2, tol = 0),
+    qb.traits(hyper, matrix(rnorm(250 * 3000), 250), fitter = qb.glm)
+  )
+  for (call in calls) expect_true(stops_on_interrupt(call))
+})
+
+test_that("fits work in forks after a threaded fit", {
+  skip_on_os("windows")
+  fit <- function(...) coef(short_chain(hyper, chr = 4, seed = 1, threads = 2))
+  expected <- fit()
+  expect_equal(parallel::mclapply(1:2, fit, mc.cores = 2), list(expected, expected))
+})
+
+test_that("the core's results survive garbage collection at every step", {
+  skip_on_cran()
+  fit <- short_run(null_cross(n = 20, chromosomes = 1), n.iter = 5)
+  problem <- fit$problem
+  core <- core_problem(problem)
+  schedule <- list(n.iter = 3, n.thin = 1, n.burnin = 0, seed = 1, jobs = 1, stored = 2, variance = 1)
+  settings <- c(
+    schedule, shrink_settings(list()), shrink_target(problem),
+    list(model = core_model(problem, fit$settings), positions = problem$layout$loci$pos)
+  )
+  settings$traits <- list(shrink_target(problem))
+  for (routine in c("shrink_vb", "shrink_mcmc", "composite_mcmc")) {
+    expected <- run_core(routine, core, settings)
+    gctorture2(10)
+    found <- tryCatch(run_core(routine, core, settings), finally = gctorture2(0))
+    expect_identical(found, expected)
+  }
+})
+
 test_that("a time limit stops a long run with its own error", {
   withr::defer(setTimeLimit())
   expect_error({

@@ -1,7 +1,9 @@
 //! Bindings for the composite-model-space sampler.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::composite::{sample, Algorithm, Data, Model, PairPrior, Record, Sampled};
+use qtlbayes_core::composite::{
+    sample, Algorithm, Data, Model, Moving, PairPrior, Record, Sampled,
+};
 use qtlbayes_core::loci::Grid;
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::Result;
@@ -10,6 +12,15 @@ use crate::convert::{answer, integers, terms_to_r, Fields};
 use crate::jobs::Chains;
 use crate::problem::{liability, Source};
 use crate::run::run;
+
+fn moving(fields: &Fields) -> Result<Moving> {
+    Ok(Moving {
+        prior: crate::shrink::prior_kind(fields)?,
+        loci: fields.indices("loci")?,
+        precision: fields.numbers("precision")?,
+ held: fields.indices("held")?,
+    })
+}
 
 fn model(fields: &Fields) -> Result<Model> {
     let range = |set: Vec<usize>| set.first().map_or(0..0, |&first| first..first + set.len());
@@ -32,12 +43,15 @@ fn model(fields: &Fields) -> Result<Model> {
         samples_genotypes: fields.flag("genoupdate")?,
         algorithm: match fields.text("algorithm")? {
             "Gibbs" => Algorithm::Gibbs,
+            "RJ" => Algorithm::ReversibleJump,
             _ => Algorithm::Metropolis,
         },
+        count_weights: fields.numbers("count_weights").unwrap_or_default(),
+        moving: fields.optional("moving").as_ref().map(moving).transpose()?,
     })
 }
 
-pub fn sampled_to_r(effects: &[Sampled]) -> List {
+fn sampled_to_r(effects: &[Sampled]) -> List {
     list!(
         draw = integers(effects.iter().map(|effect| effect.draw + 1)),
         terms = terms_to_r(&effects.iter().map(|effect| effect.term).collect::<Vec<_>>()),
@@ -67,7 +81,7 @@ fn composite_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
             y: settings.numbers("y")?,
             liability,
             covariates: problem.individuals.covariates.clone(),
-            random: settings.index_sets("random")?,
+            random: settings.index_sets("random").unwrap_or_default(),
             mean,
             variance: settings.number("variance")?,
         };

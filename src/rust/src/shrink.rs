@@ -2,18 +2,20 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Design, Linkage, Term};
+use qtlbayes_core::liability::Liability;
 use qtlbayes_core::permutation::{largest_evidence, null_residual, reordered};
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::search::{describe, Description, Response, Screen};
 use qtlbayes_core::shrink::{
-    approximate, sample, select, Algorithm, Approximation, Ascent, Origin, Plan, Posterior, PriorKind,
+    approximate, sample, select, Algorithm, Approximation, Ascent, Mixture, Origin, Plan,
+    Posterior, PriorKind,
 };
 use qtlbayes_core::{Monitor, Result};
 use rayon::prelude::*;
 
 use crate::convert::{answer, integers, terms_to_r, Fields};
 use crate::jobs::{Chains, Shuffles};
-use crate::problem::{descriptions_to_r, with_design, Individuals};
+use crate::problem::{descriptions_to_r, liability, with_design, Individuals};
 
 /// What one fit holds for each effect, in Rust and then in R.
 const BYTES_PER_EFFECT: f64 = 200.0;
@@ -32,6 +34,7 @@ struct Model {
 /// One trait.
 struct Target {
     y: Vec<f64>,
+    liability: Liability,
     origin: Origin,
 }
 
@@ -39,6 +42,7 @@ impl Target {
     fn new(fields: &Fields) -> Result<Self> {
         Ok(Self {
             y: fields.numbers("y")?,
+            liability: liability(fields)?.0,
             origin: Origin {
                 fixed: fields.numbers("fixed_origin")?,
                 columns: fields.numbers("column_origin")?,
@@ -51,6 +55,12 @@ pub fn prior_kind(settings: &Fields) -> Result<PriorKind> {
     let gamma = |name| settings.array(name).map(|[shape, rate]| GammaPrior { shape, rate });
     Ok(match settings.text("prior")? {
         "bas" => PriorKind::Bas,
+        "ssvs" => PriorKind::Ssvs(Mixture {
+            spike: settings.number("spike")?,
+            slab: settings.number("slab")?,
+            inclusion: settings.number("inclusion").unwrap_or_default(),
+            learns: settings.number("inclusion").is_err(),
+        }),
         "bl" => PriorKind::Bl { global: gamma("global.prior")? },
         _ => PriorKind::Ebl { global: gamma("global.prior")?, local: gamma("local.prior")? },
     })
@@ -117,7 +127,9 @@ fn posterior_to_r(posterior: Posterior) -> List {
         mean = posterior.effects.mean,
         sd = posterior.effects.sd,
         residual = posterior.residual,
-        residual_variance = posterior.residual_variance
+        residual_variance = posterior.residual_variance,
+        cuts = posterior.cuts,
+        inclusion = posterior.inclusion
     )
 }
 
@@ -157,7 +169,8 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
                 let design =
                     design.for_individuals(&individuals.rows, individuals.covariates.clone());
                 model.with_screen(&design, monitor, |screen| {
-                    let plan = model.plan(screen, &target.y, monitor)?;
+                    let mut plan = model.plan(screen, &target.y, monitor)?;
+                    plan.liability = target.liability.clone();
                     let fit = approximate(&plan, &target.origin, ascent, monitor)?;
                     let selected: Vec<Term> = fit.selected.iter().map(|&j| plan.terms[j]).collect();
                     let described = describe(
@@ -186,7 +199,8 @@ fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
         let room = settings.count("stored")?;
         let (chains, stored, terms) = with_design(&problem, &control, |design, monitor| {
             model.with_screen(design, monitor, |screen| {
-                let plan = model.plan(screen, &target.y, monitor)?;
+                let mut plan = model.plan(screen, &target.y, monitor)?;
+                plan.liability = target.liability.clone();
                 let stored = plan.most_promising(room, monitor)?;
                 let chains = chains.run(|_, rng| {
                     sample(&plan, &target.origin, chains.schedule, &stored, rng, monitor)

@@ -9,6 +9,8 @@ pub enum Fault {
     NoOccamFactor,
     /// Switching a main effect ignores the prior of its pairs.
     NoDependence,
+    /// Adding a QTL ignores the probability of proposing its indicators.
+    NoProposalRatio,
 }
 
 #[cfg(test)]

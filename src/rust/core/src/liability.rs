@@ -1,6 +1,7 @@
 //! Traits seen only as intervals of a normal variable: classes of a probit liability (Albert and
 //! Chib 1993), and censored values.
 
+use crate::linalg::bisect;
 use crate::normal;
 use crate::random::{accept, normal as standard_normal, truncated_normal, Rng};
 
@@ -65,6 +66,45 @@ impl Liability {
         (0..y.len()).map(each).sum()
     }
 
+    /// The variational update of a trait in classes: moves each cut to its best place, and sets `y`
+    /// to the expected liabilities. Returns the log-likelihood.
+    pub fn expect(&mut self, y: &mut [f64], eta: &[f64]) -> f64 {
+        if let Self::Classes { class, cuts } = self {
+            for k in 2..cuts.len() - 1 {
+                let (low, high) = (cuts[k - 1], cuts[k + 1]);
+                let slope = |cut: f64| {
+                    let each = |(&c, eta): (&usize, &f64)| match c {
+                        _ if c == k => -edge_densities([cut - eta, high - eta])[0],
+                        _ if c + 1 == k => edge_densities([low - eta, cut - eta])[1],
+                        _ => 0.0,
+                    };
+                    class.iter().zip(eta).map(each).sum()
+                };
+                cuts[k] = bisect([low, high.min(cuts[k] + 1.0)], slope);
+            }
+        }
+        for (i, y) in y.iter_mut().enumerate() {
+            if let Some(bounds) = self.bounds(i) {
+                let [low, high] = edge_densities(bounds.map(|end| end - eta[i]));
+                *y = eta[i] + low - high;
+            }
+        }
+        -0.5 * self.deviance(y, eta, 1.0)
+    }
+
+    /// The root of what each individual's class tells of its mean liability, where knowing the
+    /// liability itself would tell one.
+    pub fn root_information(&self, eta: &[f64]) -> Vec<f64> {
+        let information = |(i, eta): (usize, &f64)| {
+            self.bounds(i).map_or(1.0, |bounds| {
+                let ends = bounds.map(|end| (end - eta).clamp(-1e3, 1e3));
+                let [low, high] = edge_densities(ends);
+                ((low - high).powi(2) + ends[1] * high - ends[0] * low).max(1e-12).sqrt()
+            })
+        };
+        eta.iter().enumerate().map(information).collect()
+    }
+
     /// Draws the cuts with the liabilities integrated out (Cowles 1996), then the hidden values `y`.
     pub fn draw(&mut self, y: &mut [f64], eta: &[f64], sd: f64, rng: &mut Rng) {
         if let Self::Classes { class, cuts } = self {
@@ -93,6 +133,12 @@ impl Liability {
             }
         }
     }
+}
+
+/// The density at each end of a standard normal that is cut to an interval.
+fn edge_densities(ends: [f64; 2]) -> [f64; 2] {
+    let mass = normal::log_mass(ends).exp();
+    ends.map(|end| normal::density(end) / mass)
 }
 
 #[cfg(test)]

@@ -6,9 +6,10 @@ use rand::Rng as _;
 
 use super::model::{Indicator, Part};
 use super::regression::Regression;
-use super::{Data, Model};
+use super::{Algorithm, Data, Model};
 use crate::loci::{Grid, Site, Vector, Walker};
 use crate::random::Rng;
+use crate::shrink::Prior;
 
 /// The residual is recomputed this often, before rounding errors can build up.
 const REFRESH: usize = 64;
@@ -34,6 +35,10 @@ pub struct Chain<'a> {
     pub model: &'a Model,
     pub data: &'a Data,
     pub indicators: Vec<Indicator>,
+    /// For each slot, the indicators that involve it.
+    pub involving: Vec<Vec<usize>>,
+    /// The prior of the effects of moving loci.
+    pub(super) shrinkage: Option<Box<dyn Prior>>,
     pub effects: Vec<Effect>,
     /// The indicators that are on.
     pub included: Vec<usize>,
@@ -47,15 +52,19 @@ pub struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    /// A chain with no QTL.
+    /// A chain with no QTL, unless its loci are moving ones.
     pub fn new(grid: &'a Grid, model: &'a Model, data: &'a Data, rng: Rng) -> Self {
         let environment = &data.covariates.environment;
         let indicators = model.indicators(environment.ncols());
         let slot = |_| Slot { site: Site::new(grid), effects: 0, current: false };
-        Self {
+        let involving =
+            |slot| (0..indicators.len()).filter(|&i| indicators[i].involves(slot)).collect();
+        let mut chain = Self {
             grid,
             model,
             data,
+            involving: (0..model.slots).map(involving).collect(),
+            shrinkage: None,
             effects: vec![Effect::default(); indicators.len()],
             indicators,
             included: Vec::new(),
@@ -68,7 +77,11 @@ impl<'a> Chain<'a> {
             spare: Site::new(grid),
             rng,
             iterations: 0,
+        };
+        if let Some(moving) = &model.moving {
+            chain.start_moving(moving);
         }
+        chain
     }
 
     pub fn iterate(&mut self) {
@@ -79,7 +92,13 @@ impl<'a> Chain<'a> {
         self.regression.update(self.model.noise, &mut self.rng);
         self.update_effects();
         self.update_positions();
+        if self.shrinkage.is_some() {
+            return self.shrink();
+        }
         self.jump();
+        if self.model.algorithm == Algorithm::ReversibleJump {
+            self.change_dimension();
+        }
         for slot in &mut self.slots {
             slot.current = slot.effects > 0;
         }
@@ -102,7 +121,6 @@ impl<'a> Chain<'a> {
     }
 
     /// The slots that are QTL.
-    #[cfg(test)]
     pub fn qtl(&self) -> impl Iterator<Item = usize> + Clone + '_ {
         (0..self.slots.len()).filter(|&slot| self.slots[slot].effects > 0)
     }

@@ -168,7 +168,9 @@ impl Chain<'_> {
     pub fn update_effects(&mut self) {
         for k in 0..self.included.len() {
             let i = self.included[k];
-            self.draw_variance(i);
+            if self.shrinkage.is_none() {
+                self.draw_variance(i);
+            }
             let (_, conditional) = self.evidence(&[i]);
             self.draw_values(&[i], &conditional);
         }

@@ -61,6 +61,12 @@ impl Chain<'_> {
     /// opposite value as one proposed from the prior.
     fn reconsider(&mut self, i: usize, prior: Option<f64>) {
         let on = self.effects[i].on;
+        // The QTL that exist only with this indicator on.
+        let alone = |part: &Part| self.slots[part.slot].effects == usize::from(on);
+        let more = self.indicators[i].parts().filter(alone).count();
+        if more > 0 && self.model.algorithm == Algorithm::ReversibleJump {
+            return;
+        }
         if !on {
             for part in self.indicators[i].parts() {
                 if !self.slots[part.slot].current {
@@ -73,7 +79,8 @@ impl Chain<'_> {
             self.draw_variance(i);
         }
         let (log_factor, conditional) = self.evidence(&[i]);
-        let log_ratio = log_factor + self.dependence(i);
+        let without = self.qtl().count() - if on { more } else { 0 };
+        let log_ratio = log_factor + self.dependence(i) + self.model.count_odds(without, more);
         let change = match prior {
             _ if log_ratio.is_nan() => false,
             Some(w) => on != (uniform(&mut self.rng) * (w + (1.0 - w) * (-log_ratio).exp()) < w),

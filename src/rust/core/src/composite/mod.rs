@@ -6,9 +6,11 @@
 //! drawn from its prior only when a proposal needs it.
 
 mod chain;
+mod dimension;
 mod effects;
 mod indicators;
 mod model;
+mod moving;
 mod positions;
 mod record;
 mod regression;
@@ -16,4 +18,5 @@ mod regression;
 mod tests;
 
 pub use model::{Algorithm, Data, Model, PairPrior};
+pub use moving::Moving;
 pub use record::{sample, Record, Sampled};

@@ -24,6 +24,7 @@ pub struct Data {
 pub enum Algorithm {
     Metropolis,
     Gibbs,
+    ReversibleJump,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +52,10 @@ pub struct Model {
     pub noise: GammaPrior,
     pub samples_genotypes: bool,
     pub algorithm: Algorithm,
+    /// For each number of QTL, the log of a factor on its prior; empty if there is none.
+    pub count_weights: Vec<f64>,
+    /// Shrinkage in place of indicators.
+    pub moving: Option<super::Moving>,
 }
 
 /// One main indicator of one slot.
@@ -90,6 +95,11 @@ impl Indicator {
 impl Model {
     pub(super) fn blocks_per_slot(&self) -> usize {
         self.blocks.first().map_or(0, Vec::len)
+    }
+
+    /// What the weights add to the log prior when `more` QTL join `count`.
+    pub(super) fn count_odds(&self, count: usize, more: usize) -> f64 {
+        self.count_weights.get(count + more).map_or(0.0, |after| after - self.count_weights[count])
     }
 
     /// The place of a main indicator among all.

@@ -10,6 +10,8 @@ use crate::loci::Grid;
 use crate::random::{Rng, Schedule};
 use crate::{Error, Monitor, Result};
 
+const RULED_OUT: f64 = -1e9;
+
 /// One effect in one draw.
 pub struct Sampled {
     pub draw: usize,
@@ -50,6 +52,10 @@ pub fn sample(
     let run = |chain: &mut Chain, iterations: usize| {
         (0..iterations).try_for_each(|_| monitor.check().map(|()| chain.iterate()))
     };
+    // A number of QTL with this log weight is ruled out, so the chain must first leave it.
+    while model.count_weights.get(chain.qtl().count()).is_some_and(|&weight| weight <= RULED_OUT) {
+        run(&mut chain, 1)?;
+    }
     let mut record = Record::default();
     for start in (0..schedule.burn_in).step_by(schedule.thin) {
         run(&mut chain, schedule.thin.min(schedule.burn_in - start))?;

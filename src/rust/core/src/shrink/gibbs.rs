@@ -48,13 +48,20 @@ pub fn sample(
     let mut effects = Running::new(plan.terms.len());
     let (mut residual, mut residual_variance) = (vec![0.0; plan.y.len()], 0.0);
     let (mut values, share) = (Vec::new(), (schedule.draws as f64).recip());
+    let mut cuts = vec![0.0; state.liability.free_cuts().len()];
+    let mixture = state.blocks.first().and_then(|block| block.prior.mixture());
+    let mut inclusion = vec![0.0; mixture.map_or(0, |_| plan.terms.len())];
     for draw in 0..schedule.draws {
         run(&mut state, schedule.thin)?;
         let mut coefficients = state.joint.value[..state.joint.fixed()].to_vec();
         coefficients[0] = dot(&origin.fixed, &coefficients) + dot(&at, &state.effects);
         fixed.add(&coefficients);
         effects.add(&state.effects);
-        axpy(&mut residual, share, state.residual());
+        axpy(&mut residual, share, &state.residual_of(plan));
+        axpy(&mut cuts, share, state.liability.free_cuts());
+        for (mean, &t) in inclusion.iter_mut().zip(&state.precision) {
+            *mean += share * f64::from(mixture.is_some_and(|mixture| mixture.includes(t)));
+        }
         residual_variance += share / state.residual_precision;
 
         values.extend(coefficients);
@@ -70,6 +77,8 @@ pub fn sample(
         effects: effects.moments(),
         residual,
         residual_variance,
+        cuts,
+        inclusion,
     };
     Ok(Draws { posterior, values })
 }
@@ -88,9 +97,15 @@ pub(super) fn sweep(
 
     let residual = state.residual.col_as_slice_mut(0);
     for (block, singles) in state.blocks.iter_mut().zip(&mut state.sweeps) {
+        let mixture = block.prior.mixture();
         block.sweep(singles, residual, monitor, |j, score, norm| {
-            let (v, old) = ((t0 * norm + state.precision[j]).recip(), state.effects[j]);
-            let new = v * t0 * (score + norm * old) + v.sqrt() * normal(rng);
+            let old = state.effects[j];
+            let score = t0 * (score + norm * old);
+            if let Some(mixture) = &mixture {
+                state.precision[j] = mixture.draw_precision(score, t0 * norm, rng);
+            }
+            let v = (t0 * norm + state.precision[j]).recip();
+            let new = v * score + v.sqrt() * normal(rng);
             state.effects[j] = new;
             new - old
         })?;
@@ -100,9 +115,13 @@ pub(super) fn sweep(
         }
     }
 
-    let shape = noise.shape + 0.5 * residual.len() as f64;
-    let rate = noise.rate + 0.5 * (dot(residual, residual) + LEAST_SQUARES_SUM);
-    state.residual_precision = finite(gamma(rng, shape, rate))?;
+    if state.liability.fixes_variance() {
+        state.update_liability(|liability, y, fitted| liability.draw(y, fitted, 1.0, rng));
+    } else {
+        let shape = noise.shape + 0.5 * residual.len() as f64;
+        let rate = noise.rate + 0.5 * (dot(residual, residual) + LEAST_SQUARES_SUM);
+        state.residual_precision = finite(gamma(rng, shape, rate))?;
+    }
     for block in &mut state.blocks {
         let range = block.range.clone();
         block.prior.draw(&state.effects[range.clone()], &mut state.precision[range], rng);

@@ -2,7 +2,8 @@
 
 use std::cell::OnceCell;
 
-use crate::design::{Design, Term};
+use super::Plan;
+use crate::design::Term;
 use crate::kernels::axpy;
 use crate::linalg::{add_columns, dot_columns, lower_gram, Cholesky, Matrix};
 use crate::random::{normal, Rng};
@@ -18,9 +19,10 @@ pub struct Joint {
 }
 
 impl Joint {
-    pub fn new(design: &Design, terms: &[Term], effects: Vec<usize>) -> Self {
-        let terms: Vec<Term> = effects.iter().map(|&j| terms[j]).collect();
-        let columns = design.model_matrix(&terms, design.ones());
+    /// Each individual's row is multiplied by its `scale`.
+    pub fn new(plan: &Plan, effects: Vec<usize>, scale: &[f64]) -> Self {
+        let terms: Vec<Term> = effects.iter().map(|&j| plan.terms[j]).collect();
+        let columns = plan.design().model_matrix(&terms, scale);
         Self { effects, value: vec![0.0; columns.ncols()], columns, gram: OnceCell::new() }
     }
 

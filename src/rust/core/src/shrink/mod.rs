@@ -13,7 +13,8 @@ mod variational;
 
 pub use gibbs::{sample, Draws};
 pub use plan::{Algorithm, Plan};
-pub use prior::PriorKind;
+pub(crate) use prior::Prior;
+pub use prior::{Mixture, PriorKind};
 pub use variational::{approximate, select, Approximation, Ascent};
 
 use crate::design::{Partner, Term};
@@ -23,8 +24,13 @@ use crate::design::{Partner, Term};
 pub struct Posterior {
     pub fixed: Moments,
     pub effects: Moments,
+    /// The plan's trait less the fitted values.
     pub residual: Vec<f64>,
     pub residual_variance: f64,
+    /// The free cuts of an ordinal trait.
+    pub cuts: Vec<f64>,
+    /// Under SSVS, the probability that each effect is in the slab.
+    pub inclusion: Vec<f64>,
 }
 
 #[derive(Clone, Default)]

@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
-use super::prior::{Adaptive, Lasso, Prior, PriorKind};
+use super::prior::{Adaptive, Lasso, Prior, PriorKind, ADAPTIVE_BOUNDS};
 use crate::design::{Design, Linkage, Partner, Term};
+use crate::liability::Liability;
 use crate::search::{best, Level, LinearModel, Response, Screen, Search};
 use crate::{Monitor, Result};
 
@@ -13,8 +14,8 @@ use crate::{Monitor, Result};
 const RIVAL: f64 = 0.5;
 /// The share of the residual variance that the effects outside the start may carry together.
 const NULL_SHARE: f64 = 0.01;
-/// The bounds on a precision under adaptive shrinkage, on the scale of a standardised trait.
-const ADAPTIVE_BOUNDS: [f64; 2] = [0.0, 1e14];
+/// Under EBL the sampler keeps the rate of a start effect within this multiple of its first value.
+const START_LIMIT: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Algorithm {
@@ -27,7 +28,9 @@ pub enum Algorithm {
 
 pub struct Plan<'a> {
     pub(super) screen: &'a Screen<'a>,
+    /// The standardised trait, or for one in classes the mean liability of each.
     pub(super) y: &'a [f64],
+    pub liability: Liability,
     pub(super) prior: PriorKind,
     /// The effects that are fitted, sorted. Any other is held at zero.
     pub terms: Vec<Term>,
@@ -69,7 +72,7 @@ impl<'a> Plan<'a> {
         terms: Vec<Term>,
         start: &[Term],
     ) -> Result<Self> {
-        let mut plan = Self { screen, y, prior, terms, start: None };
+        let mut plan = Self { screen, y, liability: Liability::None, prior, terms, start: None };
         if let Algorithm::Robust { .. } = algorithm {
             let model = LinearModel::new(
                 plan.design(),
@@ -115,36 +118,33 @@ impl<'a> Plan<'a> {
 
     /// The prior of one block. Sets the `precision` at which its effects start.
     pub(super) fn prior(&self, block: &Range<usize>, precision: &mut [f64]) -> Box<dyn Prior> {
-        let lasso = |global, local, rate, least, precision: &[f64]| {
-            let mut prior = Lasso::new(global, local, rate, precision);
-            prior.least_global = least;
-            Box::new(prior)
-        };
-        let mut bounds = vec![ADAPTIVE_BOUNDS; block.len()];
         precision.fill(1.0);
-        let mut null = None;
-        if let Some(start) = &self.start {
-            let count = self.terms.len().max(self.y.len()) as f64;
-            let shrunk = count / (NULL_SHARE * start.residual_variance);
-            precision.fill(shrunk);
-            bounds.fill([shrunk; 2]);
-            for &(j, effect) in start.effects.iter().filter(|(j, _)| block.contains(j)) {
-                precision[j - block.start] = effect.powi(-2).min(shrunk);
-                bounds[j - block.start] = ADAPTIVE_BOUNDS;
-            }
-            null = Some(shrunk);
+        let Some(start) = &self.start else {
+            return self.prior.starting_at(precision);
+        };
+        let count = self.terms.len().max(self.y.len()) as f64;
+        let shrunk = count / (NULL_SHARE * start.residual_variance);
+        let mut bounds = vec![[shrunk; 2]; block.len()];
+        precision.fill(shrunk);
+        for &(j, effect) in start.effects.iter().filter(|(j, _)| block.contains(j)) {
+            precision[j - block.start] = effect.powi(-2).min(shrunk);
+            bounds[j - block.start] = ADAPTIVE_BOUNDS;
         }
         match self.prior {
             PriorKind::Bas => Box::new(Adaptive { bounds }),
             PriorKind::Bl { global } => {
-                let rate = null.map_or(1.0, |shrunk| shrunk * NULL_SHARE);
-                lasso(global, None, rate, 0.0, precision)
+                Box::new(Lasso::new(global, None, shrunk * NULL_SHARE, precision))
             }
             PriorKind::Ebl { global, local } => {
                 // An effect that the data say nothing of settles at precision `D shape / rate`.
-                let least = null.map(|shrunk| shrunk * local.rate / local.shape);
-                lasso(global, Some(local), least.unwrap_or(1.0), least.unwrap_or(0.0), precision)
+                let least = shrunk * local.rate / local.shape;
+                let mut prior = Lasso::new(global, Some(local), least, precision);
+                prior.least_global = least;
+                let started = (0..block.len()).filter(|&j| bounds[j] == ADAPTIVE_BOUNDS);
+                prior.limits = started.map(|j| (j, START_LIMIT * precision[j])).collect();
+                Box::new(prior)
             }
+            PriorKind::Ssvs(_) => self.prior.starting_at(precision),
         }
     }
 

@@ -2,7 +2,8 @@
 //!
 //! Thousands of small effects and the global rate `D` hold each other in place, so `D` creeps when
 //! they are updated in turn. This move multiplies those effects by `c` and `D` by `1 / c²` at once,
-//! which leaves their prior as it was. The variational loop takes the best `c`; the Gibbs loop draws
+//! which leaves their prior as it was. The local factors of the joint effects are multiplied by `c²`,
+//! so that theirs stays too. The variational loop takes the best `c`; the Gibbs loop draws
 //! it (Liu and Sabatti 2000).
 
 use super::state::Block;
@@ -28,11 +29,11 @@ impl Path {
         spread: f64,
     ) -> Option<Self> {
         let prior = block.prior.scalable()?;
-        let pinned = prior.global_given(block.joint.iter().copied());
+        let (pinned, local_rate) = prior.along_rescaling(&block.joint);
         let square = dot(&block.fitted, &block.fitted);
         Some(Self {
             linear: residual_precision * (dot(&block.fitted, residual) + square),
-            quadratic: residual_precision * (square + spread),
+            quadratic: residual_precision * (square + spread) + 2.0 * local_rate,
             shape: pinned.shape,
             rate: pinned.rate * prior.global,
             largest: (prior.global / prior.least_global).sqrt(),
@@ -62,7 +63,7 @@ impl Path {
     pub fn draw(&self, rng: &mut Rng) -> f64 {
         [0.5, 0.1, 0.02].into_iter().fold(1.0, |c, step| {
             let proposal = c * (step * normal(rng)).exp();
-            if accept(rng, self.height(proposal) - self.height(c)) {
+            if proposal <= self.largest && accept(rng, self.height(proposal) - self.height(c)) {
                 proposal
             } else {
                 c
@@ -87,6 +88,6 @@ pub fn apply(block: &mut Block, effects: &mut [f64], residual: &mut [f64], c: f6
     axpy(residual, 1.0 - c, &block.fitted);
     block.fitted.iter_mut().for_each(|value| *value *= c);
     if let Some(prior) = block.prior.scalable() {
-        prior.global /= c * c;
+        prior.rescale(&block.joint, c * c);
     }
 }

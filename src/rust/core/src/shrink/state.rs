@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::joint::Joint;
 use super::prior::Prior;
-use super::Plan;
+use super::{Plan, PriorKind};
 use crate::design::Sweep;
 use crate::kernels::{axpy, Real};
+use crate::liability::Liability;
 use crate::linalg::{add_columns, Matrix};
 use crate::{Monitor, Result};
 
@@ -38,6 +39,9 @@ impl Block {
 }
 
 pub struct State<T> {
+    /// The trait, or the current values of its liability.
+    pub y: Vec<f64>,
+    pub liability: Liability,
     pub effects: Vec<f64>,
     pub precision: Vec<f64>,
     /// One column, kept in a matrix for its alignment.
@@ -52,13 +56,17 @@ pub struct State<T> {
 }
 
 impl<T: Real> State<T> {
-    /// The joint set has the start effects, or with `block` all.
+    /// The joint set has the start effects, or with `block` all. Under SSVS it has none, so that
+    /// each can be drawn with its indicator.
     pub fn new(plan: &Plan, block: bool, monitor: &Monitor) -> Result<Self> {
         let (design, n) = (plan.design(), plan.y.len());
         let mut effects = vec![0.0; plan.terms.len()];
         plan.start_effects().iter().for_each(|&(j, estimate)| effects[j] = estimate);
+        let singly = matches!(plan.prior, PriorKind::Ssvs(_));
         let places: Vec<usize> = if block {
             (0..effects.len()).collect()
+        } else if singly {
+            Vec::new()
         } else {
             plan.start_effects().iter().map(|&(j, _)| j).collect()
         };
@@ -69,8 +77,10 @@ impl<T: Real> State<T> {
             let singles = range.clone().filter(|j| places.binary_search(j).is_err());
             sweeps.push(Sweep::new(design, &plan.terms, singles, monitor)?);
             let joint = places.iter().filter(|j| range.contains(j));
+            let mut prior = plan.prior(&range, &mut precision[range.clone()]);
+            prior.bound_for(&plan.liability);
             Ok(Block {
-                prior: plan.prior(&range, &mut precision[range.clone()]),
+                prior,
                 joint: joint.map(|j| j - range.start).collect(),
                 fitted: vec![0.0; n],
 
@@ -78,22 +88,47 @@ impl<T: Real> State<T> {
             })
         };
         let blocks = plan.blocks().into_iter().map(block).collect::<Result<_>>()?;
+        let estimated = plan.start.as_ref().filter(|_| !plan.liability.fixes_variance());
         let mut state = Self {
+            y: plan.y.to_vec(),
+            liability: plan.liability.clone(),
             effects,
             precision,
             residual: crate::linalg::matrix(plan.y, n, 1),
-            residual_precision: plan.start.as_ref().map_or(1.0, |s| s.residual_variance.recip()),
-            joint: Joint::new(design, &plan.terms, places),
+            residual_precision: estimated.map_or(1.0, |s| s.residual_variance.recip()),
+            joint: Joint::new(plan, places, design.ones()),
             blocks,
             sweeps,
             rescales: plan.start.is_some(),
         };
         state.set_joint([vec![0.0; state.joint.fixed()], estimates].concat());
+        if singly {
+            state.refresh(plan, monitor)?;
+        }
         Ok(state)
+    }
+
+    /// Replaces the liabilities by what `update` makes of them and the fitted values.
+    pub fn update_liability<U>(
+        &mut self,
+        update: impl FnOnce(&mut Liability, &mut [f64], &[f64]) -> U,
+    ) -> U {
+        let (mut fitted, residual) = (self.y.clone(), self.residual.col_as_slice_mut(0));
+        axpy(&mut fitted, -1.0, residual);
+        let result = update(&mut self.liability, &mut self.y, &fitted);
+        residual.copy_from_slice(&self.y);
+        axpy(residual, -1.0, &fitted);
+        result
     }
 
     pub fn residual(&self) -> &[f64] {
         self.residual.col_as_slice(0)
+    }
+
+    /// The plan's trait less the fitted values.
+    pub fn residual_of(&self, plan: &Plan) -> Vec<f64> {
+        let each = plan.y.iter().zip(&self.y).zip(self.residual());
+        each.map(|((given, y), r)| given - y + r).collect()
     }
 
     pub fn set_joint(&mut self, value: Vec<f64>) {
@@ -110,7 +145,7 @@ impl<T: Real> State<T> {
             block.fitted = plan.design().genetic_values(terms, &effects, monitor)?;
         }
         let residual = self.residual.col_as_slice_mut(0);
-        residual.copy_from_slice(plan.y);
+        residual.copy_from_slice(&self.y);
         self.blocks.iter().for_each(|block| axpy(residual, -1.0, &block.fitted));
         add_columns(residual, &self.joint.columns, &self.joint.value, -1.0);
         Ok(())

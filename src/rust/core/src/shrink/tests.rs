@@ -14,11 +14,13 @@ use crate::Monitor;
 const GLOBAL: GammaPrior = GammaPrior { shape: 6.0, rate: 1.0 };
 const LOCAL: GammaPrior = GammaPrior { shape: 4.0, rate: 2.0 };
 const BOUNDS: [f64; 2] = [0.5, 50.0];
-const PRIORS: [PriorKind; 3] = [
+const PRIORS: [PriorKind; 4] = [
     PriorKind::Bas,
     PriorKind::Bl { global: GLOBAL },
     PriorKind::Ebl { global: GLOBAL, local: LOCAL },
+    PriorKind::Ssvs(SSVS),
 ];
+const SSVS: Mixture = Mixture { spike: 0.01, slab: 0.5, inclusion: 0.4, learns: false };
 
 /// An effect drawn directly from its hierarchy.
 fn from_prior(kind: PriorKind, rng: &mut Rng) -> f64 {
@@ -26,6 +28,11 @@ fn from_prior(kind: PriorKind, rng: &mut Rng) -> f64 {
     let rate = match kind {
         PriorKind::Bl { global } => draw(global),
         PriorKind::Ebl { global, local } => draw(global) * draw(local),
+        PriorKind::Ssvs(mixture) => {
+            let variance =
+                if uniform(rng) < mixture.inclusion { mixture.slab } else { mixture.spike };
+            return normal(rng) * variance.sqrt();
+        }
         PriorKind::Bas => {
             let precision = BOUNDS[0] * (BOUNDS[1] / BOUNDS[0]).powf(uniform(rng));
             return normal(rng) / precision.sqrt();
@@ -34,7 +41,7 @@ fn from_prior(kind: PriorKind, rng: &mut Rng) -> f64 {
     normal(rng) * gamma(rng, 1.0, 0.5 * rate).sqrt()
 }
 
-/// Updates as if every effect were a tenth larger.
+/// Updates as if every effect were a tenth larger, or the slab half as wide again.
 struct Broken(Box<dyn Prior>);
 
 impl Prior for Broken {
@@ -45,6 +52,10 @@ impl Prior for Broken {
     fn draw(&mut self, effects: &[f64], precision: &mut [f64], rng: &mut Rng) {
         let wrong: Vec<f64> = effects.iter().map(|b| 1.1 * b).collect();
         self.0.draw(&wrong, precision, rng);
+    }
+
+    fn mixture(&self) -> Option<Mixture> {
+        self.0.mixture().map(|right| Mixture { slab: 1.5 * right.slab, ..right })
     }
 
     fn scalable(&mut self) -> Option<&mut Lasso> {
@@ -69,6 +80,9 @@ fn distance(kind: PriorKind, robust: bool, with_data: bool, broken: bool) -> f64
         let bounded = std::mem::replace(&mut block.prior, Box::new(Adaptive { bounds }));
         if !matches!(kind, PriorKind::Bas) {
             block.prior = bounded;
+        }
+        if let Some(lasso) = block.prior.scalable() {
+            (lasso.least_global, lasso.limits) = (0.0, Vec::new());
         }
         if broken {
             let right = std::mem::replace(&mut block.prior, Box::new(Adaptive { bounds: vec![] }));
@@ -133,4 +147,31 @@ fn a_stopped_monitor_ends_a_fit() {
     monitor.stop();
     let run = sample(&plan, &Origin::default(), schedule, &[], stream(1, 1), &monitor);
     assert_eq!(run.err(), Some(crate::Error::Interrupted));
+}
+
+#[test]
+fn a_learnt_inclusion_probability_has_its_beta_prior() {
+    let mut prior = Mixture { learns: true, ..SSVS };
+    let (mut rng, mut precision) = (stream(2, 0), [0.0; 3]);
+    let step = |_| {
+        precision.fill_with(|| prior.draw_precision(0.0, 0.0, &mut rng));
+        prior.draw(&[], &mut precision, &mut rng);
+        prior.inclusion
+    };
+    crate::testing::assert_mean(&(0..50_000).map(step).collect::<Vec<_>>(), 0.25);
+}
+
+#[test]
+fn the_limits_of_a_robust_fit_cut_off_the_prior() {
+    let mut prior = Lasso::new(GLOBAL, Some(LOCAL), 6.0, &[6.0]);
+    (prior.least_global, prior.limits) = (5.0, vec![(0, 12.0)]);
+    let (mut rng, mut precision) = (stream(2, 0), [6.0_f64]);
+    let direct = (0..2_000_000).map(|_| [GLOBAL, LOCAL].map(|p| gamma(&mut rng, p.shape, p.rate)));
+    let kept: Vec<f64> = direct.filter(|[d, h]| *d >= 5.0 && d * h <= 12.0).map(|[d, _]| d).collect();
+    let step = |_| {
+        prior.draw(&[normal(&mut rng) / precision[0].sqrt()], &mut precision, &mut rng);
+        prior.global
+    };
+    let chain: Vec<f64> = (0..100_000).map(step).collect();
+    crate::testing::assert_mean(&chain, kept.iter().sum::<f64>() / kept.len() as f64);
 }

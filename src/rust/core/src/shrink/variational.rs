@@ -11,6 +11,7 @@ use super::{Moments, Origin, Plan, Posterior};
 use crate::design::Term;
 use crate::error::finite;
 use crate::kernels::dot;
+use crate::liability::Liability;
 use crate::linalg::sum_of_logs;
 use crate::ridge::Ridge;
 use crate::{normal, Monitor, Result};
@@ -61,16 +62,24 @@ pub fn approximate(
         bound.push(next);
         monitor.tick()?;
     }
-    let fixed = factors.fixed_moments(plan, origin)?;
-    if plan.start.is_some() {
-        factors.widen_selected(plan)?;
+    // The approximation takes liabilities as known. Reported variances count only what classes tell.
+    let latent = plan.liability.is_latent();
+    let weights = match latent {
+        true => factors.state.update_liability(|liability, _, eta| liability.root_information(eta)),
+        false => plan.design().ones().to_vec(),
+    };
+    let fixed = factors.fixed_moments(plan, origin, &weights)?;
+    if plan.start.is_some() || latent {
+        factors.widen_selected(plan, &weights)?;
     }
     let (selected, mut state) = (factors.selected(), factors.state);
     Ok(Approximation {
         global_rates: state.global_rates(),
         posterior: Posterior {
             fixed,
-            residual: state.residual().to_vec(),
+            residual: state.residual_of(plan),
+            cuts: state.liability.free_cuts().to_vec(),
+            inclusion: Vec::new(),
             residual_variance: state.residual_precision.recip(),
             effects: moments(state.effects, factors.variance),
         },
@@ -104,15 +113,20 @@ impl Factors {
         entropy += sum_of_logs(self.variance.iter().copied());
         entropy -= sum_of_logs(state.joint.effects.iter().map(|&j| self.variance[j]));
 
-        let n = state.residual().len() as f64;
-        let rate = 0.5 * (dot(state.residual(), state.residual()) + spread + LEAST_SQUARES_SUM);
-        state.residual_precision = 0.5 * n / rate;
+        let likelihood = if state.liability.fixes_variance() {
+            state.update_liability(Liability::expect) - 0.5 * spread
+        } else {
+            let n = state.residual().len() as f64;
+            let rate = 0.5 * (dot(state.residual(), state.residual()) + spread + LEAST_SQUARES_SUM);
+            state.residual_precision = 0.5 * n / rate;
+            -0.5 * n * rate.ln()
+        };
 
         let moments = state.effects.iter().zip(&self.variance);
         for (second, (m, v)) in self.second_moments.iter_mut().zip(moments) {
             *second = m * m + v;
         }
-        let mut bound = 0.5 * (entropy - n * rate.ln());
+        let mut bound = 0.5 * entropy + likelihood;
         for block in &mut state.blocks {
             let moments = &self.second_moments[block.range.clone()];
             bound += block.prior.expect(moments, &mut state.precision[block.range.clone()]);
@@ -169,13 +183,13 @@ impl Factors {
     }
 
     /// Gives effects that were selected from outside the joint set their variances within it.
-    fn widen_selected(&mut self, plan: &Plan) -> Result<()> {
+    fn widen_selected(&mut self, plan: &Plan, weights: &[f64]) -> Result<()> {
         let (state, t0) = (&self.state, self.state.residual_precision);
         let mut effects = [self.selected(), state.joint.effects.clone()].concat();
         effects.sort_unstable();
         effects.dedup();
-        if effects.len() > state.joint.effects.len() {
-            let joint = Joint::new(plan.design(), &plan.terms, effects);
+        if effects.len() > state.joint.effects.len() || plan.liability.is_latent() {
+            let joint = Joint::new(plan, effects, weights);
             let variances =
                 Ridge::new(&joint.columns, &joint.penalty(&state.precision, t0))?.variances();
             for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
@@ -185,9 +199,10 @@ impl Factors {
         Ok(())
     }
 
-    fn fixed_moments(&self, plan: &Plan, origin: &Origin) -> Result<Moments> {
+    fn fixed_moments(&self, plan: &Plan, origin: &Origin, weights: &[f64]) -> Result<Moments> {
         let (state, (penalty, t0)) = (&self.state, &self.joint_prior);
-        let (joint, ridge) = (&state.joint, Ridge::new(&state.joint.columns, penalty)?);
+        let weighted = Joint::new(plan, state.joint.effects.clone(), weights);
+        let (joint, ridge) = (&state.joint, Ridge::new(&weighted.columns, penalty)?);
         let mut mean = joint.value[..joint.fixed()].to_vec();
         let mut variance: Vec<f64> =
             ridge.variances()[..joint.fixed()].iter().map(|v| v / t0).collect();

@@ -46,7 +46,10 @@ fn posterior_features(model: &Model, marginal: &Array3<f64>) -> Vec<f64> {
         let prior = chance(model.main, first)
             * chance(model.main, second)
             * chance(pair_probability(model, first + second), pair);
-        let weight = f64::from(is_allowed(model, &loci)) * prior * likelihood;
+        let weight = f64::from(is_allowed(model, &loci))
+            * prior
+            * likelihood
+            * count_weight(model, loci.len());
         crate::kernels::axpy(&mut sums, weight, &features(&loci, [first + second, pair, 0]));
         mass += weight;
     }
@@ -70,6 +73,12 @@ fn check(binary: bool) {
                 assert!(z < 4.5, "{algorithm:?}, {pair:?}, constrained {constrained}: z = {z}");
             }
         }
+    }
+    let fixed = model(2, PairPrior::Independent(0.2), true, Algorithm::Metropolis);
+    let fixed = Model { count_weights: vec![-2e9, -1e9, 0.0], ..fixed };
+    for model in [jumping(2, DEPENDENT, true), fixed] {
+        let z = run(&model, None);
+        assert!(z < 4.5, "{:?}: z = {z}", model.count_weights);
     }
     for fault in [Fault::NoOccamFactor, Fault::NoDependence] {
         let z = run(&model(2, DEPENDENT, false, Algorithm::Metropolis), Some(fault));

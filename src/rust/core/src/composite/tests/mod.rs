@@ -2,6 +2,7 @@
 //! same through Geweke's (2004) test, and enumeration of a tiny cross.
 
 mod enumeration;
+mod moving;
 mod prior;
 
 use ndarray::{array, Array3};
@@ -76,6 +77,30 @@ fn model(slots: usize, pair: PairPrior, constrained: bool, algorithm: Algorithm)
         noise: NOISE,
         samples_genotypes: true,
         algorithm,
+        count_weights: Vec::new(),
+        moving: None,
+    }
+}
+
+/// A reversible-jump model, with weights that make two QTL likelier.
+fn jumping(slots: usize, pair: PairPrior, constrained: bool) -> Model {
+    let count_weights = [-1.0, -0.7, 0.0, -0.4][..=slots].to_vec();
+    Model { count_weights, ..model(slots, pair, constrained, Algorithm::ReversibleJump) }
+}
+
+fn count_weight(model: &Model, count: usize) -> f64 {
+    model.count_weights.get(count).map_or(1.0, |weight| weight.exp())
+}
+
+/// Draws the trait anew, given the chain's parameters.
+fn new_data(chain: &mut Chain, rng: &mut Rng) {
+    let regression = &mut chain.regression;
+    for (i, eta) in regression.fitted().into_iter().enumerate() {
+        let error = normal(rng) / regression.precision.sqrt();
+        (regression.y[i], regression.residual[i]) = (eta + error, error as f32);
+        if let Liability::Classes { class, .. } = &mut regression.liability {
+            class[i] = usize::from(eta + error > 0.0);
+        }
     }
 }
 

@@ -21,7 +21,8 @@ fn from_prior(model: &Model, environments: usize, rng: &mut Rng) -> Option<Vec<f
     let loci: Vec<usize> = (0..model.slots).filter(is_qtl).map(|slot| locus[slot]).collect();
     let exists = |a: usize| !model.blocks[CHROMOSOME[locus[a / blocks]]][a % blocks].is_empty();
     let possible = is_allowed(model, &loci) && (0..used.len()).all(|a| !used[a] || exists(a));
-    possible.then(|| features(&loci, kinds))
+    let kept = possible && uniform(rng) < count_weight(model, loci.len());
+    kept.then(|| features(&loci, kinds))
 }
 
 /// With `n` individuals this is Geweke's test, and with none the chain has only its prior.
@@ -46,16 +47,9 @@ fn distance_from_prior(
     let mut chain = Chain::new(&grid, model, &data, stream(4, 0));
     distance(&expected, fault, || {
         chain.iterate();
-        let regression = &mut chain.regression;
-        for (i, eta) in regression.fitted().into_iter().enumerate() {
-            let error = normal(&mut rng) / regression.precision.sqrt();
-            (regression.y[i], regression.residual[i]) = (eta + error, error as f32);
-            if let Liability::Classes { class, .. } = &mut regression.liability {
-                class[i] = usize::from(eta + error > 0.0);
-            }
-        }
+        new_data(&mut chain, &mut rng);
         // A scaled inverse χ² on two degrees of freedom is below its scale with probability 1/e.
-        let small = f64::from(regression.random[0].variance < 0.4) - (-1.0_f64).exp();
+        let small = f64::from(chain.regression.random[0].variance < 0.4) - (-1.0_f64).exp();
         let values = chain.effects.iter().flat_map(|effect| &effect.values);
         let excess = values.map(|b| b.abs() - size).sum();
         [chain_features(&chain), vec![excess, chain.regression.precision, small]].concat()
@@ -109,4 +103,16 @@ fn so_do_intercrosses_grouped_contrasts_and_expected_genotypes() {
         let z = distance_from_prior(model, 3, 4, false, None);
         assert!(z < 4.5, "variant {k}: z = {z}");
     }
+}
+
+#[test]
+fn reversible_jump_returns_its_prior_and_passes_gewekes_test() {
+    for n in [0, 4] {
+        for pair in [PairPrior::None, PairPrior::Independent(0.2), DEPENDENT] {
+            let z = distance_from_prior(&jumping(3, pair, true), 2, n, false, None);
+            assert!(z < 4.5, "{n} individuals, {pair:?}: z = {z}");
+        }
+    }
+    let fault = Some(Fault::NoProposalRatio);
+    assert!(distance_from_prior(&jumping(3, DEPENDENT, false), 2, 0, false, fault) > 6.0);
 }

@@ -14,8 +14,10 @@ pub struct Lasso {
     local_prior: Option<GammaPrior>,
     /// `D`
     pub global: f64,
-    /// The variational update keeps `D` at or above this.
+    /// The prior of `D` is cut off below this.
     pub least_global: f64,
+    /// Effects with a limit on `D h`, which keeps the sampler from shrinking them to nothing.
+    pub limits: Vec<(usize, f64)>,
     /// `h`
     local: Vec<f64>,
     /// `s`
@@ -36,13 +38,42 @@ impl Lasso {
             local_prior,
             global,
             least_global: 0.0,
+ limits: Vec::new(),
             local: precision.iter().map(local).collect(),
             variance: precision.iter().map(|t| t.recip()).collect(),
         }
     }
 
+    /// Classes can be separated by ever larger effects. This keeps `D` where the effects are expected
+    /// to have at most four times the residual variance, or in the extended form where one in a hundred
+    /// fits has an effect as large as it.
+    pub fn bound_for_classes(&mut self) {
+        let each = self.local_prior.map_or(0.5, |local| 100.0 * local.rate / local.shape);
+        self.least_global = self.least_global.max(each * self.local.len() as f64);
+        let factor = (self.global / self.least_global).min(1.0);
+        self.rescale(&(0..self.local.len()).collect::<Vec<_>>(), factor);
+    }
+
+    /// Divides `D` by `factor`, and multiplies the local factors of the `held` effects by it.
+    pub fn rescale(&mut self, held: &[usize], factor: f64) {
+        self.global /= factor;
+        if self.local_prior.is_some() {
+            held.iter().for_each(|&j| self.local[j] *= factor);
+        }
+    }
+
+    /// The log prior of that move: a gamma density in `D`, less `factor` times the second value.
+    pub fn along_rescaling(&self, held: &[usize]) -> (GammaPrior, f64) {
+        let Some(local) = self.local_prior else {
+            return (self.global_given(held.iter().copied()), 0.0);
+        };
+        let shape = self.global_prior.shape - local.shape * held.len() as f64;
+        let sum: f64 = held.iter().map(|&j| self.local[j]).sum();
+        (GammaPrior { shape, ..self.global_prior }, local.rate * sum)
+    }
+
     /// The conditional distribution of `D` given the variances of `effects` alone.
-    pub fn global_given(&self, effects: impl ExactSizeIterator<Item = usize>) -> GammaPrior {
+    fn global_given(&self, effects: impl ExactSizeIterator<Item = usize>) -> GammaPrior {
         let shape = self.global_prior.shape + effects.len() as f64;
         let sum: f64 = effects.map(|j| self.local[j] * self.variance[j]).sum();
         GammaPrior { shape, rate: self.global_prior.rate + 0.5 * sum }
@@ -86,11 +117,22 @@ impl Prior for Lasso {
             precision[j] = self.variance[j].recip();
         }
         let GammaPrior { shape, rate } = self.global_given(0..effects.len());
-        self.global = gamma(rng, shape, rate);
+        // Keeping the old value when a draw is out of bounds is a Metropolis step.
+        let global = gamma(rng, shape, rate);
+        let is_within = |&(j, limit): &(usize, f64)| global * self.local[j] <= limit;
+        if global >= self.least_global && self.limits.iter().all(is_within) {
+            self.global = global;
+        }
         if let Some(prior) = self.local_prior {
+            let old: Vec<f64> = self.limits.iter().map(|&(j, _)| self.local[j]).collect();
             let unit = Gamma::new(1.0 + prior.shape, 1.0).expect("a positive shape");
             for (h, s) in self.local.iter_mut().zip(&self.variance) {
                 *h = unit.sample(rng) / (0.5 * self.global * s + prior.rate);
+            }
+            for (&(j, limit), old) in self.limits.iter().zip(old) {
+                if self.global * self.local[j] > limit {
+                    self.local[j] = old;
+                }
             }
         }
     }

@@ -1,0 +1,154 @@
+# A text file or a spreadsheet as a sheet: a character matrix whose dimnames are the cells' places in
+# the file, so that a message can point at one however the sheet is cut or turned.
+
+read_sheet <- function(file, options, arg = "file") {
+  if (!is.character(file) || length(file) != 1 || !isTRUE(utils::file_test("-f", file))) {
+    fail("{.arg {arg}} must be the path of a file, and there is none at {shown(file)}.")
+  }
+  start <- readBin(file, "raw", 4)
+  is_workbook <- paste(start, collapse = "") %in% c("504b0304", "d0cf11e0")
+  misplaced <- if (is_workbook) c("sep", "encoding") else "sheet"
+  misplaced <- misplaced[lengths(options[misplaced]) > 0]
+  if (length(misplaced)) fail("{.arg {misplaced}} does not apply to {.file {basename(file)}}; leave it out.")
+  sheet <- if (is_workbook) read_workbook(file, options$sheet) else read_delimited(file, options)
+  cells <- sheet$cells
+  distinct <- unique(as.vector(cells))
+  cells[] <- clean_text(distinct)[match(cells, distinct)]
+  dimnames(cells) <- list(paste("row", seq_len(nrow(cells))), paste("column", seq_len(ncol(cells))))
+  trimmed <- trim_sheet(cells, options$skip, basename(file))
+  check_row_lengths(trimmed$cells, sheet$lengths, basename(file))
+  list(cells = trimmed$cells, notes = c(sheet$notes, trimmed$notes), file = basename(file))
+}
+
+clean_text <- function(text) {
+  text <- gsub("[\u200b\ufeff\u200e\u200f]", "", replace(text, is.na(text), ""))
+  trimws(gsub("[\u2212\u2013\u2014]", "-", gsub("[\u00a0\u2007\u2009\u202f]", " ", text)))
+}
+
+read_workbook <- function(file, sheet) {
+  unreadable <- function(error) {
+    fail("Could not read {.file {basename(file)}} as a workbook: {conditionMessage(error)}")
+  }
+  table <- tryCatch(error = unreadable, readxl::read_excel(
+    file, sheet %||% 1, readxl::cell_limits(c(1, 1), c(NA, NA)),
+    col_names = FALSE, col_types = "text", .name_repair = "minimal", progress = FALSE
+  ))
+  sheets <- readxl::excel_sheets(file)
+  list(
+    cells = matrix(as.character(unlist(table, use.names = FALSE)), nrow(table)),
+    notes = if (is.null(sheet) && length(sheets) > 1) sprintf("Read the first sheet, \"%s\" (`sheet`).", sheets[1])
+  )
+}
+
+guess_encoding <- function(bytes) {
+  start <- paste(utils::head(bytes, 4), collapse = "")
+  marks <- c("UTF-32LE" = "fffe0000", "UTF-32BE" = "0000feff", "UTF-16LE" = "fffe", "UTF-16BE" = "feff")
+  if (any(startsWith(start, marks))) return(names(marks)[startsWith(start, marks)][1])
+  zeros <- which(bytes == as.raw(0))
+  if (length(zeros) > length(bytes) / 4) return(if (mean(zeros %% 2) < 0.5) "UTF-16LE" else "UTF-16BE")
+  if (length(zeros) || validUTF8(rawToChar(bytes))) "UTF-8" else "CP1252"
+}
+
+read_lines <- function(file, encoding) {
+  bytes <- readBin(file, "raw", file.size(file))
+  if (identical(bytes[1:2], as.raw(c(0x1f, 0x8b)))) {
+    bytes <- tryCatch(memDecompress(bytes, "gzip"), error = function(error) bytes)
+  }
+  used <- encoding %||% guess_encoding(bytes)
+  text <- tryCatch(iconv(list(bytes), used, "UTF-8"), error = function(error) NA)
+  if (is.na(text) || !validUTF8(text)) {
+    fail("{.file {basename(file)}} is not text in {.val {used}}. Give its {.arg encoding}, or save it as CSV.")
+  }
+  lines <- strsplit(gsub("\r\n?", "\n", gsub("[\ufeff\u001a]", "", text), perl = TRUE), "\n", fixed = TRUE)[[1]]
+  guessed <- is.null(encoding) && used != "UTF-8"
+  list(lines = lines, notes = if (guessed) sprintf("Took the text to be %s (`encoding`).", used))
+}
+
+# The separator that cuts the most lines into equally many cells.
+guess_separator <- function(lines) {
+  lines <- gsub("\"[^\"]*\"", "", utils::head(lines[grepl("[[:alnum:]]", lines)], 200))
+  support <- function(sep) {
+    counts <- nchar(lines) - nchar(gsub(sep, "", lines, fixed = TRUE))
+    votes <- tabulate(counts)
+    max(votes) + which.max(votes) / (1 + max(counts, 0))
+  }
+  candidates <- c("\t", ";", ",", "|")
+  scores <- vapply(candidates, support, 0)
+  if (max(scores) > 1 + length(lines) / 4) candidates[which.max(scores)] else if (support(" ") > 2) " " else ","
+}
+
+read_delimited <- function(file, options) {
+  text <- read_lines(file, options$encoding)
+  lines <- text$lines
+  if (!any(nzchar(trimws(lines)))) fail("{.file {basename(file)}} is empty.")
+  declared <- regmatches(lines[1], regexec("^\"?sep=(.)", lines[1], ignore.case = TRUE))[[1]][-1]
+  if (length(declared)) lines[1] <- ""
+  sep <- c(options$sep, declared, guess_separator(lines))[1]
+  unbalanced <- cumsum(nchar(lines) - nchar(gsub("\"", "", lines, fixed = TRUE))) %% 2 == 1
+  if (unbalanced[length(lines)]) {
+    fail("A quotation mark in row {max(0, which(!unbalanced)) + 1} of {.file {basename(file)}} is never closed.")
+  }
+  parse <- function(reader, ...) {
+    connection <- textConnection(lines, encoding = "UTF-8")
+    on.exit(close(connection))
+    reader(connection, sep = sep, quote = "\"", comment.char = "", blank.lines.skip = FALSE, ...)
+  }
+  lengths <- pmax(1, stats::na.omit(parse(utils::count.fields)))
+  values <- parse(scan, what = "", na.strings = character(), quiet = TRUE, encoding = "UTF-8")
+  if (length(values) != sum(lengths)) fail("The quotation marks of {.file {basename(file)}} cannot be followed.")
+  cells <- matrix("", length(lengths), max(lengths))
+  cells[cbind(rep(seq_along(lengths), lengths), sequence(lengths))] <- values
+  note <- if (is.null(options$sep) && sep != ",") sprintf("Cells are separated by %s (`sep`).", deparse(sep))
+  list(cells = cells, lengths = lengths, notes = c(text$notes, note))
+}
+
+# Leaves out empty rows and columns, titles above the table and notes below it.
+trim_sheet <- function(cells, skip, file) {
+  filled <- cells != ""
+  counts <- rowSums(filled)
+  first <- cells[cbind(seq_along(counts), max.col(filled, "first"))]
+  is_text <- counts <= min(3, max(counts, 0) / 2) | startsWith(first, "#")
+  above <- if (is.null(skip)) cumsum(!is_text) == 0 else seq_along(counts) <= check_count(skip, 0)
+  is_note <- counts == 0 | (counts == 1 & grepl("^#|[[:alpha:]].* ", first))
+  below <- rev(cumsum(rev(!is_note)) == 0) & !above
+  rows <- counts > 0 & !above & !below
+  cells <- cells[rows, colSums(filled[rows, , drop = FALSE]) > 0, drop = FALSE]
+  if (min(dim(cells)) < 2) fail("{.file {file}} holds no table. Check {.arg sep} and {.arg skip}.")
+  inner <- sum(counts == 0 & !above & !below)
+  list(cells = cells, notes = c(
+    if (is.null(skip) && any(counts[above] > 0)) {
+      sprintf("Skipped %s above the table (`skip`).", count_of(sum(above), "row"))
+    },
+    if (any(counts[below] > 0)) sprintf("Skipped the note below the table, \"%s\".", first[below & counts > 0][1]),
+    if (inner) sprintf("Skipped %s.", count_of(inner, "empty row"))
+  ))
+}
+
+# A short row may have lost a cell anywhere, which would shift the rest.
+check_row_lengths <- function(cells, lengths, file) {
+  if (is.null(lengths)) return()
+  place <- lapply(dimnames(cells), function(names) as.integer(sub("\\D+", "", names)))
+  lengths <- lengths[place[[1]]]
+  named <- place[[2]][max(which(cells[1, ] != ""))]
+  needed <- max(named, min(max(place[[2]]), stats::median(lengths)))
+  extra <- rowSums(cells[, place[[2]] > needed, drop = FALSE] != "") > 0
+  odd <- which(lengths < needed | extra)[1]
+  if (!is.na(odd)) {
+    fail(
+      "Row {place[[1]][odd]} of {.file {file}} has {lengths[odd]} cell{?s}, but the table has {needed} columns.",
+      "Add or remove a cell there, or check {.arg sep}."
+    )
+  }
+}
+
+# Fails on the first cell that is `wrong`. `names` says what each column holds.
+fail_at <- function(cells, wrong, names, file, problem, cure) {
+  at <- which(matrix(wrong, nrow(cells)), arr.ind = TRUE)
+  if (!nrow(at)) return(invisible())
+  place <- sort(c(rownames(cells)[at[1, 1]], colnames(cells)[at[1, 2]]), decreasing = TRUE)
+  fail(
+    "{.file {file}}, {toString(place)} ({names[at[1, 2]]}): {.val {value}} {problem}{more}. {cure}",
+    place = place, value = cells[at[1, , drop = FALSE]],
+    more = if (nrow(at) > 1) sprintf(" (%s like this)", count_of(nrow(at), "cell")) else ""
+  )
+}

@@ -1,0 +1,63 @@
+# Cells as numbers and phenotypes.
+
+number_pattern <- function(dec) sprintf("^[+-]?([0-9]+[%s]?[0-9]*|[%s][0-9]+)([eE][+-]?[0-9]+)?$", dec, dec)
+
+guess_decimal <- function(cells) {
+  numbers <- grep(number_pattern(".,"), cells, value = TRUE)
+  commas <- grep(",", numbers, value = TRUE)
+  if (length(commas) <= sum(grepl(".", numbers, fixed = TRUE))) return(".")
+  if (all(grepl("^-?[1-9][0-9]{0,2},[0-9]{3}$", commas))) {
+    fail(
+      "The comma in {.val {commas[1]}} could mark decimals or thousands. Give `dec = \",\"`, or save the",
+      "numbers without thousands separators."
+    )
+  }
+  ","
+}
+
+as_numbers <- function(cells, dec) {
+  as.numeric(replace(chartr(dec, ".", cells), !grepl(number_pattern(dec), cells), NA))
+}
+
+read_positions <- function(part, dec) {
+  pos <- as_numbers(part$cells, dec)
+  fail_at(part$cells, is.na(pos), part$names, part$file, "is not a position", "Give it in cM.")
+  pos
+}
+
+# A column is numeric if most of its values begin like numbers, unless it is an id or is said to be `text`.
+read_phenotypes <- function(part, options) {
+  column <- function(k) {
+    cells <- part$cells[, k, drop = FALSE]
+    name <- part$names[k]
+    missing <- is_missing(cells, options)
+    numbers <- replace(as_numbers(cells, options$dec), missing, NA)
+    stray <- is.na(numbers) & !missing
+    is_text <- name %in% options$text
+    if (!any(stray) && !is_text) return(numbers)
+    numeric <- grepl("^[^[:alpha:]]*[0-9][^[:alpha:]]*$", cells) & !grepl("[0-9][-/:.][0-9]+[-/:.][0-9]", cells)
+    if (!is_text && !tolower(name) %in% c("id", options$id) && mean(numeric[!missing]) >= 0.5) {
+      cure <- "Correct it, add it to `na.strings`, check `dec`, or name the column in `text`."
+      fail_at(cells, stray, name, part$file, "is not a number", cure)
+    }
+    if (tolower(name) == "sex") cells[] <- cells[match(tolower(cells), tolower(cells))]
+    factor(replace(c(cells), missing, NA))
+  }
+  stats::setNames(lapply(seq_along(part$names), column), part$names)
+}
+
+# R/qtl takes everyone for female if it cannot read sex, which would misread the X chromosome.
+check_sex <- function(pheno) {
+  sex <- pheno[tolower(names(pheno)) == "sex"]
+  values <- tolower(stats::na.omit(unique(unlist(lapply(sex, as.character)))))
+  if (!all(values %in% 0:1) && (!all(grepl("^[fm]", values)) || anyDuplicated(substr(values, 1, 1)))) {
+    fail("Sex has the values {some_of(values)}. For the X chromosome, code it as f and m, or 0 (female) and 1.")
+  }
+}
+
+placeholder_notes <- function(pheno) {
+  holds <- vapply(pheno, function(x) is.numeric(x) && any(x %in% c(-99, -999, -9999)), NA)
+  if (any(holds)) {
+    sprintf("Kept -99 or the like in %s; if it means missing, add it to `na.strings`.", some_of(names(pheno)[holds]))
+  }
+}
