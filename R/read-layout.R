@@ -43,15 +43,15 @@ split_cross_sheet <- function(sheet, options) {
   blank <- function(row, column) min(dim(sheet$cells)) > 1 && is_missing(sheet$cells[row, column], options)
   if (options$rotate %||% (blank(1, 2) && !blank(2, 1))) sheet <- rotated(sheet)
   cells <- sheet$cells
-  if (nrow(cells) < 4 || !blank(2, 1) || all(is_missing(cells[2, ], options))) {
+  if (nrow(cells) < 4 || length(unique(is_missing(cells[2, ], options))) < 2) {
     fail(
       "{.file {sheet$file}} does not have the layout of a cross: a row of names, then a row with the",
-      "chromosome of each marker and empty cells under the phenotypes, which come first. See ?qb.read."
+      "chromosome of each marker and empty cells under the phenotypes. See ?qb.read."
     )
   }
   check_header(sheet)
   marker <- !is_missing(cells[2, ], options)
-  late <- !marker & cumsum(marker) > 0
+  late <- !marker & cumsum(marker) > 0 & (rev(cumsum(rev(marker))) > 0 | grepl("^[0-9.,]+$", cells[3, ]))
   codes <- unique(c(cells[-(1:3), marker]))
   fail_at(
     cells[2, , drop = FALSE], late & colSums(matrix(!cells[-(1:3), ] %in% codes, nrow(cells) - 3)) == 0,

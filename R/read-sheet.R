@@ -109,7 +109,8 @@ trim_sheet <- function(cells, skip, file) {
   first <- cells[cbind(seq_along(counts), max.col(filled, "first"))]
   is_text <- counts <= min(3, max(counts, 0) / 2) | startsWith(first, "#")
   above <- if (is.null(skip)) cumsum(!is_text) == 0 else seq_along(counts) <= check_count(skip, 0)
-  is_note <- counts == 0 | (counts == 1 & grepl("^#|[[:alpha:]].* ", first))
+  is_note <- counts == 0 | (counts == 1 & grepl("^#|^```|[[:alpha:]].* ", first)) |
+    (counts < max(counts, 0) / 2 & grepl("^(totals?|sum|mean|average):?$", first, ignore.case = TRUE))
   below <- rev(cumsum(rev(!is_note)) == 0) & !above
   rows <- counts > 0 & !above & !below
   cells <- cells[rows, colSums(filled[rows, , drop = FALSE]) > 0, drop = FALSE]

@@ -54,7 +54,7 @@ test_that("odd crosses give a valid fit or a clear error", {
     cross$pheno$y <- cross$pheno$y + 2 * additive(cross, "D1M2")
     call <- fitters[[1 + seed %% length(fitters)]]
     if (any(c("trait", "family") %in% names(call))) cross$pheno$y <- as.numeric(cross$pheno$y > 0)
-    chosen <- sample(length(oddities), 2)
+    chosen <- sort(sample(length(oddities), 2))
     for (odd in oddities[chosen]) cross <- suppressWarnings(odd(cross))
     extra <- list(epistasis = is.null(call$moving) && runif(1) < 0.5, fixcov = sample(list(NULL, 2, 2:3), 1)[[1]])
     expect_sound_outcome(c(call, list(cross), extra), sprintf("seed %d (oddities %s)", seed, toString(chosen)))
