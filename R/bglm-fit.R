@@ -24,7 +24,9 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
   core <- c(data, core_family(family), list(x = used))
   if (!intercept) core$null_intercept <- NULL
   raw <- run_core("glm_fit", core, settings, run, "EM iterations")
-  if (control$trace) writeLines(sprintf("Deviance = %g Iterations - %d", raw$deviances, seq_along(raw$deviances)))
+  if (control$trace) {
+    writeLines(sprintf("Deviance = %g Iterations - %d", raw$deviances, seq_along(raw$deviances)))
+  }
 
   if (core$estimates_theta) family <- negative_binomial(raw$theta, family$link)
   named <- function(values) stats::setNames(values, rownames(x))
@@ -47,7 +49,10 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
 
 # The methods of `glm` read the Cholesky factor of the information from a QR decomposition.
 with_factor <- function(fit, factor) {
-  qr <- list(qr = factor, rank = fit$rank, qraux = numeric(fit$rank), pivot = order(is.na(fit$coefficients)), tol = 1e-7)
+  qr <- list(
+    qr = factor, rank = fit$rank, qraux = numeric(fit$rank), pivot = order(is.na(fit$coefficients)),
+    tol = 1e-7
+  )
   replace(fit, c("R", "qr"), list(factor, structure(qr, class = "qr")))
 }
 

@@ -35,7 +35,6 @@ new_hierarchy <- function(prior, names, group = NULL, method.coef = NULL, theta.
 
 # Groups as a list of names, from any of the ways in which `group` may give them.
 name_groups <- function(group, names, arg) {
-  n <- length(names)
   if (is.matrix(group)) {
     if (!is.numeric(group) || anyNA(group) || is.null(colnames(group)) ||
           !identical(rownames(group), colnames(group))) {
@@ -43,22 +42,25 @@ name_groups <- function(group, names, arg) {
     }
     group <- list(colnames(group))
   }
-  if (!is.list(group)) {
-    group <- group %||% max(n, 1)
-    if (!is_numbers(group, length(group)) || any(group < 0) || (length(group) > 1 && max(group) > n) ||
-          identical(as.numeric(group), 0)) {
-      fail("{.arg {arg}} must be a group size, cut points from 0 to {n}, or a list of names.")
-    }
-    cuts <- if (length(group) > 1) group else seq(0, n, length.out = max(2, n / group + 1))
-    cuts <- sort(unique(as.integer(cuts)))
-    return(Map(function(from, to) names[(from + 1):to], cuts[-length(cuts)], cuts[-1]))
-  }
+  if (!is.list(group)) return(consecutive_groups(group %||% max(length(names), 1), names, arg))
   unknown <- setdiff(unlist(group), names)
   if (length(unknown)) fail("{.arg {arg}} names {.val {unknown}}; the coefficients are {some_of(names)}.")
   if (anyDuplicated(unlist(group))) {
     fail("The groups of {.arg {arg}} overlap. Copy a shared column under a new name for each group.")
   }
   group
+}
+
+# `group` is the size of a group, or the cut points between them.
+consecutive_groups <- function(group, names, arg) {
+  n <- length(names)
+  if (!is_numbers(group, length(group)) || any(group < 0) || (length(group) > 1 && max(group) > n) ||
+        identical(as.numeric(group), 0)) {
+    fail("{.arg {arg}} must be a group size, cut points from 0 to {n}, or a list of names.")
+  }
+  cuts <- if (length(group) > 1) group else seq(0, n, length.out = max(2, n / group + 1))
+  cuts <- sort(unique(as.integer(cuts)))
+  Map(function(from, to) names[(from + 1):to], cuts[-length(cuts)], cuts[-1])
 }
 
 check_theta_weights <- function(weights, members) {

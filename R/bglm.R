@@ -104,9 +104,13 @@ frame_response <- function(frame, x, family, start) {
   check_weights(weights, offset)
   etastart <- stats::model.extract(frame, "etastart")
   if (!is.null(start)) {
-    if (!is_numbers(start, ncol(x))) fail("{.arg start} must have a number for each of {ncol(x)} coefficients.")
+    if (!is_numbers(start, ncol(x))) {
+      fail("{.arg start} must have a number for each of {ncol(x)} coefficients.")
+    }
     etastart <- etastart %||% (drop(x %*% start) + (offset %||% 0))
   }
   mustart <- stats::model.extract(frame, "mustart")
-  start_response(if (length(dim(y)) == 1) c(y) else y, family, weights, offset, "The response", mustart, etastart)
+  start_response(
+    if (length(dim(y)) == 1) c(y) else y, family, weights, offset, "The response", mustart, etastart
+  )
 }

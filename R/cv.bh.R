@@ -26,7 +26,9 @@
 cv.bh <- function(object, nfolds = 10, foldid = NULL, ncv = 1, verbose = TRUE) {
   if (!inherits(object, "bglm")) fail("{.arg object} must be a fit from `bglm()`, not {shown(object)}.")
   if (inherits(object, "qb.glm")) {
-    fail("`cv.bh()` would keep the QTL that were chosen on all the data. Use `qb.cv()`, which searches again.")
+    fail(
+      "`cv.bh()` would keep the QTL that were chosen on all the data. Use `qb.cv()`, which searches again."
+    )
   }
   x <- stats::model.matrix(object)
   data <- object$response

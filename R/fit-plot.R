@@ -85,7 +85,9 @@ draw_effect_loci <- function(effects, axis, height, bow, mark) {
     rise <- rep_len(bow, i)[i] * along * (1 - along)
     graphics::lines(first[i] + along * (second[i] - first[i]), height[i] + rise, col = colour[i], lty = 3)
   }
-  span <- function(chr, low, high) graphics::segments(axis$at(chr, low), height, axis$at(chr, high), height, col = colour)
+  span <- function(chr, low, high) {
+    graphics::segments(axis$at(chr, low), height, axis$at(chr, high), height, col = colour)
+  }
   span(effects$chr, effects$pos.low, effects$pos.high)
   span(effects$chr2, effects$pos2.low, effects$pos2.high)
   mark(first)

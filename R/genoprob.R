@@ -109,7 +109,9 @@ with_probabilities <- function(cross, chr, grid = NULL, blank = NULL, default = 
   check_grid_size(cross, if (keep) 0 else grid$step %||% 0)
   if (keep) return(list(cross = cross, grid = grid, blank = character(), notes = notes))
 
-  blanked <- blank %||% unlist(lapply(unname(cross$geno), function(x) colnames(x$data)[monomorphic_markers(x$data)]))
+  blanked <- blank %||% unlist(
+    lapply(unname(cross$geno), function(x) colnames(x$data)[monomorphic_markers(x$data)])
+  )
   cross <- without_genotypes(cross, blanked)
   if (length(blanked)) {
     notes <- c(notes, sprintf(

@@ -20,7 +20,8 @@
 #' tidy(fit, exponentiate = TRUE)
 #' head(predict(fit, listeria, type = "response"))
 #' @export
-predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE, ...) {
+predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE,
+                           ...) {
   check_fit(object)
   check_no_dots(...)
   type <- check_choice(type)
@@ -114,5 +115,8 @@ fit_title.qb.glm <- function(fit) {
 #' @export
 fit_measures.qb.glm <- function(fit) {
   measures <- as.list(glance.bglm(fit))
-  c(measures[names(measures) != "nobs"], unclass(fit)[intersect(c("dispersion", "theta", "converged"), names(fit))])
+  c(
+    measures[names(measures) != "nobs"],
+    unclass(fit)[intersect(c("dispersion", "theta", "converged"), names(fit))]
+  )
 }

@@ -3,7 +3,9 @@
 # The fields of a `qb.glm` fit.
 fit_glm <- function(problem, trait, settings, run) {
   data <- glm_response(problem, trait, settings$family)
-  found <- run_core("glm_search", core_problem(problem), search_settings(data, settings), run, "EM iterations")
+  found <- run_core(
+    "glm_search", core_problem(problem), search_settings(data, settings), run, "EM iterations"
+  )
   terms <- list2DF(found$terms)
   x <- genetic_model_matrix(problem, terms)
   hierarchy <- common_scale_hierarchy(problem, terms, settings$prior, data$unit)

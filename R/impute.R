@@ -19,7 +19,9 @@ genotype_draws <- function(problem, count) {
   layout <- problem$layout
   cross <- without_genotypes(problem$data, layout$blank)
   cross$geno <- cross$geno[layout$chr]
-  check_memory(12 * count * nrow(cross$pheno) * nrow(layout$loci), "The imputations", "Use fewer loci or `n.draws`")
+  check_memory(
+    12 * count * nrow(cross$pheno) * nrow(layout$loci), "The imputations", "Use fewer loci or `n.draws`"
+  )
   cross <- do.call(qtl::sim.geno, c(list(quote(cross), n.draws = count), layout$grid))
   Map(function(chromosome, chr) {
     chromosome$draws[, layout$loci$name[layout$loci$chr == chr], , drop = FALSE]
@@ -52,7 +54,9 @@ genotype_columns <- function(problem, terms, genotype) {
   }
   covariates <- problem$covariates
   centred <- cbind(1, t(t(covariates$x) - covariates$centre)[, covariates$interacting, drop = FALSE])
-  column <- function(k) contrast(terms$column[k]) * contrast(terms$column2[k]) * centred[, terms$covariate[k] + 1]
+  column <- function(k) {
+    contrast(terms$column[k]) * contrast(terms$column2[k]) * centred[, terms$covariate[k] + 1]
+  }
   vapply(seq_len(nrow(terms)), column, numeric(length(rows)))
 }
 
@@ -64,15 +68,21 @@ impute <- function(problem, terms, fit, refit, likelihood, settings) {
     pool <- genotype_draws(problem, max(imputation_pool, settings$n.draws))
     n <- nrow(pool[[1]])
     size <- dim(pool[[1]])[3]
-    with_qtl <- unique(stats::na.omit(problem$layout$loci$chr[locus_of(problem, c(terms$column, terms$column2))]))
+    with_qtl <- unique(
+      stats::na.omit(problem$layout$loci$chr[locus_of(problem, c(terms$column, terms$column2))])
+    )
     picks <- lapply(pool, function(draws) rep(1L, n))
-    columns <- function(picks) genotype_columns(problem, terms, function(chr, k) pool[[chr]][cbind(seq_len(n), k, picks[[chr]])])
+    columns <- function(picks) {
+      genotype_columns(problem, terms, function(chr, k) pool[[chr]][cbind(seq_len(n), k, picks[[chr]])])
+    }
     fits <- list()
     for (draw in seq_len(imputation_burnin + settings$n.draws)) {
       log_likelihood <- likelihood(fit)
       picks[setdiff(names(picks), with_qtl)] <- list(rep(draw %% size + 1L, n))
       for (chr in with_qtl) {
-        heights <- vapply(seq_len(size), function(k) log_likelihood(columns(replace(picks, chr, k))), problem$y)
+        heights <- vapply(
+          seq_len(size), function(k) log_likelihood(columns(replace(picks, chr, k))), problem$y
+        )
         # The largest of the heights plus Gumbel noise is a draw in proportion to the likelihoods.
         picks[[chr]][problem$rows] <- max.col(heights - log(stats::rexp(length(heights))), "first")
       }

@@ -1,7 +1,9 @@
 # Binary, ordinal and censored traits: what Rust needs to hide them, and the way back to classes.
 
 recode_trait <- function(trait, kind) {
-  trait <- switch(kind, normal = numeric_trait(trait), binary = binary_trait(trait), ordinal = class_trait(trait))
+  trait <- switch(
+    kind, normal = numeric_trait(trait), binary = binary_trait(trait), ordinal = class_trait(trait)
+  )
   if (length(trait$levels) > 20) {
     fail("{trait$label} has {length(trait$levels)} levels. Map it as normal, or merge levels to 20 or fewer.")
   }

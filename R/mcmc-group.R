@@ -49,7 +49,10 @@ group_samples <- function(problem, samples, variance) {
   moved <- function(column) {
     locus <- locus_of(problem, column)
     member <- group[match(place(effects$draw, locus), place(qtl$draw, qtl$locus))]
-    list(group = member, column = ifelse(column > 0, column - first_column(locus) + first_column(places[1, member]), 0L))
+    list(
+      group = member,
+      column = ifelse(column > 0, column - first_column(locus) + first_column(places[1, member]), 0L)
+    )
   }
   one <- moved(effects$column)
   two <- moved(effects$column2)
@@ -63,7 +66,9 @@ group_samples <- function(problem, samples, variance) {
 
   first <- vapply(sets, `[`, 0L, 1)
   selected <- rows_of(terms, first)
-  end <- function(k, side) replace(found <- first_column(places[side, both("group")[[k]][first]]), is.na(found), 0L)
+  end <- function(k, side) {
+    replace(found <- first_column(places[side, both("group")[[k]][first]]), is.na(found), 0L)
+  }
   described <- list(
     low = end(1, 2), high = end(1, 3), low2 = end(2, 2), high2 = end(2, 3),
     evidence = rep(NA_real_, length(sets)), variance = NA_real_

@@ -34,7 +34,10 @@ sampled_terms <- function(fit) {
   effects <- fit$samples$effects
   key <- term_key(fit$problem, effects)
   distinct <- sort(unique(key))
-  list(terms = rows_of(effects[c("column", "column2", "covariate")], match(distinct, key)), at = match(key, distinct))
+  list(
+    terms = rows_of(effects[c("column", "column2", "covariate")], match(distinct, key)),
+    at = match(key, distinct)
+  )
 }
 
 #' @export
@@ -51,7 +54,9 @@ all_estimates.qb <- function(fit, level = 0.95) {
   # The interval of an effect that is rarely present is zero to zero.
   common <- which(tabulate(sampled$at, length(zero)) > (count - 1) * (1 - level) / 2)
   with_absences <- function(present) c(present, numeric(count - length(present)))
-  estimates[common, ] <- sample_estimates(lapply(split(value, factor(sampled$at, common)), with_absences), level)
+  estimates[common, ] <- sample_estimates(
+    lapply(split(value, factor(sampled$at, common)), with_absences), level
+  )
   with_zeros(fit, sampled$terms, estimates, level)
 }
 
@@ -76,7 +81,9 @@ predict_problem.qb <- function(fit, problem, type) {
   }
   used <- unique(round(seq(1, draw_count(fit), length.out = most_predictive_draws)))
   effects <- rows_of(effects, effects$draw %in% used)
-  genetic <- genetic_values(problem, effects, effects$value, tabulate(match(effects$draw, used), length(used)))
+  genetic <- genetic_values(
+    problem, effects, effects$value, tabulate(match(effects$draw, used), length(used))
+  )
   eta <- tcrossprod(x, draws$fixed[used, , drop = FALSE]) + random + genetic
   expected_class(eta, cbind(0, draws$cuts[used, , drop = FALSE]))
 }
@@ -108,7 +115,9 @@ chain_draws.qb <- function(fit) {
   )
   counts <- table(draws$chain)
   chains <- if (all(counts == counts[1])) length(counts) else 1
-  array(values, c(nrow(values) / chains, chains, ncol(values)), list(NULL, NULL, make.unique(colnames(values))))
+  array(
+    values, c(nrow(values) / chains, chains, ncol(values)), list(NULL, NULL, make.unique(colnames(values)))
+  )
 }
 
 #' @export

@@ -5,16 +5,20 @@ prior_draws <- 10000
 # The fit with draws from its prior, which the sampler gives when it has no individuals.
 prior_run <- function(fit) {
   problem <- fit$problem
-  core <- core_problem(replace(problem, "prob", list(lapply(seq_along(problem$layout$chr), function(k) {
-    array(0, c(0, sum(problem$layout$loci$chr == problem$layout$chr[k]), dim(problem$layout$contrasts[[k]]$codes)[2]))
-  }))))
-  core[c("rows", "fixed", "environment")] <- list(integer(), matrix(0, 0, 1), core$environment[0, , drop = FALSE])
+  layout <- problem$layout
+  no_one <- function(chr, contrasts) array(0, c(0, sum(layout$loci$chr == chr), dim(contrasts$codes)[2]))
+  core <- core_problem(replace(problem, "prob", list(Map(no_one, layout$chr, layout$contrasts))))
+  core[c("rows", "fixed", "environment")] <-
+    list(integer(), matrix(0, 0, 1), core$environment[0, , drop = FALSE])
   settings <- list(
-    y = numeric(), variance = 1, model = core_model(problem, fit$settings), positions = problem$layout$loci$pos,
+    y = numeric(), variance = 1, model = core_model(problem, fit$settings),
+    positions = problem$layout$loci$pos,
     n.iter = prior_draws, n.thin = 2, n.burnin = 200, seed = 1, jobs = 1
   )
   effects <- sampled_effects(run_core("composite_mcmc", core, settings)$chains[[1]]$effects, problem, 1)
-  fit$samples <- list(draws = list(chain = rep(1L, prior_draws)), effects = effects, qtl = sampled_qtl(problem, effects))
+  fit$samples <- list(
+    draws = list(chain = rep(1L, prior_draws)), effects = effects, qtl = sampled_qtl(problem, effects)
+  )
   fit
 }
 
@@ -48,7 +52,8 @@ placement_weights <- function(fit, prior) {
   # A chromosome without dominance admits fewer kinds of QTL.
   limited <- has_missing_contrasts(model)
   shares <- prior_shares(prior)[match(layout$chr, layout$loci$chr)]
-  weights[limited] <- Map(function(w, ratio) w * ratio^(seq_along(w) - 1), weights[limited], shares[limited] / mean(shares[!limited]))
+  thinned <- function(w, ratio) w * ratio^(seq_along(w) - 1)
+  weights[limited] <- Map(thinned, weights[limited], shares[limited] / mean(shares[!limited]))
   stats::setNames(weights, layout$chr)
 }
 
@@ -65,7 +70,11 @@ slot_prior <- function(fit) {
   model <- core_model(fit$problem, fit$settings)
   count <- length(model$blocks[[1]]$sets)
   alone <- (1 - model$main) * (1 - model$environment)^length(fit$problem$covariates$interacting)
-  pair <- if (length(model$pair) == 3) sum(model$pair * stats::dbinom(2:0, 2, model$main)) else sum(model$pair)
+  pair <- if (length(model$pair) == 3) {
+    sum(model$pair * stats::dbinom(2:0, 2, model$main))
+  } else {
+    sum(model$pair)
+  }
   list(own = 1 - alone^count, odds = (1 - pair)^-count^2 - 1)
 }
 
@@ -100,7 +109,11 @@ prior_counts <- function(prior) {
 nqtl_prior <- function(fit, prior) {
   weights <- independent_weights(fit, prior)
   factors <- exp(fit$settings$count_weights %||% 0)
-  weights <- if (has_exact_prior(fit, weights)) weights * factors else prior_counts(prior) + 0.5 * (factors > 0)
+  weights <- if (has_exact_prior(fit, weights)) {
+    weights * factors
+  } else {
+    prior_counts(prior) + 0.5 * (factors > 0)
+  }
   stats::setNames(weights / sum(weights), seq_along(weights) - 1)
 }
 
@@ -138,7 +151,9 @@ pattern_prior <- function(chr, pairs, weights, slot) {
   # Every graph that gives the pattern: for each pair of chromosomes, a choice among its edges.
   graphs <- list(integer())
   for (label in unique(pairs)) {
-    options <- utils::combn(sum(labels == label), sum(pairs == label), function(i) which(labels == label)[i], FALSE)
+    options <- utils::combn(
+      sum(labels == label), sum(pairs == label), function(i) which(labels == label)[i], FALSE
+    )
     graphs <- unlist(lapply(graphs, function(graph) lapply(options, c, graph)), FALSE)
   }
   isolated <- vapply(graphs, function(graph) k - length(unique(c(edges[, graph]))), 0)

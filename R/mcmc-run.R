@@ -9,7 +9,9 @@
 liability_variance <- 2
 
 random_levels <- function(problem, data) {
-  lapply(problem$data$pheno[as.character(colnames(data$rancoef))], function(value) factor(value[problem$rows]))
+  lapply(
+    problem$data$pheno[as.character(colnames(data$rancoef))], function(value) factor(value[problem$rows])
+  )
 }
 
 # Runs the chains that `settings` describe and adds their draws to the fit.
@@ -28,12 +30,14 @@ with_chains <- function(fit, problem, settings, control) {
   fit$states <- lapply(chains, `[[`, "state")
   share <- settings$n.iter / fit$settings$n.iter
   mean_of <- function(name) {
-    share * Reduce(`+`, lapply(chains, `[[`, name)) / length(chains) + (1 - share) * (fit$means[[name]] %||% 0)
+    share * Reduce(`+`, lapply(chains, `[[`, name)) / length(chains) +
+      (1 - share) * (fit$means[[name]] %||% 0)
   }
   fit$means <- list(fitted = mean_of("fitted"), random = mean_of("random"))
   levels <- lapply(random, levels)
   fit$random <- split(
-    stats::setNames(standard$unit * fit$means$random, unlist(levels)), factor(rep(names(levels), lengths(levels)))
+    stats::setNames(standard$unit * fit$means$random, unlist(levels)),
+    factor(rep(names(levels), lengths(levels)))
   )
   fit[c("pD", "DIC")] <- information_criterion(fit, standard)
   with_summaries(fit, problem)
@@ -67,7 +71,8 @@ chain_samples <- function(chain, number, problem, standard, randoms) {
   list(
     draws = list(
       chain = rep(number, nrow(fixed)), deviance = drop(part("deviance")) + deviance_shift(standard),
-      envvar = unit^2 * drop(part("envvar")), fixed = fixed, random = unit^2 * part("random"), cuts = part("cuts")
+      envvar = unit^2 * drop(part("envvar")), fixed = fixed, random = unit^2 * part("random"),
+      cuts = part("cuts")
     ),
     effects = sampled_effects(chain$effects, problem, unit)
   )
@@ -112,6 +117,8 @@ sampled_qtl <- function(problem, effects) {
 information_criterion <- function(fit, standard) {
   draws <- fit$samples$draws
   sd <- sqrt(mean(draws$envvar)) / standard$unit
-  at_mean <- standard_deviance(standard, fit$means$fitted, sd, colMeans(draws$cuts)) + deviance_shift(standard)
+  at_mean <- standard_deviance(
+    standard, fit$means$fitted, sd, colMeans(draws$cuts)
+  ) + deviance_shift(standard)
   list(mean(draws$deviance) - at_mean, 2 * mean(draws$deviance) - at_mean)
 }

@@ -8,7 +8,10 @@ column_letters <- function(problem) {
   contrast <- problem$layout$columns$contrast
   group <- match(sub("^a\\.", "", contrast), x_groups)
   shares <- tabulate(c(problem$group[problem$rows], 0), 3) / length(problem$rows)
-  list(letter = ifelse(contrast == "a2", "b", substr(contrast, 1, 1)), weight = ifelse(is.na(group), 1, shares[group]))
+  list(
+    letter = ifelse(contrast == "a2", "b", substr(contrast, 1, 1)),
+    weight = ifelse(is.na(group), 1, shares[group])
+  )
 }
 
 # The samples of one `type` of effect, with a row for each QTL, pair, or QTL and covariate in each
@@ -37,7 +40,9 @@ effect_table <- function(fit, type) {
   count <- length(rows$draw)
   cell <- match(key(place), key(rows)) + count * (match(name, names) - 1)
   if (type != "epistasis") names <- unname(effect_names[names])
-  spread <- function(values) matrix(sum_by(values, cell, count * length(names)), count, length(names), FALSE, list(NULL, names))
+  spread <- function(values) {
+    matrix(sum_by(values, cell, count * length(names)), count, length(names), FALSE, list(NULL, names))
+  }
   c(rows, list(value = spread(weight * effects$value), variance = spread(effects$variance)))
 }
 
@@ -113,7 +118,9 @@ pairloci_table <- function(fit) {
 gbye_table <- function(fit) {
   if (!"GxE" %in% model_types(fit)) return(NULL)
   table <- effect_table(fit, "GxE")
-  place <- c(list(covar = fit$problem$covariates$interacting[table$covariate]), locus_columns(fit, table$locus))
+  place <- c(
+    list(covar = fit$problem$covariates$interacting[table$covariate]), locus_columns(fit, table$locus)
+  )
   loci_frame(fit, table, "n.gbye", rowSums(table$value != 0), place)
 }
 

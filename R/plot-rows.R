@@ -11,7 +11,9 @@ open_row_plot <- function(labels, limits, defaults, ...) {
   margin <- graphics::par("mai")[2] - 0.1
   cex <- min(0.85, size[2] / max(1, at) / graphics::par("csi") * 1.1, (margin + 0.55 * size[1]) / widest)
   share <- max(0, cex * widest - margin) / size[1]
-  graphics::plot.window(c(limits[1] - diff(limits) * share / (1 - share), limits[2]), c(0.5, max(1, at) + 0.5), xaxs = "i")
+  graphics::plot.window(
+    c(limits[1] - diff(limits) * share / (1 - share), limits[2]), c(0.5, max(1, at) + 0.5), xaxs = "i"
+  )
   ticks <- pretty(limits)
   graphics::axis(1, ticks[ticks >= limits[1] & ticks <= limits[2]])
   if (!length(at)) {
@@ -29,11 +31,15 @@ draw_boxes <- function(groups, labels, defaults, cex = NULL, ...) {
   if (!length(at)) return(invisible())
   if (!is.null(cex)) {
     colour <- grDevices::adjustcolor(palette_colours[6], 0.4)
-    graphics::points(unlist(groups), jittered(rep(at, lengths(groups)), 0.35), pch = 16, cex = cex, col = colour)
+    graphics::points(
+      unlist(groups), jittered(rep(at, lengths(groups)), 0.35), pch = 16, cex = cex, col = colour
+    )
   }
   ends <- vapply(groups, stats::quantile, numeric(5), c(0.05, 0.25, 0.5, 0.75, 0.95))
   graphics::segments(ends[1, ], at, ends[5, ])
-  graphics::rect(ends[2, ], at - 0.25, ends[4, ], at + 0.25, col = grDevices::adjustcolor(palette_colours[6], 0.7))
+  graphics::rect(
+    ends[2, ], at - 0.25, ends[4, ], at + 0.25, col = grDevices::adjustcolor(palette_colours[6], 0.7)
+  )
   graphics::segments(ends[3, ], at - 0.25, ends[3, ], at + 0.25, lwd = 2)
 }
 

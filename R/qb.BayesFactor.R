@@ -38,7 +38,9 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
   prior <- prior_run(fit)
   by_number <- nqtl_prior(fit, prior)
   shares <- c(tapply(prior_shares(prior), factor(loci$chr, unique(loci$chr)), sum))
-  commonest <- function(labels, cutoff, least) common_labels(labels, cutoff * n / 100, check_count(nmax), least)
+  commonest <- function(labels, cutoff, least) {
+    common_labels(labels, cutoff * n / 100, check_count(nmax), least)
+  }
   one <- function(item) {
     if (item == "nqtl") {
       counts <- c(table(tabulate(fit$samples$qtl$draw, n)))
@@ -52,7 +54,12 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
     if (item == "pairs") {
       counts <- commonest(unlist(patterns$pairs), cutoff.pairs, 0)
       expected <- outer(shares, shares) * (2 - diag(length(shares)))
-      return(factor_table(counts, length(unlist(patterns$pairs)), expected[match(names(counts), outer(names(shares), names(shares), paste, sep = ":"))]))
+      return(
+        factor_table(
+          counts, length(unlist(patterns$pairs)),
+          expected[match(names(counts), outer(names(shares), names(shares), paste, sep = ":"))]
+        )
+      )
     }
     counts <- commonest(patterns$label, cutoff.pattern, 1)
     weights <- placement_weights(fit, prior)
@@ -79,7 +86,10 @@ factor_table <- function(counts, total, prior) {
   posterior <- unname(counts) / total
   ratio <- posterior / unname(prior)
   bf <- ratio / min(ratio, Inf)
-  data.frame(posterior, prior = unname(prior), bf, bfse = bf * sqrt((1 - posterior) / unname(counts)), row.names = names(counts))
+  data.frame(
+    posterior, prior = unname(prior), bf, bfse = bf * sqrt((1 - posterior) / unname(counts)),
+    row.names = names(counts)
+  )
 }
 
 # For each draw: the chromosomes of its QTL, those of its interactions, and its `label`.
@@ -112,13 +122,17 @@ print.qb.BayesFactor <- function(x, ...) print_summary(x, ...)
 #' @rdname qb.BayesFactor
 #' @export
 plot.qb.BayesFactor <- function(x, ...) {
-  titles <- c(nqtl = "Number of QTL", pattern = "Pattern", chrom = "Chromosome", pairs = "Interacting chromosomes")
+  titles <- c(
+    nqtl = "Number of QTL", pattern = "Pattern", chrom = "Chromosome", pairs = "Interacting chromosomes"
+  )
   tables <- Filter(nrow, x)
   with_panels(length(tables), for (item in names(tables)) {
     table <- tables[[item]]
     ends <- log10(cbind(pmax(table$bf - 2 * table$bfse, table$bf / 10), table$bf + 2 * table$bfse))
     labels <- sprintf("%s (%.3g%%)", rownames(table), 100 * table$posterior)
-    at <- open_row_plot(labels, range(0, ends), list(xlab = "log10 Bayes factor, with 2 SE", main = titles[[item]]), ...)
+    at <- open_row_plot(
+      labels, range(0, ends), list(xlab = "log10 Bayes factor, with 2 SE", main = titles[[item]]), ...
+    )
     graphics::segments(ends[, 1], at, ends[, 2], col = palette_colours[1])
     graphics::points(log10(table$bf), at, pch = 16, col = palette_colours[1])
   })

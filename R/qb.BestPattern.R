@@ -33,7 +33,8 @@
 qb.BestPattern <- function(qbObject, epistasis = TRUE, category = c("pattern", "nqtl"),
                            cutoff = ifelse(epistasis, 0.25, 0.5),
                            score.type = c("sq.atten", "attenuation", "variance", "recombination", "distance"),
-                           include = c("nested", "all", "exact"), center = c("median", "mean"), level = 5, ...) {
+                           include = c("nested", "all", "exact"), center = c("median", "mean"), level = 5,
+                           ...) {
   check_run(qbObject, ...)
   category <- check_choice(category)
   score.type <- check_choice(score.type)
@@ -45,7 +46,9 @@ qb.BestPattern <- function(qbObject, epistasis = TRUE, category = c("pattern", "
   patterns <- draw_patterns(qbObject, check_flag(epistasis))
   class <- if (category == "nqtl") lengths(patterns$chr) else patterns$label
   counts <- common_labels(class, cutoff * n / 100, 100)
-  labels <- vapply(names(counts), function(name) names(common_labels(patterns$label[class == name], 0, 1)), "")
+  labels <- vapply(
+    names(counts), function(name) names(common_labels(patterns$label[class == name], 0, 1)), ""
+  )
   first <- stats::setNames(match(labels, patterns$label), labels)
   sampled <- sampled_architectures(qbObject)
   parts <- do.call(Map, c(c, unname(patterns[names(patterns) != "label"])))
@@ -56,9 +59,12 @@ qb.BestPattern <- function(qbObject, epistasis = TRUE, category = c("pattern", "
   })
   stacked <- do.call(rbind, Map(function(x, k) cbind(x, draw = rep(k, nrow(x))), model, seq_along(model)))
   against <- function(target) architecture_scores(stacked, length(model), target, score.type)$score
-  scores <- matrix(vapply(model, against, numeric(length(model))), length(model), dimnames = list(labels, labels))
+  scores <- matrix(
+    vapply(model, against, numeric(length(model))), length(model), dimnames = list(labels, labels)
+  )
   structure(class = "qb.BestPattern", score.type = score.type, category = category, list(
-    patterns = unname(labels), nqtl = vapply(model, nrow, 0L), pct = stats::setNames(100 * counts / n, labels),
+    patterns = unname(labels), nqtl = vapply(model, nrow, 0L),
+    pct = stats::setNames(100 * counts / n, labels),
     score = stats::setNames(scores[, 1], labels), model = model, dist = pattern_distances(scores, score.type),
     pairs = stats::setNames(patterns$pairs[first] %||% vector("list", length(first)), labels)
   ))
@@ -83,10 +89,16 @@ pattern_model <- function(sampled, chr, exact, used, centre, tails) {
   sampled <- rows_of(sampled, used[sampled$draw] & sampled$chrom %in% chr)
   members <- split(seq_len(nrow(sampled)), factor(match_architectures(sampled, target), seq_along(chr)))
   describe <- function(name) {
-    values <- vapply(members, function(rows) c(centre(sampled[[name]][rows]), stats::quantile(sampled[[name]][rows], tails)), numeric(3))
+    values <- vapply(
+      members, function(rows) c(centre(sampled[[name]][rows]), stats::quantile(sampled[[name]][rows], tails)),
+      numeric(3)
+    )
     `colnames<-`(t(values), paste0(name, c("", ".LCL", ".UCL")))
   }
-  data.frame(n.qtl = lengths(members) / length(used), chrom = chr, describe("locus"), describe("variance"), row.names = NULL)
+  data.frame(
+    n.qtl = lengths(members) / length(used), chrom = chr, describe("locus"), describe("variance"),
+    row.names = NULL
+  )
 }
 
 is_similarity <- function(score.type) score.type %in% c("sq.atten", "attenuation")
@@ -111,7 +123,10 @@ summary.qb.BestPattern <- function(object, method = "complete", cluster = 3, n.b
   )
   rows <- order(round(if (is_similarity(score.type)) -table$score else table$score, 8), -table$percent)
   best <- object$model[utils::head(rows, check_count(n.best))]
-  list(max.qtl = max(object$nqtl), summary = table[rows, ], best = if (n.best == 1) best[[1]] else best, score.type = score.type)
+  list(
+    max.qtl = max(object$nqtl), summary = table[rows, ], best = if (n.best == 1) best[[1]] else best,
+    score.type = score.type
+  )
 }
 
 #' @export
@@ -124,9 +139,12 @@ print.qb.BestPattern <- function(x, digits = 3, ...) {
 
 #' @rdname qb.BestPattern
 #' @export
-plot.qb.BestPattern <- function(x, type = c("mds", "hclust"), main = paste(attr(x, "score.type"), "for", attr(x, "category")),
-                                xlab = "Distance", method = "complete", cluster = 3, cexmax = 5, colmax = 75, cex = NULL,
-                                col = NULL, symbol = c("pattern", "nqtl", "cluster", "c@n", "c@p", "n@p", "c@n@p"), ...) {
+plot.qb.BestPattern <- function(x, type = c("mds", "hclust"),
+                                main = paste(attr(x, "score.type"), "for", attr(x, "category")),
+                                xlab = "Distance", method = "complete", cluster = 3, cexmax = 5, colmax = 75,
+                                cex = NULL,
+                                col = NULL,
+                                symbol = c("pattern", "nqtl", "cluster", "c@n", "c@p", "n@p", "c@n@p"), ...) {
   clusters <- pattern_clusters(x, method, cluster)
   parts <- list(p = x$patterns, n = x$nqtl, c = clusters)
   labels <- do.call(paste, c(parts[substr(strsplit(check_choice(symbol), "@")[[1]], 1, 1)], sep = "@"))
@@ -141,8 +159,14 @@ plot.qb.BestPattern <- function(x, type = c("mds", "hclust"), main = paste(attr(
     at[, seq_len(ncol(found))] <- found
   }
   limits <- function(values) grDevices::extendrange(values, f = 0.2)
-  open_plot(list(xlim = limits(at[, 1]), ylim = limits(at[, 2]), main = main, xlab = "MDS axis 1", ylab = "MDS axis 2"), ...)
-  graphics::points(at, pch = 16, cex = cex %||% (cexmax * sqrt(x$pct / max(x$pct))), col = grDevices::adjustcolor(col, 0.4))
+  open_plot(
+    list(
+      xlim = limits(at[, 1]), ylim = limits(at[, 2]), main = main, xlab = "MDS axis 1", ylab = "MDS axis 2"
+    ), ...
+  )
+  graphics::points(
+    at, pch = 16, cex = cex %||% (cexmax * sqrt(x$pct / max(x$pct))), col = grDevices::adjustcolor(col, 0.4)
+  )
   draw_labels(at[, 1], at[, 2], labels)
   invisible(x)
 }

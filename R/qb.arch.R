@@ -39,13 +39,16 @@ qb.arch.default <- function(object, chr = NULL, pos = NULL, tolerance = 10, ...)
   check_no_dots(...)
   if (missing(object)) object <- NULL
   if (!is.null(object) && !all(c("chr1", "chr2", "u.pos1", "u.pos2") %in% names(object))) {
-    fail("{.arg object} must be the summary of `qb.scantwo()`, a fit, or from `qb.best()` or `step.fitqtl()`.")
+    fail(
+      "{.arg object} must be the summary of `qb.scantwo()`, a fit, or from `qb.best()` or `step.fitqtl()`."
+    )
   }
   if (length(chr) != length(pos)) fail("{.arg chr} and {.arg pos} must have one length.")
   chr <- c(as.character(object$chr1), as.character(object$chr2), as.character(chr))
   pos <- as.numeric(c(object$u.pos1, object$u.pos2, pos))
   rows <- order(suppressWarnings(as.numeric(chr)), chr, pos)
-  apart <- chr[rows][-1] != chr[rows][-length(rows)] | diff(pos[rows]) > check_positive(tolerance, zero = TRUE)
+  apart <- chr[rows][-1] != chr[rows][-length(rows)] |
+    diff(pos[rows]) > check_positive(tolerance, zero = TRUE)
   qtl <- cumsum(c(TRUE, apart))[order(rows)]
   pairs <- matrix(qtl[seq_len(2 * NROW(object$chr1))], ncol = 2)
   new_arch(chr[match(sort(unique(qtl)), qtl)], as.numeric(tapply(pos, qtl, mean)), pairs)
@@ -65,7 +68,8 @@ new_arch <- function(chr, pos, pairs, numbers = seq_along(chr)) {
       sets <- c(sets[!joined], list(intersect(chr, c(pair, unlist(sets[joined])))))
     }
     arch <- c(arch, list(
-      pair.by.qtl = as.data.frame(pairs), pair.by.chr = list(chr = at(chr), pos = as.data.frame(at(pos))), chr.by.set = sets
+      pair.by.qtl = as.data.frame(pairs), pair.by.chr = list(chr = at(chr), pos = as.data.frame(at(pos))),
+      chr.by.set = sets
     ))
   }
   structure(arch, class = "qb.arch")
@@ -76,7 +80,10 @@ qb.arch.qb.fit <- function(object, ...) {
   check_no_dots(...)
   network <- selected_network(object)
   loci <- object$problem$layout$loci
-  new_arch(loci$chr[network$loci], loci$pos[network$loci], cbind(network$first, network$second)[!is.na(network$second), , drop = FALSE])
+  new_arch(
+    loci$chr[network$loci], loci$pos[network$loci],
+    cbind(network$first, network$second)[!is.na(network$second), , drop = FALSE]
+  )
 }
 
 # A pattern does not say which of two linked QTL interacts; the one that explains more is taken.
@@ -87,7 +94,10 @@ qb.arch.qb.BestPattern <- function(object, ...) {
   strongest <- order(-best$variance)
   labels <- outer(best$chrom[strongest], best$chrom[strongest], paste, sep = ":")
   diag(labels) <- NA
-  new_arch(best$chrom, best$locus, matrix(strongest[arrayInd(match(object$pairs[[1]], labels), dim(labels))], ncol = 2))
+  new_arch(
+    best$chrom, best$locus,
+    matrix(strongest[arrayInd(match(object$pairs[[1]], labels), dim(labels))], ncol = 2)
+  )
 }
 
 arch_pairs <- function(arch) as.matrix(arch[["pair.by.qtl"]] %||% matrix(0L, 0, 2))
@@ -106,7 +116,9 @@ qb.arch.step.fitqtl <- function(object, main = numeric(), epistasis = data.frame
   numbers <- as.integer(rownames(arch$qtl))
   ranked <- order(object$p.values[paste0("Q", numbers)])
   strongest <- numbers[ranked][match(as.character(main), arch$qtl$chr[ranked], 0)]
-  label <- function(pairs) vapply(seq_len(NROW(pairs)), function(i) toString(sort(as.character(unlist(pairs[i, ])))), "")
+  label <- function(pairs) {
+    vapply(seq_len(NROW(pairs)), function(i) toString(sort(as.character(unlist(pairs[i, ])))), "")
+  }
   pairs <- arch_pairs(arch)[label(arch$pair.by.chr$chr) %in% label(epistasis), , drop = FALSE]
   part_of_arch(arch, sort(unique(c(strongest, pairs))), pairs)
 }
@@ -119,7 +131,10 @@ print.qb.arch <- function(x, ...) {
   if (!nrow(x$qtl)) writeLines("No QTL.") else print(x$qtl, digits = 4)
   if (!is.null(x[["pair.by.qtl"]])) {
     pairs <- data.frame(x$pair.by.qtl, x$pair.by.chr)
-    print_section("Interactions", stats::setNames(pairs, paste0(rep(c("qtl", "chr", "pos"), each = 2), c("a", "b"))), digits = 4)
+    print_section(
+      "Interactions", stats::setNames(pairs, paste0(rep(c("qtl", "chr", "pos"), each = 2), c("a", "b"))),
+      digits = 4
+    )
     writeLines(c("", "Connected chromosomes:", vapply(x$chr.by.set, toString, "")))
   }
   invisible(x)
@@ -139,7 +154,8 @@ step.fitqtl <- function(cross, qtl, pheno.col = 1, arch, cutoff = 0.05, trace = 
   for (step in 0:check_count(steps, 0)) {
     terms <- c(paste0("Q", numbers), sprintf("Q%d:Q%d", pairs[, 1], pairs[, 2]))
     fit <- qtl::fitqtl(
-      cross, find_phenotypes(cross$pheno, pheno.col, "pheno.col"), qtl, formula = stats::reformulate(terms, "y"),
+      cross, find_phenotypes(cross$pheno, pheno.col, "pheno.col"), qtl,
+      formula = stats::reformulate(terms, "y"),
       method = if (is.null(qtl$prob)) "imp" else "hk"
     )
     if (trace > 1) print(summary(fit))
@@ -148,7 +164,11 @@ step.fitqtl <- function(cross, qtl, pheno.col = 1, arch, cutoff = 0.05, trace = 
     worst <- which.max(free)
     if (free[worst] <= check_probability(cutoff) || length(terms) == 1 || step == steps) break
     if (trace > 0) message(sprintf("Dropped %s (P = %.3g)", terms[worst], p[worst]))
-    if (worst > length(numbers)) pairs <- pairs[length(numbers) - worst, , drop = FALSE] else numbers <- numbers[-worst]
+    if (worst > length(numbers)) {
+      pairs <- pairs[length(numbers) - worst, , drop = FALSE]
+    } else {
+      numbers <- numbers[-worst]
+    }
   }
   structure(list(fit = fit, arch = part_of_arch(arch, numbers, pairs), p.values = p), class = "step.fitqtl")
 }
@@ -166,8 +186,10 @@ anova.step.fitqtl <- function(object, object2, ...) {
   table["Total", 1:2] <- colSums(table[1:2, 1:2])
   df <- table[1:2, "df"]
   table["Model", "MS"] <- table["Model", "SS"] / df[1]
-  table["Model", "Pvalue(Chi2)"] <- stats::pchisq(2 * log(10) * table["Model", "LOD"], df[1], lower.tail = FALSE)
-  table["Model", "Pvalue(F)"] <- stats::pf(table["Model", "MS"] / table["Error", "MS"], df[1], df[2], lower.tail = FALSE)
+  table["Model", "Pvalue(Chi2)"] <-
+    stats::pchisq(2 * log(10) * table["Model", "LOD"], df[1], lower.tail = FALSE)
+  table["Model", "Pvalue(F)"] <-
+    stats::pf(table["Model", "MS"] / table["Error", "MS"], df[1], df[2], lower.tail = FALSE)
   table
 }
 

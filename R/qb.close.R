@@ -33,7 +33,8 @@
 #' plot(close, "nqtl")
 #' @export
 qb.close <- function(qbObject, target = NULL, epistasis = TRUE, signed = FALSE,
-                     score.type = c("sq.atten", "attenuation", "variance", "recombination", "distance"), ...) {
+                     score.type = c("sq.atten", "attenuation", "variance", "recombination", "distance"),
+                     ...) {
   check_run(qbObject, ...)
   score.type <- if (is.null(target)) "variance" else check_choice(score.type)
   target <- check_target(qbObject, target)
@@ -42,10 +43,12 @@ qb.close <- function(qbObject, target = NULL, epistasis = TRUE, signed = FALSE,
   scores <- architecture_scores(sampled, n, target, score.type, check_flag(signed))
   structure(
     table_of(
-      score = scores$score, n.union = scores$union, pattern = draw_patterns(qbObject, check_flag(epistasis))$label,
+      score = scores$score, n.union = scores$union,
+      pattern = draw_patterns(qbObject, check_flag(epistasis))$label,
       n.qtl = tabulate(sampled$draw, n)
     ),
-    class = c("qb.close", "data.frame"), target = target, epistasis = epistasis, signed = signed, score.type = score.type
+    class = c("qb.close", "data.frame"), target = target, epistasis = epistasis, signed = signed,
+    score.type = score.type
   )
 }
 
@@ -57,7 +60,9 @@ check_target <- function(fit, target) {
   }
   if (length(target$chrom)) run_chromosomes(fit, unique(as.character(target$chrom)))
   locus <- as.numeric(target[["locus"]])
-  table <- table_of(chrom = as.character(target$chrom), locus = locus, variance = target[["variance"]] %||% (0 * locus))
+  table <- table_of(
+    chrom = as.character(target$chrom), locus = locus, variance = target[["variance"]] %||% (0 * locus)
+  )
   rows_of(table, order(match(table$chrom, fit$problem$layout$chr), locus))
 }
 
@@ -101,7 +106,8 @@ architecture_scores <- function(sampled, count, target, type, signed = FALSE) {
   matched <- switch(
     type,
     sq.atten = attenuation^2, attenuation = attenuation, recombination = (1 - attenuation) / 2,
-    distance = abs(distance), variance = sampled$variance + theirs - 2 * sqrt(sampled$variance * theirs) * attenuation
+    distance = abs(distance),
+    variance = sampled$variance + theirs - 2 * sqrt(sampled$variance * theirs) * attenuation
   )
   if (signed) matched <- ifelse(distance < 0, -matched, matched)
   alone <- function(qtl) switch(type, recombination = 0.5, variance = qtl$variance, 0) + 0 * qtl$locus
@@ -127,8 +133,14 @@ summary.qb.close <- function(object, cutoff = ifelse(attr(object, "epistasis"), 
   target <- attr(object, "target")
   target$locus <- round(target$locus, digits)
   stats::setNames(
-    list(target, describe(split(object[[show]], object$n.qtl)), cbind(Percent = 100 * lengths(groups) / nrow(object), describe(groups))),
-    c(paste("target for score", attr(object, "score.type")), paste(show, "by sample", c("number of qtl", "chromosome pattern")))
+    list(
+      target, describe(split(object[[show]], object$n.qtl)),
+      cbind(Percent = 100 * lengths(groups) / nrow(object), describe(groups))
+    ),
+    c(
+      paste("target for score", attr(object, "score.type")),
+      paste(show, "by sample", c("number of qtl", "chromosome pattern"))
+    )
   )
 }
 
@@ -138,13 +150,16 @@ print.qb.close <- function(x, digits = 3, ...) print_summary(x, digits = digits,
 #' @rdname qb.close
 #' @export
 plot.qb.close <- function(x, category = c("pattern", "nqtl"), xlab = attr(x, "score.type"),
-                          cutoff = ifelse(attr(x, "epistasis"), 0.25, 0.5), sort.pattern = c("percent", "score"), ...) {
+                          cutoff = ifelse(attr(x, "epistasis"), 0.25, 0.5),
+                          sort.pattern = c("percent", "score"), ...) {
   groups <- if (check_choice(category) == "nqtl") {
     split(x$score, factor(x$n.qtl, sort(unique(x$n.qtl)), paste(sort(unique(x$n.qtl)), "QTL")))
   } else {
     common <- utils::head(close_groups(x, cutoff, x$score), 25)
     if (check_choice(sort.pattern) == "score") common[order(-vapply(common, stats::median, 0))] else common
   }
-  draw_boxes(groups, sprintf("%s (%.2g%%)", names(groups), 100 * lengths(groups) / nrow(x)), list(xlab = xlab), ...)
+  draw_boxes(
+    groups, sprintf("%s (%.2g%%)", names(groups), 100 * lengths(groups) / nrow(x)), list(xlab = xlab), ...
+  )
   invisible(groups)
 }

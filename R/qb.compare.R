@@ -13,7 +13,9 @@
 #' @export
 qb.compare <- function(..., chr = NULL, main = "") {
   fits <- list(...)
-  labels <- vapply(substitute(list(...))[-1], function(code) if (is.name(code)) as.character(code) else "", "")
+  labels <- vapply(
+    substitute(list(...))[-1], function(code) if (is.name(code)) as.character(code) else "", ""
+  )
   if (length(fits) == 1 && !inherits(fits[[1]], "qb.fit") && is.list(fits[[1]])) {
     fits <- fits[[1]]
     labels <- character(length(fits))
@@ -35,10 +37,15 @@ qb.compare <- function(..., chr = NULL, main = "") {
   size <- 0.7 + 1.2 * sqrt(effects$var.explained / max(effects$var.explained, 1e-12))
   colour <- type_colours[effects$type]
   draw_effect_loci(effects, axis, height, -0.5, function(at) {
-    graphics::points(at, height, pch = ifelse(effects$estimate > 0, 24, 25), bg = colour, col = colour, cex = size)
+    graphics::points(
+      at, height, pch = ifelse(effects$estimate > 0, 24, 25), bg = colour, col = colour, cex = size
+    )
   })
   types <- intersect(names(type_colours), effects$type)
-  top_legend(c(types, "positive", "negative"), pch = c(rep(15, length(types)), 2, 6), col = c(type_colours[types], 1, 1))
+  top_legend(
+    c(types, "positive", "negative"), pch = c(rep(15, length(types)), 2, 6),
+    col = c(type_colours[types], 1, 1)
+  )
   invisible(effects)
 }
 

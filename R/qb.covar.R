@@ -32,7 +32,9 @@ qb.covar <- function(qbObject, element = "add", covar = 1, adjust.covar = NA, ch
   rows <- qtl_rows(qbObject, adjusted = covar.mean(qbObject, adjust.covar))
   element <- check_choice(element, colnames(rows$value)[rows$kind == "main"])
   if (!name %in% interacting_names(qbObject$problem)) {
-    fail("The covariate {.val {name}} does not interact in this run. Give it to `qb.mcmc()` in {.arg intcov}.")
+    fail(
+      "The covariate {.val {name}} does not interact in this run. Give it to `qb.mcmc()` in {.arg intcov}."
+    )
   }
   on <- factor(qbObject$problem$layout$loci$chr[rows$locus], run_chromosomes(qbObject, chr))
   table <- data.frame(rows$value[, element], rows$value[, paste0(element, ".", name)], on)
@@ -44,7 +46,10 @@ fixed_covariate <- function(fit, covar) {
   names <- as.character(colnames(fit$problem$covariates$x))
   name <- if (is.numeric(covar)) names[covar] else covar
   if (!isTRUE(name %in% names)) {
-    fail("{.arg covar} must be one of this run's {length(names)} fixed covariates; see {.arg fixcov} in `qb.mcmc()`.")
+    fail(
+      "{.arg covar} must be one of this run's {length(names)} fixed covariates; see {.arg fixcov}",
+      "in `qb.mcmc()`."
+    )
   }
   name
 }
@@ -55,7 +60,10 @@ summary.qb.covar <- function(object, percent = 5, digits = 3, ...) {
   describe <- function(table) {
     varies <- nrow(table) > 2 && !is_constant(table[[1]]) && !is_constant(table[[2]])
     test <- if (varies) stats::cor.test(table[[1]], table[[2]]) else list(estimate = NA, p.value = NA)
-    c(unlist(lapply(table[1:2], mean_and_tails, percent)), correlation = unname(test$estimate), "p-value" = test$p.value)
+    c(
+      unlist(lapply(table[1:2], mean_and_tails, percent)), correlation = unname(test$estimate),
+      "p-value" = test$p.value
+    )
   }
   table <- as.data.frame(object)
   signif(t(vapply(split(table, table$chr, drop = TRUE), describe, describe(table))), digits)
@@ -71,7 +79,9 @@ plot.qb.covar <- function(x, percent = 5, cex = 0.4, include.zero = TRUE, ...) {
   if (!check_flag(include.zero)) table <- table[table[[1]] != 0 & table[[2]] != 0, ]
   pieces <- split(table, table$chr, drop = TRUE)
   pieces <- pieces[sort(utils::head(order(-vapply(pieces, nrow, 0)), 9))]
-  frame <- list(xlim = range(0, table[[1]]), ylim = range(0, table[[2]]), xlab = names(x)[1], ylab = names(x)[2])
+  frame <- list(
+    xlim = range(0, table[[1]]), ylim = range(0, table[[2]]), xlab = names(x)[1], ylab = names(x)[2]
+  )
   if (!length(pieces)) open_plot(frame, ...)
   with_panels(length(pieces), for (chr in names(pieces)) {
     piece <- pieces[[chr]]
@@ -99,14 +109,20 @@ qb.confound <- function(qbObject, covar = 1) {
     found <- suppressWarnings(drop(stats::cor(problem$covariates$x[, name], sums)))
     replace(found, is.na(found), 0)
   }, numeric(nrow(loci)))
-  correlations <- matrix(correlations, nrow(loci), dimnames = list(NULL, paste0("cor", effect_names[letters])))
-  scan <- data.frame(chr = factor(loci$chr, unique(loci$chr)), pos = loci$pos, correlations, row.names = make.unique(loci$name))
+  correlations <- matrix(
+    correlations, nrow(loci), dimnames = list(NULL, paste0("cor", effect_names[letters]))
+  )
+  scan <- data.frame(
+    chr = factor(loci$chr, unique(loci$chr)), pos = loci$pos, correlations, row.names = make.unique(loci$name)
+  )
   structure(scan, class = c("qb.confound", "scanone", "data.frame"), covar = name, n = nobs(qbObject))
 }
 
 #' @rdname qb.covar
 #' @export
-summary.qb.confound <- function(object, ...) summary(structure(object, class = c("scanone", "data.frame")), ...)
+summary.qb.confound <- function(object, ...) {
+  summary(structure(object, class = c("scanone", "data.frame")), ...)
+}
 
 #' @export
 print.qb.confound <- function(x, ...) print_summary(x, ...)

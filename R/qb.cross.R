@@ -34,15 +34,21 @@ qb.cross.class <- function(qbObject) qb.get(qbObject, "cross")
 
 #' @rdname qb.cross
 #' @export
-pull.grid <- function(qbObject, offset = FALSE, spacing = FALSE, mask.region = TRUE, drop.duplicates = TRUE, ...) {
+pull.grid <- function(qbObject, offset = FALSE, spacing = FALSE, mask.region = TRUE, drop.duplicates = TRUE,
+                      ...) {
   check_run(qbObject, ...)
   layout <- qbObject$problem$layout
   loci <- layout$loci
   start <- if (check_flag(offset)) 0 else loci$pos[match(loci$chr, loci$chr)]
-  grid <- data.frame(chr = match(loci$chr, layout$chr), pos = loci$pos - start, row.names = make.unique(loci$name))
+  grid <- data.frame(
+    chr = match(loci$chr, layout$chr), pos = loci$pos - start, row.names = make.unique(loci$name)
+  )
   if (check_flag(spacing)) {
     on_x <- vapply(qbObject$problem$data$geno[layout$chr], is_x, NA)
-    grid <- cbind(stats::setNames(grid, c("chr", "map")), eq.spacing = as.numeric(loci$name != loci$marker), xchr = unname(on_x[loci$chr]))
+    grid <- cbind(
+      stats::setNames(grid, c("chr", "map")), eq.spacing = as.numeric(loci$name != loci$marker),
+      xchr = unname(on_x[loci$chr])
+    )
   }
   shown <- !check_flag(mask.region) | loci$chr %in% run_chromosomes(qbObject)
   grid[shown & !(check_flag(drop.duplicates) & duplicated(grid[1:2])), ]
@@ -59,7 +65,11 @@ pull.loci <- function(cross, step = NULL, off.end = NULL, stepwidth = NULL, regi
   Map(function(chromosome, chr) {
     pos <- c(positions(attr(chromosome$prob, "map")))
     rows <- which(region$chr == chr)
-    if (length(rows)) pos[rowSums(outer(pos, region$start[rows], `>=`) & outer(pos, region$end[rows], `<=`)) > 0] else pos
+    if (length(rows)) {
+      pos[rowSums(outer(pos, region$start[rows], `>=`) & outer(pos, region$end[rows], `<=`)) > 0]
+    } else {
+      pos
+    }
   }, cross$geno, names(cross$geno))
 }
 

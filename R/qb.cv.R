@@ -30,7 +30,8 @@
 #' plot(tuned)
 #' tuned$fit
 #' @export
-qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, threads = NULL, verbose = TRUE) {
+qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, threads = NULL,
+                  verbose = TRUE) {
   check_fit(fit)
   control <- new_control(threads, verbose)
   problem <- fit$problem
@@ -46,18 +47,28 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   for (warning in unique(unlist(lapply(outcomes, `[[`, "warnings")))) caution("In a fold: {warning}")
 
   values <- lapply(outcomes, `[[`, "value")
-  predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))[order(unlist(folds)), , drop = FALSE]
+  predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))
+  predictions <- predictions[order(unlist(folds)), , drop = FALSE]
   observed <- replace(problem$y, is_censored(fit), NA)
   unseen <- sum(is.na(predictions[, 1]))
-  if (unseen) tell(sprintf("Did not score %s whose level of a covariate is in no other fold.", count_of(unseen, "individual")), verbose)
+  if (unseen) {
+    tell(
+      sprintf(
+        "Did not score %s whose level of a covariate is in no other fold.", count_of(unseen, "individual")
+      ), verbose
+    )
+  }
   results <- data.frame(t(apply(predictions, 2, prediction_scores, observed)))
   results$selected <- as.vector(tapply(vapply(values, `[[`, 0, "selected"), jobs$setting, mean))
   for (name in rev(names(grid))) {
-    results <- cbind(stats::setNames(table_of(vapply(settings, function(x) setting_label(x[[name]]), "")), name), results)
+    results <- cbind(
+      stats::setNames(table_of(vapply(settings, function(x) setting_label(x[[name]]), "")), name), results
+    )
   }
   best <- settings[[which.min(results$mse)]]
   structure(class = "qb.cv", list(
-    results = results, best = best, fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
+    results = results, best = best,
+    fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
     predictions = predictions, observed = observed, foldid = foldid
   ))
 }
@@ -67,7 +78,9 @@ grid_combinations <- function(grid) {
   if (!is.list(grid) || !named || !all(lengths(grid) > 0)) {
     fail("{.arg grid} must be a list of values to try, named by the fitter's arguments.")
   }
-  if (any(names(grid) %in% c("cross", "pheno.col", "x", "y", "data", "fixcov", "boxcox", "standardize", "trait"))) {
+  if (any(
+    names(grid) %in% c("cross", "pheno.col", "x", "y", "data", "fixcov", "boxcox", "standardize", "trait")
+  )) {
     fail("{.arg grid} must not change the data or the trait's scale, or its errors could not be compared.")
   }
   if (!length(grid)) return(list(list()))
@@ -106,9 +119,14 @@ ready_to_refit <- function(fit, changing) {
 
 predict_fold <- function(job, fit, folds, settings, seed, control) {
   hidden <- fit$problem$rows[folds[[job[["fold"]]]]]
-  hide <- function(values) if (!is.null(values)) replace(values, (seq_along(values) - 1) %% NROW(values) %in% (hidden - 1), NA)
+  hide <- function(values) {
+    if (!is.null(values)) replace(values, (seq_along(values) - 1) %% NROW(values) %in% (hidden - 1), NA)
+  }
   changes <- list(seed = seed + job[["fold"]], threads = control$threads, verbose = FALSE)
-  changes <- c(settings[[job[["setting"]]]], changes, lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide))
+  changes <- c(
+    settings[[job[["setting"]]]], changes,
+    lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide)
+  )
   outcome_of({
     part <- refit(fit, changes)
     list(predicted = predict_hidden(part)[hidden], selected = nrow(part$qtl))
@@ -122,7 +140,11 @@ predict_hidden <- function(fit) {
     value <- data$pheno[[name]]
     data$pheno[[name]] <- replace(value, !as.character(value) %in% fit$problem$covariates$levels[[name]], NA)
   }
-  newdata <- if (is_cross_problem(fit$problem)) data else cbind(data$pheno, `colnames<-`(data$x, fit$problem$layout$columns$label))
+  newdata <- if (is_cross_problem(fit$problem)) {
+    data
+  } else {
+    cbind(data$pheno, `colnames<-`(data$x, fit$problem$layout$columns$label))
+  }
   fit$problem$data <- data
   unname(predict(fit, newdata, type = "response"))
 }
@@ -166,7 +188,9 @@ plot.qb.cv <- function(x, ...) {
   colour <- palette_colours[1 + (results$mse == min(results$mse))]
   with_panels(2, margins = c(4, 2, 1, 1), {
     ends <- results$mse + outer(results$se, c(-1, 1))
-    at <- open_row_plot(setting_labels(x), range(ends), list(xlab = "Mean squared error, with its standard error"), ...)
+    at <- open_row_plot(
+      setting_labels(x), range(ends), list(xlab = "Mean squared error, with its standard error"), ...
+    )
     graphics::segments(ends[, 1], at, ends[, 2], col = colour)
     graphics::points(results$mse, at, pch = 16, col = colour)
     open_row_plot(setting_labels(x), c(0, max(results$selected)), list(xlab = "Effects selected"))

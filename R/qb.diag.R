@@ -52,7 +52,8 @@ plot.qb.diag <- function(x, ...) {
 
 #' @rdname qb.diag
 #' @export
-qb.varcomp <- function(qbObject, scan = c("main", "epistasis", "fixcov", "rancov", "GxE"), aggregate = TRUE, ...) {
+qb.varcomp <- function(qbObject, scan = c("main", "epistasis", "fixcov", "rancov", "GxE"), aggregate = TRUE,
+                       ...) {
   check_run(qbObject, ...)
   scan <- vapply(scan, check_choice, "", eval(formals()$scan), "scan", USE.NAMES = FALSE)
   draws <- qbObject$samples$draws
@@ -70,7 +71,9 @@ qb.varcomp <- function(qbObject, scan = c("main", "epistasis", "fixcov", "rancov
     )
   }))
   if (!length(parts)) fail("This run has none of the sources in {.arg scan}.")
-  structure(do.call(cbind, if (check_flag(aggregate)) lapply(parts, rowSums) else parts), class = "qb.varcomp")
+  structure(
+    do.call(cbind, if (check_flag(aggregate)) lapply(parts, rowSums) else parts), class = "qb.varcomp"
+  )
 }
 
 # Each covariate's variance times its squared effect, and twice each covariance times the two effects.
@@ -79,7 +82,9 @@ covariate_products <- function(slopes, x) {
   cells <- which(lower.tri(diag(ncol(x)), TRUE), arr.ind = TRUE)
   same <- cells[, 1] == cells[, 2]
   products <- slopes[, cells[, 1], drop = FALSE] * slopes[, cells[, 2], drop = FALSE]
-  names <- ifelse(same, colnames(x)[cells[, 1]], paste(colnames(x)[cells[, 1]], colnames(x)[cells[, 2]], sep = "."))
+  names <- ifelse(
+    same, colnames(x)[cells[, 1]], paste(colnames(x)[cells[, 1]], colnames(x)[cells[, 2]], sep = ".")
+  )
   `colnames<-`(products * rep((2 - same) * stats::var(x)[cells], each = nrow(slopes)), names)
 }
 
@@ -94,7 +99,9 @@ print.qb.varcomp <- function(x, ...) print_summary(x, ...)
 #' @export
 plot.qb.varcomp <- function(x, log = TRUE, percent = 5, cex = 0.3, ...) {
   values <- unclass(x)
-  if (check_flag(log)) values <- `colnames<-`(log10(ifelse(values > 0, values, NA)), paste("log10", colnames(x)))
+  if (check_flag(log)) {
+    values <- `colnames<-`(log10(ifelse(values > 0, values, NA)), paste("log10", colnames(x)))
+  }
   draw_joint_posterior(values, percent, cex, ...)
   invisible(x)
 }
@@ -142,11 +149,22 @@ draw_joint_posterior <- function(values, percent, cex, ...) {
       graphics::plot.new()
     } else if (j == i) {
       density <- stats::density(values[, j], na.rm = TRUE)
-      open_plot(c(labels, list(x = density$x, y = density$y, type = "l", ylab = "Density", col = palette_colours[1])), ...)
+      open_plot(
+        c(labels, list(x = density$x, y = density$y, type = "l", ylab = "Density", col = palette_colours[1])),
+        ...
+      )
       graphics::abline(v = mean_and_tails(values[, j], percent), lty = c(1, 2, 2), col = "grey40")
     } else {
       colour <- grDevices::adjustcolor(palette_colours[1], 0.4)
-      open_plot(c(labels, list(x = values[, j], y = values[, i], type = "p", ylab = colnames(values)[i], pch = 16, cex = cex, col = colour)), ...)
+      open_plot(
+        c(
+          labels,
+          list(
+            x = values[, j], y = values[, i], type = "p", ylab = colnames(values)[i], pch = 16, cex = cex,
+            col = colour
+          )
+        ), ...
+      )
     }
   })
 }

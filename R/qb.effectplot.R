@@ -29,7 +29,10 @@ qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
   } else {
     row <- if (is.character(term)) match(term, effects$term) else term %||% which.max(effects$var.explained)
     if (!isTRUE(row %in% seq_len(nrow(effects)))) {
-      fail("{.arg term} must be one of the fit's {nrow(effects)} effects. For another place give {.arg chr} and {.arg pos}.")
+      fail(
+        "{.arg term} must be one of the fit's {nrow(effects)} effects. For another place give",
+        "{.arg chr} and {.arg pos}."
+      )
     }
     loci <- stats::na.omit(locus_of(problem, c(fit$selected$column[row], fit$selected$column2[row])))
     covariate <- effects$covar[row]
@@ -50,12 +53,20 @@ genotype_table <- function(problem, loci, covariate = NA) {
   classes <- lapply(loci, function(locus) {
     chr <- table$chr[locus]
     prob <- problem$prob[[chr]][problem$rows, locus - match(chr, table$chr) + 1, ]
-    if (is_x(problem$data$geno[[chr]]) && identical(colnames(prob), c("g1", "g2"))) x_genotypes(problem, prob) else prob
+    if (is_x(problem$data$geno[[chr]]) && identical(colnames(prob), c("g1", "g2"))) {
+      x_genotypes(problem, prob)
+    } else {
+      prob
+    }
   })
   names(classes) <- locus_labels(problem, loci)
   if (!is.na(covariate)) {
     value <- problem$covariates$x[, covariate]
-    class <- if (length(unique(value)) <= 4) factor(value) else factor(value > stats::median(value), labels = c("low", "high"))
+    class <- if (length(unique(value)) <= 4) {
+      factor(value)
+    } else {
+      factor(value > stats::median(value), labels = c("low", "high"))
+    }
     classes[[covariate]] <- `colnames<-`(outer(class, levels(class), `==`) + 0, levels(class))
   }
   list(y = problem$y, trait = problem$trait, classes = classes)
@@ -66,7 +77,9 @@ x_genotypes <- function(problem, prob) {
   alleles <- attr(problem$data, "alleles") %||% c("A", "B")
   names <- matrix(paste0(alleles[c(1, 2, 1, 1, 1, 2)], c(alleles[1:2], "Y", alleles[c(2, 2)], "Y")), 3)
   own <- names[problem$group[problem$rows], ]
-  vapply(intersect(names[c(1, 4, 2, 3, 6)], own), function(name) rowSums(prob * (own == name)), numeric(nrow(prob)))
+  vapply(
+    intersect(names[c(1, 4, 2, 3, 6)], own), function(name) rowSums(prob * (own == name)), numeric(nrow(prob))
+  )
 }
 
 draw_genotype_means <- function(table, swap = FALSE, ...) {
@@ -81,7 +94,12 @@ draw_genotype_means <- function(table, swap = FALSE, ...) {
   place <- function(i, j) i + 0.6 * (j - (ncol(second) + 1) / 2) / ncol(second)
   colour <- colours_for(ncol(second))
 
-  open_plot(list(xlim = c(0.5, ncol(first) + 0.5), ylim = range(table$y), xaxt = "n", xlab = names(classes)[1], ylab = table$trait), ...)
+  open_plot(
+    list(
+      xlim = c(0.5, ncol(first) + 0.5), ylim = range(table$y), xaxt = "n", xlab = names(classes)[1],
+      ylab = table$trait
+    ), ...
+  )
   graphics::axis(1, seq_len(ncol(first)), colnames(first))
   # An individual whose genotype is a guess would only blur the picture.
   sure <- apply(weights, 1, max) > 0.7
@@ -94,7 +112,9 @@ draw_genotype_means <- function(table, swap = FALSE, ...) {
   graphics::matlines(matrix(at, ncol(first)), matrix(means$mean, ncol(first)), col = colour, lty = 1, lwd = 2)
   graphics::segments(at, means$mean - 2 * means$se, at, means$mean + 2 * means$se, lwd = 2)
   graphics::points(at, means$mean, pch = 21, bg = colour[means$second], cex = 1.3)
-  if (length(classes) > 1) top_legend(c(paste0(names(classes)[2], ":"), colnames(second)), col = c(NA, colour), pch = 16)
+  if (length(classes) > 1) {
+    top_legend(c(paste0(names(classes)[2], ":"), colnames(second)), col = c(NA, colour), pch = 16)
+  }
   means[1:2] <- list(colnames(first)[means$first], colnames(second)[means$second])
   stats::setNames(means, c(c(names(classes), "")[1:2], "n", "mean", "se"))[c(seq_along(classes), 3:5)]
 }

@@ -20,7 +20,8 @@
 #' | `estimate`, `std.error` | the effect and its posterior standard deviation |
 #' | `conf.low`, `conf.high` | its 95% interval |
 #' | `marker`, `marker2` | the nearest markers |
-#' | `pos.low`, `pos.high`, `pos2.low`, `pos2.high` | intervals for the positions: 1.5-LOD support, or 95% of the posterior where positions are sampled |
+#' | `pos.low`, `pos.high`, `pos2.low`, `pos2.high` | intervals for the positions: 1.5-LOD support, or 95%
+#' of the posterior where positions are sampled |
 #' | `var.explained` | the share of the trait's variance that the effect would explain alone |
 #' | `lod`, `p.value` | the evidence for the effect given the other selected ones |
 #' | `probability` | its posterior probability of inclusion, where the model has one |

@@ -21,7 +21,8 @@
 #' qb.epistasis(fit)
 #' plot(qb.epistasis(fit))
 #' @export
-qb.epistasis <- function(qbObject, effects = c("aa", "ad", "da", "dd"), cutoff = 1, maxpair = 5, pairs = NULL, ...) {
+qb.epistasis <- function(qbObject, effects = c("aa", "ad", "da", "dd"), cutoff = 1, maxpair = 5, pairs = NULL,
+                         ...) {
   check_run(qbObject, ...)
   table <- effect_table(qbObject, "epistasis")
   chr <- qbObject$problem$layout$loci$chr
@@ -31,7 +32,8 @@ qb.epistasis <- function(qbObject, effects = c("aa", "ad", "da", "dd"), cutoff =
 
 #' @rdname qb.epistasis
 #' @export
-qb.intcov <- function(qbObject, covar = NULL, effects = c("add", "dom"), cutoff = 1, nmax = 5, cov.chr = NULL, ...) {
+qb.intcov <- function(qbObject, covar = NULL, effects = c("add", "dom"), cutoff = 1, nmax = 5, cov.chr = NULL,
+                      ...) {
   check_run(qbObject, ...)
   table <- effect_table(qbObject, "GxE")
   name <- interacting_names(qbObject$problem)[table$covariate]
@@ -69,8 +71,12 @@ plot.qb.epistasis <- function(x, effects = names(x)[-ncol(x)], cex = 0.5, main =
   with_panels(length(effects), for (k in seq_along(effects)) {
     present <- x[[effects[k]]] != 0
     groups <- split(x[[effects[k]]][present], x$inter[present])
-    labels <- sprintf("%s (%.0f%%)", names(groups), attr(x, "post") * lengths(groups) / pmax(1, c(table(x$inter))))
-    draw_boxes(groups, labels, list(xlab = "Effect, when present", main = rep_len(main, k)[k]), cex = cex, ...)
+    labels <- sprintf(
+      "%s (%.0f%%)", names(groups), attr(x, "post") * lengths(groups) / pmax(1, c(table(x$inter)))
+    )
+    draw_boxes(
+      groups, labels, list(xlab = "Effect, when present", main = rep_len(main, k)[k]), cex = cex, ...
+    )
     graphics::abline(v = 0, lty = 2)
   })
   invisible(x)

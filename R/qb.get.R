@@ -5,10 +5,14 @@
 #'
 #' | `element` | a row for each | columns |
 #' |---|---|---|
-#' | `"iterdiag"` | draw | `niter`, `nqtl`, the intercept `mean`, the residual variance `envvar`, the variance of each kind of effect (`varadd`, `varaa`, G×E `envadd`, ...), of the covariates `varenv`, and of all QTL `var`; `chain` if there are several |
+#' | `"iterdiag"` | draw | `niter`, `nqtl`, the intercept `mean`, the residual variance `envvar`, the
+#' variance of each kind of effect (`varadd`, `varaa`, G×E `envadd`, ...), of the covariates `varenv`, and
+#' of all QTL `var`; `chain` if there are several |
 #' | `"mainloci"` | QTL | `niter`, `nqtl`, `chrom`, `locus` (cM), `add`, `dom`, `varadd`, `vardom` |
-#' | `"pairloci"` | interacting pair | `niter`, `n.epis`, `chrom1`, `locus1`, `chrom2`, `locus2`, `aa` to `dd`, `varaa` to `vardd` |
-#' | `"gbye"` | QTL and covariate | `niter`, `n.gbye`, `covar`, `chrom`, `locus`, and effects as in `mainloci` |
+#' | `"pairloci"` | interacting pair | `niter`, `n.epis`, `chrom1`, `locus1`, `chrom2`, `locus2`, `aa` to
+#' `dd`, `varaa` to `vardd` |
+#' | `"gbye"` | QTL and covariate | `niter`, `n.gbye`, `covar`, `chrom`, `locus`, and effects as in
+#' `mainloci` |
 #' | `"covariates"` | draw | `cov1`, ...: each fixed covariate's effect, then each random one's variance |
 #'
 #'   `chrom` counts the fit's chromosomes from 1. A four-way cross has `add2` for the second parent,
@@ -56,7 +60,9 @@ run_arguments <- function(fit) {
   settings <- fit$settings
   own <- function(part) unclass(part)[setdiff(names(part), c("arguments", "details", "yvalue"))]
   c(
-    list(cross.name = deparse1(fit$call$cross), cross = class(fit$problem$data)[1], pD = fit$pD, DIC = fit$DIC),
+    list(
+      cross.name = deparse1(fit$call$cross), cross = class(fit$problem$data)[1], pD = fit$pD, DIC = fit$DIC
+    ),
     settings[setdiff(names(settings), c("data", "model"))], own(settings$data), own(settings$model),
     fit$problem$layout$grid, list(split.chr = fit[["split.chr"]])
   )

@@ -121,7 +121,9 @@ kept_arguments.qb.glm <- function(fit, changes) {
 individual_values <- function(pheno, value, arg) {
   if (is.character(value) && length(value) == 1) value <- pheno[[find_phenotypes(pheno, value, arg)]]
   if (!is.null(value) && (!is.numeric(value) || length(value) != nrow(pheno))) {
-    fail("{.arg {arg}} must name a numeric phenotype, or have a number for each of {nrow(pheno)} individuals.")
+    fail(
+      "{.arg {arg}} must name a numeric phenotype, or have a number for each of {nrow(pheno)} individuals."
+    )
   }
   value
 }

@@ -37,7 +37,10 @@ qb.hpdone <- function(qbObject, level = 0.5, profile = "2logBF", effects = "cell
   inside <- posterior$sum >= height & posterior$sum > 0 & posterior$chr %in% run_chromosomes(qbObject, chr)
   pieces <- split(posterior[inside, ], posterior$chr[inside], drop = TRUE)
   names <- c("n.qtl", "pos", paste0(c("lo.", "hi."), round(100 * level), "."))
-  spans <- vapply(pieces, function(x) c(sum(x$sum), x$pos[which.max(x$sum)], range(x$pos)), stats::setNames(numeric(4), names))
+  spans <- vapply(
+    pieces, function(x) c(sum(x$sum), x$pos[which.max(x$sum)], range(x$pos)),
+    stats::setNames(numeric(4), names)
+  )
   chr <- if (length(pieces)) names(pieces) else chr
   structure(class = "qb.hpdone", hpd.height = stats::setNames(height, level), hpd.level = level, list(
     hpd.region = data.frame(chr = factor(names(pieces), levels(posterior$chr)), t(spans)),
@@ -48,7 +51,9 @@ qb.hpdone <- function(qbObject, level = 0.5, profile = "2logBF", effects = "cell
 
 # Only even weights smooth a posterior without changing its total.
 posterior_mass <- function(fit, scan, smooth, ..., weight = NULL) {
-  scan <- qb.scanone(fit, type.scan = "posterior", scan = scan, sum.scan = "only", smooth = smooth, weight = "none", ...)
+  scan <- qb.scanone(
+    fit, type.scan = "posterior", scan = scan, sum.scan = "only", smooth = smooth, weight = "none", ...
+  )
   as.data.frame(scan)
 }
 
@@ -63,7 +68,10 @@ summary.qb.hpdone <- function(object, chr = NULL, digits = 3, ...) {
     scan[match(paste(region$chr, region$pos), paste(scan$chr, scan$pos)), -(1:2), drop = FALSE]
   }
   profile <- at_modes(object$profile)
-  table <- cbind(region, stats::setNames(profile[ncol(profile)], attr(object$profile, "type.scan")), at_modes(object$effects))
+  table <- cbind(
+    region, stats::setNames(profile[ncol(profile)], attr(object$profile, "type.scan")),
+    at_modes(object$effects)
+  )
   table[-1] <- lapply(table[-1], round, check_count(digits, 0))
   table
 }

@@ -52,7 +52,8 @@ plot.qb.loci <- function(x, loci = names(x), labels = FALSE, amount = 0.35, cex 
   map <- attr(x, "map")
   chr <- unique(map$chr)
   open_plot(list(
-    xlim = c(0.5, length(chr) + 0.5 + 0.3 * labels), ylim = range(map$pos), xaxt = "n", xlab = "Chromosome", ylab = "Position (cM)"
+    xlim = c(0.5, length(chr) + 0.5 + 0.3 * labels), ylim = range(map$pos), xaxt = "n", xlab = "Chromosome",
+    ylab = "Position (cM)"
   ), ...)
   graphics::axis(1, seq_along(chr), chr, cex.axis = 0.8, gap.axis = 0.2)
   width <- amount / length(loci)
@@ -60,7 +61,9 @@ plot.qb.loci <- function(x, loci = names(x), labels = FALSE, amount = 0.35, cex 
     table <- x[[loci[k]]]
     centre <- match(attr(x, "chr")[table$chrom], chr) - amount + (2 * k - 1) * width
     colour <- grDevices::adjustcolor(col[[loci[k]]], 0.3)
-    graphics::points(jittered(centre, width), jittered(table$locus, 1, 0.7548777), pch = 16, cex = cex, col = colour)
+    graphics::points(
+      jittered(centre, width), jittered(table$locus, 1, 0.7548777), pch = 16, cex = cex, col = colour
+    )
   }
   at <- match(map$chr, chr) + amount
   graphics::segments(at, map$pos, at + 0.15, col = col[["marker"]])

@@ -40,7 +40,9 @@ find_modes <- function(fit, sampled, cutoff, nqtl, each) {
   loci <- fit$problem$layout$loci
   chr <- run_chromosomes(fit)
   pieces <- split(sampled, factor(loci$chr[sampled$locus], chr))
-  post <- lapply(pieces, function(x) 100 * c(table(tabulate(x$draw, draw_count(fit)) / each)) / draw_count(fit))
+  post <- lapply(
+    pieces, function(x) 100 * c(table(tabulate(x$draw, draw_count(fit)) / each)) / draw_count(fit)
+  )
   check_positive(cutoff, zero = TRUE)
   estimate <- vapply(post, function(x) max(0, as.numeric(names(x))[rev(cumsum(rev(x))) >= cutoff]), 0)
   if (!is.null(nqtl)) estimate[] <- check_positive(nqtl, c(1, length(chr)), zero = TRUE)
@@ -52,7 +54,9 @@ find_modes <- function(fit, sampled, cutoff, nqtl, each) {
   )
 }
 
-position_density <- function(pos, from = min(pos), to = max(pos)) stats::density(pos, 2.5, from = from, to = to)
+position_density <- function(pos, from = min(pos), to = max(pos)) {
+  stats::density(pos, 2.5, from = from, to = to)
+}
 
 # The peaks are those of the first, second, ... QTL in the draws that have `k`, or as near to it as any has.
 chromosome_modes <- function(draw, pos, k) {
@@ -69,14 +73,23 @@ chromosome_modes <- function(draw, pos, k) {
 #' @rdname qb.mainmodes
 #' @export
 summary.qb.mainmodes <- function(object, digits = 4, ...) {
-  rapply(unclass(object)[c("nqtl.post", "nqtl.est", "peaks", "valleys")], signif, how = "replace", digits = digits)
+  rapply(
+    unclass(object)[c("nqtl.post", "nqtl.est", "peaks", "valleys")], signif, how = "replace", digits = digits
+  )
 }
 
 #' @export
 print.qb.mainmodes <- function(x, ...) {
-  listed <- function(values) vapply(names(x$nqtl.est), function(chr) toString(round(as.numeric(values[[chr]]), 1)), "")
-  shares <- vapply(x$nqtl.post, function(post) paste0(names(post), ": ", round(post), "%", collapse = ", "), "")
-  print(data.frame(nqtl = x$nqtl.est, peaks = listed(x$peaks), valleys = listed(x$valleys), posterior = shares), right = FALSE)
+  listed <- function(values) {
+    vapply(names(x$nqtl.est), function(chr) toString(round(as.numeric(values[[chr]]), 1)), "")
+  }
+  shares <- vapply(
+    x$nqtl.post, function(post) paste0(names(post), ": ", round(post), "%", collapse = ", "), ""
+  )
+  print(
+    data.frame(nqtl = x$nqtl.est, peaks = listed(x$peaks), valleys = listed(x$valleys), posterior = shares),
+    right = FALSE
+  )
   invisible(x)
 }
 
@@ -84,7 +97,8 @@ print.qb.mainmodes <- function(x, ...) {
 #' @export
 qb.split.chr <- function(qbObject, split = qb.mainmodes(qbObject, ...)$valleys, ...) {
   check_run(qbObject)
-  if (!is.list(split) || !all(names(split) %in% run_chromosomes(qbObject)) || !all(vapply(split, is.numeric, NA))) {
+  if (!is.list(split) || !all(names(split) %in% run_chromosomes(qbObject)) ||
+    !all(vapply(split, is.numeric, NA))) {
     fail("{.arg split} must be a list of positions, named by chromosome.")
   }
   qbObject$split.chr <- split

@@ -53,7 +53,8 @@
 qb.mcmc <- function(cross, data = qb.data(cross, ...), model = qb.model(cross, ...), mydir = ".",
                     n.iter = 3000, n.thin = 20, n.burnin = 0.01 * n.iter * n.thin, genoupdate = TRUE,
                     seed = 0, verbose = TRUE, ..., algorithm = c("M-H", "Gibbs", "RJ"),
-                    nqtl.prior = c("poisson", "uniform"), n.chains = 1, chr = NULL, step = NULL, threads = NULL) {
+                    nqtl.prior = c("poisson", "uniform"), n.chains = 1, chr = NULL, step = NULL,
+                    threads = NULL) {
   call <- match.call()
   check_cross(cross)
   parts <- mcmc_parts(cross, if (!missing(data)) data, if (!missing(model)) model, list(...), chr)
@@ -146,9 +147,11 @@ qb.extend <- function(fit, n.iter = 3000, threads = NULL, verbose = TRUE) {
 #' @export
 kept_arguments.qb <- function(fit, changes) {
   replaced <- c(
-    if (!is.null(changes$data)) names(formals(qb.data)), if (!is.null(changes$model)) names(formals(qb.model)),
+    if (!is.null(changes$data)) names(formals(qb.data)),
+    if (!is.null(changes$model)) names(formals(qb.model)),
     if (isFALSE(changes$epistasis)) c("mean.nqtl", "depen", "prop"), if (isFALSE(changes$depen)) "prop",
-    if (!is.null(changes$algorithm)) "nqtl.prior", if (!is.null(changes$nqtl)) c("main.nqtl", "mean.nqtl", "max.nqtl")
+    if (!is.null(changes$algorithm)) "nqtl.prior",
+    if (!is.null(changes$nqtl)) c("main.nqtl", "mean.nqtl", "max.nqtl")
   )
   fit$arguments[setdiff(names(fit$arguments), replaced)]
 }

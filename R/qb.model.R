@@ -49,7 +49,8 @@ qb.model <- function(cross, epistasis = TRUE, main.nqtl = 3, mean.nqtl = main.nq
     fixed_count(nqtl, names(Filter(Negate(is.null), arguments)))
   }
   structure(class = "qb.model", c(list(epistasis = as.logical(epistasis)), counts, limits, list(
-    qtl_envi = is.character(intcov) || (is.numeric(intcov) && any(intcov != 0, na.rm = TRUE)), intcov = intcov, depen = as.logical(depen),
+    qtl_envi = is.character(intcov) || (is.numeric(intcov) && any(intcov != 0, na.rm = TRUE)),
+    intcov = intcov, depen = as.logical(depen),
     prop = check_probability(prop, 3), contrast = check_flag(contrast),
     arguments = arguments[names(arguments) != "cross"]
   )))
@@ -109,7 +110,9 @@ core_model <- function(problem, settings) {
   # The contrasts of the X chromosome's groups are one additive effect.
   count <- if (model$contrast) max(1, widths[!on_x]) else 1
   sets <- function(width, whole) {
-    list(sets = if (whole) c(list(seq_len(width)), rep(list(integer()), count - 1)) else as.list(seq_len(width)))
+    list(
+      sets = if (whole) c(list(seq_len(width)), rep(list(integer()), count - 1)) else as.list(seq_len(width))
+    )
   }
   slots <- model$max.nqtl
   # A probability of one would leave the indicators nothing to sample.

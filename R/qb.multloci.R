@@ -35,7 +35,8 @@ qb.multloci <- function(qbObject, chr = 1, cutoff = 25, nqtl = NULL, ...) {
       mainloci = table_of(niter = draw_numbers(qbObject)[qtl$draw], locus = loci$pos[qtl$locus]),
       pairloci = pair_positions(qbObject, c(chr, chr))
     )),
-    class = c("qb.multloci", "qb.mainmodes"), chr = chr, niter = draw_count(qbObject), range = range(loci$pos[loci$chr == chr])
+    class = c("qb.multloci", "qb.mainmodes"), chr = chr, niter = draw_count(qbObject),
+    range = range(loci$pos[loci$chr == chr])
   )
 }
 
@@ -46,7 +47,8 @@ pair_positions <- function(fit, chr) {
   ends <- pairs[if (diff(match(chr, loci$chr)) < 0) c("locus2", "locus") else c("locus", "locus2")]
   rows <- loci$chr[ends[[1]]] == chr[1] & loci$chr[ends[[2]]] == chr[2]
   table_of(
-    niter = draw_numbers(fit)[pairs$draw[rows]], locus1 = loci$pos[ends[[1]][rows]], locus2 = loci$pos[ends[[2]][rows]]
+    niter = draw_numbers(fit)[pairs$draw[rows]], locus1 = loci$pos[ends[[1]][rows]],
+    locus2 = loci$pos[ends[[2]][rows]]
   )
 }
 
@@ -57,11 +59,18 @@ summary.qb.multloci <- function(object, merge = TRUE, ...) {
   main$qtl <- paste("QTL", findInterval(main$locus, as.numeric(unlist(object$valleys))) + 1, recycle0 = TRUE)
   describe <- function(main) {
     t(vapply(split(main, main$qtl), function(x) {
-      c(summary(x$locus), 100 * c(Pct. = nrow(x), Ties = length(unique(x$niter[duplicated(x$niter)]))) / attr(object, "niter"))
+      c(
+        summary(x$locus),
+        100 * c(Pct. = nrow(x), Ties = length(unique(x$niter[duplicated(x$niter)]))) / attr(object, "niter")
+      )
     }, numeric(8)))
   }
   counts <- stats::ave(main$niter, main$niter, FUN = length)
-  qtl <- if (check_flag(merge)) describe(main) else lapply(split(main, paste("nqtl =", counts, recycle0 = TRUE)), describe)
+  qtl <- if (check_flag(merge)) {
+    describe(main)
+  } else {
+    lapply(split(main, paste("nqtl =", counts, recycle0 = TRUE)), describe)
+  }
   c(summary.qb.mainmodes(object), list(qtl = qtl))
 }
 
@@ -73,10 +82,14 @@ print.qb.multloci <- function(x, ...) {
 }
 
 # Spreads points evenly, without using R's random numbers.
-jittered <- function(values, amount, ratio = 0.618034) values + amount * (2 * (seq_along(values) * ratio) %% 1 - 1)
+jittered <- function(values, amount, ratio = 0.618034) {
+  values + amount * (2 * (seq_along(values) * ratio) %% 1 - 1)
+}
 
 draw_position_pairs <- function(first, second, amount, cex, col, contour) {
-  graphics::points(jittered(first, amount), jittered(second, amount, 0.7548777), pch = 16, cex = cex, col = col)
+  graphics::points(
+    jittered(first, amount), jittered(second, amount, 0.7548777), pch = 16, cex = cex, col = col
+  )
   if (contour && length(first) > 20) {
     density <- MASS::kde2d(first, second, 16, 50, graphics::par("usr"))
     graphics::contour(density, levels = max(density$z) * c(0.15, 0.5, 0.85), drawlabels = FALSE, add = TRUE)
@@ -100,11 +113,15 @@ plot.qb.multloci <- function(x, amount = 0.5, cex = 0.5, split = TRUE, contour =
   linked <- base::merge(main, cbind(main, count = counts), by = "niter")
   linked <- linked[linked$locus.x > linked$locus.y, ]
   with_panels(c(2, 2), margins = c(4, 4.5, 2, 1), {
-    graphics::barplot(x$nqtl.post[[1]], xlab = "Number of QTL", ylab = "Posterior (%)", col = palette_colours[1], las = 1)
+    graphics::barplot(
+      x$nqtl.post[[1]], xlab = "Number of QTL", ylab = "Posterior (%)", col = palette_colours[1], las = 1
+    )
     top <- max(1e-3, unlist(lapply(curves, `[[`, "y")))
     open_plot(list(xlim = ends, ylim = c(0, top), xlab = label, ylab = "QTL per cM"), ...)
     Map(graphics::lines, curves, col = colours_for(length(curves)), lwd = 2)
-    if (!merge && length(curves)) top_legend(paste(names(curves), "QTL"), col = colours_for(length(curves)), lwd = 2)
+    if (!merge && length(curves)) {
+      top_legend(paste(names(curves), "QTL"), col = colours_for(length(curves)), lwd = 2)
+    }
     graphics::abline(v = valleys, lty = 2)
     open_plot(list(xlim = ends, ylim = ends, xlab = label, ylab = "Linked QTL (cM)"))
     alpha <- 0.4 / if (check_flag(weight)) choose(linked$count, 2) else 1
@@ -112,7 +129,9 @@ plot.qb.multloci <- function(x, amount = 0.5, cex = 0.5, split = TRUE, contour =
     draw_position_pairs(linked$locus.x, linked$locus.y, amount, cex, colour, check_flag(contour))
     graphics::abline(h = valleys, v = valleys, lty = 2)
     open_plot(list(xlim = ends, ylim = ends, xlab = label, ylab = "Interacting QTL (cM)"))
-    draw_position_pairs(x$pairloci$locus2, x$pairloci$locus1, amount, cex, type_colours[["epistasis"]], contour)
+    draw_position_pairs(
+      x$pairloci$locus2, x$pairloci$locus1, amount, cex, type_colours[["epistasis"]], contour
+    )
     graphics::abline(h = valleys, v = valleys, lty = 2)
   })
   invisible(x)
@@ -133,7 +152,8 @@ qb.pairloci <- function(qbObject, chr, ...) {
   chr <- vapply(rep_len(as.character(chr), 2), run_chromosomes, "", fit = qbObject, USE.NAMES = FALSE)
   structure(
     `colnames<-`(data.matrix(pair_positions(qbObject, chr)[-1]), paste0("chr.", chr)), class = "qb.pairloci",
-    chr = chr, niter = draw_count(qbObject), ranges = lapply(chr, function(name) range(loci$pos[loci$chr == name]))
+    chr = chr, niter = draw_count(qbObject),
+    ranges = lapply(chr, function(name) range(loci$pos[loci$chr == name]))
   )
 }
 
@@ -141,7 +161,10 @@ qb.pairloci <- function(qbObject, chr, ...) {
 #' @export
 summary.qb.pairloci <- function(object, ...) {
   quartiles <- cbind(stats::quantile(object[, 1], 1:3 / 4), stats::quantile(object[, 2], 1:3 / 4))
-  `colnames<-`(rbind(quartiles, samples = nrow(object), percent = 100 * nrow(object) / attr(object, "niter")), colnames(object))
+  `colnames<-`(
+    rbind(quartiles, samples = nrow(object), percent = 100 * nrow(object) / attr(object, "niter")),
+    colnames(object)
+  )
 }
 
 #' @export
@@ -152,7 +175,9 @@ print.qb.pairloci <- function(x, ...) print_summary(x, ...)
 plot.qb.pairloci <- function(x, main = "Sampled interactions", cex = 0.75, ...) {
   labels <- sprintf("Position on chromosome %s (cM)", attr(x, "chr"))
   ranges <- attr(x, "ranges")
-  open_plot(list(xlim = ranges[[1]], ylim = ranges[[2]], xlab = labels[1], ylab = labels[2], main = main), ...)
+  open_plot(
+    list(xlim = ranges[[1]], ylim = ranges[[2]], xlab = labels[1], ylab = labels[2], main = main), ...
+  )
   if (!nrow(x)) empty_plot_note("None was sampled")
   draw_position_pairs(x[, 1], x[, 2], 1, cex, grDevices::adjustcolor(type_colours[["epistasis"]], 0.4), TRUE)
   invisible(x)

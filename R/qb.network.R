@@ -13,7 +13,12 @@
 #' @export
 qb.network <- function(fit, ...) {
   effects <- qb.effects(fit)
-  open_plot(list(xlim = c(-1.45, 1.45), ylim = c(-1.25, 1.25), asp = 1, axes = FALSE, xlab = "", ylab = "", main = fit$problem$trait), ...)
+  open_plot(
+    list(
+      xlim = c(-1.45, 1.45), ylim = c(-1.25, 1.25), asp = 1, axes = FALSE, xlab = "", ylab = "",
+      main = fit$problem$trait
+    ), ...
+  )
   if (!nrow(effects)) {
     empty_plot_note("No QTL found")
     return(invisible(effects))
@@ -24,7 +29,9 @@ qb.network <- function(fit, ...) {
   angle <- pi / 2 - 2 * pi * (seq_along(labels) - 0.5) / length(labels)
   x <- cos(angle)
   y <- sin(angle)
-  other <- ifelse(effects$type == "GxE", length(network$loci) + match(effects$covar, covariates), network$second)
+  other <- ifelse(
+    effects$type == "GxE", length(network$loci) + match(effects$covar, covariates), network$second
+  )
   largest <- max(effects$var.explained)
   for (rows in split(seq_along(other), list(network$first, other), drop = TRUE)) {
     row <- rows[which.max(effects$var.explained[rows])]

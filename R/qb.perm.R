@@ -29,7 +29,9 @@
 #' @export
 qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
   check_fit(fit)
-  if (inherits(fit, "qb")) fail("{.arg fit} must come from `qb.shrink()` or `qb.glm()`. For `qb.mcmc()`, use `qb.bf()`.")
+  if (inherits(fit, "qb")) {
+    fail("{.arg fit} must come from `qb.shrink()` or `qb.glm()`. For `qb.mcmc()`, use `qb.bf()`.")
+  }
   n.perm <- check_count(n.perm, most = 1e7)
   control <- new_control(threads, verbose)
   strata <- permutation_strata(fit$problem, perm.strata)
@@ -102,7 +104,9 @@ tested_effects <- function(fit, perms, alpha) {
     fail("{.arg alpha} = {alpha} needs at least {ceiling(1 / alpha) - 1} permutations; raise {.arg n.perm}.")
   }
   view <- least_squares_view(fit)
-  found <- describe_terms(fit$problem, fit$selected, c(view$response, cut = 2 * log(10) * threshold), new_control())
+  found <- describe_terms(
+    fit$problem, fit$selected, c(view$response, cut = 2 * log(10) * threshold), new_control()
+  )
   new <- seq_along(found$terms$column) > nrow(fit$selected)
   terms <- rows_of(found$terms, new)
   described <- rows_of(found$described, new)
@@ -128,7 +132,9 @@ plot_significance <- function(fit, perms, alpha, axis, ...) {
   colour <- type_colours[effects$type]
   draw_effect_loci(effects, axis, effects$lod, 0.2 * top, function(at) {
     graphics::points(at, effects$lod, type = "h", col = colour)
-    graphics::points(at, effects$lod, pch = 21, col = colour, bg = ifelse(effects$lod > threshold, colour, "white"))
+    graphics::points(
+      at, effects$lod, pch = 21, col = colour, bg = ifelse(effects$lod > threshold, colour, "white")
+    )
   })
   types <- intersect(names(type_colours), effects$type)
   top_legend(
@@ -159,11 +165,17 @@ print.qb.perm <- function(x, ...) {
 #' @export
 c.qb.perm <- function(...) {
   runs <- list(...)
-  alike <- function(run) inherits(run, "qb.perm") && isTRUE(all.equal(run[c("fit", "strata")], runs[[1]][c("fit", "strata")]))
-  if (!all(vapply(runs, alike, NA))) fail("Only permutations of one fit, with the same strata, can be combined.")
+  alike <- function(run) {
+    inherits(run, "qb.perm") && isTRUE(all.equal(run[c("fit", "strata")], runs[[1]][c("fit", "strata")]))
+  }
+  if (!all(vapply(runs, alike, NA))) {
+    fail("Only permutations of one fit, with the same strata, can be combined.")
+  }
   combined <- runs[[1]]
   for (name in c("maxima", "seeds")) combined[[name]] <- unlist(lapply(runs, `[[`, name), use.names = FALSE)
-  if (anyDuplicated(combined$seeds)) fail("Two runs have one {.arg seed}, so they repeat each other. Give each its own.")
+  if (anyDuplicated(combined$seeds)) {
+    fail("Two runs have one {.arg seed}, so they repeat each other. Give each its own.")
+  }
   combined
 }
 
@@ -172,7 +184,9 @@ c.qb.perm <- function(...) {
 plot.qb.perm <- function(x, alpha = 0.05, ...) {
   threshold <- summary(x, alpha)
   bars <- graphics::hist(x$maxima, 40, plot = FALSE)
-  defaults <- list(xlim = range(bars$breaks), ylim = c(0, max(bars$counts)), xlab = "Largest LOD", ylab = "Permutations")
+  defaults <- list(
+    xlim = range(bars$breaks), ylim = c(0, max(bars$counts)), xlab = "Largest LOD", ylab = "Permutations"
+  )
   open_plot(c(defaults, main = x$trait), ...)
   graphics::plot(bars, add = TRUE, col = palette_colours[6], border = "white")
   graphics::abline(v = threshold, lty = 1 + seq_along(alpha))

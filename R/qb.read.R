@@ -31,7 +31,8 @@
 #'   `mapfile`.
 #' @param format A string: `"csv"`, `"csvr"` (turned), `"csvs"` or `"csvsr"` (two files). Any other format
 #'   of [qtl::read.cross()] is passed to it, as are `.raw`, `.qtx` and `.cro` files.
-#' @param crosstype A string: `"bc"`, `"f2"`, `"riself"`, `"risib"`, `"dh"`, `"haploid"`, `"bcsft"` or `"4way"`.
+#' @param crosstype A string: `"bc"`, `"f2"`, `"riself"`, `"risib"`, `"dh"`, `"haploid"`, `"bcsft"` or
+#'   `"4way"`.
 #' @param genotypes Character: the codes of AA, AB, BB, not BB and not AA, as far as they occur.
 #' @param na.strings Character: further spellings of a missing value. Empty cells, `-`, `NA`, `N/A`,
 #'   `#N/A`, `.`, `?`, `*` and the like are always missing, and so is the genotype `U`.
@@ -75,7 +76,8 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   parts <- read_parts(parts, options)
   cross <- cross_from_parts(parts, others[names(others) != "dir"])
   tell(c(parts$notes, sprintf(
-    "Found %s, %s on %s, and %s.", count_of(nrow(cross$pheno), "individual"), count_of(length(parts$chr), "marker"),
+    "Found %s, %s on %s, and %s.", count_of(nrow(cross$pheno), "individual"),
+    count_of(length(parts$chr), "marker"),
     count_of(length(cross$geno), "chromosome"), count_of(ncol(cross$pheno), "phenotype")
   )), verbose)
   cross
@@ -102,7 +104,9 @@ check_read_options <- function(options) {
     fail("The codes in {.arg genotypes} must differ by more than case or order.")
   }
   if (!is.null(options$dec)) options$dec <- check_choice(options$dec, c(".", ","), "dec")
-  if (!is.null(options$crosstype)) options$crosstype <- check_choice(options$crosstype, cross_types, "crosstype")
+  if (!is.null(options$crosstype)) {
+    options$crosstype <- check_choice(options$crosstype, cross_types, "crosstype")
+  }
   options
 }
 
@@ -111,14 +115,21 @@ read_parts <- function(parts, options) {
   dec <- options$dec %||% guess_decimal(c(parts$pheno$cells, parts$added$cells, parts$pos$cells))
   notes <- if (is.null(options$dec) && dec == ",") "Numbers have a decimal comma (`dec`)."
   options[c("dec", "id")] <- list(dec, parts$id)
-  pheno <- c(if (!is.null(parts$added)) read_phenotypes(parts$added, options), read_phenotypes(parts$pheno, options))
+  pheno <- c(
+    if (!is.null(parts$added)) read_phenotypes(parts$added, options), read_phenotypes(parts$pheno, options)
+  )
   pheno <- pheno[!(duplicated(tolower(names(pheno))) & tolower(names(pheno)) %in% parts$id)]
   unknown <- setdiff(options$text, names(pheno))
-  if (length(unknown)) fail("{.arg text} has {.val {unknown}}; the phenotypes are {some_of(names(pheno), 12)}.")
+  if (length(unknown)) {
+    fail("{.arg text} has {.val {unknown}}; the phenotypes are {some_of(names(pheno), 12)}.")
+  }
   if ("X" %in% parts$chr) check_sex(pheno)
   pos <- if (!is.null(parts$pos)) read_positions(parts$pos, dec)
   if (max(pos, 0) > base_pair_span) {
-    caution("The positions look like base pairs. Before mapping, make them cM with `qtl::est.map()` or `qtl::rescalemap()`.")
+    caution(
+      "The positions look like base pairs. Before mapping, make them cM with `qtl::est.map()` or",
+      "`qtl::rescalemap()`."
+    )
   }
   genotypes <- read_genotypes(parts$geno, parts$chr == "X", options)
   list(
@@ -134,7 +145,9 @@ cross_from_parts <- function(parts, others) {
   structural <- if ("X" %in% parts$chr) which(tolower(names(pheno)) %in% c("sex", "pgm"))
   front <- do.call(cbind, c(list(row = seq_along(pheno[[1]])), lapply(pheno[structural], as.character)))
   chr <- unique(parts$chr)
-  header <- rbind(paste0("m", seq_along(parts$chr)), ifelse(parts$chr == "X", "X", match(parts$chr, chr)), parts$pos)
+  header <- rbind(
+    paste0("m", seq_along(parts$chr)), ifelse(parts$chr == "X", "X", match(parts$chr, chr)), parts$pos
+  )
   above <- rbind(colnames(front), matrix("", nrow(header) - 1, ncol(front)))
   file <- tempfile(fileext = ".csv")
   on.exit(unlink(file))

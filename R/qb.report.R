@@ -34,13 +34,18 @@ qb.report <- function(fit, file) {
     report_figures(fit),
     tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
     Map(function(name, x) list(tags$h3(name), html_table(list2DF(as.list(x)))), names(sections), sections),
-    tags$h2("Diagnostics"), html_table(summary$measures), html_table(summary$diagnostics), report_diagnostics(fit),
-    tags$h2("To reproduce"), tags$pre(paste(c("library(qtlbayes)", deparse(reproducing_call(fit))), collapse = "\n")),
+    tags$h2("Diagnostics"), html_table(summary$measures), html_table(summary$diagnostics),
+    report_diagnostics(fit),
+    tags$h2("To reproduce"),
+    tags$pre(paste(c("library(qtlbayes)", deparse(reproducing_call(fit))), collapse = "\n")),
     tags$p(sprintf("qtlbayes %s, %s", utils::packageVersion("qtlbayes"), R.version.string))
   )
   style <- htmltools::includeCSS(system.file("report", "style.css", package = "qtlbayes"))
   head <- htmltools::tagList(tags$meta(charset = "utf-8"), tags$title(title), style)
-  page <- c("<!DOCTYPE html>", "<html lang=\"en\"><head>", as.character(head), "</head>", as.character(body), "</html>")
+  page <- c(
+    "<!DOCTYPE html>", "<html lang=\"en\"><head>", as.character(head), "</head>", as.character(body),
+    "</html>"
+  )
   writeLines(enc2utf8(page), file, useBytes = TRUE)
   invisible(file)
 }
@@ -48,7 +53,10 @@ qb.report <- function(fit, file) {
 html_table <- function(table) {
   if (!NROW(table)) return(NULL)
   tags <- htmltools::tags
-  cells <- lapply(table, function(column) if (is.numeric(column)) vapply(column, format, "", digits = 4) else as.character(column))
+  cells <- lapply(
+    table,
+    function(column) if (is.numeric(column)) vapply(column, format, "", digits = 4) else as.character(column)
+  )
   row <- function(values, cell) tags$tr(lapply(unname(values), cell))
   rows <- lapply(seq_len(nrow(table)), function(i) row(vapply(cells, `[`, "", i), tags$td))
   tags$div(class = "table", tags$table(tags$thead(row(names(table), tags$th)), tags$tbody(rows)))
@@ -61,7 +69,9 @@ html_figure <- function(caption, height, code, width = 950) {
     code
   })
   source <- base64enc::dataURI(file = file, mime = "image/png")
-  htmltools::tags$figure(htmltools::img(src = source, alt = caption, width = width), htmltools::tags$figcaption(caption))
+  htmltools::tags$figure(
+    htmltools::img(src = source, alt = caption, width = width), htmltools::tags$figcaption(caption)
+  )
 }
 
 facts <- function(values) {
@@ -78,13 +88,16 @@ data_facts <- function(problem) {
     Markers = if (!is.null(cross)) sum(qtl::nmar(cross)[problem$layout$chr]),
     "Genotypes typed" = if (!is.null(cross)) sprintf("%.0f%%", 100 * mean(problem$typed)),
     "Loci searched" = nrow(problem$layout$loci), Covariates = colnames(problem$covariates$x),
-    "Interacting covariates" = interacting_names(problem), Epistasis = if (problem$epistasis) "searched" else "not searched"
+    "Interacting covariates" = interacting_names(problem),
+    Epistasis = if (problem$epistasis) "searched" else "not searched"
   ))
 }
 
 setting_facts <- function(fit) {
   settings <- fit$settings
-  if (is.list(settings[["prior"]])) settings$prior <- toString(paste(names(settings$prior), "=", settings$prior))
+  if (is.list(settings[["prior"]])) {
+    settings$prior <- toString(paste(names(settings$prior), "=", settings$prior))
+  }
   settings <- c(settings, settings$model[c("main.nqtl", "mean.nqtl", "max.nqtl", "depen", "contrast")])
   facts(Filter(function(value) is.atomic(value) && length(value) <= 3, settings))
 }
@@ -95,13 +108,20 @@ report_figures <- function(fit) {
   list(
     html_figure("Effects with their 95% intervals along the genome.", 380, plot(fit)),
     if (inherits(fit, "qb")) {
-      html_figure("Evidence for a QTL at each locus.", 380, plot(qb.scanone(fit, type.scan = "2logBF"), main = ""))
+      html_figure(
+        "Evidence for a QTL at each locus.", 380, plot(qb.scanone(fit, type.scan = "2logBF"), main = "")
+      )
     },
-    if (any(effects$type != "main")) html_figure("The QTL and their interactions.", 480, qb.network(fit, main = ""), 600),
+    if (any(effects$type != "main")) {
+      html_figure("The QTL and their interactions.", 480, qb.network(fit, main = ""), 600)
+    },
     if (length(largest)) {
       shape <- c(ceiling(length(largest) / 3), min(3, length(largest)))
       code <- function() with_panels(shape, for (row in sort(largest)) qb.effectplot(fit, row))
-      html_figure("The trait by genotype at the largest effects, with two standard errors.", 330 * shape[1], code(), 317 * shape[2])
+      html_figure(
+        "The trait by genotype at the largest effects, with two standard errors.", 330 * shape[1], code(),
+        317 * shape[2]
+      )
     }
   )
 }
@@ -109,13 +129,18 @@ report_figures <- function(fit) {
 report_diagnostics <- function(fit) {
   residual_plot <- function() {
     labels <- list(xlab = "Fitted value", ylab = paste(fit$problem$trait, "less fitted value"))
-    open_plot(c(labels, list(x = fitted(fit), y = fit$problem$y - fitted(fit), type = "p", col = palette_colours[1])))
+    open_plot(
+      c(labels, list(x = fitted(fit), y = fit$problem$y - fitted(fit), type = "p", col = palette_colours[1]))
+    )
     graphics::abline(h = 0, lty = 2)
   }
   list(
     html_figure("Residuals against fitted values.", 340, residual_plot(), 600),
     if (inherits(fit, "qb.glm")) {
-      list(htmltools::tags$h3("Steps of the search"), html_table(utils::head(fit$trace[c("pass", "action", "term")], 100)))
+      list(
+        htmltools::tags$h3("Steps of the search"),
+        html_table(utils::head(fit$trace[c("pass", "action", "term")], 100))
+      )
     } else {
       html_figure("Convergence.", 480, plot(fit, "convergence"))
     }

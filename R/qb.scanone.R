@@ -140,7 +140,9 @@ scan_genome <- function(fit, options, region) {
     prior <- if (type %in% c("BF", "2logBF")) locus_prior(fit, options, region)
     scan_statistic(fit, rows, cells, summed_sets(rows, options, type), type, prior)
   }
-  kinds <- list(pos = seq_along(rows$kind), m.pos = which(rows$kind == "main"), e.pos = which(rows$kind == "epistasis"))
+  kinds <- list(
+    pos = seq_along(rows$kind), m.pos = which(rows$kind == "main"), e.pos = which(rows$kind == "epistasis")
+  )
   counts <- scan_statistic(fit, rows, cells, Filter(length, kinds), "count")
   if (!is.null(region)) values <- cbind(values, slice = cell_means(rows$partner[, "pos"], cells))
   values <- smooth_genome(values, counts[, "pos"], loci, smooth, weight)
@@ -149,7 +151,9 @@ scan_genome <- function(fit, options, region) {
 
   chr <- run_chromosomes(fit, options$chr)
   names <- make.unique(ifelse(loci$name == loci$marker, loci$name, paste0("c", loci$chr, ".", loci$name)))
-  scan <- data.frame(chr = factor(loci$chr, chr), pos = loci$pos, values, row.names = names, check.names = FALSE)
+  scan <- data.frame(
+    chr = factor(loci$chr, chr), pos = loci$pos, values, row.names = names, check.names = FALSE
+  )
   rownames(counts) <- names
   structure(
     scan[loci$chr %in% chr, ], class = c("qb.scanone", "scanone", "data.frame"), type.scan = type,
@@ -161,7 +165,9 @@ scan_genome <- function(fit, options, region) {
 
 summed_sets <- function(rows, options, type) {
   sets <- scan_sets(rows, options$scan, check_flag(options$aggregate, "aggregate"))
-  if (!length(sets)) fail("This run has none of the effects in {.arg scan}; it has {toString(colnames(rows$value))}.")
+  if (!length(sets)) {
+    fail("This run has none of the effects in {.arg scan}; it has {toString(colnames(rows$value))}.")
+  }
   total <- list(sum = sort(unique(unlist(sets))))
   switch(
     check_choice(options$sum.scan, c("yes", "no", "only"), "sum.scan"),

@@ -43,7 +43,9 @@ qb.scantwo <- function(qbObject, epistasis = TRUE, scan = list(upper = upper.sca
   check_run(qbObject, ...)
   fit <- qbObject
   scan <- by_triangle(as.list(scan), "scan")
-  type <- vapply(by_triangle(type.scan, "type.scan"), check_choice, "", setdiff(scan_types, "cellmean"), "type.scan")
+  type <- vapply(
+    by_triangle(type.scan, "type.scan"), check_choice, "", setdiff(scan_types, "cellmean"), "type.scan"
+  )
   options <- list(epistasis = epistasis, covar = covar, adjust.covar = adjust.covar, half = FALSE)
   loci <- fit$problem$layout$loci
   chr <- run_chromosomes(fit, chr)
@@ -54,7 +56,9 @@ qb.scantwo <- function(qbObject, epistasis = TRUE, scan = list(upper = upper.sca
   key <- rows$locus + as.numeric(nrow(loci)) * rows$locus2
   first <- which(!duplicated(key))
   cells <- list(at = match(key, key[first]), count = length(first))
-  two <- table_of(locus1 = rows$locus[first], locus2 = rows$locus2[first], count = tabulate(cells$at, cells$count))
+  two <- table_of(
+    locus1 = rows$locus[first], locus2 = rows$locus2[first], count = tabulate(cells$at, cells$count)
+  )
 
   prior <- if (any(type %in% c("BF", "2logBF"))) pair_prior(fit, options, two)
   for (side in names(scan)) {
@@ -66,7 +70,10 @@ qb.scantwo <- function(qbObject, epistasis = TRUE, scan = list(upper = upper.sca
   tell(title, check_flag(verbose))
   one <- qb.scanone(fit, epistasis, "full", type[["lower"]], covar, adjust.covar, smooth = 0)
   structure(
-    list(two = two, one = one$full[match(seq_len(nrow(loci)), which(loci$chr %in% one$chr))], grid = loci[c("chr", "pos")]),
+    list(
+      two = two, one = one$full[match(seq_len(nrow(loci)), which(loci$chr %in% one$chr))],
+      grid = loci[c("chr", "pos")]
+    ),
     class = "qb.scantwo", type.scan = type, scan = scan, title = title, chr = chr, niter = draw_count(fit),
     min.iter = min.iter, pheno.name = fit$problem$trait, split.chr = fit[["split.chr"]]
   )
@@ -104,7 +111,9 @@ scantwo_blocks <- function(scan, pieces, smooth, weight, min.iter = 1) {
     surface <- function(name) {
       empty <- if (isTRUE(attr(scan, "type.scan")[name] == "logposterior")) min(two[[name]]) else 0
       values <- two[[name]][rows]
-      if (smooth > 0 && attr(scan, "type.scan")[name] %in% setdiff(scan_types, c(count_types, "npar", "rss"))) {
+      if (smooth > 0 && attr(scan, "type.scan")[name] %in% setdiff(
+        scan_types, c(count_types, "npar", "rss")
+      )) {
         values <- values * two$count[rows] / (two$count[rows] + attr(scan, "niter") / 1000)
       }
       pos <- scan$grid$pos

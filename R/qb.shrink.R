@@ -174,6 +174,8 @@ shrink_problem <- function(arguments, settings) {
 }
 
 study_from <- function(data, arguments) {
-  shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step", "default_grid"), names(arguments))]
+  shared <- arguments[intersect(
+    c("epistasis", "fixcov", "intcov", "chr", "step", "default_grid"), names(arguments)
+  )]
   do.call(new_study, c(list(quote(data)), shared))
 }

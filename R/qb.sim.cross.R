@@ -49,7 +49,8 @@ qb.sim.cross <- function(len = rep(100, 20), n.mar = 11, eq.spacing = TRUE, n.in
   effects <- list(
     main = effect_matrix(qtl.main, "qtl.main", c("qtl", main), "main", NROW(pos)),
     epis = effect_matrix(
-      qtl.epis, "qtl.epis", c("qtl.a", "qtl.b", c("aa", "ad", "da", "dd")[seq_len(length(main)^2)]), "epis", NROW(pos)
+      qtl.epis, "qtl.epis", c("qtl.a", "qtl.b", c("aa", "ad", "da", "dd")[seq_len(length(main)^2)]), "epis",
+      NROW(pos)
     ),
     gbye = effect_matrix(gbye, "gbye", c("qtl", main), "GxE", NROW(pos))
   )
@@ -95,7 +96,9 @@ simulate_genotypes <- function(len, n.mar, eq.spacing, n.ind, type, pos) {
     structure(sort(c(markers, stats::setNames(pos[, 2], rownames(pos))[pos[, 1] == chr])), class = "A")
   })
   cross <- qtl::sim.cross(structure(map, class = "map"), n.ind = n.ind, type = type)
-  qtl <- if (!is.null(pos)) list(geno = unname(qtl::pull.geno(cross)[, rownames(pos), drop = FALSE]), pos = pos)
+  qtl <- if (!is.null(pos)) {
+    list(geno = unname(qtl::pull.geno(cross)[, rownames(pos), drop = FALSE]), pos = pos)
+  }
   if (!is.null(pos)) cross <- qtl::drop.markers(cross, rownames(pos))
   cross$qtl <- structure(as.list(qtl), class = c("qb.sim", "list"))
   cross
@@ -110,7 +113,8 @@ simulate_trait <- function(cross, effects, covariate, ordinal) {
   pheno <- list()
   if (!is.null(covariate)) {
     pheno <- list(fix.cov = sample(0:1, n, TRUE), random.cov = sample(0:4, n, TRUE))
-    value <- value + covariate[1] * pheno$fix.cov + stats::rnorm(5, 0, sqrt(covariate[2]))[pheno$random.cov + 1]
+    value <- value + covariate[1] * pheno$fix.cov +
+      stats::rnorm(5, 0, sqrt(covariate[2]))[pheno$random.cov + 1]
   }
   for (kind in names(effects)) for (effect in asplit(effects[[kind]], 1)) {
     value <- value + switch(

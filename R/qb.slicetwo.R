@@ -29,7 +29,9 @@ qb.slicetwo <- function(qbObject, chr, pos, type.scan = "2logBF", width = 10, ..
   one <- function(k) {
     region <- list(chr = chr[3 - k], start = pos[3 - k] - check_positive(width), end = pos[3 - k] + width)
     slice <- function(...) {
-      qb.sliceone(qbObject, region, chr = chr[k], scan = if (paired) "epistasis" else "main", sum.scan = "no", ...)
+      qb.sliceone(
+        qbObject, region, chr = chr[k], scan = if (paired) "epistasis" else "main", sum.scan = "no", ...
+      )
     }
     profile <- slice(type.scan = type.scan)
     names(profile)[3] <- type.scan
@@ -37,7 +39,9 @@ qb.slicetwo <- function(qbObject, chr, pos, type.scan = "2logBF", width = 10, ..
     means <- as.data.frame(slice(type.scan = "cellmean"))
     kept <- attributes(profile)[setdiff(names(attributes(profile)), "names")]
     table <- c(as.data.frame(profile)[1:3], effects[-c(1:2, ncol(effects))], means[-(1:2)])
-    `attributes<-`(table, c(list(names = names(table), effects = names(effects)[-c(1:2, ncol(effects))]), kept))
+    `attributes<-`(
+      table, c(list(names = names(table), effects = names(effects)[-c(1:2, ncol(effects))]), kept)
+    )
   }
   loci <- mapply(nearest_locus, list(qbObject$problem), chr, pos)
   structure(
@@ -70,14 +74,20 @@ plot.qb.slicetwo <- function(x, byrow = TRUE, figs = c("profile", "effects", "ce
     effects <- attr(slice, "effects")
     columns <- switch(
       panels$fig[i],
-      profile = names(slice)[3], effects = effects, cellmean = setdiff(names(slice)[-(1:3)], c(effects, "slice"))
+      profile = names(slice)[3], effects = effects,
+      cellmean = setdiff(names(slice)[-(1:3)], c(effects, "slice"))
     )
     if (is.null(columns)) {
       draw_genotype_means(x$observed, swap = k == 2)
       next
     }
-    label <- c(profile = attr(x, "type.scan"), effects = toString(effects), cellmean = "Cell mean")[[panels$fig[i]]]
-    draw_curves(slice, columns, NULL, list(ylab = label, xlab = sprintf("Chr %s (cM)", attr(x, "chr")[k])), col, lty, ...)
+    label <- c(
+      profile = attr(x, "type.scan"), effects = toString(effects), cellmean = "Cell mean"
+    )[[panels$fig[i]]]
+    draw_curves(
+      slice, columns, NULL, list(ylab = label, xlab = sprintf("Chr %s (cM)", attr(x, "chr")[k])), col, lty,
+      ...
+    )
     graphics::abline(v = attr(x, "pos")[k], lty = 3)
   })
   invisible(x)

@@ -6,7 +6,8 @@
 #' @inheritParams qb.shrink
 #' @param cross An R/qtl `cross`.
 #' @param pheno.col The traits: character names or integer numbers of phenotypes, or a numeric matrix or
-#'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and `pgm`.
+#'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
+#'   `pgm`.
 #' @param fitter The function that fits one trait: [qb.shrink()], [qb.glm()] or [qb.mcmc()].
 #' @param ... Further arguments of the fitter. For `plot`, graphical arguments.
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
@@ -39,9 +40,8 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
 
   size <- check_count(batch.size %||% if (job$shared) 200 else 5, arg = "batch.size")
   check_seed(seed)
-  folder <- open_folder(dir, list(cross, traits, fitter, arguments, size, if (isTRUE(seed != 0)) seed + 0), function() {
-    if (job$shared) 0 else draw_seed(seed) %% 1e9
-  })
+  inputs <- list(cross, traits, fitter, arguments, size, if (isTRUE(seed != 0)) seed + 0)
+  folder <- open_folder(dir, inputs, function() if (job$shared) 0 else draw_seed(seed) %% 1e9)
   members <- unname(split(seq_along(traits), ceiling(seq_along(traits) / size)))
   batches <- Map(function(number, members) {
     list(traits = traits[members], seeds = folder$seed + members, file = batch_file(folder$dir, number))
@@ -49,9 +49,13 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   results <- lapply(batches, function(batch) read_batch(batch$file))
   left <- vapply(results, is.null, NA)
   if (!all(left)) tell(sprintf("Resuming: %d of %d batches are done.", sum(!left), length(left)), verbose)
-  results[left] <- spread(batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !job$shared)
+  results[left] <- spread(
+    batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !job$shared
+  )
   # A worker on another machine may not have seen the folder.
-  for (k in which(left)) if (!is.null(dir) && !file.exists(batches[[k]]$file)) save_atomically(results[[k]], batches[[k]]$file)
+  for (k in which(left)) {
+    if (!is.null(dir) && !file.exists(batches[[k]]$file)) save_atomically(results[[k]], batches[[k]]$file)
+  }
   traits_result(do.call(c, results), names(traits), job$study)
 }
 
@@ -65,7 +69,9 @@ fitter_name <- function(fitter) {
 # Phenotypes by name, since their numbers change when the traits are taken out of the cross.
 named_phenotypes <- function(arguments, pheno) {
   if (!is.null(arguments$intcov)) {
-    arguments$intcov <- find_interacting(names(find_covariates(pheno, arguments$fixcov)), arguments$intcov, pheno)
+    arguments$intcov <- find_interacting(
+      names(find_covariates(pheno, arguments$fixcov)), arguments$intcov, pheno
+    )
   }
   for (arg in intersect(c("fixcov", "rancov"), names(arguments))) {
     arguments[[arg]] <- names(find_covariates(pheno, arguments[[arg]], arg))
@@ -76,7 +82,9 @@ named_phenotypes <- function(arguments, pheno) {
 
 trait_columns <- function(pheno, pheno.col, structural) {
   if (!is.null(dim(pheno.col))) {
-    if (nrow(pheno.col) != nrow(pheno)) fail("{.arg pheno.col} must have a row for each of the {nrow(pheno)} individuals.")
+    if (nrow(pheno.col) != nrow(pheno)) {
+      fail("{.arg pheno.col} must have a row for each of the {nrow(pheno)} individuals.")
+    }
     traits <- as.list(as.data.frame(pheno.col))
   } else {
     columns <- pheno.col %||% which(vapply(pheno, is.numeric, NA) & !structural)
@@ -89,11 +97,14 @@ trait_columns <- function(pheno, pheno.col, structural) {
 # What every batch needs. Mistakes in the arguments show here, and not once for each trait.
 traits_job <- function(cross, fitter, arguments) {
   fitters <- if (fitter == "qb.mcmc") c(qb.mcmc, qb.data, qb.model) else c(get(fitter))
-  check_known(arguments, setdiff(unlist(lapply(fitters, function(f) names(formals(f)))), c("x", "y", "data", "model")))
+  check_known(
+    arguments, setdiff(unlist(lapply(fitters, function(f) names(formals(f)))), c("x", "y", "data", "model"))
+  )
+  of_model <- setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))
   settings <- switch(
     fitter,
     qb.shrink = shrink_settings(c(arguments, seed = 1)), qb.glm = glm_settings(c(arguments, seed = 1)),
-    qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))]))
+    qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% of_model]))
   )
   study <- study_from(cross, c(arguments, if (fitter == "qb.mcmc") list(default_grid = mcmc_grid)))
   shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
@@ -101,7 +112,9 @@ traits_job <- function(cross, fitter, arguments) {
     study$data$geno[study$layout$chr] <- cross_with_prob(study)$geno
     study$prob <- arguments$step <- NULL
   }
-  list(study = study, fitter = fitter, arguments = arguments, settings = if (shared) settings, shared = shared)
+  list(
+    study = study, fitter = fitter, arguments = arguments, settings = if (shared) settings, shared = shared
+  )
 }
 
 # The outcome of each trait of a batch: its table of effects and its number of individuals.
@@ -110,7 +123,9 @@ fit_batch <- function(batch, job, control) {
     fit_shared_traits(batch$traits, job, control)
   } else {
     Map(function(values, seed) {
-      arguments <- list(job$study$data, pheno.col = values, seed = seed, threads = control$threads, verbose = FALSE)
+      arguments <- list(
+        job$study$data, pheno.col = values, seed = seed, threads = control$threads, verbose = FALSE
+      )
       outcome_of(trait_summary(do.call(job$fitter, c(arguments, job$arguments))))
     }, batch$traits, batch$seeds)
   }
@@ -139,18 +154,28 @@ fit_shared_traits <- function(traits, job, control) {
 traits_result <- function(outcomes, names, study) {
   failed <- !vapply(outcomes, function(outcome) is.null(outcome$error), NA)
   tables <- lapply(outcomes[!failed], function(outcome) outcome$value$effects)
-  text <- function(name) vapply(outcomes, function(x) if (length(x[[name]])) paste(x[[name]], collapse = " ") else NA_character_, "")
+  text <- function(name) {
+    vapply(
+      outcomes, function(x) if (length(x[[name]])) paste(x[[name]], collapse = " ") else NA_character_, ""
+    )
+  }
   traits <- data.frame(
-    trait = names, nobs = NA_integer_, n.selected = NA_integer_, error = text("error"), warning = text("warnings"),
+    trait = names, nobs = NA_integer_, n.selected = NA_integer_, error = text("error"),
+    warning = text("warnings"),
     row.names = NULL
   )
   traits$nobs[!failed] <- vapply(outcomes[!failed], function(outcome) outcome$value$nobs, 0L)
   traits$n.selected[!failed] <- vapply(tables, nrow, 0L)
   if (all(failed)) fail("No trait could be mapped. The first error was: {traits$error[1]}")
-  if (any(failed)) caution("{sum(failed)} trait{?s} could not be mapped ({some_of(names[failed])}); see `summary()`.")
+  if (any(failed)) {
+    caution("{sum(failed)} trait{?s} could not be mapped ({some_of(names[failed])}); see `summary()`.")
+  }
   warned <- names[!is.na(traits$warning)]
-  if (length(warned)) caution("{length(warned)} trait{?s} gave warnings ({some_of(warned)}); see `summary()`.")
+  if (length(warned)) {
+    caution("{length(warned)} trait{?s} gave warnings ({some_of(warned)}); see `summary()`.")
+  }
   structure(class = "qb.traits", list(
-    format = fit_format, effects = stack_effects(tables, "trait", names[!failed]), traits = traits, loci = study$layout$loci
+    format = fit_format, effects = stack_effects(tables, "trait", names[!failed]), traits = traits,
+    loci = study$layout$loci
   ))
 }

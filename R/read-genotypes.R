@@ -48,14 +48,18 @@ read_genotypes <- function(part, on_x, options) {
   # A male's one X allele counts as homozygous.
   if (!four_way && is.null(given)) codes[, on_x] <- sub("^([A-X])Y$", "\\1\\1", codes[, on_x])
   counts <- sort(table(codes), decreasing = TRUE)
-  scheme <- given %||% if (!four_way) guess_scheme(counts) else if ("AC" %in% codes) c("AC", "BC", "AD", "BD") else 1:14
+  four <- if ("AC" %in% codes) c("AC", "BC", "AD", "BD") else 1:14
+  scheme <- given %||% if (four_way) four else guess_scheme(counts)
   numbers <- matrix(match(codes, scheme, incomparables = NA), nrow(codes))
   refuse <- function(wrong, problem, cure) fail_at(part$cells, wrong, part$names, part$file, problem, cure)
   refuse(
-    is.na(numbers) & !is.na(codes), sprintf("is not one of the genotype codes %s", toString(stats::na.omit(scheme))),
-    "Correct it, add it to `na.strings`, or give the codes in `genotypes`. Codes must tell the parental lines apart."
+    is.na(numbers) & !is.na(codes),
+    sprintf("is not one of the genotype codes %s", toString(stats::na.omit(scheme))),
+    "Correct it, add it to `na.strings`, or give the codes of the parental lines in `genotypes`."
   )
-  if (four_way) return(list(numbers = numbers, crosstype = "4way", notes = "Read a four-way cross (`crosstype`)."))
+  if (four_way) {
+    return(list(numbers = numbers, crosstype = "4way", notes = "Read a four-way cross (`crosstype`)."))
+  }
   two_parent_genotypes(numbers, scheme, on_x & !all(on_x), options, refuse)
 }
 
@@ -63,7 +67,11 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   counts <- tabulate(numbers[, !on_x], 5)
   common <- sort(order(-counts[1:3])[1:2])
   rare <- matrix(!numbers %in% c(NA, common), nrow(numbers)) & !rep(on_x, each = nrow(numbers))
-  type <- options$crosstype %||% if (sum(rare) > 0.03 * sum(counts)) "f2" else two_genotype_type(scheme, common)
+  type <- options$crosstype %||% if (sum(rare) > 0.03 * sum(counts)) {
+    "f2"
+  } else {
+    two_genotype_type(scheme, common)
+  }
   alleles <- if (all(grepl("^[A-Z]+$", scheme[c(1, 3)]))) substr(scheme[c(1, 3)], 1, 1) else c("A", "B")
   meanings <- c("AA", "AB", "BB", "not BB", "not AA")
   if (!type %in% c("f2", "bcsft")) {
@@ -92,7 +100,8 @@ two_genotype_type <- function(scheme, common) {
   type <- if (2 %in% common) "bc" else "riself"
   caution(
     "The two genotypes {.val {scheme[common]}} could be those of a backcross or of inbred lines, and were",
-    "read as {.val {type}}. Settle it with {.arg crosstype}: \"bc\", \"riself\", \"risib\", \"dh\" or \"haploid\"."
+    "read as {.val {type}}. Settle it with {.arg crosstype}:",
+    "\"bc\", \"riself\", \"risib\", \"dh\" or \"haploid\"."
   )
   type
 }

@@ -2,7 +2,8 @@
 # its columns, and its `file`.
 
 missing_spellings <- c(
-  "", "-", "--", "NA", "N/A", "N.A.", "<NA>", "#N/A", "#NV", "NAN", "NULL", ".", "?", "??", "*", "MISSING", "./.", "-/-"
+  "", "-", "--", "NA", "N/A", "N.A.", "<NA>", "#N/A", "#NV", "NAN", "NULL", ".", "?", "??", "*", "MISSING",
+  "./.", "-/-"
 )
 
 is_missing <- function(cells, options) {
@@ -11,7 +12,10 @@ is_missing <- function(cells, options) {
 }
 
 new_part <- function(sheet, rows, columns) {
-  list(cells = sheet$cells[rows, columns, drop = FALSE], names = unname(sheet$cells[1, columns]), file = sheet$file)
+  list(
+    cells = sheet$cells[rows, columns, drop = FALSE], names = unname(sheet$cells[1, columns]),
+    file = sheet$file
+  )
 }
 
 rotated <- function(sheet) {
@@ -92,7 +96,9 @@ join_phenotypes <- function(parts, sheet, options) {
   added <- new_part(sheet, -1, TRUE)
   own <- identifiers(parts$pheno, id, options)
   other <- identifiers(added, id, options)
-  if (!any(own %in% other)) fail("No id is in both files: one has {some_of(own, 3)}, the other {some_of(other, 3)}.")
+  if (!any(own %in% other)) {
+    fail("No id is in both files: one has {some_of(own, 3)}, the other {some_of(other, 3)}.")
+  }
   everyone <- union(own, other)
   aligned <- function(part, ids) {
     part$cells <- part$cells[match(everyone, ids), , drop = FALSE]
@@ -100,7 +106,9 @@ join_phenotypes <- function(parts, sheet, options) {
     part
   }
   alone <- function(ids, lacks) {
-    if (length(ids)) sprintf("Kept %s with no %s (%s).", count_of(length(ids), "individual"), lacks, some_of(ids))
+    if (length(ids)) {
+      sprintf("Kept %s with no %s (%s).", count_of(length(ids), "individual"), lacks, some_of(ids))
+    }
   }
   parts$notes <- c(
     parts$notes, sheet$notes, sprintf("Matched the files by \"%s\" (`id`).", id),
@@ -110,7 +118,8 @@ join_phenotypes <- function(parts, sheet, options) {
   parts$pheno <- aligned(parts$pheno, own)
   parts$added <- aligned(added, other)
   absent <- !everyone %in% other
-  parts$added$cells[absent, tolower(added$names) == id] <- parts$pheno$cells[absent, tolower(parts$pheno$names) == id]
+  parts$added$cells[absent, tolower(added$names) == id] <-
+    parts$pheno$cells[absent, tolower(parts$pheno$names) == id]
   replace(parts, "id", id)
 }
 

@@ -36,7 +36,9 @@ read_workbook <- function(file, sheet) {
   sheets <- readxl::excel_sheets(file)
   list(
     cells = matrix(as.character(unlist(table, use.names = FALSE)), nrow(table)),
-    notes = if (is.null(sheet) && length(sheets) > 1) sprintf("Read the first sheet, \"%s\" (`sheet`).", sheets[1])
+    notes = if (is.null(sheet) && length(sheets) > 1) {
+      sprintf("Read the first sheet, \"%s\" (`sheet`).", sheets[1])
+    }
   )
 }
 
@@ -57,9 +59,13 @@ read_lines <- function(file, encoding) {
   used <- encoding %||% guess_encoding(bytes)
   text <- tryCatch(iconv(list(bytes), used, "UTF-8"), error = function(error) NA)
   if (is.na(text) || !validUTF8(text)) {
-    fail("{.file {basename(file)}} is not text in {.val {used}}. Give its {.arg encoding}, or save it as CSV.")
+    fail(
+      "{.file {basename(file)}} is not text in {.val {used}}. Give its {.arg encoding}, or save it as CSV."
+    )
   }
-  lines <- strsplit(gsub("\r\n?", "\n", gsub("[\ufeff\u001a]", "", text), perl = TRUE), "\n", fixed = TRUE)[[1]]
+  lines <- strsplit(
+    gsub("\r\n?", "\n", gsub("[\ufeff\u001a]", "", text), perl = TRUE), "\n", fixed = TRUE
+  )[[1]]
   guessed <- is.null(encoding) && used != "UTF-8"
   list(lines = lines, notes = if (guessed) sprintf("Took the text to be %s (`encoding`).", used))
 }
@@ -74,7 +80,8 @@ guess_separator <- function(lines) {
   }
   candidates <- c("\t", ";", ",", "|")
   scores <- vapply(candidates, support, 0)
-  if (max(scores) > 1 + length(lines) / 4) candidates[which.max(scores)] else if (support(" ") > 2) " " else ","
+  if (max(scores) > 1 + length(lines) / 4) return(candidates[which.max(scores)])
+  if (support(" ") > 2) " " else ","
 }
 
 read_delimited <- function(file, options) {
@@ -86,7 +93,9 @@ read_delimited <- function(file, options) {
   sep <- c(options$sep, declared, guess_separator(lines))[1]
   unbalanced <- cumsum(nchar(lines) - nchar(gsub("\"", "", lines, fixed = TRUE))) %% 2 == 1
   if (unbalanced[length(lines)]) {
-    fail("A quotation mark in row {max(0, which(!unbalanced)) + 1} of {.file {basename(file)}} is never closed.")
+    fail(
+      "A quotation mark in row {max(0, which(!unbalanced)) + 1} of {.file {basename(file)}} is never closed."
+    )
   }
   parse <- function(reader, ...) {
     connection <- textConnection(lines, encoding = "UTF-8")
@@ -95,7 +104,9 @@ read_delimited <- function(file, options) {
   }
   lengths <- pmax(1, stats::na.omit(parse(utils::count.fields)))
   values <- parse(scan, what = "", na.strings = character(), quiet = TRUE, encoding = "UTF-8")
-  if (length(values) != sum(lengths)) fail("The quotation marks of {.file {basename(file)}} cannot be followed.")
+  if (length(values) != sum(lengths)) {
+    fail("The quotation marks of {.file {basename(file)}} cannot be followed.")
+  }
   cells <- matrix("", length(lengths), max(lengths))
   cells[cbind(rep(seq_along(lengths), lengths), sequence(lengths))] <- values
   note <- if (is.null(options$sep) && sep != ",") sprintf("Cells are separated by %s (`sep`).", deparse(sep))
@@ -120,7 +131,9 @@ trim_sheet <- function(cells, skip, file) {
     if (is.null(skip) && any(counts[above] > 0)) {
       sprintf("Skipped %s above the table (`skip`).", count_of(sum(above), "row"))
     },
-    if (any(counts[below] > 0)) sprintf("Skipped the note below the table, \"%s\".", first[below & counts > 0][1]),
+    if (any(counts[below] > 0)) {
+      sprintf("Skipped the note below the table, \"%s\".", first[below & counts > 0][1])
+    },
     if (inner) sprintf("Skipped %s.", count_of(inner, "empty row"))
   ))
 }
@@ -136,7 +149,8 @@ check_row_lengths <- function(cells, lengths, file) {
   odd <- which(lengths < needed | extra)[1]
   if (!is.na(odd)) {
     fail(
-      "Row {place[[1]][odd]} of {.file {file}} has {lengths[odd]} cell{?s}, but the table has {needed} columns.",
+      "Row {place[[1]][odd]} of {.file {file}} has {lengths[odd]} cell{?s}, but the table has",
+      "{needed} columns.",
       "Add or remove a cell there, or check {.arg sep}."
     )
   }

@@ -35,7 +35,9 @@ read_phenotypes <- function(part, options) {
     stray <- is.na(numbers) & !missing
     is_text <- name %in% options$text
     if (!any(stray) && !is_text) return(numbers)
-    numeric <- grepl("^[^[:alpha:]]*[0-9][^[:alpha:]]*$", cells) & !grepl("[0-9][-/:.][0-9]+[-/:.][0-9]", cells)
+    numeric <- grepl("^[^[:alpha:]]*[0-9][^[:alpha:]]*$", cells) & !grepl(
+      "[0-9][-/:.][0-9]+[-/:.][0-9]", cells
+    )
     if (!is_text && !tolower(name) %in% c("id", options$id) && mean(numeric[!missing]) >= 0.5) {
       cure <- "Correct it, add it to `na.strings`, check `dec`, or name the column in `text`."
       fail_at(cells, stray, name, part$file, "is not a number", cure)
@@ -51,13 +53,17 @@ check_sex <- function(pheno) {
   sex <- pheno[tolower(names(pheno)) == "sex"]
   values <- tolower(stats::na.omit(unique(unlist(lapply(sex, as.character)))))
   if (!all(values %in% 0:1) && (!all(grepl("^[fm]", values)) || anyDuplicated(substr(values, 1, 1)))) {
-    fail("Sex has the values {some_of(values)}. For the X chromosome, code it as f and m, or 0 (female) and 1.")
+    fail(
+      "Sex has the values {some_of(values)}. For the X chromosome, code it as f and m, or 0 (female) and 1."
+    )
   }
 }
 
 placeholder_notes <- function(pheno) {
   holds <- vapply(pheno, function(x) is.numeric(x) && any(x %in% c(-99, -999, -9999)), NA)
   if (any(holds)) {
-    sprintf("Kept -99 or the like in %s; if it means missing, add it to `na.strings`.", some_of(names(pheno)[holds]))
+    sprintf(
+      "Kept -99 or the like in %s; if it means missing, add it to `na.strings`.", some_of(names(pheno)[holds])
+    )
   }
 }

@@ -6,7 +6,9 @@ scan_types <- c(
   "npar", "rss"
 )
 
-cell_means <- function(values, cells) sum_by(values, cells$at, cells$count) / pmax(1, tabulate(cells$at, cells$count))
+cell_means <- function(values, cells) {
+  sum_by(values, cells$at, cells$count) / pmax(1, tabulate(cells$at, cells$count))
+}
 
 # A matrix with a row for each cell and a column for each of the `sets` of effects. `cells` has each
 # row's cell `at` and their `count`. `prior(set)` is the prior probability of such an effect in each cell.
@@ -18,7 +20,9 @@ scan_statistic <- function(fit, rows, cells, sets, type, prior) {
   } else {
     variance_statistic(fit, rows, cells, type)
   }
-  matrix(vapply(sets, statistic, numeric(cells$count)), cells$count, length(sets), FALSE, list(NULL, names(sets)))
+  matrix(
+    vapply(sets, statistic, numeric(cells$count)), cells$count, length(sets), FALSE, list(NULL, names(sets))
+  )
 }
 
 count_statistic <- function(fit, rows, cells, set, type, prior) {
@@ -82,7 +86,9 @@ neighbour_sums <- function(values) {
 smooth_values <- function(values, count, smooth, weight, pos, pos2 = NULL) {
   if (smooth == 0) return(values)
   attenuates <- weight %in% c("atten", "ratten")
-  along <- function(x, pos) if (attenuates) attenuation_kernel(pos, smooth, weight) %*% x else neighbour_sums(x)
+  along <- function(x, pos) {
+    if (attenuates) attenuation_kernel(pos, smooth, weight) %*% x else neighbour_sums(x)
+  }
   spread <- function(x) if (is.null(pos2)) along(x, pos) else t(along(t(along(x, pos)), pos2))
   weights <- array(switch(weight, sqrt = sqrt(count), count = count, 1), dim(values))
   total <- spread(weights)

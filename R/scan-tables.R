@@ -53,7 +53,8 @@ qtl_rows <- function(fit, partners = NULL, adjusted = covar.mean(fit)) {
       sums <- gather(values, table$draw, table$locus, table$covariate == k)
       `colnames<-`(sums, paste0(colnames(sums), ".", colnames(covariates$x)[column]))
     }
-    rows$value[, main] <- rows$value[, main] + (adjusted[[column]] - covariates$centre[column]) * part(table$value)
+    rows$value[, main] <- rows$value[, main] +
+      (adjusted[[column]] - covariates$centre[column]) * part(table$value)
     rows <- add_columns(rows, "GxE", part(table$value), part(table$variance))
   }
   rows

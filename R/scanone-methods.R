@@ -20,7 +20,10 @@ summary.qb.scanone <- function(object, chr = NULL, threshold = 0, sort = "no", n
       rows[scan_centre(object$pos[rows], density[rows, name], peak, attr(object, "center.type"))]
     }
     centres <- vapply(colnames(density), centre, 0L)
-    c(sum(attr(object, "nqtl")[rownames(object)[rows]]), object$pos[centres], values[cbind(centres[read_at], seq_along(columns))])
+    c(
+      sum(attr(object, "nqtl")[rownames(object)[rows]]), object$pos[centres],
+      values[cbind(centres[read_at], seq_along(columns))]
+    )
   }
   table <- t(vapply(pieces, one, numeric(1 + ncol(density) + length(columns))))
   colnames(table) <- c("n.qtl", colnames(density), columns)
@@ -94,7 +97,9 @@ draw_curves <- function(scan, columns, chr, labels, col = NULL, lty = 1, add = F
   scan <- scan[scan$chr %in% axis$chr, c("chr", "pos", columns)]
   usual <- c(type_colours, sum = "grey65")
   if (!is.null(names(col))) col <- c(col, usual)[columns]
-  if (is.null(col)) col <- if (all(columns %in% names(usual))) usual[columns] else colours_for(length(columns))
+  if (is.null(col)) {
+    col <- if (all(columns %in% names(usual))) usual[columns] else colours_for(length(columns))
+  }
   col <- rep_len(col, length(columns))
   lty <- rep_len(lty + (seq_along(columns) - 1) %/% length(palette_colours), length(columns))
   if (!add) {
@@ -122,7 +127,9 @@ plot.qb.sliceone <- function(x, ..., scan = NULL, auto.par = TRUE) {
   panels <- split(columns, sort(rep_len(seq_len(sqrt(length(columns))), length(columns))))
   with_panels(if (check_flag(auto.par)) length(panels) else 1, for (panel in panels) {
     genotype <- substring(panel[1], nchar(panel[1]) / 2 + 1)
-    defaults <- list(x, scan = panel, scan.name = paste(genotype, "in the slice"), ylim = range(as.data.frame(x)[columns]))
+    defaults <- list(
+      x, scan = panel, scan.name = paste(genotype, "in the slice"), ylim = range(as.data.frame(x)[columns])
+    )
     do.call(plot.qb.scanone, utils::modifyList(defaults, list(...)))
   })
   invisible(x)

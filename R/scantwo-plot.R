@@ -13,10 +13,14 @@ plot.qb.scantwo <- function(x, chr = NULL, smooth = 3, main = attr(x, "pheno.nam
   sides <- c(upper = "upper", lower = "lower")
   scales <- lapply(sides, function(side) {
     values <- unlist(lapply(blocks, `[[`, side))
-    colour_scale(if (is.null(offset)) values else c(min(0, sign(values)), 1) * by_triangle(offset, "offset")[[side]], side)
+    colour_scale(
+      if (is.null(offset)) values else c(min(0, sign(values)), 1) * by_triangle(offset, "offset")[[side]],
+      side
+    )
   })
 
-  open_genome_square(axis, list(main = main, xaxs = "i", yaxs = "i", xlim = axis$limits + c(-2, 0.25 * diff(axis$limits)),
+  open_genome_square(axis, list(main = main, xaxs = "i", yaxs = "i", xlim = axis$limits +
+    c(-2, 0.25 * diff(axis$limits)),
                                 ylim = axis$limits + c(-2, 2), bty = "n"), shade = FALSE, ...)
   edges <- function(loci) {
     at <- axis$at(x$grid$chr[loci], x$grid$pos[loci]) + 1e-6 * seq_along(loci)
@@ -51,9 +55,16 @@ colour_scale <- function(values, side) {
     ends <- c(-1, 1) * max(abs(ends))
     ramp <- c(palette_colours[1], "white", palette_colours[2])
   } else {
-    ramp <- if (side == "upper") c("white", palette_colours[2], "#5A2400") else c("white", palette_colours[1], "#00263D")
+    ramp <- if (side == "upper") {
+      c("white", palette_colours[2], "#5A2400")
+    } else {
+      c("white", palette_colours[1], "#00263D")
+    }
   }
-  list(breaks = seq(ends[1], ends[2] + (ends[1] == ends[2]), length.out = 66), colours = grDevices::colorRampPalette(ramp)(65))
+  list(
+    breaks = seq(ends[1], ends[2] + (ends[1] == ends[2]), length.out = 66),
+    colours = grDevices::colorRampPalette(ramp)(65)
+  )
 }
 
 # A vertical key in the right fifth of the plot, starting at the height `bottom` of 1.
@@ -80,7 +91,9 @@ plot_scantwo_slice <- function(scan, chr, slice, smooth, weight, show.locus, ...
   other <- c(two$locus2, two$locus1)
   own <- c(two$locus1, two$locus2)
   weights <- rep(two$count, 2) * (other %in% region)
-  sums <- sum_by(weights * cbind(count = 1 + 0 * own, value = two[[side]], slice = grid$pos[other]), own, nrow(grid))
+  sums <- sum_by(
+    weights * cbind(count = 1 + 0 * own, value = two[[side]], slice = grid$pos[other]), own, nrow(grid)
+  )
   means <- sums[, -1, drop = FALSE] / pmax(1, sums[, "count"])
   means <- smooth_genome(means, sums[, "count"], grid, smooth, check_choice(weight, smoothing_weights))
   means[sums[, "count"] == 0, "slice"] <- NA

@@ -43,7 +43,9 @@ shrink_fields <- function(problem, target, raw, settings, control) {
   scale <- unit * term_scale(problem, terms)
   fit <- c(raw[intersect(c("bound", "converged", "stored"), names(raw))], list(
     settings = settings, terms = terms, mean = posterior$mean * scale, sd = posterior$sd * scale,
-    fixed = table_of(mean = posterior$fixed_mean * fixed_scale + shift, sd = posterior$fixed_sd * fixed_scale),
+    fixed = table_of(
+      mean = posterior$fixed_mean * fixed_scale + shift, sd = posterior$fixed_sd * fixed_scale
+    ),
     sigma = unit * sqrt(posterior$residual_variance), cuts = posterior$cuts
   ))
   fit <- with_fitted_values(fit, problem, target$centre + unit * (target$y - posterior$residual))
@@ -58,7 +60,9 @@ shrink_fields <- function(problem, target, raw, settings, control) {
   }
 
   estimates <- fitted_estimates(fit)
-  if (settings$prior == "ssvs") fit$inclusion <- stats::setNames(posterior$inclusion, term_names(problem, terms))
+  if (settings$prior == "ssvs") {
+    fit$inclusion <- stats::setNames(posterior$inclusion, term_names(problem, terms))
+  }
   chosen <- raw[["chosen"]] %||% if (settings$prior == "ssvs") {
     which(posterior$inclusion > 0.5)
   } else {
@@ -99,7 +103,9 @@ run_gibbs <- function(problem, settings, control) {
     3 * (bytes * (5 + ncol(problem$covariates$x)) + 1e6 * settings$draws.mb), "The draws",
     "Lower `n.iter` or `draws.mb`"
   )
-  raw <- run_chains("shrink_mcmc", core_problem(problem), settings, control, "Gibbs sweeps", chain_length(settings))
+  raw <- run_chains(
+    "shrink_mcmc", core_problem(problem), settings, control, "Gibbs sweeps", chain_length(settings)
+  )
   raw$posterior <- pool_posteriors(lapply(raw$chains, `[[`, "posterior"))
   raw$draws <- lapply(raw$chains, `[[`, "draws")
   raw

@@ -33,7 +33,9 @@ moving_model <- function(problem, settings, control) {
   layout <- problem$layout
   chromosomes <- split(seq_len(nrow(layout$loci)), factor(layout$loci$chr, layout$chr))
   span <- vapply(chromosomes, function(loci) diff(range(layout$loci$pos[loci])), 0)
-  counts <- settings$n.loci %||% pmin(pmax(2, ceiling(span / moving_spacing)), ceiling(lengths(chromosomes) / 2))
+  counts <- settings$n.loci %||% pmin(
+    pmax(2, ceiling(span / moving_spacing)), ceiling(lengths(chromosomes) / 2)
+  )
   if (!length(counts) %in% c(1, length(span)) || any(counts > lengths(chromosomes))) {
     fail(
       "{.arg n.loci} must be one number, or one for each of the {length(span)} chromosomes, and not above",
@@ -80,7 +82,9 @@ nearby_effects <- function(problem, samples, terms) {
   place <- rows_of(problem$layout$loci, columns$locus)
   kind <- paste(place$chr, columns$contrast)
   owner <- vapply(seq_along(kind), function(column) {
-    distance <- ifelse(kind[terms$column] == kind[column], abs(place$pos[terms$column] - place$pos[column]), Inf)
+    distance <- ifelse(
+      kind[terms$column] == kind[column], abs(place$pos[terms$column] - place$pos[column]), Inf
+    )
     which.min(c(group_radius, distance)) - 1L
   }, 0L)[effects$column]
   one <- function(k) sum_by(effects$value[owner == k], effects$draw[owner == k], count)

@@ -33,7 +33,8 @@ shrink_choices <- function(arguments) {
 }
 
 check_moving <- function(arguments, prior) {
-  if (prior == "ssvs" || check_flag(arguments$epistasis %||% FALSE, "epistasis") || !is.null(arguments$intcov)) {
+  if (prior == "ssvs" || check_flag(arguments$epistasis %||% FALSE, "epistasis") ||
+    !is.null(arguments$intcov)) {
     fail(
       "{.arg moving} loci have main effects only, under the EBL, BL or BAS prior. Leave out SSVS,",
       "{.arg epistasis} and {.arg intcov}, or use `qb.mcmc()`, whose QTL move and interact."

@@ -21,7 +21,9 @@ can_fork <- function() {
 spread <- function(chunks, work, arguments, control, task = "Running", fork = FALSE) {
   signal <- if (isNamespaceLoaded("progressr")) progressr::progressor(length(chunks))
   if (future_workers() > 0 && length(chunks) > 1) {
-    if (!requireNamespace("future.apply", quietly = TRUE)) fail("A `future` plan needs the future.apply package.")
+    if (!requireNamespace("future.apply", quietly = TRUE)) {
+      fail("A `future` plan needs the future.apply package.")
+    }
     withr::local_options(future.globals.maxSize = Inf)
     return(future.apply::future_lapply(
       chunks, run_on_worker, work, arguments, signal, options()["qtlbayes.max.gb"], Sys.info()[["nodename"]],
@@ -44,10 +46,14 @@ spread <- function(chunks, work, arguments, control, task = "Running", fork = FA
 }
 
 run_forked <- function(chunks, one, cores) {
-  results <- suppressWarnings(parallel::mclapply(chunks, one, mc.cores = cores, mc.preschedule = FALSE, mc.set.seed = FALSE))
+  results <- suppressWarnings(
+    parallel::mclapply(chunks, one, mc.cores = cores, mc.preschedule = FALSE, mc.set.seed = FALSE)
+  )
   for (result in results) {
     if (inherits(result, "try-error")) stop(attr(result, "condition"))
-    if (is.null(result)) fail("A forked process ended without a result, perhaps out of memory. Use `threads = 1`.")
+    if (is.null(result)) {
+      fail("A forked process ended without a result, perhaps out of memory. Use `threads = 1`.")
+    }
   }
   results
 }

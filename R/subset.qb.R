@@ -24,8 +24,11 @@ subset.qb <- function(x, nqtl = 1, pattern = NULL, exact = FALSE, chr = NULL, re
   if (length(pattern)) run_chromosomes(x, unique(pattern))
   found <- draw_patterns(x, FALSE)$chr
   nqtl <- max(check_count(nqtl, 0), length(pattern))
-  draws <- which(holds_pattern(found, as.character(pattern)) & (lengths(found) == nqtl | (!check_flag(exact) & lengths(found) > nqtl)))
-  if (!length(draws)) fail("No draw has that {.arg nqtl} and {.arg pattern}. Ask for less, or use `nqtl = 0`.")
+  enough <- if (check_flag(exact)) lengths(found) == nqtl else lengths(found) >= nqtl
+  draws <- which(holds_pattern(found, as.character(pattern)) & enough)
+  if (!length(draws)) {
+    fail("No draw has that {.arg nqtl} and {.arg pattern}. Ask for less, or use `nqtl = 0`.")
+  }
 
   x$chr <- run_chromosomes(x, chr)
   kept <- x$problem$layout$loci$chr %in% x$chr & within_regions(x, region, check_flag(offset))

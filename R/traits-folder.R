@@ -12,7 +12,9 @@ batch_file <- function(dir, number) if (!is.null(dir)) file.path(dir, sprintf("b
 
 # A batch that is absent or damaged is NULL, and is fitted again.
 read_batch <- function(file) {
-  if (!is.null(file) && file.exists(file)) tryCatch(suppressWarnings(readRDS(file)), error = function(error) NULL)
+  if (!is.null(file) && file.exists(file)) {
+    tryCatch(suppressWarnings(readRDS(file)), error = function(error) NULL)
+  }
 }
 
 # Functions are left out, since the bytes of a family's differ from one session to the next.
@@ -29,7 +31,9 @@ open_folder <- function(dir, inputs, new_seed) {
   if (is.null(dir)) return(list(dir = NULL, seed = new_seed()))
   if (!is.character(dir) || length(dir) != 1 || is.na(dir)) fail("{.arg dir} must be the name of a folder.")
   dir.create(dir, showWarnings = FALSE, recursive = TRUE)
-  if (!dir.exists(dir) || file.access(dir, 2) != 0) fail("{.arg dir} cannot be written at {.val {dir}}. Choose another.")
+  if (!dir.exists(dir) || file.access(dir, 2) != 0) {
+    fail("{.arg dir} cannot be written at {.val {dir}}. Choose another.")
+  }
   file <- file.path(dir, "manifest.rds")
   run <- list(format = fit_format, fingerprint = fingerprint(inputs))
   manifest <- read_batch(file)
@@ -38,7 +42,9 @@ open_folder <- function(dir, inputs, new_seed) {
     save_atomically(manifest, file)
   }
   if (!is.list(manifest) || !identical(manifest[names(run)], run)) {
-    fail("{.arg dir} holds a run with different data or settings. Repeat that call exactly, or use a new folder.")
+    fail(
+      "{.arg dir} holds a run with different data or settings. Repeat that call exactly, or use a new folder."
+    )
   }
   list(dir = normalizePath(dir), seed = manifest$seed)
 }

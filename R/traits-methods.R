@@ -15,7 +15,8 @@ print.qb.traits <- function(x, ...) {
   failed <- which(!is.na(traits$error))
   writeLines(sprintf(
     "%s: %s in %d of them%s", count_of(nrow(traits), "trait"), count_of(nrow(x$effects), "effect"),
-    sum(traits$n.selected > 0, na.rm = TRUE), if (length(failed)) sprintf("; %d failed", length(failed)) else ""
+    sum(traits$n.selected > 0, na.rm = TRUE),
+    if (length(failed)) sprintf("; %d failed", length(failed)) else ""
   ))
   counts <- hotspot_counts(x, 10)
   counts <- counts[order(-counts$traits), ]
@@ -41,7 +42,10 @@ hotspot_counts <- function(x, window) {
     ends <- range(x$loci$pos[x$loci$chr == chr])
     pos <- unique(c(seq(ends[1], ends[2]), ends[2]))
     own <- rows_of(found, found$chr == chr)
-    data.frame(chr, pos, traits = vapply(pos, function(at) length(unique(own$trait[abs(own$pos - at) <= window / 2])), 0))
+    data.frame(
+      chr, pos,
+      traits = vapply(pos, function(at) length(unique(own$trait[abs(own$pos - at) <= window / 2])), 0)
+    )
   }))
 }
 
@@ -60,10 +64,15 @@ plot.qb.traits <- function(x, chr = NULL, window = 10, ...) {
   graphics::par(mar = c(1.5, left, 1, 1))
   draw_curves(counts, "traits", chr, list(ylab = "Traits", xlab = "", ylim = c(0, max(1, counts$traits))))
   graphics::par(mar = c(4, left, 1.5, 1))
-  open_genome_plot(axis, list(ylim = c(length(names), 1), yaxt = if (few) "n" else "s", ylab = if (few) "" else "Trait number"), ...)
+  open_genome_plot(
+    axis,
+    list(ylim = c(length(names), 1), yaxt = if (few) "n" else "s", ylab = if (few) "" else "Trait number"),
+    ...
+  )
   if (few) graphics::axis(2, seq_along(names), strtrim(names, 33), las = 1, cex.axis = 0.6, gap.axis = 0)
   graphics::points(
-    axis$at(found$chr, found$pos), match(found$trait, names), pch = 16, cex = if (few) 0.9 else 0.4, col = type_colours[found$type]
+    axis$at(found$chr, found$pos), match(found$trait, names), pch = 16, cex = if (few) 0.9 else 0.4,
+    col = type_colours[found$type]
   )
   types <- intersect(names(type_colours), found$type)
   if (length(types) > 1) top_legend(types, col = type_colours[types], pch = 16)

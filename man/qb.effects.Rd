@@ -32,7 +32,8 @@ A data frame with one row for each selected genetic effect, and no rows if there
    \code{estimate}, \code{std.error} \tab the effect and its posterior standard deviation \cr
    \code{conf.low}, \code{conf.high} \tab its 95\% interval \cr
    \code{marker}, \code{marker2} \tab the nearest markers \cr
-   \code{pos.low}, \code{pos.high}, \code{pos2.low}, \code{pos2.high} \tab intervals for the positions: 1.5-LOD support, or 95\% of the posterior where positions are sampled \cr
+   \code{pos.low}, \code{pos.high}, \code{pos2.low}, \code{pos2.high} \tab intervals for the positions: 1.5-LOD support, or 95\% \cr
+   of the posterior where positions are sampled \tab  \cr
    \code{var.explained} \tab the share of the trait's variance that the effect would explain alone \cr
    \code{lod}, \code{p.value} \tab the evidence for the effect given the other selected ones \cr
    \code{probability} \tab its posterior probability of inclusion, where the model has one \cr

@@ -19,10 +19,14 @@ qb.coda(
 
 \item{element}{A string. The tables of samples are qtlbim's:\tabular{lll}{
    \code{element} \tab a row for each \tab columns \cr
-   \code{"iterdiag"} \tab draw \tab \code{niter}, \code{nqtl}, the intercept \code{mean}, the residual variance \code{envvar}, the variance of each kind of effect (\code{varadd}, \code{varaa}, G×E \code{envadd}, ...), of the covariates \code{varenv}, and of all QTL \code{var}; \code{chain} if there are several \cr
+   \code{"iterdiag"} \tab draw \tab \code{niter}, \code{nqtl}, the intercept \code{mean}, the residual variance \code{envvar}, the \cr
+   variance of each kind of effect (\code{varadd}, \code{varaa}, G×E \code{envadd}, ...), of the covariates \code{varenv}, and \tab  \tab  \cr
+   of all QTL \code{var}; \code{chain} if there are several \tab  \tab  \cr
    \code{"mainloci"} \tab QTL \tab \code{niter}, \code{nqtl}, \code{chrom}, \code{locus} (cM), \code{add}, \code{dom}, \code{varadd}, \code{vardom} \cr
-   \code{"pairloci"} \tab interacting pair \tab \code{niter}, \code{n.epis}, \code{chrom1}, \code{locus1}, \code{chrom2}, \code{locus2}, \code{aa} to \code{dd}, \code{varaa} to \code{vardd} \cr
-   \code{"gbye"} \tab QTL and covariate \tab \code{niter}, \code{n.gbye}, \code{covar}, \code{chrom}, \code{locus}, and effects as in \code{mainloci} \cr
+   \code{"pairloci"} \tab interacting pair \tab \code{niter}, \code{n.epis}, \code{chrom1}, \code{locus1}, \code{chrom2}, \code{locus2}, \code{aa} to \cr
+   \code{dd}, \code{varaa} to \code{vardd} \tab  \tab  \cr
+   \code{"gbye"} \tab QTL and covariate \tab \code{niter}, \code{n.gbye}, \code{covar}, \code{chrom}, \code{locus}, and effects as in \cr
+   \code{mainloci} \tab  \tab  \cr
    \code{"covariates"} \tab draw \tab \code{cov1}, ...: each fixed covariate's effect, then each random one's variance \cr
 }
 

@@ -33,7 +33,8 @@ qb.read(
 \item{format}{A string: \code{"csv"}, \code{"csvr"} (turned), \code{"csvs"} or \code{"csvsr"} (two files). Any other format
 of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code{.raw}, \code{.qtx} and \code{.cro} files.}
 
-\item{crosstype}{A string: \code{"bc"}, \code{"f2"}, \code{"riself"}, \code{"risib"}, \code{"dh"}, \code{"haploid"}, \code{"bcsft"} or \code{"4way"}.}
+\item{crosstype}{A string: \code{"bc"}, \code{"f2"}, \code{"riself"}, \code{"risib"}, \code{"dh"}, \code{"haploid"}, \code{"bcsft"} or
+\code{"4way"}.}
 
 \item{genotypes}{Character: the codes of AA, AB, BB, not BB and not AA, as far as they occur.}
 

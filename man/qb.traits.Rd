@@ -29,7 +29,8 @@ qb.traits(
 \item{cross}{An R/qtl \code{cross}.}
 
 \item{pheno.col}{The traits: character names or integer numbers of phenotypes, or a numeric matrix or
-data frame with a column for each. By default, all numeric phenotypes but covariates, \code{id}, \code{sex} and \code{pgm}.}
+data frame with a column for each. By default, all numeric phenotypes but covariates, \code{id}, \code{sex} and
+\code{pgm}.}
 
 \item{fitter}{The function that fits one trait: \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} or \code{\link[=qb.mcmc]{qb.mcmc()}}.}
 

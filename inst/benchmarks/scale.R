@@ -39,11 +39,14 @@ measure <- function(case) {
   cross <- qtl::sim.cross(map, cbind(1:5, 50, 1), case$n, "bc")
   if (!is.null(case$traits)) {
     # Each trait has one QTL and misses 2% of its values.
-    values <- qtl::pull.geno(cross)[, sample(case$markers, case$traits, TRUE)] + stats::rnorm(case$n * case$traits)
+    values <- qtl::pull.geno(cross)[, sample(case$markers, case$traits, TRUE)] +
+      stats::rnorm(case$n * case$traits)
     cross$pheno <- as.data.frame(unname(replace(values, stats::runif(length(values)) < 0.02, NA)))
   }
   saveRDS(cross, file, compress = FALSE)
-  arguments <- utils::modifyList(list(threads = 1), case[setdiff(names(case), c("n", "markers", "fitter", "traits"))])
+  arguments <- utils::modifyList(
+    list(threads = 1), case[setdiff(names(case), c("n", "markers", "fitter", "traits"))]
+  )
   found <- callr::r(run_case, list(file, c(case$fitter, "qb.shrink")[1], arguments))
   c(individuals = case$n, markers = case$markers, found)
 }

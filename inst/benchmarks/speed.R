@@ -112,7 +112,9 @@ rows <- list(
   ),
   permutations = list(
     peer = "VIGoR::vigor",
-    ours = function(threads) seconds(function() qb.perm(qb.shrink(small), 1000, threads = threads, verbose = FALSE)),
+    ours = function(threads) {
+      seconds(function() qb.perm(qb.shrink(small), 1000, threads = threads, verbose = FALSE))
+    },
     theirs = function(vigor) {
       model <- list(list(model = "EBL", X = 2 * qtl::pull.geno(small) - 3))
       10 * seconds(function() for (i in 1:100) vigor(sample(small$pheno$y), model, Verbose = FALSE))

@@ -7,9 +7,13 @@ library(qtlbayes)
 bench <- new.env()
 sys.source(system.file("benchmarks", "designs.R", package = "qtlbayes"), bench)
 designs <- bench$designs
-many <- with(expand.grid(chr = 1:10, pos = c(10, 30, 50, 70, 90)), bench$effects(chr, pos, 0.25 * sign(sin(1:50)^3)))
+many <- with(
+  expand.grid(chr = 1:10, pos = c(10, 30, 50, 70, 90)), bench$effects(chr, pos, 0.25 * sign(sin(1:50)^3))
+)
 designs$polygenic <- bench$design(many, 250, 10, 100, 5)
-installed <- function(name) requireNamespace(name, quietly = TRUE) || isTRUE(message(name, " is not installed."))
+installed <- function(name) {
+  requireNamespace(name, quietly = TRUE) || isTRUE(message(name, " is not installed."))
+}
 has <- vapply(c(glmnet = "glmnet", susieR = "susieR"), installed, NA)
 
 # The mean squared error on 500 new individuals, as a share of their variance.
@@ -21,7 +25,11 @@ prediction <- function(design, seed) {
   x <- as.matrix(make.main(cross))
   ours <- function(prior) predict(qb.shrink(cross, replace(y, -train, NA), prior, verbose = FALSE), cross)
   theirs <- function(alpha) {
-    if (has[["glmnet"]]) predict(glmnet::cv.glmnet(x[train, ], y[train], alpha = alpha), x, "lambda.min") else NA * y
+    if (has[["glmnet"]]) {
+      predict(glmnet::cv.glmnet(x[train, ], y[train], alpha = alpha), x, "lambda.min")
+    } else {
+      NA * y
+    }
   }
   predictions <- cbind(ebl = ours("ebl"), bl = ours("bl"), lasso = c(theirs(1)), ridge = c(theirs(0)))
   colMeans((predictions - y)[-train, ]^2) / stats::var(y[-train])
@@ -34,7 +42,9 @@ mapping <- function(design, seed) {
   cross <- qtl::calc.genoprob(bench$simulate(design, seed))
   map <- qtl::pull.map(cross, as.table = TRUE)
   penalty <- summary(qtl::scanone(cross, method = "hk", n.perm = 200, verbose = FALSE), 0.05)[1]
-  stepwise <- qtl::stepwiseqtl(cross, method = "hk", additive.only = TRUE, penalties = c(penalty, Inf, Inf), verbose = FALSE)
+  stepwise <- qtl::stepwiseqtl(
+    cross, method = "hk", additive.only = TRUE, penalties = c(penalty, Inf, Inf), verbose = FALSE
+  )
   none <- main_effects("1", 0)[0, ]
   reports <- list(
     qb.shrink = qb.effects(qb.shrink(cross, verbose = FALSE)),
@@ -50,7 +60,9 @@ mapping <- function(design, seed) {
 
 options(width = 130)
 table_for <- function(names, f, seeds) {
-  round(t(sapply(designs[names], function(design) bench$over_seeds(seeds, function(seed) f(design, seed)))), 3)
+  round(
+    t(sapply(designs[names], function(design) bench$over_seeds(seeds, function(seed) f(design, seed)))), 3
+  )
 }
 print(table_for(c("small", "dense", "polygenic"), prediction, 1:20))
 print(table_for(c("small", "dense", "null"), mapping, 1:20))

@@ -13,7 +13,9 @@ data_sets <- rbind(small = c(400, 400, 400, 400), epistatic = c(100, 20, 10, 20)
 
 measure <- function(design, arguments, count) {
   totals <- bench$over_seeds(seq_len(count), function(seed) {
-    fit <- suppressWarnings(do.call(bench$fit_design, c(list(qtlbayes::qb.shrink, design, bench$simulate(design, seed)), arguments)))
+    fit <- suppressWarnings(
+      do.call(bench$fit_design, c(list(qtlbayes::qb.shrink, design, bench$simulate(design, seed)), arguments))
+    )
     effects <- qtlbayes::qb.effects(fit)
     hits <- which(bench$matches(effects, design$truth), arr.ind = TRUE)
     size <- design$truth$size[hits[, 2]]
@@ -21,5 +23,7 @@ measure <- function(design, arguments, count) {
   })
   totals[2] / totals[1]
 }
-by_design <- function(name) mapply(measure, bench$designs[name], fitters, data_sets[name, ], USE.NAMES = FALSE)
+by_design <- function(name) {
+  mapply(measure, bench$designs[name], fitters, data_sets[name, ], USE.NAMES = FALSE)
+}
 print(round(`colnames<-`(t(sapply(rownames(data_sets), by_design)), names(fitters)), 3))

@@ -1,7 +1,9 @@
 set.seed(1)
 d <- data.frame(a = rnorm(120), year = rnorm(120, 2000, 5), f = gl(3, 40), w = rpois(120, 2), o = runif(120))
 mu <- exp(2 + 0.2 * d$a + 0.1 * (d$f == 2))
-d <- cbind(d, positive = rgamma(120, 30, 30 / mu), count = 1 + rnbinom(120, 3, mu = mu), yes = rbinom(120, 1, mu / 16))
+d <- cbind(
+  d, positive = rgamma(120, 30, 30 / mu), count = 1 + rnbinom(120, 3, mu = mu), yes = rbinom(120, 1, mu / 16)
+)
 flat <- Student(scale = Inf)
 model <- function(response) reformulate(c("a", "year", "f"), response)
 
@@ -11,7 +13,9 @@ test_that("with a flat prior every family and link equals glm", {
       lapply(c("identity", "log", "inverse"), gaussian), lapply(c("inverse", "log", "identity"), Gamma),
       lapply(c("1/mu^2", "log"), inverse.gaussian), list(quasi("log", "mu^2"), quasi(power(1 / 3), "mu"))
     ),
-    count = c(lapply(c("log", "sqrt", "identity"), poisson), list(quasipoisson(), MASS::negative.binomial(2))),
+    count = c(
+      lapply(c("log", "sqrt", "identity"), poisson), list(quasipoisson(), MASS::negative.binomial(2))
+    ),
     yes = c(lapply(c("logit", "probit", "cloglog", "cauchit"), binomial), list(quasibinomial()))
   )
   for (response in names(families)) for (family in families[[response]]) {

@@ -17,7 +17,9 @@ for (type in cross_types) {
     cross <- type_cross(type, n = 200)
     cross$pheno$y <- cross$pheno$y + drop(scale(additive(cross, "D2M3")))
     scan <- qtl::scanone(qtl::calc.genoprob(cross), method = "hk")
-    expect_equal(lod_of(flat_fit(cross, "D2M3"), lm(y ~ 1, cross$pheno)), scan["D2M3", "lod"], tolerance = 2e-3)
+    expect_equal(
+      lod_of(flat_fit(cross, "D2M3"), lm(y ~ 1, cross$pheno)), scan["D2M3", "lod"], tolerance = 2e-3
+    )
     for (engine in engines) {
       found <- qb.effects(engine(cross))
       expect_true(any(found$chr == "2" & abs(found$pos - 20) <= 6))
@@ -29,7 +31,9 @@ test_that("additive and dominance effects are those of fitqtl", {
   for (type in c("bc", "f2")) {
     cross <- qtl::calc.genoprob(null_cross(type))
     cross$pheno$y <- cross$pheno$y + additive(cross, "D2M3")
-    reference <- qtl::fitqtl(cross, qtl = qtl::makeqtl(cross, 2, 20, what = "prob"), method = "hk", get.ests = TRUE)
+    reference <- qtl::fitqtl(
+      cross, qtl = qtl::makeqtl(cross, 2, 20, what = "prob"), method = "hk", get.ests = TRUE
+    )
     expect_equal(flat_fit(cross, "D2M3")$mean, unname(reference$ests$ests[-1]), tolerance = 2e-3)
   }
 })

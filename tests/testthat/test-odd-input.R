@@ -31,8 +31,10 @@ with_phenotype <- function(cross, name, change) {
 brief <- list(n.iter = 20, n.thin = 1, n.burnin = 20)
 fitters <- list(
   list(qb.shrink), list(qb.shrink, prior = "bas", algorithm = "published", max.iter = 200),
-  list(qb.shrink, trait = "binary", max.iter = 200), list(qb.shrink, n.draws = 2), list(qb.shrink, block = TRUE),
-  c(qb.shrink, brief, prior = "ssvs"), c(qb.shrink, brief, moving = TRUE), c(qb.shrink, brief, method = "mcmc"),
+  list(qb.shrink, trait = "binary", max.iter = 200), list(qb.shrink, n.draws = 2),
+  list(qb.shrink, block = TRUE),
+  c(qb.shrink, brief, prior = "ssvs"), c(qb.shrink, brief, moving = TRUE),
+  c(qb.shrink, brief, method = "mcmc"),
   list(qb.glm), list(qb.glm, family = "binomial"),
   c(qb.mcmc, brief), c(qb.mcmc, brief, algorithm = "RJ", max.nqtl = 4), c(qb.mcmc, brief, nqtl = 2)
 )
@@ -56,8 +58,12 @@ test_that("odd crosses give a valid fit or a clear error", {
     if (any(c("trait", "family") %in% names(call))) cross$pheno$y <- as.numeric(cross$pheno$y > 0)
     chosen <- sort(sample(length(oddities), 2))
     for (odd in oddities[chosen]) cross <- suppressWarnings(odd(cross))
-    extra <- list(epistasis = is.null(call$moving) && runif(1) < 0.5, fixcov = sample(list(NULL, 2, 2:3), 1)[[1]])
-    expect_sound_outcome(c(call, list(cross), extra), sprintf("seed %d (oddities %s)", seed, toString(chosen)))
+    extra <- list(
+      epistasis = is.null(call$moving) && runif(1) < 0.5, fixcov = sample(list(NULL, 2, 2:3), 1)[[1]]
+    )
+    expect_sound_outcome(
+      c(call, list(cross), extra), sprintf("seed %d (oddities %s)", seed, toString(chosen))
+    )
   }
 })
 
@@ -66,7 +72,9 @@ test_that("odd arguments give a valid fit or a clear error", {
   values <- list(NA, -1, 0, 0.5, Inf, "a", c(1, 2, 3), list(1), character(), sum)
   set.seed(1)
   for (call in fitters[c(1, 6, 7, 9, 11)]) {
-    names <- names(c(formals(call[[1]]), if (identical(call[[1]], qb.mcmc)) c(formals(qb.data), formals(qb.model))))
+    names <- names(
+      c(formals(call[[1]]), if (identical(call[[1]], qb.mcmc)) c(formals(qb.data), formals(qb.model)))
+    )
     for (name in setdiff(names, c("cross", "...", "verbose", "x", "y"))) {
       for (value in sample(values, if (nzchar(Sys.getenv("QTLBAYES_ROUNDS"))) length(values) else 2)) {
         given <- c(replace(call, name, list(value)), list(cross = cross))

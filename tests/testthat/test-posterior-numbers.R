@@ -8,17 +8,23 @@ here <- subset(tables$mainloci, chrom == 1 & locus == 10)
 draws <- tables$iterdiag[match(here$niter, tables$iterdiag$niter), ]
 pairs <- subset(tables$pairloci, chrom1 == 1 & locus1 == 10 | chrom2 == 1 & locus2 == 10)
 gbye <- subset(tables$gbye, chrom == 1 & locus == 10)
-at_marker <- function(type, ...) unlist(as.data.frame(qb.scanone(run, type.scan = type, smooth = 0, ...))["D1M2", -(1:2)])
+at_marker <- function(type, ...) {
+  unlist(as.data.frame(qb.scanone(run, type.scan = type, smooth = 0, ...))["D1M2", -(1:2)])
+}
 
 test_that("one-dimensional scans equal the tables", {
-  counts <- c(main = sum(here$varadd + here$vardom > 0), GxE = nrow(gbye), epistasis = length(unique(pairs$niter)))
+  counts <- c(
+    main = sum(here$varadd + here$vardom > 0), GxE = nrow(gbye), epistasis = length(unique(pairs$niter))
+  )
   expect_equal(at_marker("count"), c(counts, sum = nrow(here)))
   expect_equal(at_marker("posterior"), at_marker("count") / 200)
   total <- function(table) sum(table[startsWith(names(table), "var")]) / nrow(here)
   variance <- c(main = total(here), GxE = total(gbye), epistasis = total(pairs))
   expect_equal(at_marker("variance"), c(variance, sum = sum(variance)))
   expect_equal(at_marker("variance", half = TRUE)[[3]], variance[[3]] / 2)
-  expect_equal(at_marker("heritability")[1:3], 100 * variance / (sum(variance) + mean(draws$envvar + draws$varenv)))
+  expect_equal(
+    at_marker("heritability")[1:3], 100 * variance / (sum(variance) + mean(draws$envvar + draws$varenv))
+  )
   rss <- mean((150 - 2 - tabulate(run$samples$effects$draw)[here$niter - 50]) * draws$envvar)
   expect_equal(at_marker("LPD")[[1]], 75 * log10(1 + (150 * variance[[1]] + 2 * mean(draws$envvar)) / rss))
   expect_equal(at_marker("estimate", scan = c("add", "dom")), colMeans(here[c("add", "dom")]))
@@ -26,7 +32,10 @@ test_that("one-dimensional scans equal the tables", {
     at_marker("estimate", scan = "add", adjust.covar = 1),
     mean(here$add) + (1 - mean(cross$pheno$env)) * sum(gbye$add) / nrow(here), ignore_attr = TRUE
   )
-  expect_equal(unname(at_marker("cellmean") %*% cbind(c(-0.5, 0, 0.5), c(-0.5, 1, -0.5))), cbind(mean(here$add), mean(here$dom)))
+  expect_equal(
+    unname(at_marker("cellmean") %*% cbind(c(-0.5, 0, 0.5), c(-0.5, 1, -0.5))),
+    cbind(mean(here$add), mean(here$dom))
+  )
   linked <- table(subset(tables$mainloci, chrom == 1)$niter)
   expect_equal(at_marker("nqtl")[["sum"]], mean(linked[as.character(here$niter)]))
   expect_named(at_marker("count", covar = 0, epistasis = FALSE, aggregate = FALSE), c("add", "dom", "sum"))
@@ -41,14 +50,18 @@ test_that("two-dimensional scans and slices equal the tables", {
     scan <- qb.sliceone(run, c(chr = 2, start = 20, end = 20), type.scan = type, smooth = 0, ...)
     unlist(as.data.frame(scan)["D1M2", -(1:2)])
   }
-  expect_equal(slice("estimate", scan = c("aa", "ad")), c(colSums(own[c("aa", "ad")]) / nrow(both), slice = 20))
+  expect_equal(
+    slice("estimate", scan = c("aa", "ad")), c(colSums(own[c("aa", "ad")]) / nrow(both), slice = 20)
+  )
   means <- matrix(slice("cellmean")[1:9], 3)
   a <- c(-0.5, 0, 0.5)
   expect_equal(c(a %*% means %*% c(-0.5, 1, -0.5)), sum(own$ad) / nrow(both))
 })
 
 test_that("smoothing keeps a constant, and the summary splits and filters", {
-  for (weight in smoothing_weights) expect_equal(smooth_values(cbind(rep(2, 5)), 1:5, 3, weight, 1:5), cbind(rep(2, 5)))
+  for (weight in smoothing_weights) {
+    expect_equal(smooth_values(cbind(rep(2, 5)), 1:5, 3, weight, 1:5), cbind(rep(2, 5)))
+  }
   expect_equal(smooth_values(cbind(c(0, 0, 4, 0, 0)), 1, 1, "none", 1:5), cbind(c(0, 1, 2, 1, 0)))
   whole <- summary(qb.scanone(run), n.qtl = 0)
   expect_equal(whole$n.qtl, c(table(tables$mainloci$chrom)) / 200, ignore_attr = TRUE)
@@ -79,7 +92,9 @@ test_that("the prior of the number of QTL is binomial where nothing constrains i
 })
 
 test_that("closeness matches linked QTL in order", {
-  sampled <- data.frame(draw = c(1, 1, 1, 2), chrom = c("1", "1", "2", "1"), locus = c(10, 40, 5, 45), variance = 1:4)
+  sampled <- data.frame(
+    draw = c(1, 1, 1, 2), chrom = c("1", "1", "2", "1"), locus = c(10, 40, 5, 45), variance = 1:4
+  )
   target <- data.frame(chrom = "1", locus = c(20, 50), variance = 1)
   score <- function(type, ...) architecture_scores(sampled, 3, target, type, ...)
   expect_equal(score("attenuation"), list(score = c(2 * exp(-0.2), exp(-0.1), 0), union = c(3, 2, 2)))
@@ -101,10 +116,15 @@ test_that("details equal the tables", {
   expect_equal(qb.meancomp(run, 0)[, 1], tables$iterdiag$mean)
   expect_equal(summary(qb.diag(run))["median", "envvar"], median(tables$iterdiag$envvar), tolerance = 1e-4)
   between <- subset(tables$pairloci, chrom1 == 1 & chrom2 == 2)
-  expect_equal(summary(qb.epistasis(run))["1:2", 1:2], c("%" = nrow(between) / 2, aa = median(between$aa)), tolerance = 0.01)
+  expect_equal(
+    summary(qb.epistasis(run))["1:2", 1:2], c("%" = nrow(between) / 2, aa = median(between$aa)),
+    tolerance = 0.01
+  )
   expect_equal(qb.pairloci(run, 2:1)[, 1], between$locus2)
   expect_equal(sum(qb.covar(run)$env.add), sum(tables$gbye$add))
-  expect_equal(qb.confound(run)["D1M2", "coradd"], cor(cross$pheno$env, additive(cross, "D1M2")), tolerance = 0.01)
+  expect_equal(
+    qb.confound(run)["D1M2", "coradd"], cor(cross$pheno$env, additive(cross, "D1M2")), tolerance = 0.01
+  )
   expect_identical(nrow(qb.loci(run)$GxE), nrow(tables$gbye))
   expect_equal(unlist(pull.loci(qb.cross(run))), pull.grid(run, TRUE)$pos, ignore_attr = TRUE)
 })

@@ -37,7 +37,9 @@ test_that("every summary prints and plots on every run", {
     for (reader in readers) expect_readable(reader(run))
     expect_readable(qb.sliceone(run, 2, type.scan = "cellmean"))
     expect_readable(qb.slicetwo(run, 1:2, c(20, 20)))
-    for (reader in c(qb.mainmodes, qb.epimodes, qb.hpdchr, qb.arch, pull.grid)) expect_output(print(reader(run)))
+    for (reader in c(qb.mainmodes, qb.epimodes, qb.hpdchr, qb.arch, pull.grid)) {
+      expect_output(print(reader(run)))
+    }
     expect_keeps_par(qb.network(run))
   }
   expect_readable(qb.covar(runs$intercross))

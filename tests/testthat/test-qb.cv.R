@@ -30,7 +30,10 @@ test_that("it works for MCMC, classes, censoring and matrices, whatever the thre
 })
 
 test_that("a grid picks the settings with the least error", {
-  cv <- validate(shrink(cross), foldid = fold, grid = list(epistasis = c(FALSE, TRUE), local.prior = list(c(1, 1), c(99, 1))))
+  cv <- validate(
+    shrink(cross), foldid = fold,
+    grid = list(epistasis = c(FALSE, TRUE), local.prior = list(c(1, 1), c(99, 1)))
+  )
   expect_identical(cv$best, list(epistasis = TRUE, local.prior = c(1, 1)))
   expect_identical(cv$fit$qtl$term, network_terms[1:3])
   expect_output(print(cv), "epistasis = TRUE; local.prior = 1, 1")

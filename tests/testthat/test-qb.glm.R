@@ -82,7 +82,10 @@ test_that("the fit answers as a glm and as any fit", {
   expect_equal(coef(summary(fit))[, 1:2], coef(summary(plain))[, 1:2], tolerance = 0.01, ignore_attr = TRUE)
   expect_equal(AIC(fit), AIC(plain), tolerance = 1e-3)
   expect_equal(predict(fit, cross, se.fit = TRUE), predict(fit, se.fit = TRUE))
-  expect_equal(predict(fit, se.fit = TRUE)$se.fit, predict(plain, se.fit = TRUE)$se.fit, tolerance = 0.01, ignore_attr = TRUE)
+  expect_equal(
+    predict(fit, se.fit = TRUE)$se.fit, predict(plain, se.fit = TRUE)$se.fit, tolerance = 0.01,
+    ignore_attr = TRUE
+  )
   parts <- predict(fit, type = "terms")
   expect_equal(rowSums(parts) + attr(parts, "constant"), fitted(fit))
   expect_equal(sum(residuals(fit)^2), utils::tail(anova(fit)[["Resid. Dev"]], 1))

@@ -118,13 +118,18 @@ test_that("qb.get has qtlbim's tables, which agree with each other", {
   main <- c("add", "dom", "varadd", "vardom")
   expect_identical(lapply(tables, names), list(
     iterdiag = c(
-      "niter", "nqtl", "mean", "envvar", main[3:4], paste0("var", epistatic), "envadd", "envdom", "varenv", "var"
+      "niter", "nqtl", "mean", "envvar", main[3:4], paste0("var", epistatic), "envadd", "envdom", "varenv",
+      "var"
     ),
     mainloci = c("niter", "nqtl", "chrom", "locus", main),
-    pairloci = c("niter", "n.epis", "chrom1", "locus1", "chrom2", "locus2", epistatic, paste0("var", epistatic)),
+    pairloci = c(
+      "niter", "n.epis", "chrom1", "locus1", "chrom2", "locus2", epistatic, paste0("var", epistatic)
+    ),
     gbye = c("niter", "n.gbye", "covar", "chrom", "locus", main)
   ))
-  total <- function(table, column) c(tapply(table[[column]], factor(table$niter, tables$iterdiag$niter), sum, default = 0))
+  total <- function(table, column) {
+    c(tapply(table[[column]], factor(table$niter, tables$iterdiag$niter), sum, default = 0))
+  }
   expect_equal(total(tables$mainloci, "vardom"), tables$iterdiag$vardom, ignore_attr = TRUE)
   expect_equal(total(tables$pairloci, "varad"), tables$iterdiag$varad, ignore_attr = TRUE)
   expect_equal(total(cbind(tables$mainloci, one = 1), "one"), tables$iterdiag$nqtl, ignore_attr = TRUE)

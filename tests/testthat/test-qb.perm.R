@@ -5,7 +5,9 @@ perms <- permute(fit, 400, seed = 1)
 
 test_that("without covariates the threshold is that of scanone", {
   null <- qtl::calc.genoprob(null_cross(n = 300))
-  expected <- summary(withr::with_seed(1, qtl::scanone(null, method = "hk", n.perm = 2000, verbose = FALSE)), 0.1)
+  expected <- summary(
+    withr::with_seed(1, qtl::scanone(null, method = "hk", n.perm = 2000, verbose = FALSE)), 0.1
+  )
   for (found in list(shrink(null), qb.glm(null))) {
     expect_equal(summary(permute(found, 2000, seed = 1), 0.1)[[1]], expected[[1]], tolerance = 0.06)
   }
@@ -15,10 +17,16 @@ test_that("the threshold holds its rate, with a strong covariate and for a binar
   null <- qtl::calc.genoprob(null_cross(n = 80))
   passes <- function(seed, binary) {
     y <- withr::with_seed(seed, 3 * null$pheno$env + rnorm(80, 0, 1 + binary))
-    fit <- if (binary) suppressWarnings(qb.glm(null, y > 1.5, binomial, fixcov = "env")) else shrink(null, y, fixcov = "env")
+    fit <- if (binary) {
+      suppressWarnings(qb.glm(null, y > 1.5, binomial, fixcov = "env"))
+    } else {
+      shrink(null, y, fixcov = "env")
+    }
     nrow(qb.effects(fit, perms = permute(fit, 19, seed = seed), alpha = 0.25)) > 0
   }
-  for (binary in c(FALSE, TRUE)) expect_gt(binom.test(sum(vapply(1:150, passes, NA, binary)), 150, 0.25)$p.value, 0.005)
+  for (binary in c(FALSE, TRUE)) {
+    expect_gt(binom.test(sum(vapply(1:150, passes, NA, binary)), 150, 0.25)$p.value, 0.005)
+  }
 })
 
 test_that("effects are selected by the threshold, whatever the fit selected", {

@@ -27,9 +27,11 @@ test_that("each ordinary resaving gives the same cross", {
   semicolons <- chartr(",.", ";,", sample_lines)
   marked <- c(paste0("\ufeff", sample_lines[1]), sample_lines[-1])
   files <- list(
-    saved(semicolons), saved(c("sep=;", semicolons), end = "\r\n"), saved(chartr(",", "\t", marked), "UTF-16LE"),
+    saved(semicolons), saved(c("sep=;", semicolons), end = "\r\n"),
+    saved(chartr(",", "\t", marked), "UTF-16LE"),
     saved(marked), saved(sample_lines, "UTF-16BE"), saved(sample_lines, end = "\r"),
-    saved(c("Mice, spring", "", sample_lines, ",,,,", "Exported by hand")), saved(paste0(",", sample_lines, ",")),
+    saved(c("Mice, spring", "", sample_lines, ",,,,", "Exported by hand")),
+    saved(paste0(",", sample_lines, ",")),
     saved(gsub(",", ",\u00a0", sample_lines), "CP1252"), saved(gsub(",", " , ", sample_lines)),
     saved(gsub(",-", ",N/A", sample_lines)), saved(t(sample_cells)),
     saved(paste0("\"", gsub(",", "\",\"", sample_lines), "\"")), saved(recoded(c("a", "h", "b"))),
@@ -81,7 +83,9 @@ test_that("names stay as they are", {
 })
 
 test_that("what is wrong or ambiguous is said, with its place", {
-  changed <- function(row, column, value, cells = sample_cells) saved(replace(cells, cbind(row, column), value))
+  changed <- function(row, column, value, cells = sample_cells) {
+    saved(replace(cells, cbind(row, column), value))
+  }
   expect_error(quietly_read(changed(9, 6, "Z")), "row 9, column 6 .D1M2.*\"Z\"")
   expect_error(quietly_read(changed(8, 2, "dead")), "row 8, column 2 .weight.*\"dead\"")
   expect_true(is.na(quietly_read(changed(8, 2, "dead"), na.strings = "dead")$pheno$weight[5]))
@@ -100,7 +104,9 @@ test_that("a mangled table gives a cross or a clear error", {
   set.seed(1)
   junk <- c("", "\"", ",", ";", "x", "1,5", "NA", "\n", "{a}", "1e999", "-", "X", "\u00e9", "0")
   for (round in 1:150) {
-    cells <- sample_cells[seq_len(sample(c(1:6, 20, 20, 20), 1)), seq_len(sample(c(1:6, 24, 24, 24), 1)), drop = FALSE]
+    cells <- sample_cells[seq_len(sample(c(1:6, 20, 20, 20), 1)), seq_len(
+      sample(c(1:6, 24, 24, 24), 1)
+    ), drop = FALSE]
     count <- sample(0:3, 1)
     cells[sample(length(cells), count, TRUE)] <- sample(junk, count, TRUE)
     file <- saved(if (round %% 3) cells else t(cells))

@@ -40,7 +40,10 @@ test_that("the plots for any engine draw the fit's tables", {
   expect_identical(all$term[all$fit == "glm"], fits$glm$qtl$term)
   genotypes <- qtl::pull.geno(cross)
   means <- qb.effectplot(fits$shrink, network_terms[3])
-  expect_equal(means$mean, c(tapply(cross$pheno$y, list(genotypes[, "D1M3"], genotypes[, "D2M4"]), mean)), tolerance = 1e-3)
+  expect_equal(
+    means$mean, c(tapply(cross$pheno$y, list(genotypes[, "D1M3"], genotypes[, "D2M4"]), mean)),
+    tolerance = 1e-3
+  )
   expect_named(qb.effectplot(fits$shrink, 4), c("3@10.0", "env", "n", "mean", "se"))
   expect_error(qb.effectplot(fits$shrink, 9), "term")
 })

@@ -13,7 +13,9 @@ test_that("each trait gets the result of its own fit", {
       expect_equal(all[all$trait == paste0("t", k), -1], qb.effects(one), ignore_attr = TRUE)
     }
   }
-  sampled <- function(threads) many(traits[, 1:3], qb.mcmc, n.iter = 50, seed = 1, batch.size = 1, threads = threads)
+  sampled <- function(threads) {
+    many(traits[, 1:3], qb.mcmc, n.iter = 50, seed = 1, batch.size = 1, threads = threads)
+  }
   expect_identical(sampled(1), sampled(2))
   expect_identical(summary(many(fixcov = "env"))$trait, "y")
 })
@@ -26,14 +28,19 @@ test_that("a trait that fails costs no other, and a bad argument fails at once",
   }
   expect_output(print(found), "2 failed")
   expect_keeps_par(counts <- plot(found, window = 25))
-  expect_equal(counts$traits[counts$chr == "1" & counts$pos == 20], with(found$effects, length(unique(trait[chr == "1" & pos %in% 10:30]))))
+  expect_equal(
+    counts$traits[counts$chr == "1" & counts$pos == 20],
+    with(found$effects, length(unique(trait[chr == "1" & pos %in% 10:30])))
+  )
   expect_error(many(traits, prior = "none"), "prior")
   expect_error(many(traits, mean), "fitter")
 })
 
 test_that("a folder resumes a run, and refuses another", {
   dir <- withr::local_tempdir()
-  run <- function(...) qb.traits(cross, ..., method = "mcmc", n.iter = 50, n.burnin = 50, dir = dir, batch.size = 3)
+  run <- function(...) {
+    qb.traits(cross, ..., method = "mcmc", n.iter = 50, n.burnin = 50, dir = dir, batch.size = 3)
+  }
   whole <- run(traits)
   files <- list.files(dir, "batch", full.names = TRUE)
   unlink(files[2])
@@ -49,7 +56,10 @@ test_that("a run that is killed resumes in another session", {
   skip_on_cran()
   dir <- withr::local_tempdir()
   run <- function(cross, traits, dir) {
-    qtlbayes::qb.traits(cross, traits, qtlbayes::qb.mcmc, n.iter = 300, dir = dir, batch.size = 1, seed = 1, threads = 1, verbose = FALSE)
+    qtlbayes::qb.traits(
+      cross, traits, qtlbayes::qb.mcmc, n.iter = 300, dir = dir, batch.size = 1, seed = 1, threads = 1,
+      verbose = FALSE
+    )
   }
   child <- callr::r_bg(run, list(cross, traits, dir))
   while (length(list.files(dir, "batch")) < 2 && child$is_alive()) Sys.sleep(0.02)

@@ -98,12 +98,17 @@ test_that("a fit warns when it has not converged or has fitted the noise", {
 
 test_that("the block approximation has the normal posterior at its own precisions", {
   for (rows in list(1:50, 1:15)) {
-    fit <- shrink(x[rows, ], y[rows], "bl", "vb", "published", epistasis = TRUE, block = TRUE, tol = 1e-12, global.prior = c(5, 0.1))
+    fit <- shrink(
+      x[rows, ], y[rows], "bl", "vb", "published", epistasis = TRUE, block = TRUE, tol = 1e-12,
+      global.prior = c(5, 0.1)
+    )
     expect_gt(min(diff(fit$bound)), -1e-8)
     design <- cbind(1, with_pairs[rows, ])
     precision <- sqrt(fit$global / (fit$mean^2 + fit$sd^2)) / sd(y[rows])
     covariance <- solve(crossprod(design) / fit$sigma^2 + diag(c(0, precision)))
-    expect_equal(tidy(fit)$estimate, drop(covariance %*% crossprod(design, y[rows])) / fit$sigma^2, tolerance = 1e-4)
+    expect_equal(
+      tidy(fit)$estimate, drop(covariance %*% crossprod(design, y[rows])) / fit$sigma^2, tolerance = 1e-4
+    )
     expect_equal(tidy(fit)$std.error, sqrt(diag(covariance)), tolerance = 1e-4)
   }
 })
@@ -113,5 +118,7 @@ test_that("default intervals of linked effects are as wide as those of least squ
   linked <- cbind(additive(cross, "D1M2"), additive(cross, "D1M4"))
   y <- drop(cross$pheno$y + linked %*% c(2, -2))
   expected <- unname(coef(summary(lm(y ~ linked)))[-1, 2])
-  for (block in c(FALSE, TRUE)) expect_equal(shrink(cross, y, block = block)$qtl$std.error, expected, tolerance = 0.04)
+  for (block in c(FALSE, TRUE)) {
+    expect_equal(shrink(cross, y, block = block)$qtl$std.error, expected, tolerance = 0.04)
+  }
 })

@@ -8,7 +8,8 @@ everything <- function() {
   list(
     qb.perm(fit, 30, seed = 1, verbose = FALSE), qb.cv(fit, 3, seed = 1, verbose = FALSE)$predictions,
     qb.traits(cross, cbind(cross$pheno$y, -cross$pheno$y), batch.size = 1, verbose = FALSE),
-    short_chain(cross, seed = 1)$draws, qb.extend(short_run(cross, n.chains = 3, n.iter = 20), 5, verbose = FALSE)$samples
+    short_chain(cross, seed = 1)$draws,
+    qb.extend(short_run(cross, n.chains = 3, n.iter = 20), 5, verbose = FALSE)$samples
   )
 }
 where <- function(chunk, control) c(process = Sys.getpid(), threads = control$threads)
