@@ -3,7 +3,7 @@
 export PATH := $(PATH):$(HOME)/.cargo/bin
 CARGO = cd src/rust && cargo
 
-.PHONY: demo test install setup lint test-rust test-r document benchmarks clean
+.PHONY: demo test dist install setup lint test-rust test-r document benchmarks clean
 
 demo: install
 	@mkdir -p out
@@ -31,7 +31,10 @@ test-rust:
 	($(CARGO) test --release --locked -p qtlbayes-core) > out/cargo-test.log; \
 	  status=$$?; cat out/cargo-test.log; exit $$status
 
-test-r:
+dist:
+	tools/dev/dist.sh
+
+test-r: dist
 	tools/dev/check.sh
 
 document:
@@ -39,6 +42,7 @@ document:
 
 benchmarks: install
 	Rscript inst/benchmarks/speed.R
+	Rscript inst/benchmarks/scale.R
 
 clean:
 	./cleanup

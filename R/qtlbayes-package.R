@@ -1,7 +1,9 @@
 #' qtlbayes: Bayesian mapping of many, interacting QTL
 #'
-#' Give [qb.shrink()] a cross from R/qtl and it returns the QTL. [qb.effects()] has them as a
-#' table, and [qb.makeqtl()] hands them back to R/qtl.
+#' [qb.read()] reads a cross. [qb.shrink()], [qb.glm()] and [qb.mcmc()] each map it; see
+#' `vignette("which-method", "qtlbayes")`. [qb.effects()] has the QTL of any fit as a table, [qb.perm()] tests
+#' them, [qb.report()] writes them up, and [qb.makeqtl()] hands them back to R/qtl. [qb.traits()] maps many
+#' traits, and [qb.cv()] measures prediction.
 #'
 #' @section How effects are measured:
 #' Effects are in the trait's own units, on Cockerham contrasts of R/qtl's genotype order.

@@ -9,7 +9,7 @@ fitters <- list(
   default = list(), factorised = list(algorithm = "published", max.iter = 2000), block = list(block = TRUE),
   mcmc = list(method = "mcmc", n.chains = 1, n.burnin = 1000, n.thin = 2)
 )
-data_sets <- rbind(small = c(400, 400, 400, 400), epistatic = c(100, 20, 10, 20))
+data_sets <- rbind(small = c(400, 400, 100, 200), epistatic = c(100, 10, 2, 10))
 
 measure <- function(design, arguments, count) {
   totals <- bench$over_seeds(seq_len(count), function(seed) {

@@ -18,7 +18,7 @@ fn moving(fields: &Fields) -> Result<Moving> {
         prior: crate::shrink::prior_kind(fields)?,
         loci: fields.indices("loci")?,
         precision: fields.numbers("precision")?,
- held: fields.indices("held")?,
+        held: fields.indices("held")?,
     })
 }
 

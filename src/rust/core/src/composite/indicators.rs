@@ -79,8 +79,11 @@ impl Chain<'_> {
             self.draw_variance(i);
         }
         let (log_factor, conditional) = self.evidence(&[i]);
-        let without = self.qtl().count() - if on { more } else { 0 };
-        let log_ratio = log_factor + self.dependence(i) + self.model.count_odds(without, more);
+        let mut log_ratio = log_factor + self.dependence(i);
+        if !self.model.count_weights.is_empty() {
+            let without = self.qtl().count() - if on { more } else { 0 };
+            log_ratio += self.model.count_odds(without, more);
+        }
         let change = match prior {
             _ if log_ratio.is_nan() => false,
             Some(w) => on != (uniform(&mut self.rng) * (w + (1.0 - w) * (-log_ratio).exp()) < w),

@@ -29,7 +29,8 @@ impl Chain<'_> {
         let mut prior = moving.prior.starting_at(&self.precisions());
         prior.bound_for(&self.data.liability);
         if let (PriorKind::Ebl { .. }, Some(lasso)) = (moving.prior, prior.scalable()) {
-            let is_held = |&k: &usize| moving.held.contains(&self.indicators[self.included[k]].part.slot);
+            let is_held =
+                |&k: &usize| moving.held.contains(&self.indicators[self.included[k]].part.slot);
             let limit = 0.25 * self.grid.individuals as f64;
             lasso.limits = (0..self.included.len()).filter(is_held).map(|k| (k, limit)).collect();
         }

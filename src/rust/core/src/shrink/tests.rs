@@ -167,7 +167,8 @@ fn the_limits_of_a_robust_fit_cut_off_the_prior() {
     (prior.least_global, prior.limits) = (5.0, vec![(0, 12.0)]);
     let (mut rng, mut precision) = (stream(2, 0), [6.0_f64]);
     let direct = (0..2_000_000).map(|_| [GLOBAL, LOCAL].map(|p| gamma(&mut rng, p.shape, p.rate)));
-    let kept: Vec<f64> = direct.filter(|[d, h]| *d >= 5.0 && d * h <= 12.0).map(|[d, _]| d).collect();
+    let kept: Vec<f64> =
+        direct.filter(|[d, h]| *d >= 5.0 && d * h <= 12.0).map(|[d, _]| d).collect();
     let step = |_| {
         prior.draw(&[normal(&mut rng) / precision[0].sqrt()], &mut precision, &mut rng);
         prior.global

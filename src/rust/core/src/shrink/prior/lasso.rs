@@ -38,7 +38,7 @@ impl Lasso {
             local_prior,
             global,
             least_global: 0.0,
- limits: Vec::new(),
+            limits: Vec::new(),
             local: precision.iter().map(local).collect(),
             variance: precision.iter().map(|t| t.recip()).collect(),
         }

@@ -1,0 +1,20 @@
+# Saves a fit of each engine in the current format, for the tests that later versions open it. The
+# file of a released format must never be written again.
+
+library(qtlbayes)
+cross <- qb.read(system.file("extdata", "intercross.csv", package = "qtlbayes"), verbose = FALSE)
+common <- list(cross, pheno.col = "weight", fixcov = "sex", seed = 1, verbose = FALSE)
+brief <- list(n.iter = 100, n.thin = 5, n.burnin = 200, n.chains = 2)
+calls <- list(
+  variational = list(qb.shrink), gibbs = c(qb.shrink, brief, method = "mcmc"),
+  ssvs = c(qb.shrink, brief, prior = "ssvs"), moving = c(qb.shrink, brief, moving = TRUE), glm = list(qb.glm),
+  composite = c(qb.mcmc, brief), jump = c(qb.mcmc, brief, algorithm = "RJ")
+)
+fits <- lapply(calls, function(call) do.call(call[[1]], c(common, call[-1])))
+saved <- list(
+  fits = fits, effects = lapply(fits, qb.effects), coef = lapply(fits, coef),
+  bglm = bglm(mpg ~ wt + hp, data = datasets::mtcars)
+)
+file <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$glm$format)
+stopifnot(!file.exists(file))
+saveRDS(saved, file, compress = "xz")
