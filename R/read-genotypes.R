@@ -73,7 +73,7 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
     two_genotype_type(scheme, common)
   }
   alleles <- if (all(grepl("^[A-Z]+$", scheme[c(1, 3)]))) substr(scheme[c(1, 3)], 1, 1) else c("A", "B")
-  meanings <- c("AA", "AB", "BB", "not BB", "not AA")
+  meanings <- c("line 1", "heterozygous", "line 2", "not line 2", "not line 1")
   if (!type %in% c("f2", "bcsft")) {
     refuse(
       rare, sprintf("is a third genotype in a %s cross", type),
@@ -84,7 +84,7 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
       common <- 3:2
       alleles <- rev(alleles)
     }
-    meanings[common] <- c("AA", if (type == "bc") "AB" else "BB")
+    meanings[common] <- meanings[c(1, if (type == "bc") 2 else 3)]
     numbers[] <- c(1L, 2L, 2L)[match(numbers, c(common, setdiff(1:3, common)))]
   }
   seen <- which(counts > 0)

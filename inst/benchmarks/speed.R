@@ -49,6 +49,8 @@ per_effective_sample <- function(package, ...) {
   run <- function(seed) {
     time <- system.time({
       cross <- use("qb.genoprob")(subset(hyper, chr = 1:19))
+      # qtlbim looks its cross up by name.
+      assign("cross", cross, globalenv())
       fit <- suppressWarnings(use("qb.mcmc")(cross, seed = seed, verbose = FALSE, ...))
     })
     draws <- use("qb.get")(fit, "iterdiag")
@@ -124,7 +126,7 @@ rows <- list(
 
 measure <- function(row) {
   package <- sub("::.*", "", row$peer)
-  installed <- requireNamespace(package, quietly = TRUE)
+  installed <- suppressMessages(requireNamespace(package, quietly = TRUE))
   if (!installed) message(package, " is not installed, so it is not timed.")
   theirs <- if (installed) row$theirs(peer_function(row$peer)) else NA
   ours <- vapply(1:2, row$ours, 0)

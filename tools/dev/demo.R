@@ -1,7 +1,7 @@
 # Maps blood pressure in R/qtl's `hyper` cross and writes the plot to the file that is named.
 suppressPackageStartupMessages(library(qtlbayes))
 data(hyper)
-fit <- qb.shrink(hyper, verbose = FALSE)
+fit <- qb.shrink(hyper, "bp", n.draws = 16, seed = 1)
 print(fit)
 
 file <- commandArgs(trailingOnly = TRUE)[1]
