@@ -12,6 +12,8 @@ generics::augment
 
 #' Tidy tables of a fit
 #'
+#' For a binary or ordinal trait, `.fitted` and `.resid` count the classes from 0.
+#'
 #' @param x A `qb.fit`: a fit from any of the package's fitters.
 #' @param conf.int Logical: include the intervals?
 #' @param conf.level A number between 0 and 1: the probability in each interval.
@@ -21,7 +23,7 @@ generics::augment
 #'
 #' @return A data frame.
 #' * `tidy`: a row for the intercept, each covariate and every genetic effect, with the first
-#'   columns of [qb.effects()] and `selected`.
+#'   columns of [qb.effects()] and `selected`. The estimates are those of [coef.qb.fit()].
 #' * `glance`: one row, with the numbers of individuals, loci and selected effects, the share of
 #'   variance that the fitted values explain, and the engine's own measures of fit and convergence.
 #' * `augment`: the phenotypes of each individual with `.fitted` and, without `newdata`, `.resid`.

@@ -52,6 +52,10 @@ by_individual <- function(values, problem) stats::setNames(as.vector(values), pr
 #' over two million pairs, such pairs are not listed. `update` refits on the data kept in the fit,
 #' so it works in a later session too.
 #'
+#' Where positions are sampled ([qb.mcmc()], moving loci), a coefficient belongs to one grid position and is
+#' zero in the draws with no QTL just there, so its interval often holds zero. With moving loci that interval
+#' is a normal one. For the size of a QTL, wherever it lies, use [qb.effects()].
+#'
 #' @param object A `qb.fit`: a fit from any of the package's fitters.
 #' @param parm Character or integer: the coefficients to give intervals for. By default, all.
 #' @param level A number between 0 and 1: the probability in each interval.

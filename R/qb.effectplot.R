@@ -27,6 +27,7 @@ qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
     }
     loci <- mapply(nearest_locus, list(problem), chr, pos)
   } else {
+    if (!nrow(effects)) fail("{.arg fit} has no QTL. Choose a place with {.arg chr} and {.arg pos}.")
     row <- if (is.character(term)) match(term, effects$term) else term %||% which.max(effects$var.explained)
     if (!isTRUE(row %in% seq_len(nrow(effects)))) {
       fail(

@@ -32,6 +32,9 @@ qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads
   if (inherits(fit, "qb")) {
     fail("{.arg fit} must come from `qb.shrink()` or `qb.glm()`. For `qb.mcmc()`, use `qb.bf()`.")
   }
+  if (isTRUE(fit$settings$moving)) {
+    fail("{.arg fit} has moving loci, which have no LOD scores to test. Fit with {.arg step} in their place.")
+  }
   n.perm <- check_count(n.perm, most = 1e7)
   control <- new_control(threads, verbose)
   strata <- permutation_strata(fit$problem, perm.strata)
@@ -73,7 +76,7 @@ permutation_settings <- function(fit) {
 # What a fit's permutations depend on, to tell whether two belong together.
 fit_signature <- function(fit) {
   problem <- fit$problem
-  settings <- fit$settings[intersect(c("prior", "algorithm", "alpha", "t2"), names(fit$settings))]
+  settings <- fit$settings[intersect(c("prior", "algorithm", "alpha", "t2", "moving"), names(fit$settings))]
   list(
     class(fit)[1], fit$settings$family$link, settings, problem$y, problem$covariates$x,
     problem$covariates$interacting, problem$epistasis, problem$layout$loci$pos

@@ -131,6 +131,7 @@ read_parts <- function(parts, options) {
       "`qtl::rescalemap()`."
     )
   }
+  options$has_sex <- any(tolower(names(pheno)) %in% c("sex", "pgm"))
   genotypes <- read_genotypes(parts$geno, parts$chr == "X", options)
   list(
     pheno = pheno, markers = parts$geno$names, chr = parts$chr, pos = pos, genotypes = genotypes,

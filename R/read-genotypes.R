@@ -12,12 +12,14 @@ plain_codes <- function(codes) {
 candidate_schemes <- function(counts) {
   codes <- names(counts)
   singles <- sort(utils::head(setdiff(grep("^[A-Z]$", codes, value = TRUE), "H"), 2))
+  # Without H, the letters C and D beside A and B are dominant codes.
+  has_hybrids <- "H" %in% codes || !all(codes %in% LETTERS[1:4])
   letters <- unique(unlist(strsplit(grep("^[A-Z]{2}$", codes, value = TRUE), "")))
   alleles <- sort(utils::head(letters, 2))
   pairs <- paste0(alleles[c(1, 1, 2)], alleles[c(1, 2, 2)])
   c(
     list(c("A", "H", "B", "D", "C"), c("1", "2", "3", "4", "5"), c("0", "1", "2"), c("-1", "0", "1")),
-    list(c("0", "0.5", "1"), c(singles[1], "H", singles[2])),
+    list(c("0", "0.5", "1"), c(singles[1], "H", singles[2]))[c(TRUE, has_hybrids)],
     if (length(alleles) == 2) list(c(pairs, paste0("NOT", pairs[c(3, 1)])))
   )
 }
@@ -60,6 +62,9 @@ read_genotypes <- function(part, on_x, options) {
   if (four_way) {
     return(list(numbers = numbers, crosstype = "4way", notes = "Read a four-way cross (`crosstype`)."))
   }
+  if (!options$has_sex && !all(on_x) && all(1:3 %in% numbers[, on_x])) {
+    fail("The X chromosome in {.file {part$file}} has three genotypes, so a column must be named \"sex\".")
+  }
   two_parent_genotypes(numbers, scheme, on_x & !all(on_x), options, refuse)
 }
 
@@ -67,11 +72,8 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   counts <- tabulate(numbers[, !on_x], 5)
   common <- sort(order(-counts[1:3])[1:2])
   rare <- matrix(!numbers %in% c(NA, common), nrow(numbers)) & !rep(on_x, each = nrow(numbers))
-  type <- options$crosstype %||% if (sum(rare) > 0.03 * sum(counts)) {
-    "f2"
-  } else {
-    two_genotype_type(scheme, common)
-  }
+  guess <- if (sum(rare) > 0.03 * sum(counts)) "f2" else if (2 %in% common) "bc" else "riself"
+  type <- options$crosstype %||% guess
   alleles <- if (all(grepl("^[A-Z]+$", scheme[c(1, 3)]))) substr(scheme[c(1, 3)], 1, 1) else c("A", "B")
   meanings <- c("line 1", "heterozygous", "line 2", "not line 2", "not line 1")
   if (!type %in% c("f2", "bcsft")) {
@@ -79,6 +81,7 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
       rare, sprintf("is a third genotype in a %s cross", type),
       "Correct it, add it to `na.strings`, or give `crosstype = \"f2\"`."
     )
+    if (is.null(options$crosstype)) warn_if_ambiguous(scheme, common, type)
     if (common[1] == 2 && grepl("[A-Z]", scheme[3])) {
       # A backcross to the second line, which R/qtl must have first.
       common <- 3:2
@@ -95,13 +98,11 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   list(numbers = numbers, crosstype = type, alleles = alleles, notes = note)
 }
 
-two_genotype_type <- function(scheme, common) {
-  if (2 %in% common && grepl("[A-Z]", scheme[2]) && scheme[2] != "B") return("bc")
-  type <- if (2 %in% common) "bc" else "riself"
+warn_if_ambiguous <- function(scheme, common, type) {
+  if (2 %in% common && grepl("[A-Z]", scheme[2]) && scheme[2] != "B") return()
   caution(
     "The two genotypes {.val {scheme[common]}} could be those of a backcross or of inbred lines, and were",
     "read as {.val {type}}. Settle it with {.arg crosstype}:",
     "\"bc\", \"riself\", \"risib\", \"dh\" or \"haploid\"."
   )
-  type
 }

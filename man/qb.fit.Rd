@@ -53,6 +53,10 @@ These methods work on a fit from any of the package's fitters as they do on one 
 not. An effect that a fitter held at zero has the estimate and the interval zero; when there are
 over two million pairs, such pairs are not listed. \code{update} refits on the data kept in the fit,
 so it works in a later session too.
+
+Where positions are sampled (\code{\link[=qb.mcmc]{qb.mcmc()}}, moving loci), a coefficient belongs to one grid position and is
+zero in the draws with no QTL just there, so its interval often holds zero. With moving loci that interval
+is a normal one. For the size of a QTL, wherever it lies, use \code{\link[=qb.effects]{qb.effects()}}.
 }
 \examples{
 data(hyper)

@@ -28,14 +28,14 @@ were used.}
 A data frame.
 \itemize{
 \item \code{tidy}: a row for the intercept, each covariate and every genetic effect, with the first
-columns of \code{\link[=qb.effects]{qb.effects()}} and \code{selected}.
+columns of \code{\link[=qb.effects]{qb.effects()}} and \code{selected}. The estimates are those of \code{\link[=coef.qb.fit]{coef.qb.fit()}}.
 \item \code{glance}: one row, with the numbers of individuals, loci and selected effects, the share of
 variance that the fitted values explain, and the engine's own measures of fit and convergence.
 \item \code{augment}: the phenotypes of each individual with \code{.fitted} and, without \code{newdata}, \code{.resid}.
 }
 }
 \description{
-Tidy tables of a fit
+For a binary or ordinal trait, \code{.fitted} and \code{.resid} count the classes from 0.
 }
 \examples{
 data(hyper)

@@ -9,6 +9,7 @@ test_that("each sampler finds chromosomes 1 and 4 of hyper", {
   expect_equal(qb.effects(fits[[1]])$probability, unname(fits[[1]]$inclusion[qb.effects(fits[[1]])$term]))
   expect_true(all(qb.get(fits[[3]], "iterdiag")$nqtl == 2))
   expect_s3_class(qb.BayesFactor(fits[[3]]), "qb.BayesFactor")
+  expect_error(qb.perm(fits[[2]]), "moving loci")
   expect_equal(predict(fits[[2]], hyper), fitted(fits[[2]]))
 })
 

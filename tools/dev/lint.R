@@ -2,6 +2,9 @@
 # Names are not linted, because many mirror those of qtlbim and BhGLM (`qb.BayesFactor`, `Student`).
 library(testthat)
 invisible(source_test_helpers("tests/testthat", globalenv()))
-lints <- lintr::lint_dir(".", pattern = "\\.(R|Rmd)$")
-print(lints)
+files <- dir(
+  c("R", "inst", "tests", "tools", "vignettes"), "\\.(R|Rmd)$", full.names = TRUE, recursive = TRUE
+)
+lints <- Filter(length, parallel::mclapply(files, lintr::lint, mc.cores = 2))
+for (found in lints) print(found)
 quit(status = as.integer(length(lints) > 0))
