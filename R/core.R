@@ -46,7 +46,7 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
     is.null(caught)
   }
   result <- .Call(
-    getNativeSymbolInfo(paste0("wrap__", routine), "qtlbayes"),
+    dontCheck(getNativeSymbolInfo(paste0("wrap__", routine), "qtlbayes")),
     problem, settings, list(threads = control$threads, poll = poll)
   )
   if (inherits(caught, "error")) stop(caught)

@@ -65,4 +65,6 @@ table_for <- function(names, f, seeds) {
   )
 }
 print(table_for(c("small", "dense", "polygenic"), prediction, 1:20))
-print(table_for(c("small", "dense", "null"), mapping, 1:20))
+print(table_for(c("small", "null"), mapping, 1:40))
+# stepwiseqtl takes half a minute for each dense cross.
+print(table_for("dense", mapping, 1:6))

@@ -6,7 +6,7 @@
 
 bench <- new.env()
 sys.source(system.file("benchmarks", "designs.R", package = "qtlbayes"), bench)
-seeds <- seq_len(as.integer(c(commandArgs(trailingOnly = TRUE), 100)[1]))
+seeds <- seq_len(as.integer(c(commandArgs(trailingOnly = TRUE), 10)[1]))
 cases <- expand.grid(
   trait = c("normal", "binary"), markers = c(11, 51), cross = c("intercross", "network"),
   stringsAsFactors = FALSE

@@ -53,7 +53,9 @@ test_that("moving loci place a QTL between distant markers", {
   map <- qtl::sim.map(rep(120, 3), 4, include.x = FALSE, eq.spacing = TRUE)
   cross <- qtl::sim.cross(map, rbind(c(1, 60, 1.5)), 400, "bc")
   moved <- qb.effects(short_chain(cross, moving = TRUE, seed = 1))
-  expect_lt(abs(moved$pos - 60), 8)
+  peak <- max(qtl::scanone(qtl::calc.genoprob(cross, step = 1)))$pos
+  expect_lt(abs(moved$pos - peak), 3)
+  expect_lt(abs(moved$pos - 60), 10)
   expect_equal(moved$estimate, 1.5, tolerance = 0.2)
   expect_true(all(abs(qb.effects(shrink(cross))$pos - 60) == 20))
 })

@@ -23,7 +23,7 @@ apt_install() {
 
 if has apt-get; then
   wanted="r-base-dev"
-  [ "$purpose" = run ] || wanted="$wanted pandoc qpdf"
+  [ "$purpose" = run ] || wanted="$wanted pandoc qpdf devscripts"
   missing=""
   for package in $wanted; do
     if [ "$package" = r-base-dev ] && has R && ! dpkg -s r-base-core > /dev/null 2>&1; then continue; fi
