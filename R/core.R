@@ -45,10 +45,10 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
     )
     is.null(caught)
   }
-  result <- .Call(
-    dontCheck(getNativeSymbolInfo(paste0("wrap__", routine), "qtlbayes")),
-    problem, settings, list(threads = control$threads, poll = poll)
-  )
+  result <- do.call(.Call, list(
+    paste0("wrap__", routine), problem, settings, list(threads = control$threads, poll = poll),
+    PACKAGE = "qtlbayes"
+  ))
   if (inherits(caught, "error")) stop(caught)
   if (identical(result[["error"]], "the run was interrupted")) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))
