@@ -36,19 +36,20 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
   }
   poll <- function(done) {
     caught <<- tryCatch(
-      {
+      allowInterrupts({
         Sys.sleep(0)
         if (control$verbose && !is.null(task)) show(done)
         NULL
-      },
+      }),
       interrupt = identity, error = identity
     )
     is.null(caught)
   }
-  result <- do.call(.Call, list(
+  # An interrupt or a time limit that struck `poll` outside its handlers could end the session.
+  result <- suspendInterrupts(do.call(.Call, list(
     paste0("wrap__", routine), problem, settings, list(threads = control$threads, poll = poll),
     PACKAGE = "qtlbayes"
-  ))
+  )))
   if (inherits(caught, "error")) stop(caught)
   if (identical(result[["error"]], "the run was interrupted")) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))
