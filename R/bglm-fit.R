@@ -81,14 +81,12 @@ likelihood_fields <- function(fit, prior_squares) {
   } else {
     squares / (n - fit$edf)
   }
-  # A family's `aic` counts its own dispersion, but not theta.
-  counted <- family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
   has_theta <- family_name(family) == "NegBin"
   kept <- data$weights > 0
   aic <- family$aic(data$y[kept], data$n[kept], fit$fitted.values[kept], data$weights[kept], fit$deviance)
   fields <- list(
     dispersion = dispersion, df.residual = n - fit$edf, df.null = n - fit$intercept,
-    aic = aic + 2 * (fit$edf + has_theta), loglik = counted - aic / 2
+    aic = aic + 2 * (fit$edf + has_theta), loglik = counts_dispersion(family) - aic / 2
   )
   if (!has_theta) return(fields)
   c(fields, list(

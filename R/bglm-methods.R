@@ -137,7 +137,7 @@ predict_rows <- function(fit, x, offset, type, se.fit, dispersion = fit$dispersi
 #' @rdname bglm-methods
 #' @export
 logLik.bglm <- function(object, ...) {
-  extra <- object$family$family %in% c("gaussian", "Gamma", "inverse.gaussian") || !is.null(object[["theta"]])
+  extra <- counts_dispersion(object$family) || !is.null(object[["theta"]])
   structure(object$loglik, nobs = sum(object$prior.weights > 0), df = object$edf + extra, class = "logLik")
 }
 

@@ -24,8 +24,8 @@ chain_diagnostics <- function(fit) {
 }
 
 # The columns that an MCMC fit adds to `glance`.
-chain_measures <- function(fit) {
-  diagnostics <- chain_diagnostics(fit)
+chain_measures <- function(diagnostics) {
+  if (is.null(diagnostics)) return(NULL)
   worst <- function(f, values) if (all(is.na(values))) NA_real_ else f(values, na.rm = TRUE)
   list(rhat = worst(max, diagnostics$rhat), ess = worst(min, diagnostics$ess_bulk))
 }

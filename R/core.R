@@ -63,7 +63,6 @@ check_result <- function(result) {
   result
 }
 
-# A data frame from columns of one length, without the cost of `data.frame()`.
 # A data frame of columns that are known to have one length. `list2DF` takes far longer to check that.
 as_table <- function(columns) {
   structure(columns, row.names = .set_row_names(length(columns[[1]])), class = "data.frame")
@@ -72,3 +71,6 @@ as_table <- function(columns) {
 table_of <- function(...) as_table(list(...))
 
 rows_of <- function(table, rows) as_table(lapply(table, `[`, rows))
+
+# The mean of what `f` gives for each of a list.
+mean_over <- function(items, f) Reduce(`+`, lapply(items, f)) / length(items)

@@ -34,7 +34,7 @@ summary.qb.fit <- function(object, ...) {
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
     effects = object$qtl,
     fixed = `rownames<-`(fixed_estimates(object), fixed_names(object$problem)),
-    measures = glance.qb.fit(object), diagnostics = diagnostics,
+    measures = measures_table(object, diagnostics), diagnostics = diagnostics,
     notes = c(object$problem$notes, object[["notes"]])
   ))
 }

@@ -54,13 +54,17 @@ tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
 glance.qb.fit <- function(x, ...) {
   check_fit(x)
   check_no_dots(...)
+  measures_table(x, chain_diagnostics(x))
+}
+
+measures_table <- function(x, diagnostics) {
   y <- x$problem$y
   list2DF(c(
     list(
       nobs = length(y), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
       r.squared = 1 - mean(((y - x$fitted.values) / safe_sd(y))^2) * length(y) / (length(y) - 1)
     ),
-    fit_measures(x)
+    fit_measures(x), chain_measures(diagnostics)
   ))
 }
 

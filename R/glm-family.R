@@ -38,6 +38,9 @@ family_variance <- function(family) {
 
 has_dispersion <- function(family) !family_name(family) %in% c("binomial", "poisson", "NegBin")
 
+# A family's `aic` counts its own dispersion as a parameter, but not theta.
+counts_dispersion <- function(family) family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
+
 # R's family objects keep the frame that made them, and so its caller's variables. This one does not.
 detached_family <- function(family) {
   name <- family_name(family)

@@ -133,11 +133,10 @@ impute_glm <- function(problem, terms, fit, x, settings) {
     }
   }
   fits <- impute(problem, terms, fit, refit, likelihood, settings)
-  average <- function(f) Reduce(`+`, lapply(fits, f)) / length(fits)
-  within <- average(function(fit) fit$dispersion * unscaled_covariance(fit))
+  within <- mean_over(fits, function(fit) fit$dispersion * unscaled_covariance(fit))
   between <- stats::var(do.call(rbind, lapply(fits, `[[`, "coefficients")))
   for (name in intersect(c("coefficients", "dispersion", "deviance", "aic", "loglik", "theta"), names(fit))) {
-    fit[[name]] <- average(function(fit) fit[[name]])
+    fit[[name]] <- mean_over(fits, function(fit) fit[[name]])
   }
   unscaled <- (within + (1 + 1 / length(fits)) * between) / fit$dispersion
   fit$unscaled.variance <- diag(unscaled)

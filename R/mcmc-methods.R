@@ -11,7 +11,7 @@ sum_by <- function(values, group, count) {
 
 # The variance of the trait, or of its liability.
 total_variance <- function(fit) {
-  if (is.null(fit$problem$levels) || fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y)^2)
+  if (fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y)^2)
   1 + sum(fit$samples$effects$variance) / draw_count(fit) + mean(covariate_variance(fit))
 }
 
@@ -76,7 +76,7 @@ predict_problem.qb <- function(fit, problem, type) {
   random <- Reduce(`+`, Map(level_effect, fit[["random"]], names(fit[["random"]])), 0)
   if (type == "link" || fit$settings$data$trait == "normal") {
     sampled <- sampled_terms(fit)
-    means <- sum_by(effects$value, sampled$at, nrow(sampled$terms)) / draw_count(fit)
+    means <- averaged_moments(effects$value, sampled, draw_count(fit))$mean
     return(drop(x %*% colMeans(draws$fixed)) + random + genetic_values(problem, sampled$terms, means))
   }
   used <- unique(round(seq(1, draw_count(fit), length.out = most_predictive_draws)))
@@ -99,10 +99,10 @@ fit_title.qb <- function(fit) {
 
 #' @export
 fit_measures.qb <- function(fit) {
-  c(list(
+  list(
     nqtl = nrow(fit$samples$qtl) / draw_count(fit), sigma = sqrt(mean(fit$samples$draws$envvar)),
     pD = fit$pD, DIC = fit$DIC
-  ), chain_measures(fit))
+  )
 }
 
 #' @export

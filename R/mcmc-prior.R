@@ -33,11 +33,11 @@ prior_shares <- function(prior) {
 prior_rate <- function(rows, set) (sum(has_effect(rows, set)) + 0.5) / prior_draws
 
 # For each chromosome, the chance that 0, 1, 2, ... given QTL all fall on it and obey its
-# constraints, divided by the factorial of their number.
+# constraints, divided by the factorial of their number. `prior` is evaluated only if it is needed.
 placement_weights <- function(fit, prior) {
   layout <- fit$problem$layout
   model <- core_model(fit$problem, fit$settings)
-  weights <- lapply(seq_along(layout$chr), function(k) {
+  weights <- lapply(stats::setNames(seq_along(layout$chr), layout$chr), function(k) {
     pos <- layout$loci$pos[layout$loci$chr == layout$chr[k]]
     before <- pmin(findInterval(pos - model$interval[[k]] + 1e-6, pos), seq_along(pos) - 1)
     # The weight of the sets of each size whose last member is at each locus.
@@ -51,10 +51,11 @@ placement_weights <- function(fit, prior) {
   })
   # A chromosome without dominance admits fewer kinds of QTL.
   limited <- has_missing_contrasts(model)
+  if (!any(limited)) return(weights)
   shares <- prior_shares(prior)[match(layout$chr, layout$loci$chr)]
   thinned <- function(w, ratio) w * ratio^(seq_along(w) - 1)
   weights[limited] <- Map(thinned, weights[limited], shares[limited] / mean(shares[!limited]))
-  stats::setNames(weights, layout$chr)
+  weights
 }
 
 has_missing_contrasts <- function(model) vapply(model$blocks, function(x) any(lengths(x$sets) == 0), NA)

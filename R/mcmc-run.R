@@ -30,8 +30,7 @@ with_chains <- function(fit, problem, settings, control) {
   fit$states <- lapply(chains, `[[`, "state")
   share <- settings$n.iter / fit$settings$n.iter
   mean_of <- function(name) {
-    share * Reduce(`+`, lapply(chains, `[[`, name)) / length(chains) +
-      (1 - share) * (fit$means[[name]] %||% 0)
+    share * mean_over(chains, function(chain) chain[[name]]) + (1 - share) * (fit$means[[name]] %||% 0)
   }
   fit$means <- list(fitted = mean_of("fitted"), random = mean_of("random"))
   levels <- lapply(random, levels)

@@ -63,9 +63,10 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
     }
     counts <- commonest(patterns$label, cutoff.pattern, 1)
     weights <- placement_weights(fit, prior)
+    slot <- slot_prior(fit)
     chance <- function(draw) {
       chr <- patterns$chr[[draw]]
-      by_number[[length(chr) + 1]] * pattern_prior(chr, patterns$pairs[[draw]], weights, slot_prior(fit))
+      by_number[[length(chr) + 1]] * pattern_prior(chr, patterns$pairs[[draw]], weights, slot)
     }
     factor_table(counts, n, vapply(match(names(counts), patterns$label), chance, 0))
   }

@@ -70,7 +70,8 @@ permutation_settings <- function(fit) {
   kept <- c("prior", "algorithm", "global.prior", "local.prior", "alpha", "tol", "max.iter", "block")
   # Shuffled traits are fitted by variational Bayes, in which EBL stands in for SSVS.
   if (fit$settings$prior == "ssvs") kept <- setdiff(kept, "prior")
-  c(shrink_settings(fit$settings[intersect(kept, names(fit$settings))]), least_squares_view(fit)$response)
+  standard <- standard_trait(fit$problem, fit$settings$trait)
+  c(shrink_settings(fit$settings[intersect(kept, names(fit$settings))]), standard["y"])
 }
 
 # What a fit's permutations depend on, to tell whether two belong together.

@@ -70,11 +70,13 @@ read_lines <- function(file, encoding) {
   list(lines = lines, notes = if (guessed) sprintf("Took the text to be %s (`encoding`).", used))
 }
 
+occurrences <- function(character, lines) nchar(lines) - nchar(gsub(character, "", lines, fixed = TRUE))
+
 # The separator that cuts the most lines into equally many cells.
 guess_separator <- function(lines) {
   lines <- gsub("\"[^\"]*\"", "", utils::head(lines[grepl("[[:alnum:]]", lines)], 200))
   support <- function(sep) {
-    counts <- nchar(lines) - nchar(gsub(sep, "", lines, fixed = TRUE))
+    counts <- occurrences(sep, lines)
     votes <- tabulate(counts)
     max(votes) + which.max(votes) / (1 + max(counts, 0))
   }
@@ -90,8 +92,8 @@ read_delimited <- function(file, options) {
   if (!any(nzchar(trimws(lines)))) fail("{.file {basename(file)}} is empty.")
   declared <- regmatches(lines[1], regexec("^\"?sep=(.)", lines[1], ignore.case = TRUE))[[1]][-1]
   if (length(declared)) lines[1] <- ""
-  sep <- c(options$sep, declared, guess_separator(lines))[1]
-  unbalanced <- cumsum(nchar(lines) - nchar(gsub("\"", "", lines, fixed = TRUE))) %% 2 == 1
+  sep <- options$sep %||% if (length(declared)) declared else guess_separator(lines)
+  unbalanced <- cumsum(occurrences("\"", lines)) %% 2 == 1
   if (unbalanced[length(lines)]) {
     fail(
       "A quotation mark in row {max(0, which(!unbalanced)) + 1} of {.file {basename(file)}} is never closed."

@@ -113,12 +113,14 @@ run_gibbs <- function(problem, settings, control) {
 
 # The moments of an equal mixture of posteriors. The variance between them counts `between` times.
 pool_posteriors <- function(posteriors, between = 1) {
-  average <- function(f) Reduce(`+`, lapply(posteriors, f)) / length(posteriors)
-  pooled <- sapply(names(posteriors[[1]]), function(name) average(function(x) x[[name]]), simplify = FALSE)
+  average <- function(name) mean_over(posteriors, function(x) x[[name]])
+  pooled <- sapply(names(posteriors[[1]]), average, simplify = FALSE)
   for (prefix in c("", "fixed_")) {
     mean <- paste0(prefix, "mean")
     sd <- paste0(prefix, "sd")
-    pooled[[sd]] <- sqrt(average(function(x) x[[sd]]^2 + between * (x[[mean]] - pooled[[mean]])^2))
+    pooled[[sd]] <- sqrt(
+      mean_over(posteriors, function(x) x[[sd]]^2 + between * (x[[mean]] - pooled[[mean]])^2)
+    )
   }
   pooled
 }

@@ -68,8 +68,6 @@ fit_title.qb.shrink <- function(fit) {
 fit_measures.qb.shrink <- function(fit) {
   c(list(sigma = fit$sigma), if (fit$settings$method == "vb") {
     list(bound = utils::tail(fit$bound, 1), sweeps = length(fit$bound), converged = fit$converged)
-  } else {
-    chain_measures(fit)
   })
 }
 

@@ -109,14 +109,17 @@ impl Model {
         &self,
         screen: &'a Screen<'a>,
         y: &'a [f64],
+        liability: &Liability,
         monitor: &Monitor,
     ) -> Result<Plan<'a>> {
-        match &self.given {
+        let mut plan = match &self.given {
             Some((terms, start)) => {
                 Plan::given(screen, y, self.prior, self.algorithm, terms.clone(), start)
             }
             None => Plan::new(screen, y, self.prior, self.algorithm, monitor),
-        }
+        }?;
+        plan.liability = liability.clone();
+        Ok(plan)
     }
 }
 
@@ -169,8 +172,7 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
                 let design =
                     design.for_individuals(&individuals.rows, individuals.covariates.clone());
                 model.with_screen(&design, monitor, |screen| {
-                    let mut plan = model.plan(screen, &target.y, monitor)?;
-                    plan.liability = target.liability.clone();
+                    let plan = model.plan(screen, &target.y, &target.liability, monitor)?;
                     let fit = approximate(&plan, &target.origin, ascent, monitor)?;
                     let selected: Vec<Term> = fit.selected.iter().map(|&j| plan.terms[j]).collect();
                     let described = describe(
@@ -199,8 +201,7 @@ fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
         let room = settings.count("stored")?;
         let (chains, stored, terms) = with_design(&problem, &control, |design, monitor| {
             model.with_screen(design, monitor, |screen| {
-                let mut plan = model.plan(screen, &target.y, monitor)?;
-                plan.liability = target.liability.clone();
+                let plan = model.plan(screen, &target.y, &target.liability, monitor)?;
                 let stored = plan.most_promising(room, monitor)?;
                 let chains = chains.run(|_, rng| {
                     sample(&plan, &target.origin, chains.schedule, &stored, rng, monitor)
@@ -230,7 +231,11 @@ fn shrink_perm(problem: Robj, settings: Robj, control: Robj) -> List {
             model.with_screen(design, monitor, |screen| {
                 shuffles.run(|order| {
                     let y = reordered(&residual, order);
-                    let selected = select(&model.plan(screen, &y, monitor)?, ascent, monitor)?;
+                    let selected = select(
+                        &model.plan(screen, &y, &Liability::None, monitor)?,
+                        ascent,
+                        monitor,
+                    )?;
                     largest_evidence(screen, Response::gaussian(design, &y), selected, monitor)
                 })
             })

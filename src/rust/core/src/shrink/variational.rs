@@ -201,8 +201,10 @@ impl Factors {
 
     fn fixed_moments(&self, plan: &Plan, origin: &Origin, weights: &[f64]) -> Result<Moments> {
         let (state, (penalty, t0)) = (&self.state, &self.joint_prior);
-        let weighted = Joint::new(plan, state.joint.effects.clone(), weights);
-        let (joint, ridge) = (&state.joint, Ridge::new(&weighted.columns, penalty)?);
+        let joint = &state.joint;
+        let weighted =
+            plan.liability.is_latent().then(|| Joint::new(plan, joint.effects.clone(), weights));
+        let ridge = Ridge::new(&weighted.as_ref().unwrap_or(joint).columns, penalty)?;
         let mut mean = joint.value[..joint.fixed()].to_vec();
         let mut variance: Vec<f64> =
             ridge.variances()[..joint.fixed()].iter().map(|v| v / t0).collect();
