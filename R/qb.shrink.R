@@ -169,13 +169,12 @@ shrink_problem <- function(arguments, settings) {
     arguments$fixcov <- seq_along(data$pheno)
     trait <- find_trait(data$pheno, arguments$pheno.col, "y")
   }
-  if (settings$moving) arguments$default_grid <- mcmc_grid
-  new_problem(study_from(data, arguments), recode_trait(trait, settings$trait), !sampled)
+  new_problem(study_from(data, arguments, settings$moving), recode_trait(trait, settings$trait), !sampled)
 }
 
-study_from <- function(data, arguments) {
-  shared <- arguments[intersect(
-    c("epistasis", "fixcov", "intcov", "chr", "step", "default_grid"), names(arguments)
-  )]
+# Loci that are `moving` need positions between the markers.
+study_from <- function(data, arguments, moving) {
+  shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step"), names(arguments))]
+  if (moving) shared$default_grid <- mcmc_grid
   do.call(new_study, c(list(quote(data)), shared))
 }

@@ -106,7 +106,7 @@ traits_job <- function(cross, fitter, arguments) {
     qb.shrink = shrink_settings(c(arguments, seed = 1)), qb.glm = glm_settings(c(arguments, seed = 1)),
     qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% of_model]))
   )
-  study <- study_from(cross, c(arguments, if (fitter == "qb.mcmc") list(default_grid = mcmc_grid)))
+  study <- study_from(cross, arguments, fitter == "qb.mcmc" || isTRUE(settings[["moving"]]))
   shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
   if (!shared) {
     study$data$geno[study$layout$chr] <- cross_with_prob(study)$geno

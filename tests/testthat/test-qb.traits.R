@@ -67,3 +67,9 @@ test_that("a run that is killed resumes in another session", {
   expect_lt(length(list.files(dir, "batch")), 12)
   expect_identical(run(cross, traits, dir), run(cross, traits, NULL))
 })
+
+test_that("moving loci get the grid that they have in a single fit", {
+  cross <- null_cross()
+  brief <- list(cross, "y", moving = TRUE, n.iter = 5, n.burnin = 5, n.chains = 1, verbose = FALSE)
+  expect_equal(do.call(qb.traits, brief)$loci, do.call(qb.shrink, brief)$problem$layout$loci)
+})
