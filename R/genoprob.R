@@ -1,6 +1,4 @@
-# Genotype probabilities: the cross's own if they are sound, otherwise from R/qtl.
-
-grid_settings <- c("step", "off.end", "error.prob", "map.function", "stepwidth")
+# Genotype probabilities: the cross's own if they are sound, otherwise calculated.
 
 # No chromosome is this many cM long.
 base_pair_span <- 1e5
@@ -105,7 +103,7 @@ with_probabilities <- function(cross, chr, grid = NULL, blank = NULL, default = 
     "The genotype probabilities in the cross no longer matched it and were calculated again."
   }
   settings <- if (length(stored)) attributes(stored[[1]]) else default
-  grid <- utils::modifyList(settings[intersect(grid_settings, names(settings))], as.list(grid))
+  grid <- utils::modifyList(settings[intersect(names(grid_defaults), names(settings))], as.list(grid))
   check_grid_size(cross, if (keep) 0 else grid$step %||% 0)
   if (keep) return(list(cross = cross, grid = grid, blank = character(), notes = notes))
 
@@ -125,20 +123,6 @@ without_genotypes <- function(cross, markers) {
   for (chr in names(cross$geno)) {
     unused <- colnames(cross$geno[[chr]]$data) %in% markers
     if (any(unused)) cross$geno[[chr]]$data[, unused] <- NA
-  }
-  cross
-}
-
-calculate_probabilities <- function(cross, grid) {
-  cross <- do.call(calc.genoprob, c(list(quote(cross)), grid))
-  # R/qtl gives a lone marker a pseudomarker on either side, which only repeats it.
-  for (chr in names(which(qtl::nmar(cross) == 1))) {
-    prob <- cross$geno[[chr]]$prob
-    lone <- prob[, colnames(cross$geno[[chr]]$data), , drop = FALSE]
-    attributes(lone)[grid_settings] <- attributes(prob)[grid_settings]
-    attr(lone, "off.end") <- grid$off.end %||% 0
-    attr(lone, "map") <- cross$geno[[chr]]$map
-    cross$geno[[chr]]$prob <- lone
   }
   cross
 }

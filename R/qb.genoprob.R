@@ -1,7 +1,7 @@
 #' Genotype probabilities on a grid
 #'
-#' Calls [qtl::calc.genoprob()] with qtlbim's defaults. [qb.mcmc()] does this itself for a cross
-#' that has no probabilities.
+#' Gives the result of [qtl::calc.genoprob()], with qtlbim's defaults. [qb.mcmc()] does this itself for a
+#' cross that has no probabilities.
 #'
 #' @param cross An R/qtl `cross`.
 #' @param map.function A string: `"haldane"`, `"kosambi"`, `"c-f"` or `"morgan"`.

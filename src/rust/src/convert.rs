@@ -9,7 +9,7 @@ use qtlbayes_core::{Error, Result};
 /// A named R list. R checks what users give, so a failure here means a damaged object.
 pub struct Fields(Vec<(String, Robj)>);
 
-fn malformed(name: &str) -> Error {
+pub fn malformed(name: &str) -> Error {
     Error::Invalid(format!("the field '{name}' is missing or malformed; make the object again"))
 }
 

@@ -4,6 +4,7 @@ mod composite;
 mod convert;
 mod glm;
 mod jobs;
+mod multipoint;
 mod problem;
 mod run;
 mod shrink;
@@ -22,6 +23,7 @@ extendr_module! {
     fn machine;
     use composite;
     use glm;
+    use multipoint;
     use problem;
     use shrink;
 }

@@ -13,6 +13,7 @@ pub mod liability;
 pub mod linalg;
 pub mod loci;
 mod monitor;
+pub mod multipoint;
 mod normal;
 pub mod permutation;
 pub mod random;
