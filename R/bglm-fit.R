@@ -118,7 +118,7 @@ prior_fields <- function(hierarchy, names, raw) {
 information <- function(fit, x, inverse) {
   used <- !is.na(fit$coefficients)
   names <- names(fit$coefficients)[used]
-  x <- x[, used, drop = FALSE] * sqrt(fit$weights)
+  x <- (if (all(used)) x else x[, used, drop = FALSE]) * sqrt(fit$weights)
   if (fit$hierarchy$sumtozero) {
     x <- rbind(x, do.call(rbind, lapply(fit$hierarchy$groups, function(group) 1e3 * names %in% group)))
   }

@@ -61,15 +61,12 @@ bglm <- function(formula, family = gaussian, data, offset, weights, subset, na.a
   call <- match.call()
   family <- check_family(family)
   formula <- stats::as.formula(formula, parent.frame())
-  framed <- c("data", "subset", "weights", "na.action", "etastart", "mustart", "offset")
-  framing <- c(stats::model.frame, formula, as.list(call)[intersect(framed, names(call))])
-  if (missing(data)) data <- environment(formula) else framing$data <- data
-  frame <- tryCatch(
-    eval(as.call(c(framing, drop.unused.levels = TRUE)), parent.frame()),
-    error = function(error) fail("{.arg formula} and {.arg data} do not fit: {conditionMessage(error)}")
-  )
+  extras <- intersect(c("subset", "weights", "na.action", "etastart", "mustart", "offset"), names(call))
+  if (missing(data)) data <- environment(formula)
+  design <- frame_and_matrix(formula, data, as.list(call)[extras], parent.frame())
+  frame <- design$frame
   terms <- attr(frame, "terms")
-  x <- stats::model.matrix(terms, frame)
+  x <- design$x
   response <- frame_response(frame, x, family, start)
 
   hierarchy <- new_hierarchy(
@@ -91,26 +88,3 @@ bglm <- function(formula, family = gaussian, data, offset, weights, subset, na.a
 }
 
 bglm_class <- function(fit) c("bglm", if (!is.null(fit[["theta"]])) "negbin", "glm", "lm")
-
-frame_response <- function(frame, x, family, start) {
-  y <- stats::model.response(frame, "any")
-  if (is.null(y)) fail("{.arg formula} has no response; write it as `y ~ x`.")
-  if (!nrow(x)) fail("{.arg data} has no complete row; check it for missing values.")
-  if (!all(is.finite(x))) {
-    fail("{.val {colnames(x)[colSums(!is.finite(x)) > 0]}} in {.arg formula} must be finite.")
-  }
-  weights <- as.vector(stats::model.weights(frame))
-  offset <- as.vector(stats::model.offset(frame))
-  check_weights(weights, offset)
-  etastart <- stats::model.extract(frame, "etastart")
-  if (!is.null(start)) {
-    if (!is_numbers(start, ncol(x))) {
-      fail("{.arg start} must have a number for each of {ncol(x)} coefficients.")
-    }
-    etastart <- etastart %||% (drop(x %*% start) + (offset %||% 0))
-  }
-  mustart <- stats::model.extract(frame, "mustart")
-  start_response(
-    if (length(dim(y)) == 1) c(y) else y, family, weights, offset, "The response", mustart, etastart
-  )
-}

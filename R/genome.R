@@ -23,7 +23,8 @@ loci_table <- function(chromosomes) {
   nearest <- function(chromosome, grid) {
     map <- positions(chromosome$map)
     marker <- names(map)[findInterval(grid, (map[-1] + map[-length(map)]) / 2) + 1]
-    ifelse(names(grid) %in% names(map), names(grid), marker)
+    typed <- names(grid) %in% names(map)
+    replace(marker, typed, names(grid)[typed])
   }
   table_of(
     chr = rep(names(grids), lengths(grids)),

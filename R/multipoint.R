@@ -6,7 +6,9 @@ grid_defaults <- list(step = 0, off.end = 0, error.prob = 1e-4, map.function = "
 
 calculate_probabilities <- function(cross, grid) {
   grid <- utils::modifyList(grid_defaults, grid)
-  described <- lapply(cross$geno, describe_typing, cross, grid)
+  type <- class(cross)[1]
+  genotypes <- qtl::getgenonames(type, "A", cross.attr = attributes(cross))
+  described <- lapply(cross$geno, describe_typing, type, genotypes, grid)
   common <- lengths(described) > 0
   settings <- list(individuals = nrow(cross$pheno), error.prob = grid$error.prob)
   prob <- vector("list", length(common))
@@ -33,19 +35,14 @@ is_common_chromosome <- function(chromosome, type, error) {
     is_numbers(error, 1) && error >= 1e-50 && error < 1
 }
 
-# One chromosome as Rust reads it, or NULL if it is one for R/qtl.
-describe_typing <- function(chromosome, cross, grid) {
-  type <- class(cross)[1]
+# One chromosome as Rust reads it, or NULL if it is one for R/qtl. `genotypes` are those of autosomes.
+describe_typing <- function(chromosome, type, genotypes, grid) {
   if (!is_common_chromosome(chromosome, type, grid$error.prob)) return(NULL)
   map <- qtl::create.map(chromosome$map, grid$step, grid$off.end, grid$stepwidth)
   if (anyDuplicated(names(map))) return(NULL)
   data <- chromosome$data
   if (!is.integer(data)) storage.mode(data) <- "integer"
-  genotypes <- if (is_x(chromosome) && type %in% c("bc", "f2")) {
-    c("g1", "g2")
-  } else {
-    qtl::getgenonames(type, "A", cross.attr = attributes(cross))
-  }
+  if (is_x(chromosome) && type %in% c("bc", "f2")) genotypes <- c("g1", "g2")
   shape <- list(
     dim = c(nrow(data), length(map), length(genotypes)), dimnames = list(NULL, names(map), genotypes)
   )

@@ -4,8 +4,8 @@
 posterior_estimates <- function(mean, sd, level, draws, rows, variables) {
   estimates <- normal_estimates(mean, sd, level)
   if (!is.null(draws) && length(rows)) {
-    limits <- function(k) stats::quantile(draws[, , k], c(1 - level, 1 + level) / 2, names = FALSE)
-    limits <- vapply(variables, limits, numeric(2))
+    wanted <- list(variables = variables, probabilities = c(1 - level, 1 + level) / 2)
+    limits <- matrix(run_core("draw_quantiles", list(draws = draws), wanted, new_control(1))$values, 2)
     estimates$conf.low[rows] <- limits[1, ]
     estimates$conf.high[rows] <- limits[2, ]
   }

@@ -55,8 +55,11 @@ mixture_settings <- function(spike, slab, inclusion) {
 }
 
 out_of_scope <- function(scopes, choices) {
-  applies <- function(scope) all(mapply(`%in%`, choices[names(scope)], scope))
-  names(Filter(Negate(applies), scopes))
+  applies <- function(scope) {
+    for (name in names(scope)) if (!choices[[name]] %in% scope[[name]]) return(FALSE)
+    TRUE
+  }
+  names(scopes)[!vapply(scopes, applies, NA)]
 }
 
 check_scopes <- function(given, scopes, choices) {

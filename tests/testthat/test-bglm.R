@@ -154,3 +154,34 @@ test_that("bad input is named", {
   expect_error(Student(scale = -1), "scale")
   expect_error(mde(s0 = 1), "s0")
 })
+
+test_that("the short way to the frame of `y ~ .` gives what R's own functions do", {
+  cars <- transform(mtcars, cyl = as.integer(cyl), heavy = wt > 3)
+  outside <- factor(cars$am)
+  check <- function(formula, data, ..., plain = TRUE) {
+    extras <- as.list(substitute(list(...)))[-1]
+    frame <- eval(as.call(c(model.frame, formula, list(data = data), extras, drop.unused.levels = TRUE)))
+    found <- frame_and_matrix(formula, data, extras, environment())
+    expect_identical(found, list(frame = frame, x = model.matrix(attr(frame, "terms"), frame)))
+    rest <- function(alone) model.frame(alone, data)
+    expect_equal(takes_all_columns(formula, data) && !is.null(plain_design(formula, data, rest)), plain)
+  }
+  check(heavy ~ ., cars)
+  check(mpg ~ ., data.frame(mtcars, row.names = NULL), weights = wt, offset = log(hp))
+  check(outside ~ ., mtcars[c("hp", "wt")])
+  check(mpg ~ ., cars, plain = FALSE)
+  check(mpg ~ ., replace(mtcars, cbind(2, 1), NA), plain = FALSE)
+  check(mpg ~ ., replace(mtcars, cbind(2, 3), NA), plain = FALSE)
+  check(mpg ~ ., setNames(mtcars[1:2], c("mpg", "1@2")), plain = FALSE)
+})
+
+test_that("a wide fit by conjugate gradients follows the path of one by factorisation", {
+  set.seed(1)
+  x <- matrix(rnorm(150 * 200), 150)
+  wide <- data.frame(x, year = 2000 + rnorm(150), y = rbinom(150, 1, pnorm(x[, 1] - x[, 2])))
+  prior <- Student(0, c(rep(0.01, 200), Inf), 0.01, FALSE)
+  fit <- bglm(y ~ ., binomial("probit"), wide, prior = prior)
+  # A sum of no coefficients constrains nothing, but rules the conjugate gradients out.
+  factored <- update(fit, group = list(character()), sumtozero = TRUE)
+  expect_equal(fit[c("iter", "coefficients")], factored[c("iter", "coefficients")], tolerance = 1e-6)
+})

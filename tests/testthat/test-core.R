@@ -67,3 +67,13 @@ test_that("a time limit stops a long run with its own error", {
 test_that("a damaged problem is an R error", {
   expect_error(run_core("shrink_vb", list(), list()), "missing or malformed")
 })
+
+test_that("the quantiles of draws are R's", {
+  withr::local_seed(1)
+  for (size in c(1, 2, 37)) {
+    draws <- array(round(rnorm(size * 2 * 3), 1), c(size, 2, 3))
+    found <- qtlbayes:::posterior_estimates(1:3, rep(1, 3), 0.9, draws, c(3, 1), 2:3)
+    expected <- apply(draws[, , 2:3, drop = FALSE], 3, quantile, c(0.05, 0.95), names = FALSE)
+    expect_equal(rbind(found$conf.low, found$conf.high)[, c(3, 1)], expected)
+  }
+})

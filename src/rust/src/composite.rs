@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::composite::{
-    sample, Algorithm, Data, Model, Moving, PairPrior, Record, Sampled,
+    find_leads, sample, Algorithm, Data, Model, Moving, PairPrior, Record, Sampled,
 };
 use qtlbayes_core::loci::Grid;
 use qtlbayes_core::random::GammaPrior;
@@ -77,18 +77,23 @@ fn composite_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
         let problem = source.problem()?;
         let (model, chains) = (model(&settings.list("model")?)?, Chains::new(&settings)?);
         let (liability, mean) = liability(&settings)?;
-        let data = Data {
+        let mut data = Data {
             y: settings.numbers("y")?,
             liability,
             covariates: problem.individuals.covariates.clone(),
             random: settings.index_sets("random").unwrap_or_default(),
             mean,
             variance: settings.number("variance")?,
+            leads: Vec::new(),
         };
         let states =
             settings.optional("states").map_or(Ok(Vec::new()), |states| states.vectors())?;
         let positions = settings.numbers("positions")?;
         let records = run(&control, |monitor| {
+            // A run without individuals samples the prior.
+            if !matches!(model.pair, PairPrior::None) && !data.y.is_empty() {
+                data.leads = find_leads(&problem.design(monitor)?, &data.y, &positions, monitor)?;
+            }
             let grid = Grid::new(&problem.genome, &problem.individuals.rows, positions, monitor)?;
             chains.run(|chain, rng| {
                 let resume = states.get(chain).map(Vec::as_slice);

@@ -6,6 +6,7 @@ mod glm;
 mod jobs;
 mod multipoint;
 mod problem;
+mod quantiles;
 mod run;
 mod shrink;
 
@@ -25,5 +26,6 @@ extendr_module! {
     use glm;
     use multipoint;
     use problem;
+    use quantiles;
     use shrink;
 }

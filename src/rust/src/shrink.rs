@@ -3,12 +3,12 @@
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Design, Linkage, Term};
 use qtlbayes_core::liability::Liability;
-use qtlbayes_core::permutation::{largest_evidence, null_residual, reordered};
+use qtlbayes_core::permutation::{null_residual, reordered};
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::search::{describe, Description, Response, Screen};
 use qtlbayes_core::shrink::{
-    approximate, sample, select, Algorithm, Approximation, Ascent, Mixture, Origin, Plan,
-    Posterior, PriorKind,
+    approximate, sample, shuffled_evidence, Algorithm, Approximation, Ascent, Mixture, Origin,
+    Plan, Posterior, PriorKind,
 };
 use qtlbayes_core::{Monitor, Result};
 use rayon::prelude::*;
@@ -231,12 +231,7 @@ fn shrink_perm(problem: Robj, settings: Robj, control: Robj) -> List {
             model.with_screen(design, monitor, |screen| {
                 shuffles.run(|order| {
                     let y = reordered(&residual, order);
-                    let selected = select(
-                        &model.plan(screen, &y, &Liability::None, monitor)?,
-                        ascent,
-                        monitor,
-                    )?;
-                    largest_evidence(screen, Response::gaussian(design, &y), selected, monitor)
+                    shuffled_evidence(screen, &y, model.prior, model.algorithm, ascent, monitor)
                 })
             })
         })?;

@@ -11,6 +11,8 @@ pub enum Fault {
     NoDependence,
     /// Adding a QTL ignores the probability of proposing its indicators.
     NoProposalRatio,
+    /// A pair proposed at a lead ignores how narrow its windows are.
+    NoWindowShare,
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ pub mod design;
 mod error;
 mod fault;
 pub mod glm;
-mod kernels;
+pub mod kernels;
 pub mod liability;
 pub mod linalg;
 pub mod loci;

@@ -5,7 +5,7 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
-use crate::kernels::{axpy, dot};
+use crate::kernels::{add_four, axpy, dot, dot_four, Real};
 use crate::{Error, Result};
 
 /// Column-major, with each column aligned for vector loads.
@@ -63,14 +63,34 @@ pub fn select_columns(a: &Matrix, columns: &[usize]) -> Matrix {
     out
 }
 
+/// `a` with each row multiplied by the square root of its weight.
+pub fn scale_rows(a: &Matrix, weights: &[f64]) -> Matrix {
+    let (mut out, roots) = (a.clone(), weights.iter().map(|w| w.sqrt()).collect::<Vec<_>>());
+    for j in 0..a.ncols() {
+        out.col_as_slice_mut(j).iter_mut().zip(&roots).for_each(|(value, root)| *value *= root);
+    }
+    out
+}
+
+fn four_columns<T>(a: &faer::Mat<T>, first: usize) -> [&[T]; 4] {
+    std::array::from_fn(|k| a.col_as_slice(first + k))
+}
+
 /// `a' v`
-pub fn dot_columns(a: &Matrix, v: &[f64]) -> Vec<f64> {
-    (0..a.ncols()).map(|j| dot(a.col_as_slice(j), v)).collect()
+pub fn dot_columns<T: Real>(a: &faer::Mat<T>, v: &[T]) -> Vec<f64> {
+    let mut out = Vec::with_capacity(a.ncols());
+    (0..a.ncols() / 4).for_each(|k| out.extend(dot_four(four_columns(a, 4 * k), v)));
+    out.extend((out.len()..a.ncols()).map(|j| dot(a.col_as_slice(j), v)));
+    out
 }
 
 /// `v += factor * a * weights`
-pub fn add_columns(v: &mut [f64], a: &Matrix, weights: &[f64], factor: f64) {
-    for (j, weight) in weights.iter().enumerate() {
+pub fn add_columns<T: Real>(v: &mut [T], a: &faer::Mat<T>, weights: &[f64], factor: f64) {
+    let (fours, rest) = weights.as_chunks::<4>();
+    for (k, weights) in fours.iter().enumerate().filter(|(_, weights)| **weights != [0.0; 4]) {
+        add_four(v, weights.map(|weight| factor * weight), four_columns(a, 4 * k));
+    }
+    for (j, weight) in (4 * fours.len()..).zip(rest) {
         axpy(v, factor * weight, a.col_as_slice(j));
     }
 }
@@ -112,7 +132,7 @@ impl Cholesky {
 
     pub fn log_determinant(&self) -> f64 {
         let diagonal = self.0.L().diagonal().column_vector();
-        2.0 * sum_of_logs(diagonal.iter().copied())
+        2.0 * sum_of_logs(&diagonal.iter().copied().collect::<Vec<_>>())
     }
 }
 
@@ -126,18 +146,21 @@ pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
 }
 
 /// The sum of the logarithms of positive values, with one logarithm for many factors.
-pub fn sum_of_logs(values: impl Iterator<Item = f64>) -> f64 {
-    let (mut sum, mut product) = (0.0, 1.0_f64);
-    for value in values {
-        let next = product * value;
-        if (1e-200..1e200).contains(&next) {
-            product = next;
-        } else {
-            sum += product.ln() + value.ln();
-            product = 1.0;
+pub fn sum_of_logs(values: &[f64]) -> f64 {
+    let of_run = |run: &[f64]| {
+        let (fours, rest) = run.as_chunks::<4>();
+        let mut products = [rest.iter().product(), 1.0, 1.0, 1.0];
+        for values in fours {
+            (0..4).for_each(|k| products[k] *= values[k]);
         }
-    }
-    sum + product.ln()
+        // No product of so few values in this range can overflow.
+        if run.iter().fold(true, |all, value| all & (1e-15..1e15).contains(value)) {
+            products.map(f64::ln).iter().sum::<f64>()
+        } else {
+            run.iter().map(|value| value.ln()).sum()
+        }
+    };
+    values.chunks(64).map(of_run).sum()
 }
 
 #[cfg(test)]
@@ -146,9 +169,10 @@ mod tests {
 
     #[test]
     fn logs_survive_products_that_overflow() {
-        let values = [1e150, 1e150, 1e300, 3.0, 1e-300, 1e-300, 1e-300];
+        let values =
+            [&[9e14; 131][..], &[1e150, 1e150, 1e300, 3.0, 1e-300, 1e-300, 1e-300]].concat();
         let expected: f64 = values.iter().map(|v: &f64| v.ln()).sum();
-        assert!((sum_of_logs(values.into_iter()) - expected).abs() < 1e-9);
+        assert!((sum_of_logs(&values) - expected).abs() < 1e-9);
     }
 
     #[test]

@@ -1,7 +1,12 @@
 //! Random streams and the draws that the samplers share.
 
+use std::ops::Range;
+
 use rand::{Rng as _, SeedableRng};
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
+
+use crate::kernels::noise::{normals, uniform_at};
+use crate::kernels::widest;
 
 pub type Rng = rand_pcg::Pcg64;
 
@@ -84,16 +89,61 @@ pub fn accept(rng: &mut Rng, log_ratio: f64) -> bool {
     log_ratio >= 0.0 || uniform(rng) < log_ratio.exp()
 }
 
-/// The reciprocal of an inverse Gaussian draw whose mean is `1 / inverse_mean`.
+/// Calls `each` on runs of the places below `len`, with a standard normal and a uniform number for
+/// each place. If it is inlined, it gets the widest instructions.
+#[inline(always)]
+pub fn with_noise(rng: &mut Rng, len: usize, mut each: impl FnMut(Range<usize>, &[f32], &[f32])) {
+    const RUN: usize = 256;
+    let (mut normal, mut uniform) = ([0.0; RUN], [0.0; RUN]);
+    widest(
+        #[inline(always)]
+        || {
+            for start in (0..len).step_by(RUN) {
+                let count = RUN.min(len - start);
+                let key = rng.random();
+                normals(rng.random(), &mut normal[..count]);
+                for (k, uniform) in uniform[..count].iter_mut().enumerate() {
+                    *uniform = uniform_at(key, k);
+                }
+                each(start..start + count, &normal[..count], &uniform[..count]);
+            }
+        },
+    );
+}
+
+/// Fills `out` with draws from Gamma(shape, 1), for a shape of at least one, by the method of
+/// Marsaglia and Tsang (2000). The few proposals that it rejects are drawn again one at a time.
+pub fn unit_gammas(rng: &mut Rng, shape: f64, out: &mut [f64]) {
+    let d = shape - 1.0 / 3.0;
+    let c = (9.0 * d).sqrt().recip();
+    with_noise(
+        rng,
+        out.len(),
+        #[inline(always)]
+        |run, normal, uniform| {
+            for ((out, &z), &u) in out[run].iter_mut().zip(normal).zip(uniform) {
+                let (z, u) = (f64::from(z), f64::from(u));
+                let v = (1.0 + c * z).powi(3);
+                let kept =
+                    u < 1.0 - 0.0331 * z.powi(4) || u.ln() < 0.5 * z * z + d * (1.0 - v + v.ln());
+                *out = if kept { d * v } else { 0.0 };
+            }
+        },
+    );
+    out.iter_mut().filter(|value| **value <= 0.0).for_each(|value| *value = gamma(rng, shape, 1.0));
+}
+
+/// The reciprocal of an inverse Gaussian draw with a shape of one and the mean `1 / inverse_mean`,
+/// from a standard normal and a uniform number.
 ///
 /// This is the method of Michael, Schucany and Haas (1976) written for the reciprocal, where no
 /// term cancels, so it holds for a huge or infinite mean.
-#[inline]
-pub fn reciprocal_inverse_gaussian(rng: &mut Rng, inverse_mean: f64, inverse_shape: f64) -> f64 {
-    let half = 0.5 * normal(rng).powi(2) * inverse_shape;
+#[inline(always)]
+pub fn reciprocal_inverse_gaussian(noise: [f32; 2], inverse_mean: f64) -> f64 {
+    let half = 0.5 * f64::from(noise[0]) * f64::from(noise[0]);
     let root = inverse_mean + half + (half * (half + 2.0 * inverse_mean)).sqrt();
     let other = inverse_mean * inverse_mean / root;
-    let keep = uniform(rng) * (root + inverse_mean) <= root;
+    let keep = f64::from(noise[1]) * (root + inverse_mean) <= root;
     std::hint::select_unpredictable(keep, root, other)
 }
 
@@ -102,20 +152,39 @@ mod tests {
     use super::*;
     use crate::testing::assert_mean;
 
+    fn inverse_gaussians(seed: u64, inverse_mean: f64, inverse_shape: f64) -> Vec<f64> {
+        let mut draws = Vec::new();
+        with_noise(&mut stream(seed, 0), 200_000, |_, normal, uniform| {
+            let draw = |(&z, &u)| {
+                inverse_shape * reciprocal_inverse_gaussian([z, u], inverse_mean / inverse_shape)
+            };
+            draws.extend(normal.iter().zip(uniform).map(draw));
+        });
+        draws
+    }
+
+    #[test]
+    fn gammas_in_bulk_have_their_moments() {
+        let mut draws = vec![0.0; 200_000];
+        for shape in [1.0, 1.1, 30.0] {
+            unit_gammas(&mut stream(4, 0), shape, &mut draws);
+            let each = |f: fn(f64) -> f64| draws.iter().map(|&x| f(x)).collect::<Vec<_>>();
+            assert_mean(&draws, shape);
+            assert_mean(&each(|x| x * x), shape * (shape + 1.0));
+            assert_mean(&each(f64::ln), statrs::function::gamma::digamma(shape));
+        }
+    }
+
     #[test]
     fn inverse_gaussian_has_its_moments() {
-        let mut rng = stream(1, 0);
-        let draws: Vec<f64> =
-            (0..200_000).map(|_| reciprocal_inverse_gaussian(&mut rng, 0.5, 0.25)).collect();
+        let draws = inverse_gaussians(1, 0.5, 0.25);
         assert_mean(&draws, 0.5 + 0.25);
         assert_mean(&draws.iter().map(|s| 1.0 / s).collect::<Vec<_>>(), 2.0);
     }
 
     #[test]
     fn an_infinite_mean_gives_the_levy_limit() {
-        let mut rng = stream(2, 0);
-        let draws: Vec<f64> =
-            (0..200_000).map(|_| reciprocal_inverse_gaussian(&mut rng, 0.0, 3.0)).collect();
+        let draws = inverse_gaussians(2, 0.0, 3.0);
         assert!(draws.iter().all(|s| *s > 0.0));
         assert_mean(&draws, 3.0);
     }

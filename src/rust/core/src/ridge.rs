@@ -89,7 +89,7 @@ impl<'a> Ridge<'a> {
         match self {
             Self::Dual(dual) => {
                 dual.f_factor.log_determinant() + dual.factor.log_determinant()
-                    - 2.0 * sum_of_logs(dual.sd.iter().copied())
+                    - 2.0 * sum_of_logs(&dual.sd)
             }
             Self::Primal { factor, .. } => factor.log_determinant(),
         }

@@ -96,6 +96,7 @@ impl<'a> Chain<'a> {
             return self.shrink();
         }
         self.jump();
+        self.follow_lead();
         if self.model.algorithm == Algorithm::ReversibleJump {
             self.change_dimension();
         }
@@ -140,7 +141,9 @@ impl<'a> Chain<'a> {
             self.slots[slot].effects > 0 || parts.clone().any(|part| part.slot == slot)
         };
         parts.clone().all(|part| {
-            let others = (0..self.slots.len()).filter(|&slot| slot != part.slot && occupied(slot));
+            let loci = &self.grid.strand(locus(part.slot)).loci;
+            let is_near = |slot: usize| (slot != part.slot) & loci.contains(&locus(slot));
+            let others = (0..self.slots.len()).filter(|&slot| is_near(slot) && occupied(slot));
             !self.block(part).is_empty()
                 && self.model.admits(self.grid, locus(part.slot), others.map(locus))
         })

@@ -100,7 +100,7 @@ impl Chain<'_> {
                     1.0 - w
                 }
             };
-            crate::linalg::sum_of_logs(among.iter().map(chance))
+            crate::linalg::sum_of_logs(&among.iter().map(chance).collect::<Vec<_>>())
         };
         let proposal = if fault::is(Fault::NoProposalRatio) { 0.0 } else { log_chance(true, free) };
         let odds = log_chance(true, &touched) - log_chance(false, &touched);

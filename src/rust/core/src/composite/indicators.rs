@@ -1,6 +1,7 @@
 //! Switching effects on and off.
 
 use super::chain::Chain;
+use super::effects::Conditional;
 use super::model::{Part, With};
 use super::{Algorithm, PairPrior};
 use crate::fault::{self, Fault};
@@ -90,12 +91,18 @@ impl Chain<'_> {
             None => accept(&mut self.rng, if on { -log_ratio } else { log_ratio }),
         };
         if change {
-            if on {
-                self.set_values(i, &[]);
-            } else {
-                self.draw_values(&[i], &conditional);
-            }
-            self.switch(i, !on);
+            self.toggle(i, &conditional);
         }
+    }
+
+    /// Switches an effect off, or on with values from its `conditional` distribution.
+    pub fn toggle(&mut self, i: usize, conditional: &Conditional) {
+        let on = self.effects[i].on;
+        if on {
+            self.set_values(i, &[]);
+        } else {
+            self.draw_values(&[i], conditional);
+        }
+        self.switch(i, !on);
     }
 }

@@ -9,6 +9,7 @@ mod chain;
 mod dimension;
 mod effects;
 mod indicators;
+mod leads;
 mod model;
 mod moving;
 mod positions;
@@ -17,6 +18,7 @@ mod regression;
 #[cfg(test)]
 mod tests;
 
+pub use leads::find_leads;
 pub use model::{Algorithm, Data, Model, PairPrior};
 pub use moving::Moving;
 pub use record::{sample, Record, Sampled};

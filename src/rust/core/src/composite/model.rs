@@ -18,6 +18,8 @@ pub struct Data {
     /// The trait's mean and variance, which set the scale of the priors.
     pub mean: f64,
     pub variance: f64,
+    /// Where pairs are worth proposing.
+    pub leads: Vec<super::leads::Lead>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,21 +10,21 @@ use crate::random::accept;
 impl Chain<'_> {
     /// Updates each QTL's genotypes and its position on its chromosome, given its effects.
     pub fn update_positions(&mut self) {
+        let mut neighbours = Vec::new();
         for slot in 0..self.slots.len() {
             if self.slots[slot].effects == 0 {
                 continue;
             }
             self.load_slopes(slot);
             std::mem::swap(&mut self.spare, &mut self.slots[slot].site);
-            let others =
-                self.slots.iter().enumerate().filter(|&(k, other)| k != slot && other.effects > 0);
-            let allowed = |locus| {
-                self.model.admits(
-                    self.grid,
-                    locus,
-                    others.clone().map(|(_, other)| other.site.locus),
-                )
-            };
+            let loci = &self.grid.strand(self.spare.locus).loci;
+            neighbours.clear();
+            for (k, other) in self.slots.iter().enumerate() {
+                if (k != slot) & (other.effects > 0) & loci.contains(&other.site.locus) {
+                    neighbours.push(other.site.locus);
+                }
+            }
+            let allowed = |locus| self.model.admits(self.grid, locus, neighbours.iter().copied());
             let (residual, precision) = (&mut self.regression.residual, self.regression.precision);
             self.walker.walk(&mut self.spare, residual, precision, allowed, &mut self.rng);
             std::mem::swap(&mut self.spare, &mut self.slots[slot].site);

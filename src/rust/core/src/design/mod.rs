@@ -8,7 +8,7 @@ mod term;
 
 pub use genome::Chromosome;
 pub use linkage::Linkage;
-pub use sweep::Sweep;
+pub use sweep::{tile, Sweep};
 pub use term::{Kind, Partner, Term};
 
 use std::sync::Arc;
@@ -236,8 +236,12 @@ impl Design {
         monitor: &Monitor,
         f: impl Fn(Term) -> T + Sync,
     ) -> Result<Vec<T>> {
+        const RUN: usize = 4096;
         let run = |terms: &[Term]| monitor.check().map(|()| terms.iter().map(|&t| f(t)).collect());
-        let parts: Result<Vec<Vec<T>>> = terms.par_chunks(4096).map(run).collect();
+        if terms.len() <= RUN {
+            return run(terms);
+        }
+        let parts: Result<Vec<Vec<T>>> = terms.par_chunks(RUN).map(run).collect();
         Ok(parts?.into_iter().flatten().collect())
     }
 }

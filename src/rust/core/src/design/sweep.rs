@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 
 use faer::Mat;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::{Design, Partner, Term};
 use crate::kernels::{advance, gram, packed, Quad, Real};
@@ -53,37 +54,78 @@ impl<T: Real> Sweep<T> {
         Ok(Self { store, residual: Mat::full(rows, 1, T::default()), batches })
     }
 
-    /// Calls `update(j, x'r, x'x)` for each effect in turn. It returns the change in that effect,
-    /// which is taken out of the `residual`.
+    /// Each effect with the squared length of its column.
+    pub fn lengths(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.batches.iter().flat_map(|batch| {
+            (0..usize::from(batch.len))
+                .map(|k| (batch.effects[k] as usize, batch.gram[packed(k, k)]))
+        })
+    }
+
+    /// Calls `update(j, x'r)` for each effect in turn. It returns the change in that effect, which is
+    /// taken out of the `residual`.
     #[inline]
     pub fn run(
         &mut self,
         residual: &mut [f64],
         monitor: &Monitor,
-        mut update: impl FnMut(usize, f64, f64) -> f64,
+        update: impl FnMut(usize, f64) -> f64,
     ) -> Result<()> {
-        let Some(first) = self.batches.first() else {
+        if self.batches.is_empty() {
             return Ok(());
-        };
-        let r = self.residual.col_as_slice_mut(0);
-        round_into(r, residual);
-        let (mut done, mut steps) = (quad(&self.store, first), [0.0; 4]);
-        for batch in &self.batches {
-            monitor.check()?;
-            let next = quad(&self.store, batch);
-            let mut scores = advance(r, done, steps, next);
+        }
+        round_into(self.residual.col_as_slice_mut(0), residual);
+        Arch::new().dispatch(Pass { sweep: self, monitor, update })?;
+        residual
+            .iter_mut()
+            .zip(self.residual.col_as_slice(0))
+            .for_each(|(out, &r)| *out = r.into());
+        Ok(())
+    }
+}
+
+/// The loop of [`Sweep::run`], compiled whole for each instruction set.
+struct Pass<'a, T, F> {
+    sweep: &'a mut Sweep<T>,
+    monitor: &'a Monitor,
+    update: F,
+}
+
+impl<T: Real, F: FnMut(usize, f64) -> f64> WithSimd for Pass<'_, T, F> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
+        let Sweep { store, residual, batches } = self.sweep;
+        let r = residual.col_as_slice_mut(0);
+        let (mut done, mut steps) = (quad(store, &batches[0]), [0.0; 4]);
+        for batch in batches.iter() {
+            self.monitor.check()?;
+            let next = quad(store, batch);
+            let mut scores = advance(simd, r, done, steps, next);
             (done, steps) = (next, [0.0; 4]);
-            for k in 0..usize::from(batch.len).min(4) {
-                steps[k] = update(batch.effects[k] as usize, scores[k], batch.gram[packed(k, k)]);
+            for k in 0..4 {
+                if k < usize::from(batch.len) {
+                    steps[k] = (self.update)(batch.effects[k] as usize, scores[k]);
+                }
                 for (l, score) in scores.iter_mut().enumerate().skip(k + 1) {
                     *score -= steps[k] * batch.gram[packed(l, k)];
                 }
             }
         }
-        advance(r, done, steps, done);
-        residual.iter_mut().zip(r).for_each(|(out, r)| *out = (*r).into());
+        advance(simd, r, done, steps, done);
         Ok(())
     }
+}
+
+/// Puts `effects` in the order that suits the cache: four columns stay in it while each of their
+/// partners passes by.
+pub fn tile(terms: &[Term], effects: &mut [usize]) {
+    let columns = effects.iter().map(|&j| terms[j].column as usize);
+    let mut rank = vec![0; columns.clone().max().map_or(0, |last| last + 1)];
+    columns.for_each(|u| rank[u] = 1);
+    (1..rank.len()).for_each(|u| rank[u] += rank[u - 1]);
+    effects.sort_by_key(|&j| (rank[terms[j].column as usize] - 1) / 4);
 }
 
 /// Groups effects into batches, and lists the vectors that they use.
@@ -131,7 +173,9 @@ fn round_into<T: Real>(out: &mut [T], values: &[f64]) {
 
 #[inline(always)]
 fn quad<'a, T>(store: &'a Mat<T>, batch: &Batch) -> Quad<'a, T> {
-    batch.factors.map(|k| store.col_as_slice(k as usize))
+    let [shared, a, b, c, d] = batch.factors;
+    let column = |k: u32| store.col_as_slice(k as usize);
+    [column(shared), column(a), column(b), column(c), column(d)]
 }
 
 #[cfg(test)]
@@ -150,7 +194,11 @@ mod tests {
             design.epistasis = true;
             design.covariates.environment = crate::linalg::matrix(&noise(n, seed), n, 1);
             let terms = design.terms(&(0..loci as u32).collect::<Vec<_>>());
-            let effects = || (0..terms.len()).filter(|j| j % 7 != 3);
+            let mut effects: Vec<usize> = (0..terms.len()).filter(|j| j % 7 != 3).collect();
+            if seed % 2 == 0 {
+                tile(&terms, &mut effects);
+            }
+            let effects = || effects.iter().copied();
             let step = |j: usize, score: f64, norm: f64| score / (norm + 1.0 + j as f64);
 
             let x = design.columns(&terms, design.ones());
@@ -164,7 +212,8 @@ mod tests {
             }
             let monitor = Monitor::default();
             let mut sweep = Sweep::<f64>::new(&design, &terms, effects(), &monitor).unwrap();
-            sweep.run(&mut found, &monitor, step).unwrap();
+            let lengths: BTreeMap<usize, f64> = sweep.lengths().collect();
+            sweep.run(&mut found, &monitor, |j, score| step(j, score, lengths[&j])).unwrap();
             assert_close(&found, &expected, 1e-10);
         }
     }

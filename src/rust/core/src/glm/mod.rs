@@ -8,6 +8,7 @@ mod prior;
 mod search;
 mod shuffled;
 mod stages;
+mod step;
 
 pub use em::{fit, Control, Fit, Observations};
 pub use family::{Family, Link, Variance};

@@ -2,8 +2,11 @@
 //! widest instructions of the running processor, and plain scalars where it has none.
 
 pub mod genotype;
+pub mod noise;
+mod quad;
 mod real;
 
+pub use quad::{add_four, advance, cross, dot_four, gram, packed, Quad};
 pub use real::Real;
 
 use pulp::{Arch, Scalar, Simd, WithSimd};
@@ -23,6 +26,13 @@ pub fn instruction_set() -> &'static str {
         2 => "128-bit vectors",
         _ => "portable",
     }
+}
+
+/// Runs plain loops with the widest instructions. The closure must be `#[inline(always)]`, like all
+/// that it calls, or it is compiled without them.
+#[inline]
+pub fn widest<T>(work: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(work)
 }
 
 /// A loop over individuals that may update one vector and returns `N` sums.
@@ -218,92 +228,6 @@ impl Kernel<4, 3> for Moments {
 #[inline]
 pub fn moments<T: Real>([a, b]: [&[T]; 2], weight: &[T], r: &[T]) -> [f64; 3] {
     call(Arch::new(), Moments, &mut [], [a, b, weight, r])
-}
-
-/// Four columns that share a factor: the factor, then the four that it multiplies.
-pub type Quad<'a, T> = [&'a [T]; 5];
-
-#[derive(Clone, Copy)]
-struct Advance([f64; 4]);
-
-impl Kernel<10, 4> for Advance {
-    #[inline(always)]
-    fn run<T: Real, S: Simd>(
-        self,
-        simd: S,
-        r: &mut [T::Wide<S>],
-        input: [&[T::Wide<S>]; 10],
-    ) -> [T::Wide<S>; 4] {
-        let n = r.len();
-        let mut x = input;
-        for column in &mut x {
-            *column = &column[..n];
-        }
-        let mut step = [T::splat(simd, 0.0); 4];
-        for (wide, narrow) in step.iter_mut().zip(self.0) {
-            *wide = T::splat(simd, -narrow);
-        }
-        let mut sum = [T::splat(simd, 0.0); 4];
-        for i in 0..n {
-            let mut change = T::mul(simd, step[0], x[1][i]);
-            for k in 1..4 {
-                change = T::mul_add(simd, step[k], x[1 + k][i], change);
-            }
-            r[i] = T::mul_add(simd, change, x[0][i], r[i]);
-            let shared = T::mul(simd, r[i], x[5][i]);
-            for k in 0..4 {
-                sum[k] = T::mul_add(simd, shared, x[6 + k][i], sum[k]);
-            }
-        }
-        sum
-    }
-}
-
-/// Subtracts `steps` times the columns `done` from `r`, and in the same pass takes the dot products
-/// of the new `r` with the columns `next`.
-#[inline]
-pub fn advance<T: Real>(r: &mut [T], done: Quad<T>, steps: [f64; 4], next: Quad<T>) -> [f64; 4] {
-    let ([a, b, c, d, e], [f, g, h, i, j]) = (done, next);
-    call(Arch::new(), Advance(steps), r, [a, b, c, d, e, f, g, h, i, j])
-}
-
-#[derive(Clone, Copy)]
-struct Gram;
-
-impl Kernel<5, 10> for Gram {
-    #[inline(always)]
-    fn run<T: Real, S: Simd>(
-        self,
-        simd: S,
-        _: &mut [T::Wide<S>],
-        input: [&[T::Wide<S>]; 5],
-    ) -> [T::Wide<S>; 10] {
-        let mut sum = [T::splat(simd, 0.0); 10];
-        let [shared, a, b, c, d] = input;
-        for ((((shared, a), b), c), d) in shared.iter().zip(a).zip(b).zip(c).zip(d) {
-            let mut x = [*a, *b, *c, *d];
-            for x in &mut x {
-                *x = T::mul(simd, *x, *shared);
-            }
-            for k in 0..4 {
-                for l in 0..=k {
-                    sum[packed(k, l)] = T::mul_add(simd, x[k], x[l], sum[packed(k, l)]);
-                }
-            }
-        }
-        sum
-    }
-}
-
-/// The place of row `k`, column `l <= k` in a lower triangle stored by rows.
-#[inline(always)]
-pub const fn packed(k: usize, l: usize) -> usize {
-    k * (k + 1) / 2 + l
-}
-
-/// The dot products of four columns with each other, as a [`packed`] triangle.
-pub fn gram<T: Real>(columns: Quad<T>) -> [f64; 10] {
-    call(Arch::new(), Gram, &mut [], columns)
 }
 
 #[cfg(test)]

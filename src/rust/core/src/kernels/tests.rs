@@ -2,6 +2,7 @@
 
 use proptest::prelude::*;
 
+use super::quad::{AddFour, Advance, Cross, Gram};
 use super::*;
 use crate::testing::{assert_close, noise, seeded};
 
@@ -56,6 +57,14 @@ proptest! {
             let (input, r) = narrow.split_at_mut(10);
             let found = call(arch, Advance(steps), &mut r[0], std::array::from_fn(|k| &input[k][..]));
             assert_close(&found, &expected, 1e-3);
+
+            let found: [f64; 12] = call(arch, Cross, &mut [], [x[0], x[1], x[2], x[3], x[4], x[5], x[6]]);
+            let expected: Vec<f64> = (0..12).map(|k| sum(&|i| x[k % 4][i] * x[4 + k / 4][i])).collect();
+            assert_close(&found, &expected, 1e-10);
+
+            let mut y = data[10].clone();
+            call(arch, AddFour(steps), &mut y, [x[1], x[2], x[3], x[4]]);
+            assert_close(&y, &each(&|i| data[10][i] + change(i)), 1e-11);
 
             let found = call(arch, Gram, &mut [], [x[0], x[1], x[2], x[3], x[4]]);
             for (k, l) in (0..4).flat_map(|k| (0..=k).map(move |l| (k, l))) {

@@ -1,26 +1,40 @@
 //! The update of one locus's position and genotypes, given its effects.
 
-use pulp::Arch;
 use rand::Rng as _;
 
 use super::{Grid, Site, Vector};
 use crate::fault::{self, Fault};
-use crate::kernels::genotype::{draw_genotypes, likelihoods, mixture, uniforms};
-use crate::kernels::{add_product, axpy, dot};
+use crate::kernels::genotype::{draw_genotypes, likelihoods, mixture, shift};
+use crate::kernels::{add_product, axpy, dot, widest};
 use crate::random::{accept, Rng};
+
+/// Runs `work` with the widest instructions, and with the strand's number of genotypes as a constant.
+macro_rules! by_genotypes {
+    ($strand:expr, $g:ident => $work:expr) => {
+        match $strand.genotypes {
+            2 => by_genotypes!(@ 2, $g, $work),
+            3 => by_genotypes!(@ 3, $g, $work),
+            _ => by_genotypes!(@ 4, $g, $work),
+        }
+    };
+    (@ $count:literal, $g:ident, $work:expr) => {{
+        const $g: usize = $count;
+        widest(#[inline(always)] || $work)
+    }};
+}
 
 /// Holds the scratch space of one chain.
 pub struct Walker<'a> {
     grid: &'a Grid,
-    arch: Arch,
     /// Whether genotypes are sampled, or replaced by their expectations.
     samples: bool,
     /// What one unit of each contrast of the locus adds to each individual's trait.
     slopes: Vector,
+    /// For each genotype, the residual and the likelihood that individuals would have with it.
+    residuals: Vector,
     likelihood: Vector,
     ones: Vector,
-    total: Vector,
-    other: Vector,
+    scratch: Vector,
 }
 
 impl<'a> Walker<'a> {
@@ -30,13 +44,12 @@ impl<'a> Walker<'a> {
         ones.fill(1.0);
         Self {
             grid,
-            arch: Arch::new(),
             samples,
             slopes: Vector::zeros(grid.most_contrasts() * grid.padded),
+            residuals: ones.clone(),
             likelihood: ones.clone(),
             ones,
-            total: Vector::zeros(grid.padded),
-            other: Vector::zeros(grid.padded),
+            scratch: Vector::zeros(grid.padded),
         }
     }
 
@@ -46,17 +59,8 @@ impl<'a> Walker<'a> {
         let (strand, n) = (self.grid.strand(locus), self.grid.padded);
         let (probability, x) = (self.grid.probability(locus), &mut site.x[..strand.contrasts * n]);
         if self.samples {
-            uniforms(self.arch, rng.random(), &mut self.other);
-            draw_genotypes(
-                self.arch,
-                probability,
-                &self.ones,
-                &self.ones[..n],
-                &mut self.other,
-                &strand.codes,
-                x,
-            );
-            return;
+            let (key, codes) = (rng.random(), &strand.codes);
+            return by_genotypes!(strand, G => draw_genotypes::<G>(probability, &self.ones, key, codes, x));
         }
         x.fill(0.0);
         for (p, codes) in probability.chunks_exact(n).zip(strand.codes.chunks_exact(x.len())) {
@@ -73,13 +77,6 @@ impl<'a> Walker<'a> {
     /// Counts an effect of one contrast of the locus, whose column is that contrast times `partner`.
     pub fn add_slope(&mut self, contrast: usize, effect: f64, partner: &[f32]) {
         axpy(&mut self.slopes[contrast * partner.len()..][..partner.len()], effect, partner);
-    }
-
-    /// `residual += sign * ` what the contrasts `x` add to the trait.
-    fn shift(slopes: &[f32], x: &[f32], sign: f64, residual: &mut [f32]) {
-        for (x, slope) in x.chunks_exact(residual.len()).zip(slopes.chunks_exact(residual.len())) {
-            add_product(residual, sign, [x, slope]);
-        }
     }
 
     /// A symmetric proposal on the same chromosome: one or two steps away, or in mid-range, or
@@ -112,46 +109,45 @@ impl<'a> Walker<'a> {
         allowed: impl Fn(usize) -> bool,
         rng: &mut Rng,
     ) {
-        let (grid, n) = (self.grid, residual.len());
-        let strand = grid.strand(site.locus);
-        let width = strand.contrasts * n;
         if !self.samples {
             return self.walk_expectations(site, residual, precision, allowed, rng);
         }
-        Self::shift(&self.slopes, &site.x[..width], 1.0, residual);
-        let used = strand.genotypes * n;
-        for (r, codes) in self.likelihood.chunks_exact_mut(n).zip(strand.codes.chunks_exact(width))
-        {
-            r.copy_from_slice(residual);
-            Self::shift(&self.slopes, codes, -1.0, r);
-        }
-        likelihoods(self.arch, &mut self.likelihood[..used], precision as f32, &mut self.total);
-        let likelihood = &self.likelihood[..used];
+        let strand = self.grid.strand(site.locus);
+        by_genotypes!(strand, G => self.walk_genotypes::<G>(site, residual, precision, &allowed, rng));
+    }
 
-        let mut height =
-            mixture(self.arch, grid.probability(site.locus), likelihood, &mut self.total);
+    #[inline(always)]
+    fn walk_genotypes<const G: usize>(
+        &mut self,
+        site: &mut Site,
+        residual: &mut [f32],
+        precision: f64,
+        allowed: &dyn Fn(usize) -> bool,
+        rng: &mut Rng,
+    ) {
+        let (grid, n) = (self.grid, residual.len());
+        let strand = grid.strand(site.locus);
+        let width = strand.contrasts * n;
+        shift(residual, 1.0, &site.x[..width], &self.slopes);
+        for g in 0..G {
+            let own = &mut self.residuals[g * n..][..n];
+            own.copy_from_slice(residual);
+            shift(own, -1.0, &strand.codes[g * width..][..width], &self.slopes);
+        }
+        likelihoods::<G>(&self.residuals[..G * n], precision as f32, &mut self.likelihood);
+
+        let mut height = mixture::<G>(grid.probability(site.locus), &self.likelihood);
         for far in [false, true] {
-            let Some(to) = self.propose(site.locus, far, rng).filter(|&to| allowed(to)) else {
-                continue;
-            };
-            let proposed = mixture(self.arch, grid.probability(to), likelihood, &mut self.other);
+            let to = self.propose(site.locus, far, rng).filter(|&to| allowed(to));
+            let Some(to) = to else { continue };
+            let proposed = mixture::<G>(grid.probability(to), &self.likelihood);
             if accept(rng, proposed - height) {
                 (site.locus, height) = (to, proposed);
-                std::mem::swap(&mut self.total, &mut self.other);
             }
         }
-        uniforms(self.arch, rng.random(), &mut self.other);
         let (probability, x) = (grid.probability(site.locus), &mut site.x[..width]);
-        draw_genotypes(
-            self.arch,
-            probability,
-            likelihood,
-            &self.total,
-            &mut self.other,
-            &strand.codes,
-            x,
-        );
-        Self::shift(&self.slopes, x, -1.0, residual);
+        draw_genotypes::<G>(probability, &self.likelihood, rng.random(), &strand.codes, x);
+        shift(residual, -1.0, x, &self.slopes);
     }
 
     fn walk_expectations(
@@ -168,15 +164,15 @@ impl<'a> Walker<'a> {
             let Some(to) = self.propose(from, far, rng).filter(|&to| allowed(to)) else {
                 continue;
             };
-            self.total.copy_from_slice(residual);
-            Self::shift(&self.slopes, &site.x[..width], 1.0, &mut self.total);
+            self.scratch.copy_from_slice(residual);
+            shift(&mut self.scratch, 1.0, &site.x[..width], &self.slopes);
             self.place(site, to, rng);
-            Self::shift(&self.slopes, &site.x[..width], -1.0, &mut self.total);
+            shift(&mut self.scratch, -1.0, &site.x[..width], &self.slopes);
             if accept(
                 rng,
-                0.5 * precision * (dot(residual, residual) - dot(&self.total, &self.total)),
+                0.5 * precision * (dot(residual, residual) - dot(&self.scratch, &self.scratch)),
             ) {
-                residual.copy_from_slice(&self.total);
+                residual.copy_from_slice(&self.scratch);
             } else {
                 self.place(site, from, rng);
             }

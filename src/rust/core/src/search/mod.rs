@@ -64,12 +64,24 @@ impl<'a> Search<'a> {
         Self {
             screen,
             linkage: screen.linkage,
-            thresholds: Thresholds::new(screen.linkage, level),
+            thresholds: Thresholds::new(screen, level),
             model,
             held: Vec::new(),
             steps: Vec::new(),
             monitor,
         }
+    }
+
+    /// A search from no terms for those of a normal trait, at a genome-wide `level`.
+    pub fn of_trait(
+        screen: &'a Screen<'a>,
+        y: &'a [f64],
+        level: f64,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        let design = screen.linkage.design;
+        let model = LinearModel::new(design, Response::gaussian(design, y), Vec::new())?;
+        Ok(Self::new(screen, model, Level::GenomeWide(level), monitor))
     }
 
     /// Whether a statistic would do for a term at unknown loci.
@@ -92,9 +104,29 @@ impl<'a> Search<'a> {
         })
     }
 
+    fn first_slack(&self) -> f64 {
+        match self.thresholds.level {
+            Level::GenomeWide(_) => TRIAL_SLACK,
+            Level::Pointwise { .. } => 0.0,
+        }
+    }
+
+    /// For a model without terms: the largest statistic of any effect, and whether any could enter
+    /// on trial. Most shuffled traits need no more than this one screen.
+    pub fn first_look(&self) -> Result<(f64, bool)> {
+        let (shortlist, cuts) = (self.shortlist()?, self.thresholds.cuts(0));
+        let evidence = self.model.try_terms(&shortlist, None);
+        let enters = |(term, evidence): (&Term, &f64)| {
+            evidence + self.first_slack() > cuts.get(term.kind(), 0)
+        };
+        Ok((
+            evidence.iter().copied().fold(0.0, f64::max),
+            shortlist.iter().zip(&evidence).any(enters),
+        ))
+    }
+
     pub fn run(mut self) -> Result<(LinearModel<'a>, Vec<Step>)> {
-        let genome_wide = matches!(self.thresholds.level, Level::GenomeWide(_));
-        self.forward(if genome_wide { TRIAL_SLACK } else { 0.0 })?;
+        self.forward(self.first_slack())?;
         for _ in 0..MOST_REPEATS {
             if !self.backward()? || !self.forward(0.0)? {
                 break;

@@ -1,7 +1,7 @@
 //! A small weighted least-squares model, and exact tests of the terms in it and outside it.
 
 use crate::design::{Design, Kind, Term};
-use crate::kernels::{dot, multiply};
+use crate::kernels::{cross, dot, multiply};
 use crate::linalg::{add_columns, cross_product, dot_columns, Cholesky, Matrix};
 use crate::Result;
 
@@ -28,6 +28,7 @@ pub struct LinearModel<'a> {
     pub design: &'a Design,
     pub response: Response<'a>,
     root_weights: Vec<f64>,
+    total_weight: f64,
     terms: Vec<Term>,
     /// The fixed columns and those of the terms, weighted.
     columns: Matrix,
@@ -46,6 +47,7 @@ impl<'a> LinearModel<'a> {
             design,
             response,
             root_weights: response.weights.iter().map(|w| w.sqrt()).collect(),
+            total_weight: dot(response.weights, design.ones()),
             terms,
             columns: Matrix::new(),
             inverse: Matrix::new(),
@@ -137,8 +139,36 @@ impl<'a> LinearModel<'a> {
     /// The statistic that each candidate would have if it were added to the model, or if it took
     /// the place of the term `replacing`. It is zero for a candidate that the model nearly spans.
     pub fn try_terms(&self, candidates: &[Term], replacing: Option<usize>) -> Vec<f64> {
-        let batches = candidates.chunks(64);
-        batches.flat_map(|batch| self.try_batch(batch, replacing)).collect()
+        let size = self.columns.ncols();
+        let own =
+            |j: usize| if j < size { self.columns.col_as_slice(j) } else { &self.residual[..] };
+        let mut x = Matrix::zeros(self.residual.len(), 3);
+        let mut products = [(); 3].map(|()| vec![0.0; (size + 1).next_multiple_of(4)]);
+        let (mut found, mut projection) = (Vec::with_capacity(candidates.len()), vec![0.0; size]);
+        // Three columns at a time stay in the first cache while those of the model pass by.
+        for terms in candidates.chunks(3) {
+            for (c, &term) in terms.iter().enumerate() {
+                let [a, b] = self.design.factors(term);
+                multiply(x.col_as_slice_mut(c), [a, b, &self.root_weights]);
+            }
+            let columns = [0, 1, 2].map(|c| x.col_as_slice(c));
+            for j in (0..=size).step_by(4) {
+                let sums = cross([j, j + 1, j + 2, j + 3].map(own), columns);
+                for (products, sums) in products.iter_mut().zip(sums.as_chunks::<4>().0) {
+                    products[j..j + 4].copy_from_slice(sums);
+                }
+            }
+            for ((&term, column), products) in terms.iter().zip(columns).zip(&products) {
+                found.push(self.try_term(
+                    term,
+                    dot(column, column),
+                    &products[..=size],
+                    &mut projection,
+                    replacing,
+                ));
+            }
+        }
+        found
     }
 
     /// The statistic of the `k`th term with its `column` moved to each of `places`.
@@ -147,34 +177,36 @@ impl<'a> LinearModel<'a> {
         self.try_terms(&moves, Some(k))
     }
 
-    fn try_batch(&self, candidates: &[Term], replacing: Option<usize>) -> Vec<f64> {
-        let x = self.design.columns(candidates, &self.root_weights);
-        let overlap = cross_product(self.columns.as_ref(), x.as_ref());
-        let projection = cross_product(self.inverse.as_ref(), overlap.as_ref());
-        let total_weight = dot(&self.root_weights, &self.root_weights);
-        let statistic = |(c, term): (usize, &Term)| {
-            let column = x.col_as_slice(c);
-            let mut length = dot(column, column);
-            let mut free = length - dot(overlap.col_as_slice(c), projection.col_as_slice(c));
-            let mut score = dot(column, &self.residual);
-            let (mut rss, mut freedom) = (self.rss, self.freedom() - 1.0);
-            if let Some(j) = replacing.map(|k| self.fixed() + k) {
-                let (along, effect) = (projection[(j, c)], self.coefficients[j]);
-                free += along * along / self.inverse[(j, j)];
-                score += along * effect / self.inverse[(j, j)];
-                rss += effect * effect / self.inverse[(j, j)];
-                freedom += 1.0;
-            }
-            if term.kind() == Kind::Main {
-                length -= overlap[(0, c)].powi(2) / total_weight;
-            }
-            if free <= LEAST_TOLERANCE * length.max(1e-12) || !self.design.allows(*term) {
-                return 0.0;
-            }
-            let gain = score * score / free;
-            self.chi_square(gain, rss - gain, freedom) / self.design.inflation(*term)
-        };
-        candidates.iter().enumerate().map(statistic).collect()
+    /// `length` is the squared length of the term's weighted column. `products` are that column's with
+    /// the model's columns, and last with the residual. `projection` is scratch.
+    fn try_term(
+        &self,
+        term: Term,
+        mut length: f64,
+        products: &[f64],
+        projection: &mut [f64],
+        replacing: Option<usize>,
+    ) -> f64 {
+        let (overlap, mut score) = (&products[..products.len() - 1], products[products.len() - 1]);
+        projection.fill(0.0);
+        add_columns(projection, &self.inverse, overlap, 1.0);
+        let mut free = length - dot(overlap, projection);
+        let (mut rss, mut freedom) = (self.rss, self.freedom() - 1.0);
+        if let Some(j) = replacing.map(|k| self.fixed() + k) {
+            let (along, effect) = (projection[j], self.coefficients[j]);
+            free += along * along / self.inverse[(j, j)];
+            score += along * effect / self.inverse[(j, j)];
+            rss += effect * effect / self.inverse[(j, j)];
+            freedom += 1.0;
+        }
+        if term.kind() == Kind::Main {
+            length -= overlap[0].powi(2) / self.total_weight;
+        }
+        if free <= LEAST_TOLERANCE * length.max(1e-12) || !self.design.allows(term) {
+            return 0.0;
+        }
+        let gain = score * score / free;
+        self.chi_square(gain, rss - gain, freedom) / self.design.inflation(term)
     }
 }
 

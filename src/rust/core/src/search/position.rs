@@ -6,6 +6,8 @@ use crate::Result;
 
 /// Candidates are looked for among the columns correlated at least this much with a term's own.
 const RELOCATION_REACH: f64 = 0.25;
+/// A change sends the terms on its chromosome that are correlated this much with it to look again.
+const DISTURBED: f64 = 0.1;
 /// The χ² given up to put two effects at one locus and so report one QTL, not two close ones.
 const SHARED_LOCUS_BONUS: f64 = 4.0;
 
@@ -18,21 +20,25 @@ impl Search<'_> {
         self.make(from.moved(column, to), Change::Moved { from })
     }
 
-    /// Re-picks the positions of the terms that share a chromosome with `changed`, or of all.
+    /// Re-picks the positions of the terms that are linked to `changed`, or of all.
     pub(super) fn relocate(&mut self, changed: Option<Term>) -> Result<()> {
-        let design = self.linkage.design;
-        let chromosomes = |term: Term| term.columns().map(|u| design.site(u).chromosome);
+        let (linkage, around) = (self.linkage, self.known_columns(changed.into_iter()));
+        let chromosome = |u: u32| linkage.design.site(u).chromosome;
+        let is_linked = |u: u32, v: u32| {
+            chromosome(u) == chromosome(v) && linkage.correlation(u, v) >= DISTURBED
+        };
         let affected = |term: Term| {
-            changed
-                .is_none_or(|other| chromosomes(term).any(|c| chromosomes(other).any(|d| c == d)))
+            changed.is_none() || term.columns().any(|u| around.iter().any(|&v| is_linked(u, v)))
         };
         for _ in 0..MOST_REPEATS {
             let mut moved = false;
             for k in self.by_strength() {
                 self.monitor.check()?;
                 let term = self.model.terms()[k];
-                for column in term.columns().filter(|_| affected(term)) {
-                    moved |= self.relocate_column(k, column)?;
+                if affected(term) {
+                    for column in term.columns() {
+                        moved |= self.relocate_column(k, column)?;
+                    }
                 }
             }
             if !moved {

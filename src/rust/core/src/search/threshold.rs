@@ -4,6 +4,7 @@
 //! stronger effects. Each family has a share of the genome-wide error rate and divides it by its own
 //! number of tests, so an interaction of two known QTL needs far less than one of two unknown loci.
 
+use super::Screen;
 use crate::design::{Kind, Linkage};
 use crate::normal::chi_square_cut;
 
@@ -32,31 +33,42 @@ impl Cuts {
     }
 }
 
+/// Independent tests along the genome at the heights that main effects and pairs must reach.
+#[derive(Clone, Copy)]
+pub struct Scans {
+    main: f64,
+    pair: f64,
+}
+
+impl Scans {
+    pub fn new(linkage: &Linkage) -> Self {
+        Self { main: linkage.effective_tests(3.5), pair: linkage.effective_tests(4.5) }
+    }
+}
+
 pub struct Thresholds {
     pub level: Level,
-    /// Independent tests along the genome at the heights that main effects and pairs must reach.
-    scan: f64,
-    pair_scan: f64,
+    scans: Scans,
     environments: f64,
     /// The share of the error rate of main effects; each kind of interaction has half of that.
     main_share: f64,
 }
 
 impl Thresholds {
-    pub fn new(linkage: &Linkage, level: Level) -> Self {
+    pub fn new(screen: &Screen, level: Level) -> Self {
+        let linkage = screen.linkage;
         let environments = linkage.design.covariates.environment.ncols();
         let kinds = u8::from(linkage.design.epistasis) + u8::from(environments > 0);
         Self {
             level,
-            scan: linkage.effective_tests(3.5),
-            pair_scan: linkage.effective_tests(4.5),
+            scans: screen.scans,
             environments: environments as f64,
             main_share: 1.0 / (1.0 + 0.5 * f64::from(kinds)),
         }
     }
 
     fn pairs(&self) -> f64 {
-        0.5 * self.pair_scan * (self.pair_scan - 1.0)
+        0.5 * self.scans.pair * (self.scans.pair - 1.0)
     }
 
     /// The cuts when the loci of stronger effects have `known_columns` genetic columns in all.
@@ -75,11 +87,11 @@ impl Thresholds {
 
         let cut = |share: f64, tests: f64| chi_square_cut(rate * share / tests.max(1.0));
         let open = self.main_share;
-        let main = cut(open, self.scan);
+        let main = cut(open, self.scans.main);
         let pair = cut(0.5 * open, self.pairs());
-        let environment = cut(0.5 * open, self.scan * self.environments);
+        let environment = cut(0.5 * open, self.scans.main * self.environments);
         let at_known = |tests: f64, ceiling: f64| cut(KNOWN_SHARE, tests).min(ceiling);
-        let half_known = at_known(known * self.pair_scan, pair);
+        let half_known = at_known(known * self.scans.pair, pair);
         Cuts([
             [main, at_known(known, main), 0.0],
             [pair, half_known, at_known(0.5 * known * (known - 1.0), half_known)],

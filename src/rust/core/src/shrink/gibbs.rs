@@ -5,7 +5,7 @@ use super::state::{State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
 use crate::error::finite;
 use crate::kernels::{axpy, dot};
-use crate::random::{gamma, normal, GammaPrior, Rng, Schedule};
+use crate::random::{gamma, GammaPrior, Rng, Schedule};
 use crate::{Monitor, Result};
 
 /// The sweeps work in single precision, whose error is far below that of the sampling. The residual
@@ -29,7 +29,7 @@ pub fn sample(
     mut rng: Rng,
     monitor: &Monitor,
 ) -> Result<Draws> {
-    let mut state = State::new(plan, false, monitor)?;
+    let mut state = State::new(plan, false, true, monitor)?;
     let mut done = 0;
     let mut run = |state: &mut State<f32>, sweeps: usize| {
         for _ in 0..sweeps {
@@ -95,20 +95,11 @@ pub(super) fn sweep(
     let value = state.joint.draw(state.residual(), t0, &state.precision, rng)?;
     state.set_joint(value);
 
-    let residual = state.residual.col_as_slice_mut(0);
-    for (block, singles) in state.blocks.iter_mut().zip(&mut state.sweeps) {
-        let mixture = block.prior.mixture();
-        block.sweep(singles, residual, monitor, |j, score, norm| {
-            let old = state.effects[j];
-            let score = t0 * (score + norm * old);
-            if let Some(mixture) = &mixture {
-                state.precision[j] = mixture.draw_precision(score, t0 * norm, rng);
-            }
-            let v = (t0 * norm + state.precision[j]).recip();
-            let new = v * score + v.sqrt() * normal(rng);
-            state.effects[j] = new;
-            new - old
-        })?;
+    for k in 0..state.blocks.len() {
+        let mixture = state.blocks[k].prior.mixture();
+        let (singles, unknowns) = state.singles(k);
+        singles.draw(unknowns, mixture, rng, monitor)?;
+        let (block, residual) = (&mut state.blocks[k], state.residual.col_as_slice_mut(0));
         let path = state.rescales.then(|| Path::new(block, residual, t0, 0.0));
         if let Some(path) = path.flatten() {
             rescale::apply(block, &mut state.effects, residual, path.draw(rng));
@@ -118,6 +109,7 @@ pub(super) fn sweep(
     if state.liability.fixes_variance() {
         state.update_liability(|liability, y, fitted| liability.draw(y, fitted, 1.0, rng));
     } else {
+        let residual = state.residual();
         let shape = noise.shape + 0.5 * residual.len() as f64;
         let rate = noise.rate + 0.5 * (dot(residual, residual) + LEAST_SQUARES_SUM);
         state.residual_precision = finite(gamma(rng, shape, rate))?;

@@ -6,6 +6,8 @@ mod joint;
 mod plan;
 mod prior;
 mod rescale;
+mod shuffled;
+mod singles;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -15,7 +17,8 @@ pub use gibbs::{sample, Draws};
 pub use plan::{Algorithm, Plan};
 pub(crate) use prior::Prior;
 pub use prior::{Mixture, PriorKind};
-pub use variational::{approximate, select, Approximation, Ascent};
+pub use shuffled::shuffled_evidence;
+pub use variational::{approximate, Approximation, Ascent};
 
 use crate::design::{Partner, Term};
 

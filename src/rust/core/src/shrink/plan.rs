@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::prior::{Adaptive, Lasso, Prior, PriorKind, ADAPTIVE_BOUNDS};
 use crate::design::{Design, Linkage, Partner, Term};
 use crate::liability::Liability;
-use crate::search::{best, Level, LinearModel, Response, Screen, Search};
+use crate::search::{best, LinearModel, Response, Screen, Search};
 use crate::{Monitor, Result};
 
 /// An effect correlated at least this much with a start effect is held at zero, so that the two
@@ -56,7 +56,7 @@ impl<'a> Plan<'a> {
         let (terms, start) = match algorithm {
             Algorithm::Published => (linkage.design.terms(&linkage.informative), Vec::new()),
             Algorithm::Robust { level } => {
-                let start = search(screen, y, level, monitor)?.terms().to_vec();
+                let start = Search::of_trait(screen, y, level, monitor)?.run()?.0.terms().to_vec();
                 (terms_around(linkage, &start), start)
             }
         };
@@ -89,11 +89,6 @@ impl<'a> Plan<'a> {
 
     pub fn start_terms(&self) -> Vec<Term> {
         self.start_effects().iter().map(|&(j, _)| self.terms[j]).collect()
-    }
-
-    /// Whether a variational fit keeps every effect outside the start too small to be selected.
-    pub(super) fn confines_to_start(&self) -> bool {
-        self.start.is_some() && matches!(self.prior, PriorKind::Bas | PriorKind::Ebl { .. })
     }
 
     pub(super) fn design(&self) -> &'a Design {
@@ -158,7 +153,7 @@ impl<'a> Plan<'a> {
             let response = Response::gaussian(self.design(), self.y);
             LinearModel::new(self.design(), response, self.start_terms())?
         } else {
-            search(self.screen, self.y, 0.05, monitor)?
+            Search::of_trait(self.screen, self.y, 0.05, monitor)?.run()?.0
         };
         let mut gains = self.screen.gains(&self.terms, &model.weighted_residual(), monitor)?;
         let place = |term: &Term| self.terms.partition_point(|t| t < term);
@@ -171,19 +166,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn search<'a>(
-    screen: &'a Screen<'a>,
-    y: &'a [f64],
-    level: f64,
-    monitor: &'a Monitor,
-) -> Result<LinearModel<'a>> {
-    let design = screen.linkage.design;
-    let model = LinearModel::new(design, Response::gaussian(design, y), Vec::new())?;
-    Ok(Search::new(screen, model, Level::GenomeWide(level), monitor).run()?.0)
-}
-
 /// The `start` effects, and every effect of the representatives that is no rival of theirs.
-fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
+pub(super) fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
     let mut rivals = Vec::new();
     for &term in start {
         for (v, near) in linkage.linked(term.column, RIVAL) {

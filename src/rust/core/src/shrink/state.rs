@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::joint::Joint;
 use super::prior::Prior;
+use super::singles::{Singles, Unknowns};
 use super::{Plan, PriorKind};
-use crate::design::Sweep;
+use crate::design::tile;
 use crate::kernels::{axpy, Real};
 use crate::liability::Liability;
 use crate::linalg::{add_columns, Matrix};
@@ -21,23 +22,6 @@ pub struct Block {
     pub fitted: Vec<f64>,
 }
 
-impl Block {
-    /// Updates the effects outside the joint set; see [`Sweep::run`].
-    #[inline]
-    pub fn sweep<T: Real>(
-        &mut self,
-        singles: &mut Sweep<T>,
-        residual: &mut [f64],
-        monitor: &Monitor,
-        update: impl FnMut(usize, f64, f64) -> f64,
-    ) -> Result<()> {
-        axpy(&mut self.fitted, 1.0, residual);
-        singles.run(residual, monitor, update)?;
-        axpy(&mut self.fitted, -1.0, residual);
-        Ok(())
-    }
-}
-
 pub struct State<T> {
     /// The trait, or the current values of its liability.
     pub y: Vec<f64>,
@@ -50,15 +34,16 @@ pub struct State<T> {
     pub joint: Joint,
     pub blocks: Vec<Block>,
     /// For each block, the effects outside the joint set.
-    pub sweeps: Vec<Sweep<T>>,
+    singles: Vec<Singles<T>>,
     /// Whether each sweep also rescales the small effects together with their prior.
     pub rescales: bool,
 }
 
 impl<T: Real> State<T> {
     /// The joint set has the start effects, or with `block` all. Under SSVS it has none, so that
-    /// each can be drawn with its indicator.
-    pub fn new(plan: &Plan, block: bool, monitor: &Monitor) -> Result<Self> {
+    /// each can be drawn with its indicator. The others are updated in the order of the plan's terms, or
+    /// if `tiled` in a faster one.
+    pub fn new(plan: &Plan, block: bool, tiled: bool, monitor: &Monitor) -> Result<Self> {
         let (design, n) = (plan.design(), plan.y.len());
         let mut effects = vec![0.0; plan.terms.len()];
         plan.start_effects().iter().for_each(|&(j, estimate)| effects[j] = estimate);
@@ -72,10 +57,15 @@ impl<T: Real> State<T> {
         };
         let estimates = places.iter().map(|&j| effects[j]).collect();
         let mut precision = vec![0.0; plan.terms.len()];
-        let mut sweeps = Vec::new();
+        let mut singles = Vec::new();
         let block = |range: Range<usize>| {
-            let singles = range.clone().filter(|j| places.binary_search(j).is_err());
-            sweeps.push(Sweep::new(design, &plan.terms, singles, monitor)?);
+            let terms = &plan.terms[range.clone()];
+            let is_single = |j: &usize| places.binary_search(&(range.start + j)).is_err();
+            let mut order: Vec<usize> = (0..terms.len()).filter(is_single).collect();
+            if tiled {
+                tile(terms, &mut order);
+            }
+            singles.push(Singles::new(design, terms, &order, monitor)?);
             let joint = places.iter().filter(|j| range.contains(j));
             let mut prior = plan.prior(&range, &mut precision[range.clone()]);
             prior.bound_for(&plan.liability);
@@ -83,7 +73,6 @@ impl<T: Real> State<T> {
                 prior,
                 joint: joint.map(|j| j - range.start).collect(),
                 fitted: vec![0.0; n],
-
                 range,
             })
         };
@@ -98,7 +87,7 @@ impl<T: Real> State<T> {
             residual_precision: estimated.map_or(1.0, |s| s.residual_variance.recip()),
             joint: Joint::new(plan, places, design.ones()),
             blocks,
-            sweeps,
+            singles,
             rescales: plan.start.is_some(),
         };
         state.set_joint([vec![0.0; state.joint.fixed()], estimates].concat());
@@ -119,6 +108,19 @@ impl<T: Real> State<T> {
         residual.copy_from_slice(&self.y);
         axpy(residual, -1.0, &fitted);
         result
+    }
+
+    /// The single effects of the `k`th block, and what their update changes.
+    pub fn singles(&mut self, k: usize) -> (&mut Singles<T>, Unknowns<'_>) {
+        let block = &mut self.blocks[k];
+        let unknowns = Unknowns {
+            effects: &mut self.effects[block.range.clone()],
+            precision: &mut self.precision[block.range.clone()],
+            fitted: &mut block.fitted,
+            residual: self.residual.col_as_slice_mut(0),
+            residual_precision: self.residual_precision,
+        };
+        (&mut self.singles[k], unknowns)
     }
 
     pub fn residual(&self) -> &[f64] {

@@ -8,13 +8,17 @@ use super::joint::Joint;
 use super::rescale::{self, Path};
 use super::state::{State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
-use crate::design::Term;
 use crate::error::finite;
 use crate::kernels::dot;
 use crate::liability::Liability;
 use crate::linalg::sum_of_logs;
 use crate::ridge::Ridge;
 use crate::{normal, Monitor, Result};
+
+/// In a robust fit, the single effects of a block keep their means while their last move added less
+/// than this share of what a sweep now adds to the bound. Thousands of null pairs settle in a few
+/// sweeps, long before the priors of the real effects do.
+const RESTING_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Ascent {
@@ -41,6 +45,8 @@ struct Factors {
     second_moments: Vec<f64>,
     /// The penalties and the residual precision with which the joint factor was last updated.
     joint_prior: (Vec<f64>, f64),
+    /// For each block, what the last move of its single effects added to the bound.
+    gains: Vec<f64>,
 }
 
 pub fn approximate(
@@ -49,16 +55,24 @@ pub fn approximate(
     ascent: Ascent,
     monitor: &Monitor,
 ) -> Result<Approximation> {
+    // The published algorithm has many optima, and the order of its updates decides between them.
+    let robust = plan.start.is_some();
     let mut factors = Factors {
-        state: State::new(plan, ascent.block, monitor)?,
+        state: State::new(plan, ascent.block, robust, monitor)?,
         variance: vec![0.0; plan.terms.len()],
         second_moments: vec![0.0; plan.terms.len()],
         joint_prior: (Vec::new(), 1.0),
+        gains: vec![f64::INFINITY; plan.blocks().len()],
     };
     let (mut bound, mut converged) = (Vec::<f64>::new(), false);
+    let mut least_gain = 0.0;
     while !converged && bound.len() < ascent.most_sweeps.max(1) {
-        let next = finite(factors.sweep(monitor)?)?;
-        converged = bound.last().is_some_and(|last| next - last < ascent.tolerance);
+        let is_whole = factors.gains.iter().all(|&gain| gain >= least_gain);
+        let next = finite(factors.sweep(least_gain, monitor)?)?;
+        let rise = bound.last().map(|last| next - last);
+        let settled = rise.is_some_and(|rise| rise < ascent.tolerance);
+        converged = settled && is_whole;
+        least_gain = rise.filter(|_| robust && !settled).map_or(0.0, |rise| RESTING_SHARE * rise);
         bound.push(next);
         monitor.tick()?;
     }
@@ -69,7 +83,7 @@ pub fn approximate(
         false => plan.design().ones().to_vec(),
     };
     let fixed = factors.fixed_moments(plan, origin, &weights)?;
-    if plan.start.is_some() || latent {
+    if robust || latent {
         factors.widen_selected(plan, &weights)?;
     }
     let (selected, mut state) = (factors.selected(), factors.state);
@@ -89,29 +103,19 @@ pub fn approximate(
     })
 }
 
-/// The effects that a variational fit selects, without the fit where it could select none.
-pub fn select(plan: &Plan, ascent: Ascent, monitor: &Monitor) -> Result<Vec<Term>> {
-    if plan.confines_to_start() && plan.start_effects().is_empty() {
-        return Ok(Vec::new());
-    }
-    let origin =
-        Origin { fixed: vec![0.0; plan.design().covariates.fixed.ncols()], columns: Vec::new() };
-    let fit = approximate(plan, &origin, ascent, monitor)?;
-    Ok(fit.selected.into_iter().map(|j| plan.terms[j]).collect())
-}
-
 fn moments(mean: Vec<f64>, variance: Vec<f64>) -> Moments {
     Moments { mean, sd: variance.into_iter().map(f64::sqrt).collect() }
 }
 
 impl Factors {
-    /// Updates every factor once and returns the lower bound.
-    fn sweep(&mut self, monitor: &Monitor) -> Result<f64> {
+    /// Updates every factor once, but for the means of blocks that last gained less than `least_gain`.
+    /// Returns the lower bound.
+    fn sweep(&mut self, least_gain: f64, monitor: &Monitor) -> Result<f64> {
         let (mut spread, mut entropy) = self.update_joint()?;
-        spread += self.update_singles(monitor)?;
+        spread += self.update_singles(least_gain, monitor)?;
         let state = &mut self.state;
-        entropy += sum_of_logs(self.variance.iter().copied());
-        entropy -= sum_of_logs(state.joint.effects.iter().map(|&j| self.variance[j]));
+        entropy += sum_of_logs(&self.variance);
+        entropy -= state.joint.effects.iter().map(|&j| self.variance[j].ln()).sum::<f64>();
 
         let likelihood = if state.liability.fixes_variance() {
             state.update_liability(Liability::expect) - 0.5 * spread
@@ -152,19 +156,19 @@ impl Factors {
     }
 
     /// Returns what the other effects add to the expected sum of squares.
-    fn update_singles(&mut self, monitor: &Monitor) -> Result<f64> {
+    fn update_singles(&mut self, least_gain: f64, monitor: &Monitor) -> Result<f64> {
         let (state, variance) = (&mut self.state, &mut self.variance);
-        let (t0, residual) = (state.residual_precision, state.residual.col_as_slice_mut(0));
-        let mut total = 0.0;
-        for (block, singles) in state.blocks.iter_mut().zip(&mut state.sweeps) {
-            let mut spread = 0.0;
-            block.sweep(singles, residual, monitor, |j, score, norm| {
-                let (v, old) = ((t0 * norm + state.precision[j]).recip(), state.effects[j]);
-                let new = v * t0 * (score + norm * old);
-                (state.effects[j], variance[j]) = (new, v);
-                spread += v * norm;
-                new - old
-            })?;
+        let (t0, mut total) = (state.residual_precision, 0.0);
+        for k in 0..state.blocks.len() {
+            let (own, joint) =
+                (&mut variance[state.blocks[k].range.clone()], &state.blocks[k].joint);
+            let kept: Vec<(usize, f64)> = joint.iter().map(|&j| (j, own[j])).collect();
+            let (singles, unknowns) = state.singles(k);
+            let gain = singles.maximise(unknowns, own, self.gains[k] >= least_gain, monitor)?;
+            self.gains[k] = gain.unwrap_or(self.gains[k]);
+            kept.into_iter().for_each(|(j, value)| own[j] = value);
+            let mut spread = dot(own, &singles.lengths);
+            let (block, residual) = (&mut state.blocks[k], state.residual.col_as_slice_mut(0));
             let path = state.rescales.then(|| Path::new(block, residual, t0, spread));
             if let Some(c) = path.flatten().map(|path| path.best()).filter(|&c| c != 1.0) {
                 rescale::apply(block, &mut state.effects, residual, c);

@@ -59,7 +59,14 @@ fn posterior_features(model: &Model, marginal: &Array3<f64>) -> Vec<f64> {
 fn check(binary: bool) {
     let (grid, data, marginal) =
         (grid(2, Y.len()), data(Y.to_vec(), binary, 0), marginal_likelihoods(binary));
-    let run = |model: &Model, fault| {
+    let run = |model: &Model, fault: Option<Fault>| {
+        // Sound moves at the leads would water down a fault in the others.
+        let leads = if fault.is_none_or(|fault| fault == Fault::NoWindowShare) {
+            data.leads.clone()
+        } else {
+            Vec::new()
+        };
+        let data = Data { leads, ..data.clone() };
         let mut chain = Chain::new(&grid, model, &data, stream(6, 0));
         distance(&posterior_features(model, &marginal), fault, || {
             chain.iterate();
@@ -80,7 +87,7 @@ fn check(binary: bool) {
         let z = run(&model, None);
         assert!(z < 4.5, "{:?}: z = {z}", model.count_weights);
     }
-    for fault in [Fault::NoOccamFactor, Fault::NoDependence] {
+    for fault in [Fault::NoOccamFactor, Fault::NoDependence, Fault::NoWindowShare] {
         let z = run(&model(2, DEPENDENT, false, Algorithm::Metropolis), Some(fault));
         assert!(z > 6.0, "{fault:?} went unnoticed: z = {z}");
     }

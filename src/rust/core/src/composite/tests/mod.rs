@@ -61,6 +61,9 @@ fn data(y: Vec<f64>, binary: bool, environments: usize) -> Data {
         random: Vec::new(),
         mean: 0.0,
         variance: 4.0,
+        leads: [[0..2, 3..4], [0..1, 1..3], [2..3, 3..4]]
+            .map(|sides| sides.map(|loci| leads::Window { loci, contrast: 0 }))
+            .to_vec(),
     }
 }
 

@@ -67,9 +67,8 @@ fn check(n: usize, binary: bool) {
         }
     }
     let model = model(3, DEPENDENT, false, Algorithm::Metropolis);
-    let faults =
-        [Fault::NoDependence, if n == 0 { Fault::ClampedProposal } else { Fault::NoOccamFactor }];
-    for fault in faults {
+    let third = if n == 0 { Fault::ClampedProposal } else { Fault::NoOccamFactor };
+    for fault in [Fault::NoDependence, Fault::NoWindowShare, third] {
         let z = distance_from_prior(&model, 2, n, binary, Some(fault));
         assert!(z > 6.0, "{fault:?} went unnoticed: z = {z}");
     }

@@ -2,7 +2,7 @@
 
 use super::Prior;
 use crate::linalg::sum_of_logs;
-use crate::random::{normal, Rng};
+use crate::random::{with_noise, Rng};
 
 /// The posterior is improper, so each precision is kept between bounds.
 pub struct Adaptive {
@@ -16,17 +16,24 @@ impl Prior for Adaptive {
             *t = moment.recip().clamp(bounds[0], bounds[1]);
             excess += *t * moment - 1.0;
         }
-        0.5 * (sum_of_logs(precision.iter().copied()) - excess)
+        0.5 * (sum_of_logs(precision) - excess)
     }
 
     /// Keeping the old value when the draw is out of bounds is a Metropolis step on the truncated
     /// Gamma(1/2, b²/2).
     fn draw(&mut self, effects: &[f64], precision: &mut [f64], rng: &mut Rng) {
-        for ((t, effect), bounds) in precision.iter_mut().zip(effects).zip(&self.bounds) {
-            let proposal = (normal(rng) / effect).powi(2);
-            if (bounds[0]..=bounds[1]).contains(&proposal) {
-                *t = proposal;
-            }
-        }
+        with_noise(
+            rng,
+            effects.len(),
+            #[inline(always)]
+            |run, normal, _| {
+                let known = effects[run.clone()].iter().zip(&self.bounds[run.clone()]);
+                for ((t, (effect, bounds)), &z) in precision[run].iter_mut().zip(known).zip(normal)
+                {
+                    let proposal = (f64::from(z) / effect).powi(2);
+                    *t = if (bounds[0]..=bounds[1]).contains(&proposal) { proposal } else { *t };
+                }
+            },
+        );
     }
 }

@@ -3,11 +3,10 @@
 //! Effect `j` has variance `s ~ Exponential(D h / 2)`, with a global rate `D` and, in the extended
 //! form only, a local factor `h`.
 
-use rand_distr::{Distribution, Gamma};
-
 use super::{GammaPrior, Prior};
+use crate::kernels::{dot, widest};
 use crate::linalg::sum_of_logs;
-use crate::random::{gamma, reciprocal_inverse_gaussian, Rng};
+use crate::random::{gamma, reciprocal_inverse_gaussian, unit_gammas, with_noise, Rng};
 
 pub struct Lasso {
     global_prior: GammaPrior,
@@ -65,58 +64,82 @@ impl Lasso {
     /// The log prior of that move: a gamma density in `D`, less `factor` times the second value.
     pub fn along_rescaling(&self, held: &[usize]) -> (GammaPrior, f64) {
         let Some(local) = self.local_prior else {
-            return (self.global_given(held.iter().copied()), 0.0);
+            let sum = held.iter().map(|&j| self.local[j] * self.variance[j]).sum();
+            return (self.global_given(held.len(), sum), 0.0);
         };
         let shape = self.global_prior.shape - local.shape * held.len() as f64;
         let sum: f64 = held.iter().map(|&j| self.local[j]).sum();
         (GammaPrior { shape, ..self.global_prior }, local.rate * sum)
     }
 
-    /// The conditional distribution of `D` given the variances of `effects` alone.
-    fn global_given(&self, effects: impl ExactSizeIterator<Item = usize>) -> GammaPrior {
-        let shape = self.global_prior.shape + effects.len() as f64;
-        let sum: f64 = effects.map(|j| self.local[j] * self.variance[j]).sum();
-        GammaPrior { shape, rate: self.global_prior.rate + 0.5 * sum }
+    /// The conditional distribution of `D` given `count` effects with this `sum` of `h s`.
+    fn global_given(&self, count: usize, sum: f64) -> GammaPrior {
+        let GammaPrior { shape, rate } = self.global_prior;
+        GammaPrior { shape: shape + count as f64, rate: rate + 0.5 * sum }
+    }
+
+    fn global_given_all(&self) -> GammaPrior {
+        self.global_given(self.local.len(), dot(&self.local, &self.variance))
     }
 }
 
 impl Prior for Lasso {
     fn expect(&mut self, second_moments: &[f64], precision: &mut [f64]) -> f64 {
-        let mut bound = -0.5 * sum_of_logs(self.local.iter().map(|h| self.global * h));
-        for (j, moment) in second_moments.iter().enumerate() {
-            let inverse_rate = (self.global * self.local[j]).recip();
-            let inverse_precision = (moment * inverse_rate).sqrt();
-            precision[j] = inverse_precision.recip();
-            self.variance[j] = inverse_precision + inverse_rate;
-            bound -= 0.5 * moment * precision[j];
-        }
-        let GammaPrior { shape, rate } = self.global_given(0..precision.len());
+        let (count, global) = (precision.len() as f64, self.global);
+        let mut bound = -0.5 * (count * global.ln() + sum_of_logs(&self.local));
+        let each =
+            precision.iter_mut().zip(&mut self.variance).zip(second_moments).zip(&self.local);
+        widest(
+            #[inline(always)]
+            || {
+                for (((t, s), moment), h) in each {
+                    let inverse_rate = (global * h).recip();
+                    let inverse_precision = (moment * inverse_rate).sqrt();
+                    (*t, *s) = (inverse_precision.recip(), inverse_precision + inverse_rate);
+                }
+            },
+        );
+        bound -= 0.5 * dot(second_moments, precision);
+        let GammaPrior { shape, rate } = self.global_given_all();
         self.global = (shape / rate).max(self.least_global);
         bound += shape * (self.global / shape).ln();
         let Some(prior) = self.local_prior else {
             return bound + shape - self.global * rate;
         };
-        let local_rate = |s: &f64| 0.5 * self.global * s + prior.rate;
-        for (h, s) in self.local.iter_mut().zip(&self.variance) {
-            *h = (1.0 + prior.shape) / local_rate(s);
-        }
-        bound
-            - self.global_prior.rate * self.global
-            - (1.0 + prior.shape) * sum_of_logs(self.variance.iter().map(local_rate))
+        let (shape, global) = (1.0 + prior.shape, self.global);
+        widest(
+            #[inline(always)]
+            || {
+                for (h, s) in self.local.iter_mut().zip(&self.variance) {
+                    *h = shape / (0.5 * global * s + prior.rate);
+                }
+            },
+        );
+        bound - self.global_prior.rate * global
+            + shape * (sum_of_logs(&self.local) - count * shape.ln())
     }
 
     fn draw(&mut self, effects: &[f64], precision: &mut [f64], rng: &mut Rng) {
-        let (mut inverse_rate, mut root) = (self.global.recip(), self.global.sqrt().recip());
-        for (j, effect) in effects.iter().enumerate() {
-            if self.local_prior.is_some() {
-                inverse_rate = (self.global * self.local[j]).recip();
-                root = inverse_rate.sqrt();
-            }
-            let variance = reciprocal_inverse_gaussian(rng, effect.abs() * root, inverse_rate);
-            self.variance[j] = variance.max(1e-200);
-            precision[j] = self.variance[j].recip();
-        }
-        let GammaPrior { shape, rate } = self.global_given(0..effects.len());
+        let global = self.global;
+        with_noise(
+            rng,
+            effects.len(),
+            #[inline(always)]
+            |run, normal, uniform| {
+                let known = effects[run.clone()].iter().zip(&self.local[run.clone()]);
+                let drawn = self.variance[run.clone()].iter_mut().zip(&mut precision[run]);
+                for (((s, t), (effect, h)), (&z, &u)) in
+                    drawn.zip(known).zip(normal.iter().zip(uniform))
+                {
+                    // In units of the prior's scale, the inverse Gaussian has a shape of one.
+                    let rate = global * h;
+                    let scaled = reciprocal_inverse_gaussian([z, u], effect.abs() * rate.sqrt());
+                    *s = (scaled / rate).max(1e-200);
+                    *t = s.recip();
+                }
+            },
+        );
+        let GammaPrior { shape, rate } = self.global_given_all();
         // Keeping the old value when a draw is out of bounds is a Metropolis step.
         let global = gamma(rng, shape, rate);
         let is_within = |&(j, limit): &(usize, f64)| global * self.local[j] <= limit;
@@ -125,9 +148,9 @@ impl Prior for Lasso {
         }
         if let Some(prior) = self.local_prior {
             let old: Vec<f64> = self.limits.iter().map(|&(j, _)| self.local[j]).collect();
-            let unit = Gamma::new(1.0 + prior.shape, 1.0).expect("a positive shape");
+            unit_gammas(rng, 1.0 + prior.shape, &mut self.local);
             for (h, s) in self.local.iter_mut().zip(&self.variance) {
-                *h = unit.sample(rng) / (0.5 * self.global * s + prior.rate);
+                *h /= 0.5 * self.global * s + prior.rate;
             }
             for (&(j, limit), old) in self.limits.iter().zip(old) {
                 if self.global * self.local[j] > limit {

@@ -1,0 +1,73 @@
+# From a formula and data to the model frame, the model matrix and the response.
+
+# `extras` are the expressions given for `subset`, `weights` and their like.
+frame_and_matrix <- function(formula, data, extras, caller) {
+  framed <- function(formula) {
+    tryCatch(
+      eval(
+        as.call(c(stats::model.frame, formula, list(data = data), extras, drop.unused.levels = TRUE)), caller
+      ),
+      error = function(error) fail("{.arg formula} and {.arg data} do not fit: {conditionMessage(error)}")
+    )
+  }
+  plain <- if (is.null(extras$subset) && takes_all_columns(formula, data)) plain_design(formula, data, framed)
+  if (!is.null(plain)) return(plain)
+  frame <- framed(formula)
+  list(frame = frame, x = stats::model.matrix(attr(frame, "terms"), frame))
+}
+
+takes_all_columns <- function(formula, data) {
+  is.data.frame(data) && length(formula) == 3 && is.name(formula[[2]]) && identical(formula[[3]], quote(.)) &&
+    all(names(data) == make.names(names(data), unique = TRUE))
+}
+
+# The result for `y ~ .` with complete numeric predictors, or NULL. With hundreds of markers R's own
+# functions, which deparse every name several times, would take longer than the fit.
+plain_design <- function(formula, data, framed) {
+  predictors <- as.list(data)[names(data) != as.character(formula[[2]])]
+  is_plain <- function(x) is.numeric(x) && is.null(attributes(x)) && !anyNA(x)
+  if (!length(predictors) || !all(vapply(predictors, is_plain, NA))) return(NULL)
+  alone <- formula
+  alone[[3]] <- 1
+  rest <- framed(alone)
+  if (nrow(rest) != nrow(data)) return(NULL)
+
+  terms <- stats::terms(formula, data = data)
+  classes <- append(
+    attr(attr(rest, "terms"), "dataClasses"), vapply(predictors, function(x) "numeric", ""), 1
+  )
+  terms <- structure(terms, predvars = attr(terms, "variables"), dataClasses = classes)
+  frame <- structure(
+    append(as.list(rest), predictors, 1),
+    terms = terms, row.names = .row_names_info(rest, 0L), class = "data.frame"
+  )
+  x <- c(rep(1, nrow(frame)), unlist(predictors, use.names = FALSE))
+  attributes(x) <- list(
+    dim = c(nrow(frame), 1 + length(predictors)), assign = 0:length(predictors),
+    dimnames = list(row.names(frame), c("(Intercept)", names(predictors)))
+  )
+  list(frame = frame, x = x)
+}
+
+frame_response <- function(frame, x, family, start) {
+  y <- stats::model.response(frame, "any")
+  if (is.null(y)) fail("{.arg formula} has no response; write it as `y ~ x`.")
+  if (!nrow(x)) fail("{.arg data} has no complete row; check it for missing values.")
+  if (!all(is.finite(x))) {
+    fail("{.val {colnames(x)[colSums(!is.finite(x)) > 0]}} in {.arg formula} must be finite.")
+  }
+  weights <- as.vector(stats::model.weights(frame))
+  offset <- as.vector(stats::model.offset(frame))
+  check_weights(weights, offset)
+  etastart <- stats::model.extract(frame, "etastart")
+  if (!is.null(start)) {
+    if (!is_numbers(start, ncol(x))) {
+      fail("{.arg start} must have a number for each of {ncol(x)} coefficients.")
+    }
+    etastart <- etastart %||% (drop(x %*% start) + (offset %||% 0))
+  }
+  mustart <- stats::model.extract(frame, "mustart")
+  start_response(
+    if (length(dim(y)) == 1) c(y) else y, family, weights, offset, "The response", mustart, etastart
+  )
+}

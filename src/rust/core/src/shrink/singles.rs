@@ -1,0 +1,168 @@
+//! The effects of a block that are updated one at a time.
+//!
+//! Each update waits for the one before it. So all that does not depend on the residual, which is
+//! every division, root and random draw, is done beforehand in vector instructions.
+
+use rand::Rng as _;
+
+use super::Mixture;
+use crate::design::{Design, Sweep, Term};
+use crate::kernels::noise::normals;
+use crate::kernels::{axpy, widest, Real};
+use crate::random::Rng;
+use crate::{Monitor, Result};
+
+/// One block's part of the state.
+pub struct Unknowns<'a> {
+    pub effects: &'a mut [f64],
+    pub precision: &'a mut [f64],
+    /// What the single effects add to the fitted values.
+    pub fitted: &'a mut [f64],
+    pub residual: &'a mut [f64],
+    pub residual_precision: f64,
+}
+
+/// The vectors have a place for each effect of the block.
+pub struct Singles<T> {
+    sweep: Sweep<T>,
+    /// The squared length of its column; zero for an effect of the joint set.
+    pub lengths: Vec<f64>,
+    /// Its next value is `gain` times its score, plus `base`.
+    gain: Vec<f64>,
+    base: Vec<f64>,
+    noise: Vec<f32>,
+}
+
+impl<T: Real> Singles<T> {
+    pub fn new(
+        design: &Design,
+        terms: &[Term],
+        order: &[usize],
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let sweep = Sweep::new(design, terms, order.iter().copied(), monitor)?;
+        let mut lengths = vec![0.0; terms.len()];
+        sweep.lengths().for_each(|(j, length)| lengths[j] = length);
+        let room = || vec![0.0; terms.len()];
+        Ok(Self { sweep, lengths, gain: room(), base: room(), noise: Vec::new() })
+    }
+
+    /// Writes the conditional `variance` of every effect. If `moves`, also takes each single one to its
+    /// conditional mean, and returns what that adds to the lower bound.
+    pub fn maximise(
+        &mut self,
+        state: Unknowns,
+        variance: &mut [f64],
+        moves: bool,
+        monitor: &Monitor,
+    ) -> Result<Option<f64>> {
+        self.aim(
+            &state,
+            variance.iter_mut(),
+            #[inline(always)]
+            |v, variance| {
+                *variance = v;
+                0.0
+            },
+        );
+        if !moves {
+            return Ok(None);
+        }
+        let before = state.effects.to_vec();
+        self.follow(Unknowns { effects: &mut *state.effects, ..state }, monitor)?;
+        let each = before.iter().zip(state.effects).zip(variance);
+        Ok(Some(each.map(|((old, new), v)| 0.5 * (*new - old).powi(2) / *v).sum()))
+    }
+
+    /// Draws each effect from its conditional distribution, and under a `mixture` its indicator too.
+    pub fn draw(
+        &mut self,
+        state: Unknowns,
+        mixture: Option<Mixture>,
+        rng: &mut Rng,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let mut noise = std::mem::take(&mut self.noise);
+        noise.resize(self.lengths.len(), 0.0);
+        widest(
+            #[inline(always)]
+            || normals(rng.random(), &mut noise),
+        );
+        if let Some(mixture) = mixture {
+            let Unknowns { effects, precision, fitted, residual, residual_precision: t0 } = state;
+            run(&mut self.sweep, fitted, residual, monitor, |j, score| {
+                let (old, information) = (effects[j], t0 * self.lengths[j]);
+                let score = t0 * score + information * old;
+                precision[j] = mixture.draw_precision(score, information, rng);
+                let v = (information + precision[j]).recip();
+                effects[j] = v * score + v.sqrt() * f64::from(noise[j]);
+                effects[j] - old
+            })?;
+        } else {
+            self.aim(
+                &state,
+                noise.iter(),
+                #[inline(always)]
+                |v, &z| v.sqrt() * f64::from(z),
+            );
+            self.follow(state, monitor)?;
+        }
+        self.noise = noise;
+        Ok(())
+    }
+
+    /// Sets `gain` and `base`. `offset` takes an effect's conditional variance and its one of `items`,
+    /// and says how far from its conditional mean it goes.
+    #[inline(always)]
+    fn aim<I: Iterator>(
+        &mut self,
+        state: &Unknowns,
+        items: I,
+        offset: impl Fn(f64, I::Item) -> f64,
+    ) {
+        let t0 = state.residual_precision;
+        let known = self.lengths.iter().zip(&*state.precision).zip(&*state.effects);
+        let each = self.gain.iter_mut().zip(&mut self.base).zip(known).zip(items);
+        widest(
+            #[inline(always)]
+            || {
+                for (((gain, base), ((length, precision), old)), item) in each {
+                    let v = (t0 * length + precision).recip();
+                    *gain = v * t0;
+                    *base = *gain * length * old + offset(v, item);
+                }
+            },
+        );
+    }
+
+    fn follow(&mut self, state: Unknowns, monitor: &Monitor) -> Result<()> {
+        let (effects, len) = (state.effects, self.lengths.len());
+        let (effects, gain, base) = (&mut effects[..len], &self.gain[..len], &self.base[..len]);
+        run(
+            &mut self.sweep,
+            state.fitted,
+            state.residual,
+            monitor,
+            #[inline(always)]
+            |j, score| {
+                let (old, pull) = (effects[j], gain[j] * score);
+                effects[j] = pull + base[j];
+                pull + (base[j] - old)
+            },
+        )
+    }
+}
+
+/// [`Sweep::run`], with what it takes from the residual added to `fitted`.
+fn run<T: Real>(
+    sweep: &mut Sweep<T>,
+    fitted: &mut [f64],
+    residual: &mut [f64],
+    monitor: &Monitor,
+    update: impl FnMut(usize, f64) -> f64,
+) -> Result<()> {
+    axpy(fitted, 1.0, residual);
+    sweep.run(residual, monitor, update)?;
+    axpy(fitted, -1.0, residual);
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! Quantiles of thousands of columns of draws, for which R's `quantile` takes as long as the sampler.
+
+use extendr_api::prelude::*;
+
+use crate::convert::{answer, malformed, Fields};
+use crate::run::run;
+
+/// R's default: linear between order statistics. `values` must not be empty, and are reordered.
+fn quantile(values: &mut [f64], probability: f64) -> f64 {
+    let rank = probability.clamp(0.0, 1.0) * (values.len() - 1) as f64;
+    let (_, &mut low, above) = values.select_nth_unstable_by(rank as usize, f64::total_cmp);
+    let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
+    low + rank.fract() * (high - low)
+}
+
+/// The quantiles `probabilities` of each of the `variables` of an array of draws.
+#[extendr]
+fn draw_quantiles(data: Robj, settings: Robj, control: Robj) -> List {
+    answer(|| {
+        let (data, settings) = (Fields::new(&data), Fields::new(&settings));
+        let (draws, variables) = (data.cube("draws")?, settings.indices("variables")?);
+        let probabilities = settings.numbers("probabilities")?;
+        let values = run(&control, |monitor| {
+            let mut found = Vec::new();
+            for variable in variables {
+                monitor.check()?;
+                if draws.is_empty() || variable >= draws.dim().0 {
+                    return Err(malformed("draws"));
+                }
+                let mut own: Vec<f64> =
+                    draws.index_axis(ndarray::Axis(0), variable).iter().copied().collect();
+                found.extend(probabilities.iter().map(|&p| quantile(&mut own, p)));
+            }
+            Ok(found)
+        })?;
+        Ok(list!(values = values))
+    })
+}
+
+extendr_module! {
+    mod quantiles;
+    fn draw_quantiles;
+}
