@@ -20,6 +20,7 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
   used <- if (any(aliased)) x[, !aliased, drop = FALSE] else x
   names <- as.character(colnames(used))
   settings <- c(core_hierarchy(hierarchy, names, scale[!aliased]), control, list(start = start[!aliased]))
+  settings$factored <- ncol(used) %in% seq_len(most_factored)
   intercept <- identical(names[1], "(Intercept)")
   core <- c(data, core_family(family), list(x = used))
   if (!intercept) core$null_intercept <- NULL
@@ -44,7 +45,8 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
   )
   fit$z <- fit$linear.predictors - data$offset + fit$residuals
   fit <- c(fit, likelihood_fields(fit, raw$prior_squares), prior_fields(hierarchy, names, raw))
-  if (ncol(used) %in% seq_len(most_factored)) with_factor(fit, information(fit, x, inverse = FALSE)) else fit
+  if (!settings$factored) return(fit)
+  with_factor(fit, matrix(raw$factor, ncol(used), dimnames = list(names, names)))
 }
 
 # The methods of `glm` read the Cholesky factor of the information from a QR decomposition.

@@ -59,6 +59,7 @@ fn em_control(settings: &Fields) -> Result<Control> {
         start: settings.numbers("start").ok(),
         blocks: settings.index_sets("blocks")?,
         sum_to_zero: settings.index_sets("sum_to_zero")?,
+        factored: settings.flag("factored").unwrap_or(false),
     })
 }
 
@@ -118,6 +119,7 @@ fn fit_to_r(fit: Fit) -> List {
         prior_squares = prior_squares,
         coefficients = fit.coefficients,
         variances = fit.variances,
+        factor = fit.factor.map_or_else(Vec::new, |factor| flatten(&factor.upper())),
         penalty = fit.penalty,
         prior_variance = fit.prior.variance,
         prior_scale = fit.prior.scale,

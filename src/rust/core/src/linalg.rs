@@ -3,6 +3,7 @@
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
 use crate::kernels::{add_four, axpy, dot, dot_four, Real};
@@ -18,7 +19,7 @@ pub fn matrix(values: &[f64], rows: usize, columns: usize) -> Matrix {
 
 /// The values of a matrix in column-major order.
 pub fn flatten(a: &Matrix) -> Vec<f64> {
-    (0..a.ncols()).flat_map(|j| a.col_as_slice(j)).copied().collect()
+    (0..a.ncols()).map(|j| a.col_as_slice(j)).collect::<Vec<_>>().concat()
 }
 
 /// `a' b`
@@ -128,6 +129,14 @@ impl Cholesky {
 
     pub fn inverse(&self) -> Matrix {
         self.0.inverse()
+    }
+
+    /// The diagonal of the inverse, for a third of the work of all of it.
+    pub fn inverse_diagonal(&self) -> Vec<f64> {
+        let size = self.0.L().nrows();
+        let mut root = Matrix::zeros(size, size);
+        invert_lower_triangular(root.as_mut(), self.0.L(), Par::Seq);
+        (0..size).map(|j| root.col_as_slice(j)).map(|column| dot(column, column)).collect()
     }
 
     pub fn log_determinant(&self) -> f64 {

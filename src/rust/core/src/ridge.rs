@@ -99,9 +99,7 @@ impl<'a> Ridge<'a> {
     pub fn variances(&self) -> Vec<f64> {
         match self {
             Self::Dual(dual) => dual.variances(),
-            Self::Primal { factor, .. } => {
-                factor.inverse().diagonal().column_vector().iter().copied().collect()
-            }
+            Self::Primal { factor, .. } => factor.inverse_diagonal(),
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::step::Step;
 use super::{Family, Prior};
 use crate::kernels::dot;
-use crate::linalg::Matrix;
+use crate::linalg::{Cholesky, Matrix};
 use crate::{Error, Monitor, Result};
 
 #[derive(Clone)]
@@ -30,12 +30,16 @@ pub struct Control {
     /// Sets of coefficients to update in turn; all at once if there are none.
     pub blocks: Vec<Vec<usize>>,
     pub sum_to_zero: Vec<Vec<usize>>,
+    /// Whether the fit keeps its `factor`.
+    pub factored: bool,
 }
 
 pub struct Fit {
     pub coefficients: Vec<f64>,
     /// Their variances at dispersion one.
     pub variances: Vec<f64>,
+    /// The factor of their information, if it was asked for.
+    pub factor: Option<Cholesky>,
     pub penalty: Vec<f64>,
     pub prior: Prior,
     pub family: Family,
@@ -105,6 +109,7 @@ pub fn fit(
     let mut fit = Fit {
         coefficients: control.start.clone().unwrap_or_else(|| prior.mean.clone()),
         variances: Vec::new(),
+        factor: None,
         penalty: Vec::new(),
         prior,
         family: data.family,
@@ -132,7 +137,7 @@ pub fn fit(
         fit.converged = change < control.epsilon
             && if flat { theta_change < control.epsilon } else { fit.deviances.len() > 2 };
     }
-    fit.variances = step.variances(&fit)?;
+    step.finish(&mut fit)?;
     Ok(fit)
 }
 

@@ -6,7 +6,7 @@ use super::iterative::Iterative;
 use super::{Control, Fit, Observations, Prior, Variance};
 use crate::kernels::{axpy, multiply};
 use crate::linalg::{add_columns, dot_columns, select_columns, Matrix};
-use crate::ridge::Ridge;
+use crate::ridge::{information_factor, Ridge};
 use crate::{Monitor, Result};
 
 const MOST_HALVINGS: usize = 40;
@@ -41,10 +41,16 @@ impl<'a> Step<'a> {
         Self { x, data, control, needs_variances, iterative, weighted: augmented(x, control) }
     }
 
-    /// The variances of the coefficients at dispersion one, by the weights of the last step.
-    pub fn variances(mut self, fit: &Fit) -> Result<Vec<f64>> {
+    /// Sets the variances and the factor, by the weights of the last step.
+    pub fn finish(mut self, fit: &mut Fit) -> Result<()> {
         self.weigh(&fit.weights);
-        Ok(Ridge::new(&self.weighted, &fit.penalty)?.variances())
+        let factor = || information_factor(&self.weighted, &fit.penalty);
+        fit.factor = self.control.factored.then(factor).transpose()?;
+        fit.variances = match &fit.factor {
+            Some(factor) => factor.inverse_diagonal(),
+            None => Ridge::new(&self.weighted, &fit.penalty)?.variances(),
+        };
+        Ok(())
     }
 
     /// One M-step and the updates of the dispersion and `theta`. Returns the deviance at the

@@ -55,7 +55,7 @@ pub fn runner_up(
     model: &LinearModel,
     monitor: &Monitor,
 ) -> Result<Option<(Term, f64)>> {
-    let candidates = screen.shortlist(&model.weighted_residual(), Vec::new(), monitor)?;
+    let candidates = screen.shortlist(model, true, Vec::new(), monitor)?;
     let tests = candidates.iter().copied().zip(model.try_terms(&candidates, None));
     Ok(tests.filter(|&(_, evidence)| evidence > 0.0).max_by(|a, b| a.1.total_cmp(&b.1)))
 }

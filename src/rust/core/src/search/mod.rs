@@ -114,7 +114,8 @@ impl<'a> Search<'a> {
     /// For a model without terms: the largest statistic of any effect, and whether any could enter
     /// on trial. Most shuffled traits need no more than this one screen.
     pub fn first_look(&self) -> Result<(f64, bool)> {
-        let (shortlist, cuts) = (self.shortlist()?, self.thresholds.cuts(0));
+        let shortlist = self.screen.shortlist(&self.model, true, Vec::new(), self.monitor)?;
+        let cuts = self.thresholds.cuts(0);
         let evidence = self.model.try_terms(&shortlist, None);
         let enters = |(term, evidence): (&Term, &f64)| {
             evidence + self.first_slack() > cuts.get(term.kind(), 0)
@@ -162,7 +163,7 @@ impl<'a> Search<'a> {
             pairs.filter(|&term| design.allows(term))
         });
         let families = vec![design.terms(&known), with_known.collect()];
-        self.screen.shortlist(&self.model.weighted_residual(), families, self.monitor)
+        self.screen.shortlist(&self.model, false, families, self.monitor)
     }
 
     /// Adds effects until none comes within `slack` of its threshold. True if any was added.

@@ -94,6 +94,11 @@ impl<'a> LinearModel<'a> {
         self.design.covariates.fixed.ncols()
     }
 
+    /// Whether the screen, which allows only for the mean, ranks main effects as exact tests do.
+    pub(super) fn is_screened_exactly(&self) -> bool {
+        self.columns.ncols() == 1 && self.design.covariates.relative_variance.is_none()
+    }
+
     pub fn terms(&self) -> &[Term] {
         &self.terms
     }

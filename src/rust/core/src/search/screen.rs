@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::threshold::Scans;
+use super::LinearModel;
 use crate::design::{Design, Linkage, Term};
 use crate::kernels::{dot_four, moments, multiply};
 use crate::linalg::{cross_product, Matrix};
@@ -101,18 +102,20 @@ impl<'a> Screen<'a> {
         gains
     }
 
-    /// The best main effects, pairs and G×E effects of the representatives, and the best of each of
-    /// some further `families`.
+    /// The best main effects, pairs and G×E effects of the representatives for a `model`, and the best
+    /// of each of some further `families`. If `only_first`, no more than the very best is needed.
     pub fn shortlist(
         &self,
-        r: &[f64],
+        model: &LinearModel,
+        only_first: bool,
         mut families: Vec<Vec<Term>>,
         monitor: &Monitor,
     ) -> Result<Vec<Term>> {
-        let everywhere = &self.linkage.representatives;
+        let (everywhere, r) = (&self.linkage.representatives, &model.weighted_residual());
+        let mains = if only_first && model.is_screened_exactly() { 1 } else { SHORTLIST };
         families.push(self.linkage.design.environment_terms(everywhere).collect());
         let mut found = self.pair_gains(r, SHORTLIST, monitor)?;
-        found.extend(best(self.main_gains(r), SHORTLIST));
+        found.extend(best(self.main_gains(r), mains));
         for family in families.into_iter().filter(|family| !family.is_empty()) {
             found.extend(best(self.gains(&family, r, monitor)?, SHORTLIST));
         }
