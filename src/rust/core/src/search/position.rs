@@ -20,28 +20,30 @@ impl Search<'_> {
         self.make(from.moved(column, to), Change::Moved { from })
     }
 
-    /// Re-picks the positions of the terms that are linked to `changed`, or of all.
+    /// Re-picks the positions of the terms that are linked to `changed`, or of all, and then of those
+    /// linked to any that moved.
     pub(super) fn relocate(&mut self, changed: Option<Term>) -> Result<()> {
-        let (linkage, around) = (self.linkage, self.known_columns(changed.into_iter()));
+        let linkage = self.linkage;
         let chromosome = |u: u32| linkage.design.site(u).chromosome;
         let is_linked = |u: u32, v: u32| {
             chromosome(u) == chromosome(v) && linkage.correlation(u, v) >= DISTURBED
         };
-        let affected = |term: Term| {
-            changed.is_none() || term.columns().any(|u| around.iter().any(|&v| is_linked(u, v)))
-        };
+        let mut changed = changed.map_or_else(|| self.model.terms().to_vec(), |term| vec![term]);
         for _ in 0..MOST_REPEATS {
-            let mut moved = false;
+            let around = self.known_columns(changed.drain(..));
             for k in self.by_strength() {
                 self.monitor.check()?;
                 let term = self.model.terms()[k];
-                if affected(term) {
+                if term.columns().any(|u| around.iter().any(|&v| is_linked(u, v))) {
                     for column in term.columns() {
-                        moved |= self.relocate_column(k, column)?;
+                        self.relocate_column(k, column)?;
                     }
                 }
+                if self.model.terms()[k] != term {
+                    changed.extend([term, self.model.terms()[k]]);
+                }
             }
-            if !moved {
+            if changed.is_empty() {
                 break;
             }
         }
@@ -49,12 +51,11 @@ impl Search<'_> {
     }
 
     /// Moves one column of the `k`th term: among representatives first, then among all loci nearby.
-    fn relocate_column(&mut self, k: usize, column: u32) -> Result<bool> {
+    fn relocate_column(&mut self, k: usize, column: u32) -> Result<()> {
         let (term, terms) = (self.model.terms()[k], self.model.terms());
         let known = self.known_columns(terms.iter().copied().filter(|&t| t != term));
         let pick = |current: u32, others: &mut dyn Iterator<Item = u32>| {
             let options: Vec<u32> = [current].into_iter().chain(others).collect();
-
             let (mut winner, mut lead) = (current, 0.0);
             for (&to, evidence) in options.iter().zip(self.model.profile(k, column, &options)) {
                 let shared = known.binary_search(&to).is_ok();
@@ -76,7 +77,7 @@ impl Search<'_> {
         if to != column {
             self.shift(k, column, to)?;
         }
-        Ok(self.model.terms()[k] != term)
+        Ok(())
     }
 
     /// Moves each locus that only one term uses from the peak of its likelihood to the locus most

@@ -167,7 +167,7 @@ impl<'a> Plan<'a> {
 }
 
 /// The `start` effects, and every effect of the representatives that is no rival of theirs.
-pub(super) fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
+fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
     let mut rivals = Vec::new();
     for &term in start {
         for (v, near) in linkage.linked(term.column, RIVAL) {

@@ -1,6 +1,5 @@
 //! The variational fit of a shuffled trait, cut short where its result is already known.
 
-use super::plan::terms_around;
 use super::{approximate, Algorithm, Ascent, Origin, Plan, PriorKind};
 use crate::permutation::largest_evidence;
 use crate::search::{Response, Screen, Search};
@@ -16,15 +15,17 @@ pub fn shuffled_evidence(
     monitor: &Monitor,
 ) -> Result<f64> {
     let plan = match (algorithm, prior) {
-        // Under these priors every effect outside the start stays too small to be selected.
+        // Under these priors every effect outside the start stays too small to be selected, or to
+        // change which of the start are.
         (Algorithm::Robust { level }, PriorKind::Bas | PriorKind::Ebl { .. }) => {
             let search = Search::of_trait(screen, y, level, monitor)?;
             let (alone, may_enter) = search.first_look()?;
-            let start = if may_enter { search.run()?.0.terms().to_vec() } else { Vec::new() };
+            let mut start = if may_enter { search.run()?.0.terms().to_vec() } else { Vec::new() };
             if start.is_empty() {
                 return Ok(alone);
             }
-            Plan::given(screen, y, prior, algorithm, terms_around(screen.linkage, &start), &start)?
+            start.sort_unstable();
+            Plan::given(screen, y, prior, algorithm, start.clone(), &start)?
         }
         _ => Plan::new(screen, y, prior, algorithm, monitor)?,
     };
