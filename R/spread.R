@@ -31,7 +31,11 @@ spread <- function(chunks, work, arguments, control, task = "Running", fork = FA
     ))
   }
   several <- length(chunks) > 1
-  bar <- if (control$verbose && several) cli::cli_progress_bar(task, total = length(chunks))
+  # An interrupt inside cli's own bookkeeping would leave a bar that fails when it is closed.
+  frame <- environment()
+  bar <- if (control$verbose && several) {
+    suspendInterrupts(cli::cli_progress_bar(task, total = length(chunks), .envir = frame))
+  }
   cores <- if (fork && can_fork()) min(control$threads, length(chunks)) else 1
   inner <- list(threads = max(1, control$threads %/% cores), verbose = control$verbose && !several)
   one <- function(chunk) do.call(work, c(list(chunk), arguments, list(control = inner)), quote = TRUE)
@@ -40,7 +44,7 @@ spread <- function(chunks, work, arguments, control, task = "Running", fork = FA
   do.call(c, lapply(unname(rounds), function(round) {
     results <- if (cores > 1) run_forked(round, one, cores) else lapply(round, one)
     if (!is.null(signal)) signal(amount = length(round))
-    if (!is.null(bar)) cli::cli_progress_update(length(round), id = bar)
+    if (!is.null(bar)) suspendInterrupts(cli::cli_progress_update(length(round), id = bar))
     results
   }))
 }

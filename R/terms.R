@@ -23,8 +23,8 @@ interacting_names <- function(problem) {
 term_names <- function(problem, terms) {
   label <- problem$layout$columns$label
   paste0(
-    label[terms$column], or_none(paste0(":", label), terms$column2, ""),
-    or_none(paste0(":", interacting_names(problem)), terms$covariate, "")
+    label[terms$column], c("", ":")[1 + (terms$column2 > 0 | terms$covariate > 0)],
+    or_none(label, terms$column2, ""), or_none(interacting_names(problem), terms$covariate, "")
   )
 }
 

@@ -48,10 +48,15 @@ pub fn lower_gram(a: MatRef<'_, f64>) -> Matrix {
 }
 
 pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
+    // A trait misses few individuals, so most rows are copied in long runs.
+    let runs: Vec<&[usize]> = rows.chunk_by(|row, next| row + 1 == *next).collect();
     let mut out = Matrix::zeros(rows.len(), a.ncols());
     for j in 0..a.ncols() {
-        let column = a.col_as_slice(j);
-        out.col_as_slice_mut(j).iter_mut().zip(rows).for_each(|(out, &i)| *out = column[i]);
+        let (from, to, mut done) = (a.col_as_slice(j), out.col_as_slice_mut(j), 0);
+        for run in &runs {
+            to[done..][..run.len()].copy_from_slice(&from[run[0]..][..run.len()]);
+            done += run.len();
+        }
     }
     out
 }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
 
 use super::{Design, Partner, Term};
 use crate::kernels::{advance, gram, packed, Quad, Real};
@@ -15,6 +16,8 @@ use crate::{Monitor, Result};
 
 /// Vectors are padded with zeros to a multiple of this, so that the kernels have no scalar tail.
 const PADDING: usize = 16;
+/// Fewer batches than this are not worth handing to another thread.
+const SHARED_BATCHES: usize = 2048;
 
 struct Batch {
     /// Places in the store: the shared factor, then four columns. A short batch repeats its last.
@@ -47,10 +50,10 @@ impl<T: Real> Sweep<T> {
             monitor.check()?;
             round_into(store.col_as_slice_mut(k), design.partner(vector));
         }
-        for batch in &mut batches {
-            monitor.check()?;
+        batches.par_iter_mut().with_min_len(SHARED_BATCHES).try_for_each(|batch| {
             batch.gram = gram(quad(&store, batch));
-        }
+            monitor.check()
+        })?;
         Ok(Self { store, residual: Mat::full(rows, 1, T::default()), batches })
     }
 
