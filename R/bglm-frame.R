@@ -10,7 +10,8 @@ frame_and_matrix <- function(formula, data, extras, caller) {
       error = function(error) fail("{.arg formula} and {.arg data} do not fit: {conditionMessage(error)}")
     )
   }
-  plain <- if (is.null(extras$subset) && takes_all_columns(formula, data)) plain_design(formula, data, framed)
+  every_row <- is.null(extras$subset) && is.null(extras$na.action)
+  plain <- if (every_row && takes_all_columns(formula, data)) plain_design(formula, data, framed)
   if (!is.null(plain)) return(plain)
   frame <- framed(formula)
   list(frame = frame, x = stats::model.matrix(attr(frame, "terms"), frame))
@@ -30,7 +31,7 @@ plain_design <- function(formula, data, framed) {
   alone <- formula
   alone[[3]] <- 1
   rest <- framed(alone)
-  if (nrow(rest) != nrow(data)) return(NULL)
+  if (nrow(rest) != nrow(data) || !is.null(attr(rest, "na.action"))) return(NULL)
 
   terms <- stats::terms(formula, data = data)
   classes <- append(

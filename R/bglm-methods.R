@@ -59,7 +59,7 @@ unscaled_covariance <- function(fit) {
 summary.bglm <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE, ...) {
   check_no_dots(...)
   freedom <- if (is.null(dispersion)) test_freedom(object) else Inf
-  dispersion <- check_positive(dispersion %||% object$dispersion, zero = TRUE, arg = "dispersion")
+  dispersion <- if (is.null(dispersion)) object$dispersion else check_positive(dispersion, zero = TRUE)
   aliased <- is.na(object$coefficients)
   error <- standard_errors(object, dispersion)
   ratio <- object$coefficients / error

@@ -33,7 +33,7 @@ matrix_genome <- function(data) {
   names <- colnames(x) %||% character(ncol(x))
   names <- make.unique(ifelse(is.na(names) | !nzchar(names), paste0("x", index), names))
   centre <- if (data$standardize) unname(colMeans(x)) else numeric(ncol(x))
-  spread <- function(j) if (nrow(x) < 2 || is_constant(x[, j])) Inf else safe_sd(x[, j])
+  spread <- function(j) if (is_constant(x[, j])) Inf else safe_sd(x[, j])
   scale <- if (data$standardize) 1 / vapply(index, spread, 0) else rep(1, ncol(x))
   layout <- list(
     contrasts = list(list(codes = array(1, c(1, 1, 1)), scale = 1)),

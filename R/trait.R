@@ -112,7 +112,7 @@ safe_sd <- function(value) {
   size * stats::sd(value / size)
 }
 
-is_constant <- function(value) safe_sd(value) <= 1e-13 * max(abs(value))
+is_constant <- function(value) length(value) < 2 || safe_sd(value) <= 1e-13 * max(abs(value))
 
 # Checks the values that enter a fit, and returns notes on them.
 check_trait_values <- function(y, label, rows) {

@@ -185,3 +185,24 @@ test_that("a wide fit by conjugate gradients follows the path of one by factoris
   factored <- update(fit, group = list(character()), sumtozero = TRUE)
   expect_equal(fit[c("iter", "coefficients")], factored[c("iter", "coefficients")], tolerance = 1e-6)
 })
+
+test_that("`y ~ .` refuses a response of another length, and gives `na.action` every column", {
+  longer <- c(NA, NA, mtcars$mpg)
+  expect_error(bglm(longer ~ ., data = mtcars["wt"]), "lengths differ", class = "qtlbayes_error")
+  light <- function(frame) frame[rowSums(frame > 300) == 0, , drop = FALSE]
+  expect_equal(nobs(bglm(mpg ~ ., data = mtcars[c("mpg", "hp")], na.action = light)), 31)
+})
+
+test_that("a wide fit with a nearly flat prior has as many effective parameters as individuals", {
+  set.seed(1)
+  wide <- data.frame(1000 * matrix(rnorm(120 * 300), 120), y = rnorm(120))
+  fit <- suppressWarnings(bglm(y ~ ., data = wide, prior = Student(0, 1000, Inf, FALSE)))
+  expect_equal(fit$edf, 120, tolerance = 1e-9)
+})
+
+test_that("fits without residual degrees of freedom are summarised, as by glm", {
+  two <- data.frame(y = c(1, 4), x = c(2, 3))
+  fit <- bglm(y ~ x, data = two, prior = Student(scale = Inf))
+  expect_equal(suppressWarnings(coef(summary(fit)))[, 1], coef(glm(y ~ x, data = two)))
+  expect_equal(coef(bglm(y ~ 1, data = two[1, ])), coef(glm(y ~ 1, data = two[1, ])))
+})

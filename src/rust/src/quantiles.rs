@@ -10,7 +10,10 @@ fn quantile(values: &mut [f64], probability: f64) -> f64 {
     let rank = probability.clamp(0.0, 1.0) * (values.len() - 1) as f64;
     let (_, &mut low, above) = values.select_nth_unstable_by(rank as usize, f64::total_cmp);
     let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
-    low + rank.fract() * (high - low)
+    if rank.fract() == 0.0 || high == low {
+        return low;
+    }
+    (1.0 - rank.fract()) * low + rank.fract() * high
 }
 
 /// The quantiles `probabilities` of each of the `variables` of an array of draws.

@@ -5,13 +5,15 @@ use super::family::best_theta;
 use super::iterative::Iterative;
 use super::{Control, Fit, Observations, Prior, Variance};
 use crate::kernels::{axpy, multiply};
-use crate::linalg::{add_columns, dot_columns, select_columns, Matrix};
+use crate::linalg::{add_columns, dot_columns, select_columns, Cholesky, Matrix};
 use crate::ridge::{information_factor, Ridge};
 use crate::{Monitor, Result};
 
 const MOST_HALVINGS: usize = 40;
 /// The standard deviation of the pseudo-observation that a group of coefficients sums to zero.
 const SUM_TO_ZERO_SD: f64 = 1e-3;
+/// With a variance inflated more than this, the factor of a wide model has lost too many digits.
+const MOST_INFLATION: f64 = 1e4;
 
 /// Room for the weighted columns, above one row for each sum that should be zero.
 fn augmented(x: &Matrix, control: &Control) -> Matrix {
@@ -46,10 +48,16 @@ impl<'a> Step<'a> {
         self.weigh(&fit.weights);
         let factor = || information_factor(&self.weighted, &fit.penalty);
         fit.factor = self.control.factored.then(factor).transpose()?;
-        fit.variances = match &fit.factor {
-            Some(factor) => factor.inverse_diagonal(),
-            None => Ridge::new(&self.weighted, &fit.penalty)?.variances(),
+        let inflation =
+            |(j, variance): (usize, &f64)| variance * self.weighted.col(j).squared_norm_l2();
+        let is_accurate = |variances: &Vec<f64>| {
+            variances.iter().enumerate().map(inflation).all(|factor| factor < MOST_INFLATION)
         };
+        fit.variances =
+            match fit.factor.as_ref().map(Cholesky::inverse_diagonal).filter(is_accurate) {
+                Some(variances) => variances,
+                None => Ridge::new(&self.weighted, &fit.penalty)?.variances(),
+            };
         Ok(())
     }
 

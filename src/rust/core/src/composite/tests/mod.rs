@@ -173,3 +173,22 @@ fn a_chain_resumes_from_its_saved_state() {
     assert_eq!(run(0, Some(&state)).unwrap().state, state);
     assert!(run(0, Some(&state[..20])).is_err());
 }
+
+/// Picking one of the two could not be reversed, and biases too little for the tests above to see.
+#[test]
+fn a_lead_is_not_followed_while_a_window_holds_two_qtl() {
+    let (grid, mut data) = (grid(2, 0), data(Vec::new(), false, 0));
+    data.leads.truncate(1);
+    let model = model(3, DEPENDENT, false, Algorithm::Gibbs);
+    let (mut chain, mut crowded) = (Chain::new(&grid, &model, &data, stream(1, 1)), 0);
+    for _ in 0..3000 {
+        chain.iterate();
+        if chain.qtl().filter(|&slot| chain.slots[slot].site.locus < 2).count() == 2 {
+            let before = chain.included.clone();
+            chain.follow_lead();
+            assert_eq!(chain.included, before);
+            crowded += 1;
+        }
+    }
+    assert!(crowded > 100);
+}

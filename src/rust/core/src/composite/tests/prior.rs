@@ -44,6 +44,8 @@ fn distance_from_prior(
 
     let (grid, mut data) = (grid(genotypes, n), data(noise(n, 2), binary, 1));
     data.random = vec![(0..n).map(|i| i % 2).collect()];
+    // The last contrast of an intercross is its dominance.
+    (data.leads[0][0].contrast, data.leads[1][1].contrast) = (genotypes - 2, genotypes - 2);
     let mut chain = Chain::new(&grid, model, &data, stream(4, 0));
     distance(&expected, fault, || {
         chain.iterate();
