@@ -42,6 +42,7 @@ document:
 
 benchmarks: install
 	Rscript inst/benchmarks/speed.R
+	$(CARGO) run --release --locked -p qtlbayes-core --example kernels
 	Rscript inst/benchmarks/scale.R
 
 clean:

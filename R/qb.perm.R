@@ -6,7 +6,8 @@
 #'
 #' With covariates, the residuals of the model without QTL are shuffled. A trait that is not Gaussian is
 #' shuffled together with its covariates, weights and offset. Shuffled fits are always variational and on
-#' expected genotypes, whatever the fit's `method` and `n.draws`.
+#' expected genotypes, whatever the fit's `method` and `n.draws`. Under the robust EBL and BAS they hold
+#' only the effects that their search found, since those priors select no others.
 #'
 #' @inheritParams qb.shrink
 #' @param fit A fit from [qb.shrink()] or [qb.glm()].

@@ -26,7 +26,8 @@
 #' any fitter but the variational [qb.shrink()], do so as forked processes; where R cannot fork
 #' (Windows, RStudio) they run in turn. After `future::plan()` with any parallel plan, all four are
 #' spread over its workers instead, each of which uses one core, or those that a scheduler gave it. The
-#' results are the same either way. `progressr::with_progress()` shows their progress.
+#' results are the same either way. `progressr::with_progress()` shows their progress. One chain or one
+#' variational fit gains little from a second core.
 #'
 #' @section Options:
 #' * `qtlbayes.threads`: the default for `threads`. Without it, all cores are used, or `mc.cores`

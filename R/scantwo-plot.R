@@ -19,9 +19,11 @@ plot.qb.scantwo <- function(x, chr = NULL, smooth = 3, main = attr(x, "pheno.nam
     )
   })
 
-  open_genome_square(axis, list(main = main, xaxs = "i", yaxs = "i", xlim = axis$limits +
-    c(-2, 0.25 * diff(axis$limits)),
-                                ylim = axis$limits + c(-2, 2), bty = "n"), shade = FALSE, ...)
+  frame <- list(
+    main = main, xaxs = "i", yaxs = "i", bty = "n",
+    xlim = axis$limits + c(-2, 0.25 * diff(axis$limits)), ylim = axis$limits + c(-2, 2)
+  )
+  open_genome_square(axis, frame, shade = FALSE, ...)
   edges <- function(loci) {
     at <- axis$at(x$grid$chr[loci], x$grid$pos[loci]) + 1e-6 * seq_along(loci)
     c(at[1] - 1, (at[-1] + at[-length(at)]) / 2, at[length(at)] + 1)

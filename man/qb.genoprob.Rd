@@ -31,8 +31,8 @@ and \code{"max"} in \code{calc.genoprob}.}
 The cross, with probabilities.
 }
 \description{
-Calls \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}} with qtlbim's defaults. \code{\link[=qb.mcmc]{qb.mcmc()}} does this itself for a cross
-that has no probabilities.
+Gives the result of \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}, with qtlbim's defaults. \code{\link[=qb.mcmc]{qb.mcmc()}} does this itself for a
+cross that has no probabilities.
 }
 \examples{
 data(hyper)

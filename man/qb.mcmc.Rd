@@ -87,7 +87,8 @@ arguments, the prior and the samples are those of qtlbim's function of the same 
 \details{
 An iteration draws the effects and variances, then each QTL's genotypes and position, then the
 indicators of all possible effects. QTL move by one or two steps, along their whole chromosome,
-and, with their effects integrated out, to anywhere in the genome.
+and, with their effects integrated out, to anywhere in the genome. Interacting pairs are also proposed
+where a quick search of the data points, which speeds mixing and leaves the posterior as it is.
 
 On the X chromosome a QTL has one additive indicator, which switches an effect for each sex and
 cross direction. \code{\link[=qb.get]{qb.get()}} shows their mean.

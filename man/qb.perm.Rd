@@ -56,7 +56,8 @@ when most shuffled fits select nothing. Main effects and interactions share one 
 \details{
 With covariates, the residuals of the model without QTL are shuffled. A trait that is not Gaussian is
 shuffled together with its covariates, weights and offset. Shuffled fits are always variational and on
-expected genotypes, whatever the fit's \code{method} and \code{n.draws}.
+expected genotypes, whatever the fit's \code{method} and \code{n.draws}. Under the robust EBL and BAS they hold
+only the effects that their search found, since those priors select no others.
 }
 \examples{
 data(hyper)

@@ -35,7 +35,8 @@ Chains, permutations, traits and folds use \code{threads} cores of this machine.
 any fitter but the variational \code{\link[=qb.shrink]{qb.shrink()}}, do so as forked processes; where R cannot fork
 (Windows, RStudio) they run in turn. After \code{future::plan()} with any parallel plan, all four are
 spread over its workers instead, each of which uses one core, or those that a scheduler gave it. The
-results are the same either way. \code{progressr::with_progress()} shows their progress.
+results are the same either way. \code{progressr::with_progress()} shows their progress. One chain or one
+variational fit gains little from a second core.
 }
 
 \section{Options}{
