@@ -16,9 +16,13 @@ install:
 setup:
 	tools/dev/setup.sh test
 
+# R CMD check mostly uses one core, so the linters and the Rust tests run beside it. `make -j` would
+# pass its jobs on to the build that is being checked.
 test:
 	$(MAKE) setup install
-	$(MAKE) lint test-rust test-r
+	@mkdir -p out
+	nice -n 19 $(MAKE) lint test-rust > out/source.log 2>&1 & \
+	  $(MAKE) test-r; checked=$$?; wait $$!; linted=$$?; cat out/source.log; exit $$((checked + linted))
 	@Rscript tools/dev/count-tests.R out/cargo-test.log out/qtlbayes.Rcheck/tests/testthat.Rout
 
 lint:
@@ -26,9 +30,10 @@ lint:
 	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
 	Rscript tools/dev/lint.R
 
+# With --workspace the crates have the features of `make install`, and are not compiled again.
 test-rust:
 	@mkdir -p out
-	($(CARGO) test --release --locked -p qtlbayes-core) > out/cargo-test.log; \
+	($(CARGO) test --release --locked --workspace) > out/cargo-test.log; \
 	  status=$$?; cat out/cargo-test.log; exit $$status
 
 dist:
