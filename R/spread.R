@@ -32,9 +32,8 @@ spread <- function(chunks, work, arguments, control, task = "Running", fork = FA
   }
   several <- length(chunks) > 1
   # An interrupt inside cli's own bookkeeping would leave a bar that fails when it is closed.
-  frame <- environment()
   bar <- if (control$verbose && several) {
-    suspendInterrupts(cli::cli_progress_bar(task, total = length(chunks), .envir = frame))
+    suspendInterrupts(cli::cli_progress_bar(task, total = length(chunks)))
   }
   cores <- if (fork && can_fork()) min(control$threads, length(chunks)) else 1
   inner <- list(threads = max(1, control$threads %/% cores), verbose = control$verbose && !several)

@@ -50,8 +50,10 @@ impl<'a> Step<'a> {
         fit.factor = self.control.factored.then(factor).transpose()?;
         let inflation =
             |(j, variance): (usize, &f64)| variance * self.weighted.col(j).squared_norm_l2();
+        // For a model that is not wide, `Ridge` would only make the same factor again.
         let is_accurate = |variances: &Vec<f64>| {
-            variances.iter().enumerate().map(inflation).all(|factor| factor < MOST_INFLATION)
+            self.weighted.ncols() <= self.weighted.nrows()
+                || variances.iter().enumerate().map(inflation).all(|factor| factor < MOST_INFLATION)
         };
         fit.variances =
             match fit.factor.as_ref().map(Cholesky::inverse_diagonal).filter(is_accurate) {

@@ -15,8 +15,8 @@ pub fn shuffled_evidence(
     monitor: &Monitor,
 ) -> Result<f64> {
     let plan = match (algorithm, prior) {
-        // Under these priors every effect outside the start stays too small to be selected, or to
-        // change which of the start are.
+        // Under these priors every effect outside the start stays too small to be selected.
+        // Leaving them out can tip only a very weak start effect, as a lax `level` admits.
         (Algorithm::Robust { level }, PriorKind::Bas | PriorKind::Ebl { .. }) => {
             let search = Search::of_trait(screen, y, level, monitor)?;
             let (alone, may_enter) = search.first_look()?;
