@@ -46,14 +46,23 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
   fit$z <- fit$linear.predictors - data$offset + fit$residuals
   fit <- c(fit, likelihood_fields(fit, raw$prior_squares), prior_fields(hierarchy, names, raw))
   if (!settings$factored) return(fit)
-  with_factor(fit, matrix(raw$factor, ncol(used), dimnames = list(names, names)))
+  with_factor(fit, matrix(raw$factor, ncol(used), dimnames = list(names, names)), x)
 }
 
-# The methods of `glm` read the Cholesky factor of the information from a QR decomposition.
-with_factor <- function(fit, factor) {
+# The methods of `glm` read the Cholesky factor of the information from a QR decomposition. That has a
+# column for each aliased coefficient too: R^-T X'W times its column of the model matrix `x`.
+with_factor <- function(fit, factor, x) {
+  aliased <- is.na(fit$coefficients)
+  triangle <- factor
+  if (any(aliased)) {
+    products <- crossprod(x[, !aliased, drop = FALSE], fit$weights * x[, aliased, drop = FALSE])
+    triangle <- rbind(
+      cbind(factor, backsolve(factor, products, transpose = TRUE)), matrix(0, sum(aliased), length(aliased))
+    )
+    colnames(triangle) <- names(aliased)[order(aliased)]
+  }
   qr <- list(
-    qr = factor, rank = fit$rank, qraux = numeric(fit$rank), pivot = order(is.na(fit$coefficients)),
-    tol = 1e-7
+    qr = triangle, rank = fit$rank, qraux = numeric(length(aliased)), pivot = order(aliased), tol = 1e-7
   )
   replace(fit, c("R", "qr"), list(factor, structure(qr, class = "qr")))
 }

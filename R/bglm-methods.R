@@ -11,6 +11,8 @@
 #' @param object,model,fit,fitted,x A `bglm` fit.
 #' @param dispersion A positive number to use in place of the fit's dispersion.
 #' @param correlation,symbolic.cor Logical, as for [summary.glm()].
+#' @param do.coef Logical: also give the change in the coefficients when each observation is left out?
+#' @param infl A list from `influence()`. Give it also to [dffits()] and [covratio()], which are not generic.
 #' @param complete Logical: give aliased coefficients rows of `NA`?
 #' @param parm Character or integer: the coefficients, by default all.
 #' @param level,conf.level A number between 0 and 1: the probability in each interval.
@@ -102,10 +104,10 @@ confint.bglm <- function(object, parm, level = 0.95, ...) {
 predict.bglm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE,
                          dispersion = NULL, ...) {
   type <- check_choice(type)
-  if (is.null(object[["qr"]])) {
-    # Without standard errors only the order of the columns is read.
-    factor <- if (se.fit) information(object, stats::model.matrix(object), inverse = FALSE) else matrix(0)
-    object <- with_factor(object, factor)
+  if (NCOL(object[["qr"]]$qr) < length(object$coefficients) || is.null(object[["qr"]])) {
+    # Without standard errors or aliased columns, only the order of the columns is read.
+    x <- if (se.fit || anyNA(object$coefficients)) stats::model.matrix(object)
+    object <- with_factor(object, if (is.null(x)) matrix(0) else information(object, x, inverse = FALSE), x)
   }
   dispersion <- dispersion %||% object$dispersion
   class(object) <- c("glm", "lm")
@@ -162,12 +164,29 @@ hatvalues.bglm <- function(model, ...) {
 
 #' @rdname bglm-methods
 #' @export
-influence.bglm <- function(model, ...) {
+influence.bglm <- function(model, do.coef = TRUE, ...) {
   hat <- hatvalues.bglm(model)
   deviance <- stats::residuals.glm(model)
   without <- (sum(deviance^2, na.rm = TRUE) - deviance^2 / (1 - hat)) / (model$df.residual - 1)
-  pearson <- stats::residuals.glm(model, "pearson")
-  list(hat = hat, sigma = sqrt(pmax(without, 0)), dev.res = deviance, pear.res = pearson)
+  # As in `lm.influence()`, an observation that was excluded has no influence.
+  measures <- list(hat = replace(hat, is.na(hat), 0), sigma = sqrt(pmax(without, 0)), dev.res = deviance)
+  measures$pear.res <- stats::residuals.glm(model, "pearson")
+  if (!check_flag(do.coef)) return(measures)
+  # One step from the fit, leaving out observation i changes the coefficients by V x sqrt(w) e / (1 - h).
+  x <- stats::model.matrix(model)[, !is.na(model$coefficients), drop = FALSE]
+  directions <- stats::naresid(model$na.action, (x * sqrt(model$weights)) %*% unscaled_covariance(model))
+  changes <- directions * deviance / (1 - hat)
+  append(measures, list(coefficients = replace(changes, is.na(changes), 0)), 1)
+}
+
+#' @rdname bglm-methods
+#' @export
+dfbeta.bglm <- function(model, infl = influence(model), ...) infl$coefficients
+
+#' @rdname bglm-methods
+#' @export
+dfbetas.bglm <- function(model, infl = influence(model), ...) {
+  infl$coefficients / outer(infl$sigma, sqrt(diag(unscaled_covariance(model))))
 }
 
 #' @rdname bglm-methods

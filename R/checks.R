@@ -85,7 +85,7 @@ memory_limit <- function() {
 
 check_memory <- function(bytes, what, cure) {
   if (bytes > memory_limit()) {
-    fail(
+    fail_for_now(
       "{what} would need about {signif(bytes / 1e9, 2)} GB of memory, and the limit is",
       "{memory_limit() / 1e9} GB. {cure}, or raise `options(qtlbayes.max.gb)`."
     )

@@ -5,6 +5,11 @@ fail <- function(..., .envir = parent.frame()) {
   stop(errorCondition(inline_text(..., .envir = .envir), class = "qtlbayes_error"))
 }
 
+# An error that says nothing of the data, so that the same call may succeed another time.
+fail_for_now <- function(..., .envir = parent.frame()) {
+  stop(errorCondition(inline_text(..., .envir = .envir), class = c("qtlbayes_passing", "qtlbayes_error")))
+}
+
 caution <- function(..., .envir = parent.frame()) {
   warning(warningCondition(inline_text(..., .envir = .envir), class = "qtlbayes_warning"))
 }

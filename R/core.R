@@ -20,9 +20,15 @@ draw_seed <- function(seed) {
   seed %% 2^32
 }
 
-# Runs `code` on R's random numbers from `seed`, and then puts R's own stream back.
+# Runs `code` on R's random numbers from `seed`, and then puts R's own stream back. The generator is
+# fixed, since users and `future` plans choose their own.
 with_seed <- function(seed, code) {
-  if (isTRUE(check_seed(seed) != 0)) withr::with_seed(seed, code) else code
+  if (!isTRUE(check_seed(seed) != 0)) return(code)
+  kinds <- RNGkind()
+  withr::with_preserve_seed(tryCatch({
+    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    code
+  }, finally = suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3]))))
 }
 
 # Calls a Rust routine on its own threads. R's thread runs `poll` ten times a second: it shows the
@@ -59,7 +65,7 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
 }
 
 check_result <- function(result) {
-  if (!is.null(result[["error"]])) fail("The fit stopped: {result$error}.")
+  if (!is.null(result[["error"]])) fail_for_now("The fit stopped: {result$error}.")
   result
 }
 

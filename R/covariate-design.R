@@ -70,14 +70,21 @@ new_covariates <- function(values, interacting, group) {
   }
   x <- all$x[, kept, drop = FALSE]
   colnames(x) <- make.unique(as.character(colnames(x)))
-  list(
+  covariates <- list(
     x = x, levels = levels, kept = kept, source = all$source[kept], centre = centre[kept],
     scale = scale[kept], interacting = which(all$source[kept] %in% interacting)
   )
+  covariates$constant_groups <- constant_groups(interacting_covariates(covariates), group)
+  covariates$empty_groups <- if (!is.null(group)) setdiff(seq_along(x_groups), group)
+  covariates
 }
 
 standard_covariates <- function(covariates) {
   t((t(covariates$x) - covariates$centre) / covariates$scale)
+}
+
+interacting_covariates <- function(covariates) {
+  standard_covariates(covariates)[, covariates$interacting, drop = FALSE]
 }
 
 check_covariates_leave_trait <- function(covariates, y, label) {
@@ -95,25 +102,4 @@ check_covariates_leave_trait <- function(covariates, y, label) {
       "nothing is left to map. Remove from {.arg fixcov} the one that repeats the trait."
     )
   }
-}
-
-# The same columns for new individuals; NA where a value is missing.
-covariates_for <- function(covariates, pheno, group) {
-  needed <- as.character(names(covariates$levels))
-  absent <- setdiff(needed, names(pheno))
-  if (length(absent)) fail("{.arg newdata} lacks the covariate {.val {absent}}; add it.")
-  values <- find_covariates(pheno, needed, "newdata")
-  for (name in needed) {
-    known <- covariates$levels[[name]]
-    if (is.null(known) && is.factor(values[[name]])) {
-      fail("The covariate {.val {name}} is numeric in the fit but not in {.arg newdata}.")
-    }
-    unknown <- if (!is.null(known)) setdiff(as.character(values[[name]]), c(known, NA))
-    if (length(unknown)) {
-      fail("{.arg newdata} has the level {.val {unknown}} of {.val {name}}; the fit has {.val {known}}.")
-    }
-  }
-  x <- expand_covariates(values, covariates$levels, group)$x[, covariates$kept, drop = FALSE]
-  covariates$x <- `colnames<-`(x, colnames(covariates$x))
-  covariates
 }

@@ -7,7 +7,8 @@
 #' @param digits An integer: significant digits to show.
 #' @param ... Not used.
 #'
-#' @return `summary` returns a list with the `effects` of [qb.effects()], the `fixed` coefficients,
+#' @return `summary` returns a list with the `effects` of [qb.effects()], the share of the variance
+#'   that they explain together as `var.explained`, the `fixed` coefficients,
 #'   the row of [glance()] as `measures`, the `diagnostics` of the chains, and `notes` on the data.
 #' @examples
 #' data(hyper)
@@ -19,6 +20,7 @@ print.qb.fit <- function(x, digits = 3, ...) {
   check_fit(x)
   writeLines(c(fit_title(x), data_line(x$problem), ""))
   print_effects(x$qtl, digits, brief = TRUE)
+  print_share(x$qtl, model_share(x))
   print_notes(c(x$problem$notes, x[["notes"]]))
   invisible(x)
 }
@@ -32,12 +34,20 @@ summary.qb.fit <- function(object, ...) {
   warn_of_poor_mixing(diagnostics)
   structure(class = "summary.qb.fit", list(
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
-    effects = object$qtl,
+    effects = object$qtl, var.explained = model_share(object),
     fixed = `rownames<-`(fixed_estimates(object), fixed_names(object$problem)),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
-    notes = c(object$problem$notes, object[["notes"]])
+    notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, object$problem$notes, object[["notes"]])
   ))
 }
+
+selection_note <- paste(
+  "These P-values and intervals come after selection, and do not allow for the search of the genome."
+)
+
+share_line <- function(share) sprintf("Together they explain %.1f%% of the variance.", 100 * share)
+
+print_share <- function(effects, share) if (nrow(effects)) writeLines(c("", share_line(share)))
 
 # The rows of `all_estimates` for the intercept and the covariates.
 fixed_estimates <- function(fit, level = 0.95) UseMethod("fixed_estimates")
@@ -57,6 +67,7 @@ print.summary.qb.fit <- function(x, digits = 3, ...) {
 print_head <- function(summary, digits) {
   writeLines(c(summary$title, "Call:", paste0("  ", deparse(summary$call)), ""))
   print_effects(summary$effects, digits, brief = FALSE)
+  print_share(summary$effects, summary$var.explained)
 }
 
 print_section <- function(title, table, ...) {
@@ -72,7 +83,9 @@ data_line <- function(problem) {
     if (length(problem$covariates$interacting)) "GxE"
   )
   sprintf(
-    "Trait %s: %s, %s; %s", problem$trait, count_of(length(problem$rows), "individual"),
+    "Trait %s%s: %s, %s; %s", problem$trait,
+    if (identical(problem$transform$name, "rank")) ", as normal scores" else "",
+    count_of(length(problem$rows), "individual"),
     if (is_cross_problem(problem)) {
       sprintf("%s (%s)", count_of(loci, "locus", "loci"), class(problem$data)[1])
     } else {

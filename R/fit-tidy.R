@@ -25,7 +25,8 @@ generics::augment
 #' * `tidy`: a row for the intercept, each covariate and every genetic effect, with the first
 #'   columns of [qb.effects()] and `selected`. The estimates are those of [coef.qb.fit()].
 #' * `glance`: one row, with the numbers of individuals, loci and selected effects, the share of
-#'   variance that the fitted values explain, and the engine's own measures of fit and convergence.
+#'   variance that the fitted values explain (`r.squared`, which counts the covariates), that of the
+#'   selected effects together (`var.explained`), and the engine's own measures of fit and convergence.
 #' * `augment`: the phenotypes of each individual with `.fitted` and, without `newdata`, `.resid`.
 #' @examples
 #' data(hyper)
@@ -62,7 +63,8 @@ measures_table <- function(x, diagnostics) {
   list2DF(c(
     list(
       nobs = length(y), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
-      r.squared = 1 - mean(((y - x$fitted.values) / safe_sd(y))^2) * length(y) / (length(y) - 1)
+      r.squared = 1 - mean(((y - x$fitted.values) / safe_sd(y))^2) * length(y) / (length(y) - 1),
+      var.explained = model_share(x)
     ),
     fit_measures(x), chain_measures(diagnostics)
   ))

@@ -4,13 +4,29 @@
 #   problem                   see problem.R
 #   selected, qtl             the selected terms, and their table for `qb.effects`
 #   fitted.values, residuals  for the individuals used
+#   var.explained, notes      the share of variance of the selected terms together; what the fit noticed
 #
 # An engine adds its own fields and methods for the generics below.
 
 new_fit <- function(class, call, arguments, problem, fields) {
   problem[["prob"]] <- NULL
+  attr(problem$data, "prepared") <- NULL
   fit <- list(format = fit_format, call = call, arguments = arguments, problem = problem)
   structure(c(fit, fields), class = c(class[1], "qb.fit", class[-1]))
+}
+
+# The variance of the trait, or of its liability or working response: what shares of variance are of.
+trait_variance <- function(fit) UseMethod("trait_variance")
+
+# The variance of what the selected effects together add to the individuals, as a share of `variance`.
+joint_share <- function(problem, terms, estimates, variance) {
+  added <- term_columns(problem, terms) %*% estimates
+  mean(((added - mean(added)) / sqrt(variance))^2)
+}
+
+# A fit saved at format 1 may not have it stored.
+model_share <- function(fit) {
+  fit[["var.explained"]] %||% joint_share(fit$problem, fit$selected, fit$qtl$estimate, trait_variance(fit))
 }
 
 # The estimate, standard error and interval of the intercept, the covariates and every effect:
@@ -64,6 +80,8 @@ by_individual <- function(values, problem) stats::setNames(as.vector(values), pr
 #'   individuals that were used.
 #' @param type A string. For a binary or ordinal trait, `"response"` is the expected class, counted
 #'   from 0 (so a probability if there are two), and `"link"` is the liability. Otherwise they agree.
+#'   Both are on the scale of the fit's `transform`, as are fitted values and residuals; `"measured"`
+#'   undoes the transform, and so predicts the median of the trait as it was measured.
 #' @param ... For `update`, named arguments of the fitter to change. Otherwise not used.
 #'
 #' @return `fitted`, `residuals` and `predict` return a vector named by the individuals' numbers.
@@ -126,15 +144,20 @@ nobs.qb.fit <- function(object, ...) length(object$problem$rows)
 
 #' @rdname qb.fit
 #' @export
-predict.qb.fit <- function(object, newdata = NULL, type = c("response", "link"), ...) {
+predict.qb.fit <- function(object, newdata = NULL, type = c("response", "link", "measured"), ...) {
   check_fit(object)
   check_no_dots(...)
   type <- check_choice(type)
+  if (type == "measured") return(to_measured_scale(object$problem$transform, predict(object, newdata)))
   if (is.null(newdata) && type == "response") return(object$fitted.values)
-  problem <- if (is.null(newdata)) object$problem else problem_for(object$problem, newdata)
-  unknown <- is.na(rowSums(problem$covariates$x))
+  predict_known(object, if (is.null(newdata)) object$problem else problem_for(object$problem, newdata), type)
+}
+
+# Predictions for the individuals of `problem`, which are NA where a covariate is unknown.
+predict_known <- function(fit, problem, type) {
+  unknown <- is_unpredictable(problem)
   problem$covariates$x[unknown, ] <- 0
-  by_individual(replace(predict_problem(object, problem, type), unknown, NA), problem)
+  by_individual(replace(predict_problem(fit, problem, type), unknown, NA), problem)
 }
 
 #' @rdname qb.fit

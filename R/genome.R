@@ -3,23 +3,23 @@
 # `layout` is small and stays with a fit. `prob` is large, and is rebuilt when a fit needs it.
 new_genome <- function(cross, chr, step, default = list(step = 0)) {
   chr <- select_chromosomes(names(cross$geno), chr)
-  grid <- if (!is.null(step)) list(step = check_positive(step, zero = TRUE))
-  found <- with_probabilities(cross, chr, grid, default = default)
-  chromosomes <- found$cross$geno
-  group <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
-  contrasts <- lapply(chromosomes, function(chromosome) {
-    chromosome_contrasts(dim(chromosome$prob)[3], if (is_x(chromosome)) sort(unique(group)))
-  })
-  loci <- loci_table(chromosomes)
+  if (!is.null(step)) check_positive(step, zero = TRUE)
+  found <- genotype_probabilities(cross, chr, step, default)
+  chromosomes <- cross$geno[chr]
+  sexes <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
+  contrasts <- Map(function(chromosome, prob) {
+    chromosome_contrasts(dim(prob)[3], if (is_x(chromosome)) sort(unique(sexes$group)))
+  }, chromosomes, found$prob)
+  loci <- loci_table(chromosomes, found$prob)
   layout <- list(
     chr = chr, step = step, grid = found$grid, blank = found$blank, contrasts = contrasts,
     loci = loci, columns = columns_table(loci, contrasts)
   )
-  list(layout = layout, prob = lapply(chromosomes, `[[`, "prob"), group = group, notes = found$notes)
+  list(layout = layout, prob = found$prob, group = sexes$group, notes = unique(c(found$notes, sexes$notes)))
 }
 
-loci_table <- function(chromosomes) {
-  grids <- lapply(chromosomes, function(x) positions(attr(x$prob, "map")))
+loci_table <- function(chromosomes, prob) {
+  grids <- lapply(prob, function(x) positions(attr(x, "map")))
   nearest <- function(chromosome, grid) {
     map <- positions(chromosome$map)
     marker <- names(map)[findInterval(grid, (map[-1] + map[-length(map)]) / 2) + 1]
@@ -47,24 +47,17 @@ columns_table <- function(loci, contrasts) {
   )
 }
 
-# The probabilities of `cross` at the loci of a layout that was made before, perhaps from others.
-layout_probabilities <- function(layout, cross, arg = "newdata") {
+# The probabilities of `cross` at the loci of a layout. The cross must have the layout's map.
+layout_probabilities <- function(layout, cross) {
+  cross$geno <- cross$geno[layout$chr]
+  fresh <- calculate_probabilities(without_genotypes(cross, layout$blank), layout$grid)
   wanted <- split(layout$loci$name, factor(layout$loci$chr, layout$chr))
-  absent <- setdiff(layout$chr, names(cross$geno))
-  if (length(absent)) fail("{.arg {arg}} lacks chromosome {absent}; it needs the fit's map.")
-  usable <- function(chromosome, names) {
-    identical(dimnames(chromosome$prob)[[2]], names) && has_current_prob(chromosome)
-  }
-  chromosomes <- cross$geno[layout$chr]
-  if (!is.null(layout$step) || !all(mapply(usable, chromosomes, wanted))) {
-    chromosomes <- with_probabilities(cross, layout$chr, layout$grid, layout$blank)$cross$geno
-  }
-  Map(function(chromosome, names) {
-    if (identical(dimnames(chromosome$prob)[[2]], names)) return(chromosome$prob)
-    absent <- setdiff(names, dimnames(chromosome$prob)[[2]])
-    if (length(absent)) {
-      fail("{.arg {arg}} lacks the loci {some_of(absent)}; it needs the fit's markers and map.")
+  Map(function(chromosome, stored, names) {
+    # A fit saved at format 1 may have R/qtl's pseudomarkers around a lone marker.
+    for (prob in list(chromosome$prob, stored[["prob"]])) {
+      if (identical(dimnames(prob)[[2]], names)) return(prob)
+      if (all(names %in% dimnames(prob)[[2]])) return(prob[, names, , drop = FALSE])
     }
-    chromosome$prob[, names, , drop = FALSE]
-  }, chromosomes, wanted)
+    fail("The loci {some_of(names)} of this fit are not on its grid. Fit it again, with `update()`.")
+  }, fresh$geno, cross$geno, wanted)
 }

@@ -1,4 +1,4 @@
-# Genotype probabilities: the cross's own if they are sound, otherwise calculated.
+# Genotype probabilities: their grid, and the checks of a cross that they rest on.
 
 # No chromosome is this many cM long.
 base_pair_span <- 1e5
@@ -50,23 +50,6 @@ select_chromosomes <- function(names, chr) {
   chosen
 }
 
-# Whether stored probabilities still belong to the chromosome's individuals, markers and map.
-has_current_prob <- function(chromosome) {
-  prob <- chromosome$prob
-  grid <- positions(attr(prob, "map"))
-  map <- positions(chromosome$map)
-  if (!is.double(prob) || !identical(dim(prob)[1:2], c(nrow(chromosome$data), length(grid)))) {
-    return(FALSE)
-  }
-  at <- match(names(map), names(grid))
-  if (anyNA(at) || anyNA(prob) || any(abs(grid[at] - map) > 1e-3)) return(FALSE)
-  if (!all(grepl("^loc-?[0-9]", names(grid)[-at]))) return(FALSE)
-  marker <- which.max(colSums(!is.na(chromosome$data)))
-  typed <- which(chromosome$data[, marker] %in% seq_len(dim(prob)[3]))
-  called <- prob[cbind(typed, rep(at[marker], length(typed)), chromosome$data[typed, marker])]
-  sum(called < 0.1) <= 0.1 * length(typed)
-}
-
 # Markers typed in ten or more individuals who all have one genotype.
 monomorphic_markers <- function(data) {
   typed <- if (anyNA(data)) colSums(!is.na(data)) else nrow(data)
@@ -91,32 +74,77 @@ check_grid_size <- function(cross, step) {
   )
 }
 
-# The cross on the chromosomes `chr`, with probabilities and with notes on how they were got.
-# `grid` holds arguments for `calc.genoprob`; without it, probabilities in the cross are kept.
-# The markers `blank` are treated as untyped; by default they are the monomorphic ones, which
-# would otherwise put a double crossover in half of the individuals.
-with_probabilities <- function(cross, chr, grid = NULL, blank = NULL, default = list(step = 0)) {
-  cross$geno <- cross$geno[chr]
-  stored <- Filter(Negate(is.null), lapply(cross$geno, `[[`, "prob"))
-  keep <- is.null(grid) && length(stored) && all(vapply(cross$geno, has_current_prob, NA))
-  notes <- if (is.null(grid) && length(stored) && !keep) {
-    "The genotype probabilities in the cross no longer matched it and were calculated again."
-  }
-  settings <- if (length(stored)) attributes(stored[[1]]) else default
-  grid <- utils::modifyList(settings[intersect(names(grid_defaults), names(settings))], as.list(grid))
-  check_grid_size(cross, if (keep) 0 else grid$step %||% 0)
-  if (keep) return(list(cross = cross, grid = grid, blank = character(), notes = notes))
+# The arguments of `calc.genoprob` for a cross: those of its stored probabilities, or else the `default`.
+# A `step` lays out the grid anew, and keeps only the stored model of crossovers and errors.
+grid_settings <- function(chromosomes, step = NULL, default = list()) {
+  stored <- Filter(function(chromosome) !is.null(chromosome[["prob"]]), chromosomes)
+  # R/qtl gives a lone marker an `off.end` of its own.
+  several <- Filter(function(chromosome) ncol(chromosome$data) > 1, stored)
+  settings <- if (length(stored)) attributes(c(several, stored)[[1]]$prob)
+  if (!length(several)) settings$off.end <- NULL
+  kept <- if (is.null(step)) names(grid_defaults) else c("error.prob", "map.function")
+  grid <- utils::modifyList(default, as.list(settings)[intersect(kept, names(settings))])
+  if (!is.null(step)) grid$step <- step
+  grid
+}
 
-  blanked <- blank %||% unlist(
-    lapply(unname(cross$geno), function(x) colnames(x$data)[monomorphic_markers(x$data)])
-  )
-  cross <- without_genotypes(cross, blanked)
-  if (length(blanked)) {
-    notes <- c(notes, sprintf(
-      "Treated %s as untyped (%s).", count_of(length(blanked), "monomorphic marker"), some_of(blanked)
-    ))
+# Whether `stored` probabilities are the `fresh` ones, at every locus of the latter.
+same_probabilities <- function(stored, fresh) {
+  loci <- dimnames(fresh)[[2]]
+  if (!is.numeric(stored) || length(dim(stored)) != 3 || !all(loci %in% dimnames(stored)[[2]])) return(FALSE)
+  if (!identical(dimnames(stored)[[2]], loci)) stored <- stored[, loci, , drop = FALSE]
+  identical(dim(stored), dim(fresh)) && isTRUE(max(abs(range(stored - fresh))) < 1e-3)
+}
+
+# The chromosomes of `cross` whose stored probabilities do not follow from their genotypes and map.
+# `fresh` was calculated without the markers `blank`.
+stale_chromosomes <- function(cross, fresh, grid, blank) {
+  stored <- Filter(Negate(is.null), lapply(cross$geno, `[[`, "prob"))
+  is_stale <- function(chr) {
+    if (any(colnames(cross$geno[[chr]]$data) %in% blank)) {
+      cross$geno <- cross$geno[chr]
+      fresh <- calculate_probabilities(cross, grid)
+    }
+    !same_probabilities(stored[[chr]], fresh$geno[[chr]]$prob)
   }
-  list(cross = calculate_probabilities(cross, grid), grid = grid, blank = blanked, notes = notes)
+  Filter(is_stale, names(stored))
+}
+
+# The genotype probabilities of the chromosomes `chr`: a list of `prob` by chromosome, the `grid` of
+# arguments for `calc.genoprob`, the markers that were left `blank`, and `notes`.
+#
+# They are always calculated from the genotypes. Stored ones only supply the grid, so that a cross gives
+# one fit with them or without. Monomorphic markers are treated as untyped, as they would otherwise put
+# a double crossover in half of the individuals.
+genotype_probabilities <- function(cross, chr, step = NULL, default = list(step = 0)) {
+  prepared <- attr(cross, "prepared")
+  if (!is.null(prepared)) return(prepared)
+  cross$geno <- cross$geno[chr]
+  grid <- grid_settings(cross$geno, step, default)
+  check_grid_size(cross, grid[["step"]] %||% 0)
+  monomorphic <- function(chromosome) colnames(chromosome$data)[monomorphic_markers(chromosome$data)]
+  blank <- unlist(lapply(unname(cross$geno), monomorphic))
+  fresh <- calculate_probabilities(without_genotypes(cross, blank), grid)
+  stale <- if (is.null(step)) stale_chromosomes(cross, fresh, grid, blank)
+  notes <- c(
+    if (length(stale)) {
+      sprintf(
+        "The genotype probabilities in the cross no longer matched it (chromosome %s) and were %s.",
+        some_of(stale), "calculated again"
+      )
+    },
+    if (length(blank)) {
+      sprintf("Treated %s as untyped (%s).", count_of(length(blank), "monomorphic marker"), some_of(blank))
+    }
+  )
+  list(prob = lapply(fresh$geno, `[[`, "prob"), grid = grid, blank = blank, notes = notes)
+}
+
+# The cross of a problem, carrying the problem's probabilities for refits on the same individuals.
+prepared_cross <- function(problem, notes = NULL) {
+  layout <- problem$layout
+  prepared <- list(prob = with_prob(problem)$prob, grid = layout$grid, blank = layout$blank, notes = notes)
+  structure(problem$data, prepared = prepared)
 }
 
 without_genotypes <- function(cross, markers) {

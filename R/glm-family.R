@@ -132,7 +132,7 @@ check_weights <- function(weights, offset) {
 }
 
 check_glm_control <- function(control) {
-  if (!is.list(control) || !all(names(control) %in% c("epsilon", "maxit", "trace"))) {
+  if (!is.list(control) || sum(names(control) %in% c("epsilon", "maxit", "trace")) < length(control)) {
     fail("{.arg control} must come from `glm.control()`.")
   }
   control <- utils::modifyList(stats::glm.control(), control)

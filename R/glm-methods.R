@@ -7,7 +7,8 @@
 #' @param object,x A `qb.glm` fit.
 #' @param newdata A cross with the fit's markers, covariates and offset. By default, the
 #'   individuals that were used.
-#' @param type A string. For `predict`: `"link"`, `"response"` or `"terms"`. For `residuals`, as in
+#' @param type A string. For `predict`: `"link"`, `"response"`, `"terms"`, or `"measured"` for the
+#'   response with the fit's `transform` undone. For `residuals`, as in
 #'   [residuals.glm()].
 #' @param se.fit,conf.int,exponentiate Logical: add standard errors; add intervals; report `exp` of
 #'   estimates and intervals?
@@ -20,15 +21,21 @@
 #' tidy(fit, exponentiate = TRUE)
 #' head(predict(fit, listeria, type = "response"))
 #' @export
-predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE,
-                           ...) {
+predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms", "measured"),
+                           se.fit = FALSE, ...) {
   check_fit(object)
   check_no_dots(...)
   type <- check_choice(type)
+  if (type == "measured") {
+    if (check_flag(se.fit)) fail("{.arg se.fit} is for the scale of the fit; use `type = \"response\"`.")
+    return(to_measured_scale(object$problem$transform, predict(object, newdata, "response")))
+  }
   x <- object$x
   offset <- object$response$offset
   if (!is.null(newdata)) {
-    x <- genetic_model_matrix(problem_for(object$problem, newdata), object$selected)
+    problem <- problem_for(object$problem, newdata)
+    x <- genetic_model_matrix(problem, object$selected)
+    x[is_unpredictable(problem), ] <- NA
     offset <- offset_for(object, newdata)
   }
   if (type != "terms") return(predict_rows(object, x, offset, type, check_flag(se.fit)))
@@ -41,8 +48,16 @@ predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", 
   list(fit = parts, se.fit = errors, residual.scale = sqrt(object$dispersion))
 }
 
+#' @export
+predict_problem.qb.glm <- function(fit, problem, type) {
+  predict_rows(fit, genetic_model_matrix(problem, fit$selected), offset_for(fit, problem$data), type, FALSE)
+}
+
+#' @export
+trait_variance.qb.glm <- function(fit) working_sd(fit)^2
+
 offset_for <- function(fit, newdata) {
-  offset <- fit$arguments$offset
+  offset <- fit$arguments[["offset"]]
   if (is.numeric(offset) && !identical(newdata$pheno, fit$problem$data$pheno)) {
     fail("The fit's {.arg offset} was a vector. To predict new individuals, give it as a phenotype's name.")
   }
@@ -74,10 +89,7 @@ tidy.qb.glm <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FA
 #' @export
 summary.qb.glm <- function(object, ...) {
   general <- summary.qb.fit(object)
-  general$notes <- c(
-    "These P-values and intervals come after selection, and do not allow for the search of the genome.",
-    general$notes
-  )
+  general$notes <- union(selection_note, general$notes)
   summary <- c(summary.bglm(object, ...), general[setdiff(names(general), "call")])
   structure(summary, class = c("summary.qb.glm", "summary.glm"))
 }

@@ -16,9 +16,15 @@ fit_glm <- function(problem, trait, settings, run) {
   )
   for (note in notes) caution("{note}")
   if (settings$n.draws > 0) fit <- impute_glm(problem, terms, fit, x, settings)
+  shape <- if (settings$family$family == "gaussian") {
+    residual_note(problem, (fit$y - fit$fitted.values) * sqrt(fit$prior.weights))
+  }
+  tell(shape, run$verbose)
+  effects <- glm_effects(problem, terms, fit, x, run)
   c(fit, model_fields(problem, x, trait$offset[problem$rows]), list(
-    settings = settings, selected = terms, qtl = glm_effects(problem, terms, fit, x, run),
-    trace = trace_table(problem, found$trace), notes = notes
+    settings = settings, selected = terms, qtl = effects,
+    var.explained = joint_share(problem, terms, effects$estimate, working_sd(fit)^2),
+    trace = trace_table(problem, found$trace), notes = c(notes, shape)
   ))
 }
 

@@ -45,19 +45,12 @@ completed_problem <- function(problem, genotypes) {
 genotype_columns <- function(problem, terms, genotype) {
   layout <- problem$layout
   rows <- problem$rows
-  contrast <- function(column) {
-    if (column == 0) return(1)
+  term_columns(problem, terms, function(column) {
     locus <- layout$columns$locus[column]
     chr <- layout$loci$chr[locus]
     cell <- cbind(problem$group[rows] %||% 1, genotype(chr, locus - match(chr, layout$loci$chr) + 1)[rows])
     layout$contrasts[[chr]]$codes[cbind(cell, column - match(locus, layout$columns$locus) + 1)]
-  }
-  covariates <- problem$covariates
-  centred <- cbind(1, t(t(covariates$x) - covariates$centre)[, covariates$interacting, drop = FALSE])
-  column <- function(k) {
-    contrast(terms$column[k]) * contrast(terms$column2[k]) * centred[, terms$covariate[k] + 1]
-  }
-  vapply(seq_len(nrow(terms)), column, numeric(length(rows)))
+  })
 }
 
 # A fit for each of `n.draws` imputations. `refit(genotypes, columns)` makes one from each chromosome's
@@ -144,5 +137,5 @@ impute_glm <- function(problem, terms, fit, x, settings) {
   fit$fitted.values[] <- fit$family$linkinv(fit$linear.predictors)
   fit$residuals[] <- (data$y - fit$fitted.values) / fit$family$mu.eta(fit$linear.predictors)
   fit$imputations <- length(fits)
-  with_factor(fit, `dimnames<-`(chol(chol2inv(chol(unscaled))), dimnames(unscaled)))
+  with_factor(fit, `dimnames<-`(chol(chol2inv(chol(unscaled))), dimnames(unscaled)), x)
 }

@@ -36,10 +36,12 @@ standard_trait <- function(problem, kind, censor = NULL) {
   c(standard, list(y = scaled(y)))
 }
 
-# The expected class for liabilities `eta` (individuals by draws) and `cuts` (draws by cuts).
-expected_class <- function(eta, cuts) {
-  above <- function(cut) rowMeans(stats::pnorm(eta - rep(cut, each = nrow(eta))))
-  Reduce(`+`, lapply(asplit(cuts, 2), above))
+# The expected class for liabilities `eta` (individuals by draws) and `cuts` (draws by cuts). Classes
+# count from 0, unless they have other `values`.
+expected_class <- function(eta, cuts, values = NULL) {
+  values <- values %||% 0:ncol(cuts)
+  above <- function(cut, step) step * rowMeans(stats::pnorm(eta - rep(cut, each = nrow(eta))))
+  values[1] + Reduce(`+`, Map(above, asplit(cuts, 2), diff(values)))
 }
 
 # Minus twice the log-likelihood of a `standard_trait`.
@@ -55,3 +57,6 @@ standard_deviance <- function(standard, eta, sd, cuts) {
   mass <- abs(stats::pnorm(side * (ends$high - eta) / sd) - stats::pnorm(side * (ends$low - eta) / sd))
   -2 * sum(ifelse(ends$low < ends$high, log(mass), stats::dnorm(standard$y, eta, sd, log = TRUE)))
 }
+
+# The rows of a matrix of bounds whose value was not observed.
+is_censored <- function(bounds) rowSums(is.finite(bounds)) > 0 & bounds[, 1] < bounds[, 2]

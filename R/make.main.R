@@ -67,15 +67,16 @@ cross_main_effects <- function(cross, model, loci.names, imprint) {
   three <- three_genotype_codes(model)
   three <- switch(model, additive = three - 1, recessive = 1 - three, three)
   four <- cbind(a = c(-1, 0, 0, 1), d = c(-1, 1, 1, -1) / 2, i = c(0, -1, 1, 0) / 2)[, 1:(2 + imprint)]
-  chromosomes <- with_probabilities(cross, names(cross$geno))$cross$geno
-  do.call(cbind, Map(function(chromosome, chr) {
-    codes <- list(cbind(c(-0.5, 0.5)), three, four)[[dim(chromosome$prob)[3] - 1]]
+  found <- genotype_probabilities(cross, names(cross$geno))
+  for (note in found$notes) caution("{note}")
+  do.call(cbind, Map(function(chromosome, prob, chr) {
+    codes <- list(cbind(c(-0.5, 0.5)), three, four)[[dim(prob)[3] - 1]]
     map <- positions(chromosome$map)
     names <- if (loci.names == "marker") names(map) else paste0("c", chr, ".", round(map, 1))
     do.call(cbind, Map(function(marker, name) {
-      `colnames<-`(chromosome$prob[, marker, ] %*% codes, paste0(name, colnames(codes)))
+      `colnames<-`(prob[, marker, ] %*% codes, paste0(name, colnames(codes)))
     }, names(map), names))
-  }, chromosomes, names(chromosomes)))
+  }, cross$geno, found$prob, names(cross$geno)))
 }
 
 matrix_main_effects <- function(geno, model, geno.order, verbose) {

@@ -9,8 +9,8 @@ sum_by <- function(values, group, count) {
   if (is.matrix(values)) sums else sums[, 1]
 }
 
-# The variance of the trait, or of its liability.
-total_variance <- function(fit) {
+#' @export
+trait_variance.qb <- function(fit) {
   if (fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y)^2)
   1 + sum(fit$samples$effects$variance) / draw_count(fit) + mean(covariate_variance(fit))
 }
@@ -70,6 +70,9 @@ predict_problem.qb <- function(fit, problem, type) {
   x <- cbind(1, problem$covariates$x)
   # A level of a random covariate that the fit has not seen has the effect zero.
   level_effect <- function(effects, name) {
+    if (!name %in% names(problem$data$pheno)) {
+      caution("{.arg newdata} lacks the random covariate {.val {name}}, so its effects are taken as zero.")
+    }
     level <- as.character(problem$data$pheno[[name]] %||% NA)[problem$rows]
     or_none(unname(effects), match(level, names(effects), 0), 0)
   }
@@ -85,7 +88,7 @@ predict_problem.qb <- function(fit, problem, type) {
     problem, effects, effects$value, tabulate(match(effects$draw, used), length(used))
   )
   eta <- tcrossprod(x, draws$fixed[used, , drop = FALSE]) + random + genetic
-  expected_class(eta, cbind(0, draws$cuts[used, , drop = FALSE]))
+  expected_class(eta, cbind(0, draws$cuts[used, , drop = FALSE]), problem[["class_values"]])
 }
 
 #' @export

@@ -58,7 +58,10 @@ placement_weights <- function(fit, prior) {
   weights
 }
 
-has_missing_contrasts <- function(model) vapply(model$blocks, function(x) any(lengths(x$sets) == 0), NA)
+# The chromosomes on which some indicator has no column, and so cannot be on.
+has_missing_contrasts <- function(model) {
+  model$limited | vapply(model$blocks, function(x) any(lengths(x$sets) == 0), NA)
+}
 
 # The same weights for the whole genome.
 genome_weights <- function(weights) {

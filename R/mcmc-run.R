@@ -39,7 +39,17 @@ with_chains <- function(fit, problem, settings, control) {
     factor(rep(names(levels), lengths(levels)))
   )
   fit[c("pD", "DIC")] <- information_criterion(fit, standard)
-  with_summaries(fit, problem)
+  fit <- with_summaries(fit, problem)
+  fit$notes <- if (settings$data$trait == "normal") sampled_residual_note(fit)
+  for (note in fit[["notes"]]) caution("{note}")
+  fit
+}
+
+sampled_residual_note <- function(fit) {
+  problem <- fit$problem
+  bounds <- fit$settings$data$censor[problem$rows, , drop = FALSE]
+  sd <- sqrt(mean(fit$samples$draws$envvar))
+  residual_note(problem, censored_residuals(fit$fitted.values, problem$y, bounds, sd), sampled = TRUE)
 }
 
 # The chains of a `model` as Rust reads it, for a `standard_trait`.
@@ -100,7 +110,8 @@ bind_samples <- function(parts) {
 # Adds what follows from the samples: their QTL, the table of effects, and the fitted values.
 with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
   fit$samples$qtl <- qtl
-  fit[c("selected", "qtl")] <- group_samples(problem, fit$samples, total_variance(fit))
+  fit[c("selected", "qtl")] <- group_samples(problem, fit$samples, trait_variance(fit))
+  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, trait_variance(fit))
   fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)
   fit$residuals <- problem$y - fit$fitted.values
   fit

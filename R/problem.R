@@ -5,6 +5,7 @@
 #   prob        genotype probabilities by chromosome; not kept in a fit
 #   group       each individual's X group, if the X chromosome takes part
 #   rows, y     the individuals that are used, and their trait
+#   transform   what was done to that trait, if anything (problem-transform.R)
 #   covariates  their covariates (covariate-design.R)
 #   strata      how fully each is typed, if that depends on the trait (selective.R)
 #   notes       what was done to the data
@@ -24,12 +25,16 @@ new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr
   c(study, genome)
 }
 
-# `trait` comes from `find_trait` and a recoding such as `numeric_trait`.
-new_problem <- function(study, trait, expectations = TRUE) {
+# `trait` comes from `find_trait` and a recoding such as `numeric_trait`. It is given its `transform` here,
+# so that ranks are those of the individuals who are used.
+new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   known <- !is.na(trait$value)
   complete <- if (length(study$covariate_values)) stats::complete.cases(study$covariate_values) else TRUE
-  complete <- complete & (trait$complete %||% TRUE)
-  rows <- which(known & complete)
+  complete <- complete & (trait[["complete"]] %||% TRUE)
+  sexed <- !is.na(study$group %||% 0)
+  used <- known & complete & sexed
+  trait <- with_transform(trait, transform, used)
+  rows <- which(used)
   y <- trait$value[rows]
   dropped <- function(lost, why) {
     if (any(lost)) {
@@ -38,6 +43,7 @@ new_problem <- function(study, trait, expectations = TRUE) {
   }
   notes <- c(
     trait$notes, dropped(!known, "a missing trait"), dropped(known & !complete, "a missing covariate"),
+    dropped(known & complete & !sexed, "no sex or cross direction, which the X chromosome needs"),
     check_trait_values(y, trait$label, rows)
   )
   values <- list2DF(lapply(study$covariate_values, `[`, rows), length(rows))
@@ -47,8 +53,8 @@ new_problem <- function(study, trait, expectations = TRUE) {
   study$notes <- c(study$notes, notes, if (expectations && !is.null(strata)) selective_note)
   study[c("covariate_values", "interacting")] <- NULL
   c(study, list(
-    trait = trait$name, levels = trait$levels, rows = rows, y = y, covariates = covariates,
-    strata = strata, relative_variance = relative_variance(y, strata)
+    trait = trait$name, levels = trait$levels, transform = trait[["transform"]], rows = rows, y = y,
+    covariates = covariates, strata = strata, relative_variance = relative_variance(y, strata)
   ))
 }
 
@@ -64,30 +70,14 @@ with_prob <- function(problem) {
   problem
 }
 
-# The problem of a fit, moved to new individuals whose trait is unknown.
-problem_for <- function(problem, newdata) {
-  if (is_cross_problem(problem)) {
-    check_cross(newdata, "newdata")
-    if (class(newdata)[1] != class(problem$data)[1]) {
-      fail("{.arg newdata} is a {class(newdata)[1]} cross; the fit needs a {class(problem$data)[1]}.")
-    }
-    if (!is.null(problem$group)) problem$group <- x_group(newdata)
-  } else {
-    newdata <- matrix_newdata(problem, newdata)
-  }
-  problem$data <- newdata
-  problem$rows <- seq_len(nrow(newdata$pheno))
-  problem$covariates <- covariates_for(problem$covariates, newdata$pheno, problem$group)
-  problem[c("y", "prob", "strata", "relative_variance")] <- NULL
-  with_prob(problem)
-}
-
 # The individuals of a problem as Rust reads them, with covariates scaled to unit variance.
 core_individuals <- function(problem) {
-  standard <- standard_covariates(problem$covariates)
+  covariates <- problem$covariates
   list(
-    rows = problem$rows, fixed = cbind(1, standard), relative_variance = problem$relative_variance,
-    environment = standard[, problem$covariates$interacting, drop = FALSE]
+    rows = problem$rows, fixed = cbind(1, standard_covariates(covariates)),
+    environment = interacting_covariates(covariates), relative_variance = problem$relative_variance,
+    empty_groups = as.integer(covariates[["empty_groups"]]),
+    constant_groups = as.list(covariates[["constant_groups"]])
   )
 }
 
@@ -96,12 +86,18 @@ core_individuals <- function(problem) {
 core_problem <- function(problem, everyone = FALSE) {
   problem <- with_prob(problem)
   n <- nrow(problem$data$pheno)
+  # An individual without a group is in no fit, and is not predicted.
+  group <- problem$group %||% rep(1L, n)
+  group[is.na(group)] <- 1L
   chromosome <- function(prob, contrasts) {
     codes <- contrasts$codes * rep(contrasts$scale, each = prod(dim(contrasts$codes)[1:2]))
-    list(prob = prob, codes = codes, group = problem$group %||% rep(1L, n))
+    list(prob = prob, codes = codes, group = group, contrast_groups = as.integer(contrasts[["groups"]]))
   }
   individuals <- if (everyone) {
-    list(rows = seq_len(n), fixed = matrix(1, n), environment = matrix(0, n, 0))
+    list(
+      rows = seq_len(n), fixed = matrix(1, n), environment = matrix(0, n, 0), relative_variance = NULL,
+      empty_groups = integer(), constant_groups = list()
+    )
   } else {
     core_individuals(problem)
   }
@@ -110,3 +106,6 @@ core_problem <- function(problem, everyone = FALSE) {
     least_variance = if (is_cross_problem(problem)) 0.01 else 0, memory_limit = memory_limit()
   ))
 }
+
+# The trait as it was mapped, for every individual of the data; NA for those that were not used.
+mapped_trait <- function(problem) replace(rep(NA_real_, nrow(problem$data$pheno)), problem$rows, problem$y)

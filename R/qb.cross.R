@@ -58,10 +58,10 @@ pull.grid <- function(qbObject, offset = FALSE, spacing = FALSE, mask.region = T
 #' @export
 pull.loci <- function(cross, step = NULL, off.end = NULL, stepwidth = NULL, region = NULL) {
   check_cross(cross)
-  grid <- Filter(Negate(is.null), list(step = step, off.end = off.end, stepwidth = stepwidth))
-  if (length(grid) || !all(vapply(cross$geno, has_current_prob, NA))) {
-    cross <- with_probabilities(subset(cross, ind = 1:2), names(cross$geno), grid)$cross
-  }
+  given <- Filter(Negate(is.null), list(step = step, off.end = off.end, stepwidth = stepwidth))
+  grid <- utils::modifyList(grid_settings(cross$geno), given)
+  check_grid_size(cross, grid[["step"]] %||% 0)
+  cross <- calculate_probabilities(subset(cross, ind = 1:2), grid)
   Map(function(chromosome, chr) {
     pos <- c(positions(attr(chromosome$prob, "map")))
     rows <- which(region$chr == chr)

@@ -1,7 +1,8 @@
 #' Cross-validation, and the choice of hyperparameters
 #'
 #' Refits with each fold's trait hidden, so that all selection is done again, and predicts that fold. With
-#' a `grid`, it does so on the same folds for every combination of settings.
+#' a `grid`, it does so on the same folds for every combination of settings. Folds keep the fit's classes,
+#' map and `transform`, and errors are on the scale of that transform.
 #'
 #' @inheritParams qb.shrink
 #' @param fit A `qb.fit`: a fit from any of the package's fitters.
@@ -49,12 +50,14 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   values <- lapply(outcomes, `[[`, "value")
   predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))
   predictions <- predictions[order(unlist(folds)), , drop = FALSE]
-  observed <- replace(problem$y, is_censored(fit), NA)
+  bounds <- fit$settings[["data"]]$censor[problem$rows, , drop = FALSE]
+  observed <- if (is.null(bounds)) problem$y else replace(problem$y, is_censored(bounds), NA)
   unseen <- sum(is.na(predictions[, 1]))
   if (unseen) {
     tell(
       sprintf(
-        "Did not score %s whose level of a covariate is in no other fold.", count_of(unseen, "individual")
+        "Did not score %s whose level of a covariate, or sex, is in no other fold.",
+        count_of(unseen, "individual")
       ), verbose
     )
   }
@@ -78,9 +81,8 @@ grid_combinations <- function(grid) {
   if (!is.list(grid) || !named || !all(lengths(grid) > 0)) {
     fail("{.arg grid} must be a list of values to try, named by the fitter's arguments.")
   }
-  if (any(
-    names(grid) %in% c("cross", "pheno.col", "x", "y", "data", "fixcov", "boxcox", "standardize", "trait")
-  )) {
+  of_data <- c("cross", "pheno.col", "x", "y", "data", "fixcov", "censor")
+  if (any(names(grid) %in% c(of_data, "boxcox", "standardize", "trait", "transform"))) {
     fail("{.arg grid} must not change the data or the trait's scale, or its errors could not be compared.")
   }
   if (!length(grid)) return(list(list()))
@@ -93,26 +95,18 @@ setting_label <- function(value) {
   toString(unlist(Filter(is.atomic, as.list(value))))
 }
 
-is_censored <- function(fit) {
-  bounds <- fit$settings[["data"]]$censor[fit$problem$rows, , drop = FALSE]
-  if (is.null(bounds)) FALSE else rowSums(is.finite(bounds)) > 0 & bounds[, 1] < bounds[, 2]
-}
-
-# The fit with its trait as an argument that a fold can be hidden in, and with probabilities in its cross
-# unless the arguments that are to change would alter them.
+# The fit with its trait as an argument that a fold can be hidden in. The trait is given as it was coded
+# and transformed, and the cross with its probabilities, so that no fold learns those anew.
 ready_to_refit <- function(fit, changing) {
   problem <- fit$problem
   arguments <- fit$arguments
-  if (inherits(fit, "qb")) {
-    data <- fit$settings$data
-    arguments[c("boxcox", "standardize")] <- NULL
-    arguments[c("pheno.col", "censor")] <- list(data$yvalue[, 1], data$censor)
-  } else {
-    arguments$pheno.col <- find_trait(problem$data$pheno, arguments$pheno.col %||% 1)$value
-  }
+  arguments[c("boxcox", "standardize", "transform")] <- NULL
+  given <- find_trait(problem$data$pheno, arguments[["pheno.col"]] %||% 1)$value
+  # Two columns of successes and failures also hold the numbers of trials.
+  arguments$pheno.col <- if (NCOL(given) == 2) given else mapped_trait(problem)
+  arguments$censor <- fit$settings[["data"]]$censor
   if (is_cross_problem(problem) && !any(c("step", "chr") %in% changing)) {
-    fit$problem$data$geno[problem$layout$chr] <- cross_with_prob(problem)$geno
-    fit$problem$layout$step <- arguments$step <- NULL
+    fit$problem$data <- prepared_cross(problem)
   }
   replace(fit, "arguments", list(arguments))
 }
@@ -129,24 +123,11 @@ predict_fold <- function(job, fit, folds, settings, seed, control) {
   )
   outcome_of({
     part <- refit(fit, changes)
-    list(predicted = predict_hidden(part)[hidden], selected = nrow(part$qtl))
+    everyone <- problem_for(part$problem, part$problem$data, unseen = "missing")
+    # A rare class may be in the hidden fold alone; the others keep the numbers that the whole fit gave them.
+    if (!is.null(everyone$levels)) everyone$class_values <- as.numeric(everyone$levels)
+    list(predicted = unname(predict_known(part, everyone, "response"))[hidden], selected = nrow(part$qtl))
   })
-}
-
-# Predictions for every individual of a fit's own data; NA for a level of a covariate that it has not seen.
-predict_hidden <- function(fit) {
-  data <- fit$problem$data
-  for (name in names(Filter(length, fit$problem$covariates$levels))) {
-    value <- data$pheno[[name]]
-    data$pheno[[name]] <- replace(value, !as.character(value) %in% fit$problem$covariates$levels[[name]], NA)
-  }
-  newdata <- if (is_cross_problem(fit$problem)) {
-    data
-  } else {
-    cbind(data$pheno, `colnames<-`(data$x, fit$problem$layout$columns$label))
-  }
-  fit$problem$data <- data
-  unname(predict(fit, newdata, type = "response"))
 }
 
 prediction_scores <- function(predicted, observed) {

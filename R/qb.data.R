@@ -15,6 +15,7 @@
 #' @param standardize Logical: give the trait mean 0 and standard deviation 1? The QTL do not
 #'   depend on this, only the units of their effects.
 #' @param ... Not used.
+#' @inheritParams qb.shrink
 #' @return A list for the `data` of [qb.mcmc()]. `yvalue` is the trait as it will be mapped, and
 #'   `boxcox.lambda` the power.
 #' @examples
@@ -25,7 +26,8 @@
 #' qb.mcmc(listeria, data, n.iter = 200, verbose = FALSE)
 #' @export
 qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal"), censor = NULL,
-                    fixcov = c(0), rancov = c(0), boxcox = FALSE, standardize = FALSE, ...) {
+                    fixcov = c(0), rancov = c(0), boxcox = FALSE, standardize = FALSE, ...,
+                    transform = c("none", "log", "sqrt", "rank")) {
   check_no_dots(...)
   check_cross(cross)
   arguments <- given_arguments(match.call())
@@ -33,18 +35,26 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
   if (kind != "normal" && (!is.null(censor) || check_flag(boxcox) || check_flag(standardize))) {
     fail("{.arg censor}, {.arg boxcox} and {.arg standardize} apply only to a normal {.arg trait}.")
   }
+  transform <- check_transform(transform, kind == "normal")
+  if (transform != "none" && check_flag(boxcox)) fail("Give {.arg transform} or {.arg boxcox}, not both.")
+  fixed <- find_covariates(cross$pheno, fixcov)
+  random <- lapply(find_covariates(cross$pheno, rancov, "rancov"), factor)
   found <- recode_trait(find_trait(cross$pheno, pheno.col), kind)
   if (!is.null(censor)) found <- censored_trait(found, censor)
+  complete <- stats::complete.cases(list2DF(c(list(found$value), fixed, random)))
+  found <- with_transform(found, transform, complete)
   if (check_flag(boxcox)) found <- box_cox_trait(found)
   if (check_flag(standardize)) {
     known <- stats::na.omit(found$value)
     check_trait_values(known, found$label, seq_along(known))
-    found <- transform_trait(found, function(y) (y - mean(known)) / safe_sd(known))
+    found <- map_trait(found, function(y) (y - mean(known)) / safe_sd(known))
   }
-  fixed <- find_covariates(cross$pheno, fixcov)
-  random <- lapply(find_covariates(cross$pheno, rancov, "rancov"), factor)
-  if (any(names(random) %in% names(fixed)) || any(vapply(random, nlevels, 0) < 2)) {
-    fail("Each of {.arg rancov} needs two or more levels, and must not be in {.arg fixcov} too.")
+  groups_individuals <- function(level) nlevels(level) > 1 && anyDuplicated(stats::na.omit(level)) > 0
+  if (any(names(random) %in% names(fixed)) || !all(vapply(random, groups_individuals, NA))) {
+    fail(
+      "Each of {.arg rancov} needs two or more levels, which individuals share, and must not be in",
+      "{.arg fixcov} too."
+    )
   }
   structure(class = "qb.data", list(
     pheno.col = found$column, yvalue = cbind(found$value), trait = kind, censor = found$censor,
@@ -52,7 +62,7 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
     nrancov = length(random), fixcoef = data.matrix(fixed), rancoef = data.matrix(list2DF(random)),
     nran = unname(vapply(random, nlevels, 0)), boxcox = boxcox, boxcox.lambda = found$lambda,
     standardize = standardize, covar = match(c(names(fixed), names(random)), names(cross$pheno)),
-    details = found[intersect(c("name", "label", "levels", "notes"), names(found))],
+    details = found[intersect(c("name", "label", "levels", "notes", "transform"), names(found))],
     arguments = arguments[names(arguments) != "cross"]
   ))
 }
@@ -77,13 +87,6 @@ censored_trait <- function(trait, censor) {
   trait
 }
 
-transform_trait <- function(trait, f) {
-  trait$value <- f(trait$value)
-  finite <- is.finite(trait$censor)
-  if (any(finite)) trait$censor[finite] <- f(trait$censor[finite])
-  trait
-}
-
 box_cox_trait <- function(trait) {
   y <- stats::na.omit(trait$value)
   if (any(y <= 0)) fail("{trait$label} must be positive for {.arg boxcox}. Shift it, or leave that out.")
@@ -91,6 +94,7 @@ box_cox_trait <- function(trait) {
   power <- function(y, lambda) if (abs(lambda) < 1e-8) log(y) else expm1(lambda * log(y)) / lambda
   relative <- y / exp(mean(log(y)))
   trait$lambda <- stats::optimize(function(lambda) stats::var(power(relative, lambda)), c(-2, 2))$minimum
+  trait$notes <- c(trait$notes, sprintf("%s was raised to the Box-Cox power %.2f.", trait$label, trait$lambda))
   if (!is.null(trait$censor)) trait$censor[trait$censor <= 0] <- -Inf
-  transform_trait(trait, function(y) power(y, trait$lambda))
+  map_trait(trait, function(y) power(y, trait$lambda))
 }

@@ -20,11 +20,16 @@
 #' | `estimate`, `std.error` | the effect and its posterior standard deviation |
 #' | `conf.low`, `conf.high` | its 95% interval |
 #' | `marker`, `marker2` | the nearest markers |
-#' | `pos.low`, `pos.high`, `pos2.low`, `pos2.high` | intervals for the positions: 1.5-LOD support, or 95%
-#' of the posterior where positions are sampled |
-#' | `var.explained` | the share of the trait's variance that the effect would explain alone |
+#' | `pos.low`, `pos.high`, `pos2.low`, `pos2.high` | intervals for the positions |
+#' | `var.explained` | the variance of what this effect adds to the individuals, as a share of the trait's |
 #' | `lod`, `p.value` | the evidence for the effect given the other selected ones |
 #' | `probability` | its posterior probability of inclusion, where the model has one |
+#'
+#' A position's interval is its 1.5-LOD support, or holds 95% of the posterior where positions are sampled.
+#'
+#' `var.explained` is the squared estimate times the variance of the effect's column. It is not what the
+#' locus would explain alone, since the estimate is shrunk and allows for the other effects. Where effects
+#' are correlated the shares do not add up to the model's total, which `print`, `summary` and [glance()] give.
 #'
 #' The P-values are for one test at a chosen place. They do not allow for the search of the genome.
 #' @examples

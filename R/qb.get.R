@@ -51,7 +51,8 @@ qb.get <- function(qbObject, element, pheno.col = 1, ...) {
 check_run <- function(fit, pheno.col = 1, ...) {
   check_fit(fit, "qb", "qbObject")
   check_no_dots(..., .known = c(names(formals(sys.function(sys.parent()))), "pheno.col"))
-  if (!isTRUE(pheno.col %in% c(1, fit$settings$data$pheno.col, fit$problem$trait))) {
+  own <- c(1, fit$settings$data$pheno.col, fit$problem$trait, fit$problem$transform$of)
+  if (!isTRUE(pheno.col %in% own)) {
     fail("{.arg pheno.col} must be the fit's one trait, {.val {fit$problem$trait}}.")
   }
 }

@@ -66,7 +66,8 @@
 #' head(p * 264 + (1 - p) * exp(predict(time, listeria) + sigma(time)^2 / 2))
 #' @export
 qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FALSE, fixcov = NULL,
-                   intcov = NULL, chr = NULL, step = NULL, algorithm = c("robust", "published"),
+                   intcov = NULL, chr = NULL, step = NULL, transform = c("none", "log", "sqrt", "rank"),
+                   algorithm = c("robust", "published"),
                    prior = Student(0, 0.01, 0.01, FALSE), t1 = 1e-8, t2 = NULL, alpha = 0.05,
                    weights = NULL, offset = NULL, control = glm.control(maxit = 200), n.draws = 0,
                    seed = NULL, threads = NULL, verbose = TRUE) {
@@ -77,11 +78,12 @@ qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FAL
   run <- new_control(threads, verbose)
   check_cross(cross)
   trait <- glm_trait(cross$pheno, pheno.col, settings$family, weights, offset)
-  problem <- new_problem(new_study(cross, epistasis, fixcov, intcov, chr, step), trait, settings$n.draws == 0)
+  study <- new_study(cross, epistasis, fixcov, intcov, chr, step)
+  problem <- new_problem(study, trait, settings$n.draws == 0, settings$transform)
   tell(problem$notes, verbose)
   fields <- fit_glm(problem, trait, settings, run)
   arguments$cross <- NULL
-  if (!is.null(arguments$family)) arguments$family <- settings$family
+  if (!is.null(arguments[["family"]])) arguments[["family"]] <- settings$family
   new_fit(c("qb.glm", bglm_class(fields)), tidy_call(call, "qb.glm"), arguments, problem, fields)
 }
 
@@ -91,7 +93,7 @@ glm_settings <- function(arguments) {
   t2 <- arguments[["t2"]] %||% if (algorithm == "published") c(1e-3, 1e-4)
   if (!is.null(t2)) {
     if (any(check_positive(t2, 1:2) > 1)) fail("{.arg t2} must be P-values, at most 1, not {shown(t2)}.")
-    if (!is.null(arguments$alpha)) {
+    if (!is.null(arguments[["alpha"]])) {
       fail("{.arg alpha} applies only to the robust search without {.arg t2}. Leave it out.")
     }
   }
@@ -100,11 +102,13 @@ glm_settings <- function(arguments) {
   if (any(lengths(prior) > 1) || prior$mean != 0 || !is_numbers(prior$scale) || prior$scale == 0) {
     fail("{.arg prior} must have mean 0, one {.arg df} and one finite, positive {.arg scale}.")
   }
-  check_seed(arguments$seed)
+  check_seed(arguments[["seed"]])
   n.draws <- check_draws(value("n.draws"))
+  family <- detached_family(check_family(value("family")))
   list(
-    n.draws = n.draws, seed = if (n.draws > 0) draw_seed(arguments$seed),
-    family = detached_family(check_family(value("family"))), algorithm = algorithm, prior = prior,
+    transform = check_transform(value("transform"), family$family == "gaussian"),
+    n.draws = n.draws, seed = if (n.draws > 0) draw_seed(arguments[["seed"]]),
+    family = family, algorithm = algorithm, prior = prior,
     t1 = check_positive(value("t1"), zero = TRUE, arg = "t1"), t2 = if (!is.null(t2)) rep_len(t2, 2),
     alpha = if (is.null(t2)) check_probability(value("alpha"), arg = "alpha"),
     control = check_glm_control(value("control"))
@@ -113,8 +117,8 @@ glm_settings <- function(arguments) {
 
 #' @export
 kept_arguments.qb.glm <- function(fit, changes) {
-  pointwise <- !is.null(changes[["t2"]]) || identical(changes$algorithm, "published")
-  fit$arguments[setdiff(names(fit$arguments), c(if (pointwise) "alpha", if (!is.null(changes$alpha)) "t2"))]
+  pointwise <- !is.null(changes[["t2"]]) || identical(changes[["algorithm"]], "published")
+  fit$arguments[setdiff(names(fit$arguments), c(if (pointwise) "alpha", if (!is.null(changes[["alpha"]])) "t2"))]
 }
 
 # A number for each individual, given by the name of a phenotype or directly.

@@ -4,8 +4,12 @@
 #'
 #' @return An R/qtl `qtl` object with genotype probabilities, for `method = "hk"` in
 #'   [qtl::fitqtl()] and [qtl::refineqtl()]. `formula()` of it gives the model. If the fit has
-#'   covariates, the attribute `"covar"` holds them as those functions need them. Without QTL it is
-#'   R/qtl's null model.
+#'   covariates, the attribute `"covar"` holds them as those functions need them. Names that R/qtl
+#'   would take for a QTL or the trait are changed (`q1` to `q.1`, `y` to `y.1`). The attribute `"pheno"` is the
+#'   trait as it was mapped, after any `transform`. Without QTL it is R/qtl's null model.
+#'
+#'   `refineqtl` also needs genotype probabilities in the cross that it is given: run
+#'   [qtl::calc.genoprob()] first, with the fit's `step`.
 #' @examples
 #' data(hyper)
 #' qtl <- qb.makeqtl(qb.shrink(hyper, verbose = FALSE))
@@ -21,8 +25,8 @@ qb.makeqtl <- function(fit) {
   loci <- network$loci
   qtl <- if (length(loci)) qtl_at(problem, loci) else structure(numeric(), class = "qtl")
 
-  covariates <- covariates_for(problem$covariates, problem$data$pheno, problem$group)
-  names <- make.names(colnames(covariates$x), unique = TRUE)
+  covariates <- covariates_for(problem$covariates, problem$data$pheno, problem$group, unseen = "missing")
+  names <- make.names(c("y", gsub("([Qq])([0-9])", "\\1.\\2", colnames(covariates$x))), unique = TRUE)[-1]
   # R/qtl adds the covariates of the X chromosome itself.
   own <- !is.na(covariates$source)
   covariate <- or_none(names[covariates$interacting], terms$covariate)
@@ -31,6 +35,7 @@ qb.makeqtl <- function(fit) {
   parts <- c(names[own], sprintf("Q%d", seq_along(loci)), unique(interactions))
   attr(qtl, "formula") <- paste("y ~", if (length(parts)) paste(parts, collapse = " + ") else "1")
   if (any(own)) attr(qtl, "covar") <- stats::setNames(as.data.frame(covariates$x), names)[own]
+  attr(qtl, "pheno") <- mapped_trait(problem)
   qtl
 }
 
@@ -45,6 +50,7 @@ cross_with_prob <- function(problem) {
 
 qtl_at <- function(problem, loci) {
   cross <- cross_with_prob(problem)
+  if (!is.null(problem$group)) cross <- with_plain_sex(cross, problem$group)
   all <- problem$layout$loci
   # `makeqtl` looks loci up by position, so those that share one are set apart for the call.
   apart <- all$pos + 1e-7 * stats::ave(all$pos, all$chr, all$pos, FUN = seq_along) - 1e-7

@@ -9,6 +9,9 @@
 #' and, with their effects integrated out, to anywhere in the genome. Interacting pairs are also proposed
 #' where a quick search of the data points, which speeds mixing and leaves the posterior as it is.
 #'
+#' Sampled genotypes and interactions can fit the skew of a trait that is not normal, and so give false QTL.
+#' The fit warns when its residuals are far from normal; `transform` is the usual cure.
+#'
 #' On the X chromosome a QTL has one additive indicator, which switches an effect for each sex and
 #' cross direction. [qb.get()] shows their mean.
 #'
@@ -21,8 +24,8 @@
 #'   iterations, then keeps `n.iter` draws that are `n.thin` iterations apart.
 #' @param genoupdate Logical: sample the QTL's genotypes? Otherwise their expectations are used, which
 #'   misleads when the cross is selectively genotyped.
-#' @param ... Arguments of [qb.data()] and [qb.model()], such as `pheno.col`, `trait`, `fixcov` and
-#'   `epistasis`.
+#' @param ... Arguments of [qb.data()] and [qb.model()], such as `pheno.col`, `trait`, `transform`,
+#'   `fixcov` and `epistasis`.
 #' @param algorithm A string: how indicators are updated. `"M-H"` proposes each from its prior;
 #'   `"Gibbs"` draws each from its conditional, which is slower but mixes better for each iteration.
 #'   `"RJ"` is reversible jump (Yi, Xu and Allison 2003), which adds or deletes one QTL or two that
@@ -148,11 +151,11 @@ qb.extend <- function(fit, n.iter = 3000, threads = NULL, verbose = TRUE) {
 #' @export
 kept_arguments.qb <- function(fit, changes) {
   replaced <- c(
-    if (!is.null(changes$data)) names(formals(qb.data)),
-    if (!is.null(changes$model)) names(formals(qb.model)),
-    if (isFALSE(changes$epistasis)) c("mean.nqtl", "depen", "prop"), if (isFALSE(changes$depen)) "prop",
-    if (!is.null(changes$algorithm)) "nqtl.prior",
-    if (!is.null(changes$nqtl)) c("main.nqtl", "mean.nqtl", "max.nqtl")
+    if (!is.null(changes[["data"]])) names(formals(qb.data)),
+    if (!is.null(changes[["model"]])) names(formals(qb.model)),
+    if (isFALSE(changes[["epistasis"]])) c("mean.nqtl", "depen", "prop"), if (isFALSE(changes[["depen"]])) "prop",
+    if (!is.null(changes[["algorithm"]]) && !identical(tolower(changes[["algorithm"]]), "rj")) "nqtl.prior",
+    if (!is.null(changes[["nqtl"]])) c("main.nqtl", "mean.nqtl", "max.nqtl")
   )
   fit$arguments[setdiff(names(fit$arguments), replaced)]
 }

@@ -119,13 +119,17 @@ core_model <- function(problem, settings) {
   empty <- function(expected) max(1 - expected / slots, 0.01)
   pair <- 1 - (empty(model$mean.nqtl) / empty(model$main.nqtl))^(1 / (count^2 * (slots - 1)))
   list(
-    slots = slots, blocks = Map(sets, widths, on_x | !model$contrast),
+    slots = slots, limited = on_x & has_idle_covariate(problem$covariates),
+    blocks = Map(sets, widths, on_x | !model$contrast),
     main = 1 - empty(model$main.nqtl)^(1 / count), environment = 1 - empty(model$main.nqtl),
     pair = if (!model$epistasis || slots == 1) numeric() else if (model$depen) model$prop else pair,
     interval = model$interval[layout$chr], chr.nqtl = model$chr.nqtl[layout$chr],
     genoupdate = settings$genoupdate, algorithm = settings$algorithm, count_weights = settings$count_weights
   )
 }
+
+# Whether an interacting covariate is constant in every X group, as sex is.
+has_idle_covariate <- function(covariates) any(lengths(covariates[["constant_groups"]]) == length(x_groups))
 
 # Scales each locus's contrasts to one length over its genotypes, so that effects with one prior
 # variance make the genotypic values exchangeable.

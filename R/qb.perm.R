@@ -19,7 +19,8 @@
 #' @param alpha Numeric, between 0 and 1: genome-wide error rates.
 #' @param ... For `c`, runs on the same fit with different seeds. For `plot`, graphical arguments.
 #' @return A `qb.perm` list, whose `maxima` holds each permutation's statistic. `summary` gives the LOD
-#'   threshold for each `alpha`. Give it to [qb.effects()] or [plot.qb.fit()] as `perms`.
+#'   threshold for each `alpha`. Give it to [qb.effects()] or [plot.qb.fit()] as `perms`. It carries a
+#'   fingerprint of the fit's data and settings, and is refused for any other fit.
 #' @examples
 #' data(hyper)
 #' fit <- qb.shrink(hyper, verbose = FALSE)
@@ -45,7 +46,7 @@ qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads
   results <- spread(job_chunks(n.perm, 250), run_core_jobs, arguments, control, "Permutations")
   structure(class = "qb.perm", list(
     maxima = unlist(lapply(results, `[[`, "maxima")) / (2 * log(10)), seeds = settings$seed, strata = strata,
-    fit = fit_signature(fit), trait = fit$problem$trait, format = fit_format
+    fit = fit_identity(fit), trait = fit$problem$trait, format = fit_format
   ))
 }
 
@@ -75,14 +76,38 @@ permutation_settings <- function(fit) {
   c(shrink_settings(fit$settings[intersect(kept, names(fit$settings))]), standard["y"])
 }
 
-# What a fit's permutations depend on, to tell whether two belong together.
-fit_signature <- function(fit) {
+# All that the first release kept of the fit that was permuted.
+first_release_signature <- function(fit) {
   problem <- fit$problem
   settings <- fit$settings[intersect(c("prior", "algorithm", "alpha", "t2", "moving"), names(fit$settings))]
   list(
     class(fit)[1], fit$settings$family$link, settings, problem$y, problem$covariates$x,
     problem$covariates$interacting, problem$epistasis, problem$layout$loci$pos
   )
+}
+
+has_identity <- function(perms) !is.null(perms$fit[["fingerprint"]])
+
+check_perms <- function(perms, fit) {
+  belongs <- inherits(perms, "qb.perm") && if (has_identity(perms)) {
+    identical(perms$fit$fingerprint, fit_identity(fit)$fingerprint)
+  } else {
+    isTRUE(all.equal(perms$fit, first_release_signature(fit)))
+  }
+  if (!belongs) {
+    fail(
+      "{.arg perms} must come from `qb.perm()` on this fit, with the same data, model, weights and seed.",
+      "Run it again."
+    )
+  }
+  if (!has_identity(perms)) {
+    caution(
+      "{.arg perms} were saved by an earlier version, which did not record the genotypes, family, weights",
+      "or offset, so they cannot be verified to belong to this fit. Run `qb.perm()` again to be sure."
+    )
+  } else if (perms$fit$version != getNamespaceVersion("qtlbayes")) {
+    caution("{.arg perms} come from qtlbayes {perms$fit$version}, whose results may differ. Run them again.")
+  }
 }
 
 # The `response` on which least squares describes a fit's effects, the `unit` of its estimates, and the
@@ -101,9 +126,7 @@ permutation_threshold <- function(perms, alpha) {
 
 # The fit's effects and any others that pass, each with its genome-wide P-value.
 tested_effects <- function(fit, perms, alpha) {
-  if (!inherits(perms, "qb.perm") || !isTRUE(all.equal(perms$fit, fit_signature(fit)))) {
-    fail("{.arg perms} must come from `qb.perm()` on this fit.")
-  }
+  check_perms(perms, fit)
   threshold <- permutation_threshold(perms, alpha)
   if (is.infinite(threshold)) {
     fail("{.arg alpha} = {alpha} needs at least {ceiling(1 / alpha) - 1} permutations; raise {.arg n.perm}.")
@@ -174,7 +197,10 @@ c.qb.perm <- function(...) {
     inherits(run, "qb.perm") && isTRUE(all.equal(run[c("fit", "strata")], runs[[1]][c("fit", "strata")]))
   }
   if (!all(vapply(runs, alike, NA))) {
-    fail("Only permutations of one fit, with the same strata, can be combined.")
+    fail("Only permutations of one fit, with the same strata and version, can be combined.")
+  }
+  if (length(runs) > 1 && !has_identity(runs[[1]])) {
+    caution("These permutations were saved by an earlier version, and cannot be verified to be of one fit.")
   }
   combined <- runs[[1]]
   for (name in c("maxima", "seeds")) combined[[name]] <- unlist(lapply(runs, `[[`, name), use.names = FALSE)

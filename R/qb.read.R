@@ -144,7 +144,10 @@ cross_from_parts <- function(parts, others) {
   pheno <- parts$pheno
   genotypes <- parts$genotypes
   structural <- if ("X" %in% parts$chr) which(tolower(names(pheno)) %in% c("sex", "pgm"))
-  front <- do.call(cbind, c(list(row = seq_along(pheno[[1]])), lapply(pheno[structural], as.character)))
+  coded <- Map(function(values, name) {
+    as.character(if (tolower(name) == "sex") sex_codes(values) else values)
+  }, pheno[structural], names(pheno)[structural])
+  front <- do.call(cbind, c(list(row = seq_along(pheno[[1]])), coded))
   chr <- unique(parts$chr)
   header <- rbind(
     paste0("m", seq_along(parts$chr)), ifelse(parts$chr == "X", "X", match(parts$chr, chr)), parts$pos
@@ -162,7 +165,8 @@ cross_from_parts <- function(parts, others) {
   codes <- if (genotypes$crosstype != "4way") as.character(1:5)
   cross <- build_cross(c(list("csv", file = file, genotypes = codes), utils::modifyList(defaults, others)))
   # R/qtl may have inferred the cross direction.
-  pheno[names(cross$pheno)[-1]] <- cross$pheno[-1]
+  inferred <- setdiff(names(cross$pheno)[-1], names(pheno)[tolower(names(pheno)) == "sex"])
+  pheno[inferred] <- cross$pheno[inferred]
   cross$pheno <- as_table(pheno)
   with_real_names(cross, parts$markers, chr)
 }

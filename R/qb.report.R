@@ -31,6 +31,7 @@ qb.report <- function(fit, file) {
     tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
     tags$h2("QTL"),
     if (nrow(fit$qtl)) html_table(readable_effects(fit$qtl)) else tags$p("No QTL found."),
+    if (nrow(fit$qtl)) tags$p(share_line(summary$var.explained)),
     report_figures(fit),
     tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
     Map(function(name, x) list(tags$h3(name), html_table(list2DF(as.list(x)))), names(sections), sections),
@@ -150,6 +151,6 @@ report_diagnostics <- function(fit) {
 # The call, with the seed that it drew from R's stream.
 reproducing_call <- function(fit) {
   call <- fit$call
-  if (!is.null(fit$settings[["seed"]]) && !isTRUE(fit$arguments$seed != 0)) call$seed <- fit$settings$seed
+  if (!is.null(fit$settings[["seed"]]) && !isTRUE(fit$arguments[["seed"]] != 0)) call$seed <- fit$settings$seed
   call
 }

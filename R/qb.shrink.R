@@ -72,8 +72,11 @@
 #'   or 1 for each of `fixcov` does the same.
 #' @param chr Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 #'   `"-X"` leaves one out.
-#' @param step A number: the spacing in cM of pseudomarkers between the markers. By default the
-#'   genotype probabilities in the cross are used, and if it has none, those at the markers.
+#' @param step A number: the spacing in cM of pseudomarkers between the markers. By default the grid is
+#'   that of the genotype probabilities in the cross, and if it has none, the markers. Probabilities are
+#'   always calculated from the genotypes, with the `error.prob` and `map.function` of any stored ones.
+#' @param transform A string: map the trait as it is (`"none"`), its `"log"`, its `"sqrt"`, or the normal
+#'   scores of its `"rank"`. Effects, fitted values and predictions are then on that scale.
 #' @param global.prior,local.prior Two positive numbers each: the shape and rate of the gamma priors
 #'   of \eqn{D} and \eqn{h}.
 #' @param alpha A number between 0 and 1: the chance that the robust start holds an effect when the
@@ -123,6 +126,7 @@
 qb.shrink <- function(cross, pheno.col = 1, prior = c("ebl", "bl", "bas", "ssvs"), method = c("vb", "mcmc"),
                       algorithm = c("robust", "published"), ..., trait = c("normal", "binary", "ordinal"),
                       epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL, step = NULL,
+                      transform = c("none", "log", "sqrt", "rank"),
                       global.prior = c(1, 1e-4), local.prior = c(1, 1e-4), spike = NULL, slab = 0.1,
                       inclusion = NULL, moving = FALSE, n.loci = NULL, alpha = 0.05, tol = 1e-6,
                       max.iter = 10000, block = FALSE, n.draws = 0, n.iter = 1000, n.thin = 10,
@@ -163,13 +167,14 @@ shrink_problem <- function(arguments, settings) {
     trait <- find_trait(data$pheno, arguments$pheno.col %||% 1)
   } else {
     data <- matrix_data(data, arguments$fixcov, settings$algorithm == "robust", "cross")
-    if (!is.null(arguments$chr) || !is.null(arguments$step) || sampled) {
+    if (!is.null(arguments[["chr"]]) || !is.null(arguments[["step"]]) || sampled) {
       fail("{.arg chr}, {.arg step}, {.arg moving} and {.arg n.draws} need a cross; leave them out.")
     }
     arguments$fixcov <- seq_along(data$pheno)
     trait <- find_trait(data$pheno, arguments$pheno.col, "y")
   }
-  new_problem(study_from(data, arguments, settings$moving), recode_trait(trait, settings$trait), !sampled)
+  study <- study_from(data, arguments, settings$moving)
+  new_problem(study, recode_trait(trait, settings$trait), !sampled, settings$transform)
 }
 
 # Loci that are `moving` need positions between the markers.

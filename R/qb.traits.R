@@ -1,6 +1,7 @@
 #' Map many traits at once
 #'
-#' Fits each trait on its own individuals, and keeps its QTL. A trait that fails is reported and costs no
+#' Fits each trait on its own individuals, with the result that a single fit with that `seed` would have, and
+#' keeps its QTL. A trait that fails is reported and costs no
 #' other. The variational [qb.shrink()] prepares the genome once for all traits, and is by far the fastest.
 #'
 #' @inheritParams qb.shrink
@@ -9,16 +10,18 @@
 #'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
 #'   `pgm`.
 #' @param fitter The function that fits one trait: [qb.shrink()], [qb.glm()] or [qb.mcmc()].
-#' @param ... Further arguments of the fitter. For `plot`, graphical arguments.
+#' @param ... Further arguments of the fitter, such as `fixcov` and `transform`. For `plot`, graphical arguments.
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
-#'   run stopped. A folder from other data or settings is refused.
+#'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
+#'   for want of memory or time is tried again.
 #' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink`,
 #'   and otherwise 5.
 #' @param fit,object,x A `qb.traits` object.
 #' @param window A number: the width in cM within which QTL count towards a hotspot.
 #' @return A `qb.traits` list. [qb.effects()] gives the QTL of all traits, with a first column `trait`.
-#'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, and any
-#'   `error` or `warning`. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
+#'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
+#'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
+#'   give. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
 #' @examples
 #' data(multitrait)
 #' all <- qb.traits(multitrait, verbose = FALSE)
@@ -39,25 +42,40 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   tell(job$study$notes, verbose)
 
   size <- check_count(batch.size %||% if (job$shared) 200 else 5, arg = "batch.size")
-  check_seed(seed)
-  inputs <- list(cross, traits, fitter, arguments, size, if (isTRUE(seed != 0)) seed + 0)
-  folder <- open_folder(dir, inputs, function() if (job$shared) 0 else draw_seed(seed) %% 1e9)
+  given_seed <- if (isTRUE(check_seed(seed) != 0)) seed + 0
+  inputs <- list(cross$pheno, traits, fitter, in_name_order(arguments), size, given_seed)
+  folder <- open_folder(
+    dir, work_identity(job$study, inputs), function() if (job$shared) 0 else seed_of_run(seed),
+    first_release_fingerprint(list(cross, traits, fitter, arguments, size, given_seed))
+  )
+  job$seed <- folder$seed
   members <- unname(split(seq_along(traits), ceiling(seq_along(traits) / size)))
   batches <- Map(function(number, members) {
-    list(traits = traits[members], seeds = folder$seed + members, file = batch_file(folder$dir, number))
+    file <- batch_file(folder, number)
+    list(traits = traits[members], file = file, outcomes = read_batch(file, folder, length(members)))
   }, seq_along(members), members)
-  results <- lapply(batches, function(batch) read_batch(batch$file))
-  left <- vapply(results, is.null, NA)
+  results <- lapply(batches, `[[`, "outcomes")
+  left <- !vapply(results, function(outcomes) all(is_final(outcomes)), NA)
   if (!all(left)) tell(sprintf("Resuming: %d of %d batches are done.", sum(!left), length(left)), verbose)
   results[left] <- spread(
     batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !job$shared
   )
   # A worker on another machine may not have seen the folder.
-  for (k in which(left)) {
-    if (!is.null(dir) && !file.exists(batches[[k]]$file)) save_atomically(results[[k]], batches[[k]]$file)
+  for (k in which(left & !is.null(dir))) {
+    if (!identical(read_batch(batches[[k]]$file, folder, length(members[[k]])), results[[k]])) {
+      save_batch(results[[k]], batches[[k]]$file)
+    }
   }
-  traits_result(do.call(c, results), names(traits), job$study)
+  transform <- check_transform(arguments[["transform"]])
+  result <- traits_result(do.call(c, results), names(traits), job$study, transform)
+  tell(noted_traits_line(result), verbose)
+  result
 }
+
+# Every trait has the seed that its own fit would have been given.
+seed_of_run <- function(seed) if (isTRUE(seed != 0)) seed + 0 else draw_seed(NULL)
+
+in_name_order <- function(arguments) arguments[order(as.character(names(arguments)), method = "radix")]
 
 fitter_name <- function(fitter) {
   names <- c("qb.shrink", "qb.glm", "qb.mcmc")
@@ -76,7 +94,8 @@ named_phenotypes <- function(arguments, pheno) {
   for (arg in intersect(c("fixcov", "rancov"), names(arguments))) {
     arguments[[arg]] <- names(find_covariates(pheno, arguments[[arg]], arg))
   }
-  if (!is.null(arguments$family)) arguments$family <- detached_family(check_family(arguments$family))
+  family <- arguments[["family"]]
+  if (!is.null(family)) arguments$family <- detached_family(check_family(family))
   arguments
 }
 
@@ -108,63 +127,83 @@ traits_job <- function(cross, fitter, arguments) {
   )
   study <- study_from(cross, arguments, fitter == "qb.mcmc" || isTRUE(settings[["moving"]]))
   shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
+  if (fitter == "qb.mcmc") check_transform(arguments[["transform"]])
   if (!shared) {
-    study$data$geno[study$layout$chr] <- cross_with_prob(study)$geno
-    study$prob <- arguments$step <- NULL
+    study$data <- prepared_cross(study, study$notes)
+    study$prob <- NULL
   }
   list(
     study = study, fitter = fitter, arguments = arguments, settings = if (shared) settings, shared = shared
   )
 }
 
-# The outcome of each trait of a batch: its table of effects and its number of individuals.
+# The outcome of each trait of a batch. Those that an earlier run settled are kept.
 fit_batch <- function(batch, job, control) {
-  outcomes <- if (job$shared) {
-    fit_shared_traits(batch$traits, job, control)
+  outcomes <- batch$outcomes
+  open <- !is_final(outcomes)
+  traits <- batch$traits[open]
+  outcomes[open] <- unname(if (job$shared) {
+    fit_shared_traits(traits, job, control)
   } else {
-    Map(function(values, seed) {
-      arguments <- list(
-        job$study$data, pheno.col = values, seed = seed, threads = control$threads, verbose = FALSE
-      )
-      outcome_of(trait_summary(do.call(job$fitter, c(arguments, job$arguments))))
-    }, batch$traits, batch$seeds)
-  }
-  if (!is.null(batch$file) && dir.exists(dirname(batch$file))) save_atomically(outcomes, batch$file)
+    Map(fit_own_trait, traits, names(traits), list(job), list(control))
+  })
+  if (!is.null(batch$file) && dir.exists(dirname(batch$file$path))) save_batch(outcomes, batch$file)
   outcomes
 }
 
-trait_summary <- function(fit) list(effects = fit$qtl, nobs = length(fit$residuals))
+trait_summary <- function(fit, problem = fit$problem) {
+  list(
+    effects = fit$qtl, nobs = length(problem$rows), var.explained = fit$var.explained,
+    notes = c(problem$notes, fit[["notes"]])
+  )
+}
+
+fit_own_trait <- function(values, name, job, control) {
+  cross <- job$study$data
+  # As a phenotype the trait keeps its name in notes and errors. It must not replace a covariate.
+  if (!name %in% names(cross$pheno)) {
+    cross$pheno[[name]] <- values
+    values <- name
+  }
+  arguments <- list(cross, pheno.col = values, seed = job$seed, threads = control$threads, verbose = FALSE)
+  outcome_of(trait_summary(do.call(job$fitter, c(arguments, job$arguments))))
+}
 
 fit_shared_traits <- function(traits, job, control) {
+  settings <- job$settings
   outcomes <- Map(function(values, name) {
-    trait <- list(value = values, name = name, label = sprintf("The trait \"%s\"", name))
-    outcome_of(new_problem(job$study, numeric_trait(trait)))
+    trait <- find_trait(as_table(stats::setNames(list(values), name)), name)
+    outcome_of(new_problem(job$study, numeric_trait(trait), TRUE, settings$transform))
   }, traits, names(traits))
   sound <- which(vapply(outcomes, function(outcome) is.null(outcome$error), NA))
   targets <- lapply(outcomes[sound], function(outcome) shrink_target(outcome$value))
-  raw <- run_variational(job$study, targets, job$settings, control)
+  raw <- run_variational(job$study, targets, settings, control)
   outcomes[sound] <- Map(function(before, target, raw) {
-    outcome <- outcome_of(shrink_fields(before$value, target, check_result(raw), job$settings, control))
-    outcome$warnings <- c(before$warnings, outcome$value$notes)
-    replace(outcome, "value", list(trait_summary(outcome$value)))
+    problem <- before$value
+    outcome <- outcome_of({
+      fit <- shrink_fields(problem, target, check_result(raw), settings, control)
+      trait_summary(with_shrinkage_notes(fit, problem, FALSE), problem)
+    })
+    outcome$warnings <- c(before$warnings, outcome$warnings)
+    outcome
   }, outcomes[sound], targets, raw)
   outcomes
 }
 
-traits_result <- function(outcomes, names, study) {
+traits_result <- function(outcomes, names, study, transform) {
   failed <- !vapply(outcomes, function(outcome) is.null(outcome$error), NA)
   tables <- lapply(outcomes[!failed], function(outcome) outcome$value$effects)
-  text <- function(name) {
-    vapply(
-      outcomes, function(x) if (length(x[[name]])) paste(x[[name]], collapse = " ") else NA_character_, ""
-    )
+  text <- function(items, name) {
+    joined <- function(item) if (length(item[[name]])) paste(item[[name]], collapse = " ") else NA_character_
+    vapply(items, joined, "")
   }
+  values <- lapply(outcomes, `[[`, "value")
+  number <- function(name, none) vapply(values, function(value) value[[name]] %||% none, none)
   traits <- data.frame(
-    trait = names, nobs = NA_integer_, n.selected = NA_integer_, error = text("error"),
-    warning = text("warnings"),
-    row.names = NULL
+    trait = names, nobs = number("nobs", NA_integer_), n.selected = NA_integer_,
+    error = text(outcomes, "error"), warning = text(outcomes, "warnings"),
+    var.explained = number("var.explained", NA_real_), note = text(values, "notes"), row.names = NULL
   )
-  traits$nobs[!failed] <- vapply(outcomes[!failed], function(outcome) outcome$value$nobs, 0L)
   traits$n.selected[!failed] <- vapply(tables, nrow, 0L)
   if (all(failed)) fail("No trait could be mapped. The first error was: {traits$error[1]}")
   if (any(failed)) {
@@ -176,6 +215,6 @@ traits_result <- function(outcomes, names, study) {
   }
   structure(class = "qb.traits", list(
     format = fit_format, effects = stack_effects(tables, "trait", names[!failed]), traits = traits,
-    loci = study$layout$loci
+    loci = study$layout$loci, notes = study$notes, transform = transform
   ))
 }

@@ -19,7 +19,13 @@
 #'
 #' The X chromosome follows R/qtl. Females, females of the reverse cross and males each have two
 #' genotypes and their own contrast (`a.female`, `a.reverse`, `a.male`), the effect of one more
-#' allele of the second parent. Sex and cross direction then join the covariates.
+#' allele of the second parent. Sex and cross direction then join the covariates, and the X chromosome has
+#' no interaction with sex, which its contrasts already are. Sex is read from the phenotype `sex`, as f and m,
+#' female and male, 0 and 1, or FALSE and TRUE. The codes 1 and 2 are read as female and male, with a warning.
+#' Where sexes differ, an individual whose sex is unknown is dropped.
+#'
+#' No column that repeats another is offered to a model: of markers with the same genotypes one stands for
+#' all, and a marker that is also a covariate is left out.
 #'
 #' @section Parallel work:
 #' Chains, permutations, traits and folds use `threads` cores of this machine. Folds, and traits with
@@ -38,9 +44,17 @@
 #' @useDynLib qtlbayes, .registration = TRUE
 #' @importFrom qtl calc.genoprob
 #' @importFrom stats add1 anova coef confint drop1 extractAIC fitted gaussian glm.control hatvalues
-#' @importFrom stats influence logLik nobs predict profile residuals sigma update vcov
+#' @importFrom methods setOldClass
+#' @importFrom stats dfbeta dfbetas influence logLik nobs predict profile residuals sigma update vcov
 #' @keywords internal
 "_PACKAGE"
 
 # The version of the layout of a fit. Raising it needs a migration for saved fits.
 fit_format <- 1L
+
+# S4 methods for `glm`, such as that of `arm::sim()`, apply only to classes that are registered.
+.onLoad <- function(libname, pkgname) {
+  for (classes in list(c("bglm", "glm", "lm"), c("qb.glm", "bglm", "glm", "lm"))) {
+    setOldClass(classes, where = asNamespace(pkgname))
+  }
+}

@@ -48,17 +48,6 @@ read_phenotypes <- function(part, options) {
   stats::setNames(lapply(seq_along(part$names), column), part$names)
 }
 
-# R/qtl takes everyone for female if it cannot read sex, which would misread the X chromosome.
-check_sex <- function(pheno) {
-  sex <- pheno[tolower(names(pheno)) == "sex"]
-  values <- tolower(stats::na.omit(unique(unlist(lapply(sex, as.character)))))
-  if (!all(values %in% 0:1) && (!all(grepl("^[fm]", values)) || anyDuplicated(substr(values, 1, 1)))) {
-    fail(
-      "Sex has the values {some_of(values)}. For the X chromosome, code it as f and m, or 0 (female) and 1."
-    )
-  }
-}
-
 placeholder_notes <- function(pheno) {
   holds <- vapply(pheno, function(x) is.numeric(x) && any(x %in% c(-99, -999, -9999)), NA)
   if (any(holds)) {
@@ -66,4 +55,11 @@ placeholder_notes <- function(pheno) {
       "Kept -99 or the like in %s; if it means missing, add it to `na.strings`.", some_of(names(pheno)[holds])
     )
   }
+}
+
+# R/qtl builds the X chromosome from sex, and takes everyone for female if it cannot read that. A wrong
+# guess would lose genotypes for good, so 1 and 2, which may be either way round, are refused.
+check_sex <- function(pheno) {
+  sex <- structural_phenotype(pheno, "sex")
+  invisible(sex_codes(sex, one_two = FALSE))
 }

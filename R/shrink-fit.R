@@ -2,7 +2,9 @@
 
 # The fields of a `qb.shrink` fit.
 fit_shrinkage <- function(problem, settings, control) {
-  if (settings$moving) return(fit_moving(problem, settings, control))
+  if (settings$moving) {
+    return(with_shrinkage_notes(fit_moving(problem, settings, control), problem, control$verbose))
+  }
   target <- shrink_target(problem, settings$trait)
   if (settings$prior == "ssvs") settings <- with_mixture_defaults(settings, problem)
   raw <- if (settings$method == "mcmc") {
@@ -12,7 +14,17 @@ fit_shrinkage <- function(problem, settings, control) {
   }
   if (isTRUE(settings$n.draws > 0)) raw <- impute_shrinkage(problem, target, raw, settings, control)
   fit <- shrink_fields(problem, target, raw, settings, control)
-  for (note in fit$notes) caution("{note}")
+  with_shrinkage_notes(fit, problem, control$verbose)
+}
+
+# Gives the fit's warnings, and checks its residuals.
+with_shrinkage_notes <- function(fit, problem, verbose) {
+  sampled <- fit$settings$moving
+  shape <- if (fit$settings$trait == "normal") residual_note(problem, fit$residuals, sampled)
+  warnings <- c(shrinkage_warnings(fit, length(problem$y)), if (sampled) shape)
+  for (text in warnings) caution("{text}")
+  if (!sampled) tell(shape, verbose)
+  fit$notes <- union(warnings, shape)
   fit
 }
 
@@ -70,17 +82,18 @@ shrink_fields <- function(problem, target, raw, settings, control) {
   }
   fit$selected <- rows_of(terms, chosen)
   described <- raw[["described"]] %||% describe_terms(problem, fit$selected, target["y"], control)$described
+  variance <- shrink_variance(fit, problem)
   fit$qtl <- effects_table(
-    problem, fit$selected, rows_of(estimates, chosen), described, sqrt(shrink_variance(fit, problem)),
+    problem, fit$selected, rows_of(estimates, chosen), described, sqrt(variance),
     unname(fit[["inclusion"]][chosen]) %||% NA_real_
   )
-  fit$notes <- shrinkage_warnings(fit, length(target$y))
+  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, variance)
   fit
 }
 
 # `link` is the fitted value of the trait, or of its liability.
 with_fitted_values <- function(fit, problem, link) {
-  fit$fitted.values <- by_individual(shrink_response(fit, link), problem)
+  fit$fitted.values <- by_individual(shrink_response(fit, link, problem), problem)
   fit$residuals <- problem$y - fit$fitted.values
   fit
 }
@@ -146,15 +159,15 @@ draws_array <- function(chains, count, names, scale, shift) {
 shrinkage_warnings <- function(fit, n) {
   settings <- fit$settings
   c(
-    if (isFALSE(fit$converged)) {
+    if (isFALSE(fit[["converged"]])) {
       sprintf(
         "The variational fit did not converge in %s. Raise `max.iter`%s.",
         count_of(settings$max.iter, "sweep"),
         if (settings$algorithm == "published") ", or use `algorithm = \"robust\"`" else ""
       )
     },
-    if (settings$prior == "bas" && settings$algorithm == "published" && length(fit$mean) >= n &&
-          (nrow(fit$qtl) > n / 10 || fit$sigma < 0.1 * safe_sd(fit$fitted.values))) {
+    if (settings$prior == "bas" && settings$algorithm == "published" && !settings$moving &&
+          length(fit$mean) >= n && (nrow(fit$qtl) > n / 10 || fit$sigma < 0.1 * safe_sd(fit$fitted.values))) {
       paste(
         "With more effects than individuals, the BAS prior drives the residual variance towards",
         "zero, and many selected effects are false. Use `prior = \"ebl\"` or `algorithm = \"robust\"`."

@@ -43,14 +43,18 @@ shrink_link <- function(fit, problem) {
   drop(cbind(1, problem$covariates$x) %*% fit$fixed$mean) + genetic_values(problem, fit$terms, fit$mean)
 }
 
-shrink_response <- function(fit, link) {
-  if (fit$settings$trait == "normal") link else expected_class(matrix(link), t(c(0, fit$cuts)))
+shrink_response <- function(fit, link, problem) {
+  if (fit$settings$trait == "normal") return(link)
+  expected_class(matrix(link), t(c(0, fit$cuts)), problem[["class_values"]])
 }
+
+#' @export
+trait_variance.qb.shrink <- function(fit) shrink_variance(fit, fit$problem)
 
 #' @export
 predict_problem.qb.shrink <- function(fit, problem, type) {
   link <- shrink_link(fit, problem)
-  if (type == "link") link else shrink_response(fit, link)
+  if (type == "link") link else shrink_response(fit, link, problem)
 }
 
 #' @export

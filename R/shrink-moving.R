@@ -20,7 +20,9 @@ fit_moving <- function(problem, settings, control) {
     sigma = sqrt(mean(draws$envvar)), cuts = colMeans(draws$cuts)
   )
   fit <- with_fitted_values(fit, problem, shrink_link(fit, problem))
-  fit[c("selected", "qtl")] <- moving_qtl(problem, samples, shrink_variance(fit, problem))
+  variance <- shrink_variance(fit, problem)
+  fit[c("selected", "qtl")] <- moving_qtl(problem, samples, variance)
+  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, variance)
   fit$draws <- array(
     cbind(draws$fixed, nearby_effects(problem, samples, fit$selected), sqrt(draws$envvar)),
     c(settings$n.iter, settings$n.chains, nrow(fit$fixed) + nrow(fit$qtl) + 1),

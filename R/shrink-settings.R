@@ -22,9 +22,9 @@ shrink_choices <- function(arguments) {
     check_choice(arguments[[name]] %||% shrink_default(name), shrink_default(name), name)
   }
   choices <- sapply(c("prior", "method", "algorithm", "trait"), choose, simplify = FALSE)
-  choices$moving <- check_flag(arguments$moving %||% FALSE, "moving")
+  choices$moving <- check_flag(arguments[["moving"]] %||% FALSE, "moving")
   if (choices$prior == "ssvs" || choices$moving) {
-    if (!is.null(arguments$method) && choices$method == "vb") {
+    if (!is.null(arguments[["method"]]) && choices$method == "vb") {
       fail("SSVS and moving loci have no variational form. Set {.arg method} to \"mcmc\".")
     }
     choices$method <- "mcmc"
@@ -33,15 +33,15 @@ shrink_choices <- function(arguments) {
 }
 
 check_moving <- function(arguments, prior) {
-  if (prior == "ssvs" || check_flag(arguments$epistasis %||% FALSE, "epistasis") ||
-    !is.null(arguments$intcov)) {
+  if (prior == "ssvs" || check_flag(arguments[["epistasis"]] %||% FALSE, "epistasis") ||
+        !all(as.character(c(arguments[["intcov"]], recursive = TRUE)) %in% c("0", "FALSE"))) {
     fail(
       "{.arg moving} loci have main effects only, under the EBL, BL or BAS prior. Leave out SSVS,",
       "{.arg epistasis} and {.arg intcov}, or use `qb.mcmc()`, whose QTL move and interact."
     )
   }
   if (!is.null(arguments$n.loci)) {
-    if (!length(arguments$n.loci)) check_count(arguments$n.loci, arg = "n.loci")
+    if (!length(arguments$n.loci) || is.list(arguments$n.loci)) check_count(arguments$n.loci, arg = "n.loci")
     unname(vapply(arguments$n.loci, check_count, 0L, most = 200, arg = "n.loci"))
   }
 }
@@ -95,15 +95,16 @@ shrink_settings <- function(arguments) {
     check_schedule(value("n.iter"), value("n.thin"), value("n.burnin"), value("n.chains"))
   )
   settings <- c(settings, all[setdiff(names(all), out_of_scope(shrink_scopes, settings))])
-  check_seed(arguments$seed)
-  if (settings$method == "mcmc" || isTRUE(settings$n.draws > 0)) settings$seed <- draw_seed(arguments$seed)
+  settings$transform <- check_transform(arguments[["transform"]], settings$trait == "normal")
+  check_seed(arguments[["seed"]])
+  if (settings$method == "mcmc" || isTRUE(settings$n.draws > 0)) settings$seed <- draw_seed(arguments[["seed"]])
   settings
 }
 
 #' @export
 kept_arguments.qb.shrink <- function(fit, changes) {
   arguments <- fit$arguments
-  if (identical(changes$prior, "ssvs") || isTRUE(changes$moving)) arguments$method <- NULL
+  if (identical(changes[["prior"]], "ssvs") || isTRUE(changes[["moving"]])) arguments[["method"]] <- NULL
   if ("y" %in% names(changes)) arguments$pheno.col <- NULL
   unused <- out_of_scope(shrink_scopes, shrink_choices(utils::modifyList(arguments, changes)))
   arguments[setdiff(names(arguments), unused)]

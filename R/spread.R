@@ -79,6 +79,7 @@ run_core_jobs <- function(jobs, routine, problem, settings, task = NULL, steps =
 }
 
 # The `value` of `code`, or its `error`, and its `warnings`: conditions do not cross processes.
+# An error is `lasting` if the data caused it, so that another try would only repeat it.
 outcome_of <- function(code) {
   warnings <- character()
   keep <- function(warning) {
@@ -87,7 +88,10 @@ outcome_of <- function(code) {
   }
   outcome <- tryCatch(
     list(value = withCallingHandlers(code, warning = keep)),
-    error = function(error) list(error = conditionMessage(error))
+    error = function(error) {
+      lasting <- inherits(error, "qtlbayes_error") && !inherits(error, "qtlbayes_passing")
+      list(error = conditionMessage(error), lasting = lasting)
+    }
   )
   c(outcome, list(warnings = warnings))
 }

@@ -1,7 +1,8 @@
 #' Table and plot of a hierarchical GLM's coefficients
 #'
 #' `summary.bh` gives a compact table, with odds ratios for a logistic model. `plot.bh` draws each
-#' coefficient with two standard errors either side. P-values are from the normal distribution.
+#' coefficient with two standard errors either side. P-values are those of `summary`: from the t
+#' distribution where the dispersion is estimated, and otherwise from the normal.
 #'
 #' @param object,x A fit from [bglm()], [qb.glm()] or [glm()].
 #' @param digits An integer: decimals, and significant digits of P-values.
@@ -31,7 +32,7 @@
 summary.bh <- function(object, digits = 3, ...) {
   check_no_dots(...)
   check_count(digits)
-  table <- normal_tests(object)
+  table <- coefficient_tests(object)
   if (object$family$family == "binomial" && object$family$link == "logit") {
     odds <- exp(table[, 1] + outer(table[, 2], c("exp(coef)" = 0, lower.95 = -2, upper.95 = 2)))
     table <- cbind(table[, 1:2, drop = FALSE], odds, table[, 3, drop = FALSE])
@@ -44,10 +45,9 @@ check_glm <- function(object) {
   if (!inherits(object, "glm")) fail("{.arg object} must be a fit from `bglm()`, not {shown(object)}.")
 }
 
-normal_tests <- function(object) {
+coefficient_tests <- function(object) {
   check_glm(object)
-  table <- summary(object)$coefficients[, 1:3, drop = FALSE]
-  table[, 3] <- 2 * stats::pnorm(-abs(table[, 3]))
+  table <- summary(object)$coefficients[, c(1, 2, 4), drop = FALSE]
   `colnames<-`(table, c("coef", "se(coef)", "pvalue"))
 }
 
@@ -61,7 +61,7 @@ plot.bh <- function(x = NULL, coefs, sds = NULL, pvalues = NULL, vars.rm = NULL,
                     object = x) {
   check_no_dots(...)
   if (!is.null(object)) {
-    tests <- normal_tests(object)
+    tests <- coefficient_tests(object)
     coefs <- stats::setNames(tests[, 1], rownames(tests))
     sds <- tests[, 2]
     pvalues <- tests[, 3]

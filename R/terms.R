@@ -59,6 +59,27 @@ term_key <- function(problem, terms) {
   row * count + ifelse(paired, terms$column2, terms$column)
 }
 
+# The X group of each genetic column; NA for a column of everyone.
+column_groups <- function(layout) {
+  groups <- lapply(layout$contrasts, function(x) x[["groups"]] %||% rep(NA_integer_, length(x$scale)))
+  unlist(if (is.null(layout$chr)) rep(groups, nrow(layout$loci)) else groups[layout$loci$chr], use.names = FALSE)
+}
+
+# The product of X contrasts of two groups is zero.
+groups_overlap <- function(problem, pairs) {
+  group <- column_groups(problem$layout)
+  !(group[pairs$column] != group[pairs$column2]) %in% TRUE
+}
+
+# The product of an X contrast with a covariate that is constant in its group repeats the contrast.
+varies_in_group <- function(problem, terms) {
+  group <- column_groups(problem$layout)[terms$column]
+  constant <- problem$covariates[["constant_groups"]]
+  varies <- rep(TRUE, nrow(terms))
+  for (e in seq_along(constant)) varies[terms$covariate == e & group %in% constant[[e]]] <- FALSE
+  varies
+}
+
 most_listed_pairs <- 2e6
 
 # Every effect of a problem, in order. Of more than `most_listed_pairs` pairs, only those in `fitted`.
@@ -69,18 +90,42 @@ all_terms <- function(problem, fitted = new_terms()) {
   if (problem$epistasis && choose(length(columns), 2) <= most_listed_pairs) {
     later <- length(columns) - columns
     pairs <- new_terms(rep(columns, later), sequence(later, columns + 1L))
-    pairs <- rows_of(pairs, locus[pairs$column] != locus[pairs$column2])
+    pairs <- rows_of(pairs, locus[pairs$column] != locus[pairs$column2] & groups_overlap(problem, pairs))
   }
   covariates <- seq_along(problem$covariates$interacting)
   environment <- new_terms(rep(columns, length(covariates)), 0L, rep(covariates, each = length(columns)))
+  environment <- rows_of(environment, varies_in_group(problem, environment))
   list2DF(Map(c, new_terms(columns), pairs, environment))
 }
 
-# The columns of terms, on the contrasts that are reported.
-term_columns <- function(problem, terms) {
-  values <- run_core("term_values", core_problem(problem), list(terms = terms))$values
-  x <- matrix(values, length(problem$rows), nrow(terms), dimnames = list(NULL, term_names(problem, terms)))
-  x / rep(term_scale(problem, terms), each = nrow(x))
+# The expectation of one genetic column for the problem's individuals, on the contrast that is reported.
+contrast_column <- function(problem, column) {
+  layout <- problem$layout
+  if (!is_cross_problem(problem)) {
+    return(problem$data$x[problem$rows, column] - layout$columns$centre[column])
+  }
+  locus <- layout$columns$locus[column]
+  chr <- layout$loci$chr[locus]
+  prob <- problem$prob[[chr]][problem$rows, locus - match(chr, layout$loci$chr) + 1, ]
+  group <- problem$group[problem$rows] %||% rep(1L, length(problem$rows))
+  codes <- layout$contrasts[[chr]]$codes[group, , column - match(locus, layout$columns$locus) + 1]
+  rowSums(matrix(prob * codes, length(problem$rows)))
+}
+
+# The columns of a few terms, on the contrasts that are reported. `contrast(column)` gives one genetic column.
+term_columns <- function(problem, terms, contrast = NULL) {
+  if (is.null(contrast)) {
+    if (nrow(terms)) problem <- with_prob(problem)
+    contrast <- function(column) contrast_column(problem, column)
+  }
+  covariates <- problem$covariates
+  centred <- t(t(covariates$x) - covariates$centre)[, covariates$interacting, drop = FALSE]
+  product <- function(column, column2, covariate) {
+    partner <- if (column2 > 0) contrast(column2) else if (covariate > 0) centred[, covariate] else 1
+    contrast(column) * partner
+  }
+  values <- unlist(Map(product, terms$column, terms$column2, terms$covariate), use.names = FALSE)
+  matrix(as.numeric(values), length(problem$rows), nrow(terms), FALSE, list(NULL, term_names(problem, terms)))
 }
 
 # What the effects `estimate` of `terms` add to each individual's trait; with `runs`, a column for

@@ -130,7 +130,7 @@ check_trait_values <- function(y, label, rows) {
     sprintf(
       paste(
         "Individual %d is an extreme outlier (%s): it alone holds %.0f%% of the trait's variance,",
-        "and may hide QTL or make false ones. Check it, or map ranks with qtl::nqrank()."
+        "and may hide QTL or make false ones. Check it, or use `transform = \"rank\"`."
       ),
       rows[which.max(share)], format(y[which.max(share)]), 100 * max(share)
     )

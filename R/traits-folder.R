@@ -8,43 +8,74 @@ save_atomically <- function(object, file) {
   if (!file.rename(partial, file)) fail("Could not write {.val {file}}; check that {.arg dir} is writable.")
 }
 
-batch_file <- function(dir, number) if (!is.null(dir)) file.path(dir, sprintf("batch-%06d.rds", number))
-
-# A batch that is absent or damaged is NULL, and is fitted again.
-read_batch <- function(file) {
-  if (!is.null(file) && file.exists(file)) {
-    tryCatch(suppressWarnings(readRDS(file)), error = function(error) NULL)
-  }
+# A file that is absent or damaged is NULL.
+read_saved <- function(file) {
+  if (file.exists(file)) tryCatch(suppressWarnings(readRDS(file)), error = function(error) NULL)
 }
 
-# Functions are left out, since the bytes of a family's differ from one session to the next.
-fingerprint <- function(inputs) {
+# Where a batch is saved, and the `stamp` that ties it to its run and its place there.
+batch_file <- function(folder, number) {
+  if (is.null(folder$dir)) return(NULL)
+  list(
+    path = file.path(folder$dir, sprintf("batch-%06d.rds", number)),
+    stamp = c(folder$identity, list(seed = folder$seed, number = number))
+  )
+}
+
+save_batch <- function(outcomes, file) save_atomically(list(stamp = file$stamp, outcomes = outcomes), file$path)
+
+# The `count` outcomes that a batch's file holds. All are NULL if it is absent, damaged or from another run.
+read_batch <- function(file, folder, count) {
+  saved <- if (!is.null(file)) read_saved(file$path)
+  if (is.list(saved) && identical(saved[["stamp"]], file$stamp)) return(saved$outcomes)
+  # The first release saved the outcomes alone.
+  unstamped <- folder$unverified && is.list(saved) && length(saved) == count && is.null(saved[["stamp"]])
+  if (unstamped) unname(saved) else vector("list", count)
+}
+
+# An outcome is final if it has a result, or an error that another try would only repeat.
+is_final <- function(outcomes) {
+  vapply(outcomes, function(x) !is.null(x) && (is.null(x[["error"]]) || isTRUE(x[["lasting"]])), NA)
+}
+
+# The first release's fingerprint, which missed attributes such as the type of a cross.
+first_release_fingerprint <- function(inputs) {
   plain <- function(x) if (is.function(x) || is.language(x)) NULL else if (is.list(x)) lapply(x, plain) else x
-  file <- withr::local_tempfile()
-  # The second format of serialisation holds nothing of the session but R's version, in its first 14 bytes.
-  writeBin(serialize(plain(inputs), NULL, version = 2)[-(1:14)], file)
-  unname(tools::md5sum(file))
+  checksum(plain(inputs))
 }
 
-# The folder's path and the run's seed: the one it was started with, or one from `new_seed()`.
-open_folder <- function(dir, inputs, new_seed) {
-  if (is.null(dir)) return(list(dir = NULL, seed = new_seed()))
+# The folder's path, the run's `identity`, its seed (the one it was started with, or one from `new_seed()`),
+# and whether it is an `unverified` one of the first release. Fingerprints are taken only if needed.
+open_folder <- function(dir, identity, new_seed, first_release) {
+  if (is.null(dir)) return(list(dir = NULL, seed = new_seed(), unverified = FALSE))
   if (!is.character(dir) || length(dir) != 1 || is.na(dir)) fail("{.arg dir} must be the name of a folder.")
   dir.create(dir, showWarnings = FALSE, recursive = TRUE)
   if (!dir.exists(dir) || file.access(dir, 2) != 0) {
     fail("{.arg dir} cannot be written at {.val {dir}}. Choose another.")
   }
   file <- file.path(dir, "manifest.rds")
-  run <- list(format = fit_format, fingerprint = fingerprint(inputs))
-  manifest <- read_batch(file)
+  manifest <- read_saved(file)
   if (is.null(manifest) && !length(list.files(dir, "^(batch-.*|manifest)\\.rds$"))) {
-    manifest <- c(run, seed = new_seed())
+    manifest <- c(list(format = fit_format), identity, list(seed = new_seed()))
     save_atomically(manifest, file)
   }
-  if (!is.list(manifest) || !identical(manifest[names(run)], run)) {
+  unverified <- is.list(manifest) && is.null(manifest[["version"]])
+  expected <- if (unverified) first_release else identity$fingerprint
+  if (!is.list(manifest) || !identical(manifest[["fingerprint"]], expected)) {
     fail(
       "{.arg dir} holds a run with different data or settings. Repeat that call exactly, or use a new folder."
     )
   }
-  list(dir = normalizePath(dir), seed = manifest$seed)
+  if (unverified) {
+    caution(
+      "{.arg dir} was written by an earlier version, which did not record the cross's type or stamp its",
+      "batches, so they cannot be verified. They are used as they are; take a new folder to be sure."
+    )
+  } else if (!identical(manifest$version, identity$version)) {
+    fail(
+      "{.arg dir} holds a run of qtlbayes {manifest$version}, whose results may differ from this version's.",
+      "Finish it with that version, or use a new folder."
+    )
+  }
+  list(dir = normalizePath(dir), identity = identity, seed = manifest$seed, unverified = unverified)
 }

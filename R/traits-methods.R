@@ -14,7 +14,7 @@ print.qb.traits <- function(x, ...) {
   traits <- x$traits
   failed <- which(!is.na(traits$error))
   writeLines(sprintf(
-    "%s: %s in %d of them%s", count_of(nrow(traits), "trait"), count_of(nrow(x$effects), "effect"),
+    "%s%s: %s in %d of them%s", count_of(nrow(traits), "trait"), transform_label(x), count_of(nrow(x$effects), "effect"),
     sum(traits$n.selected > 0, na.rm = TRUE),
     if (length(failed)) sprintf("; %d failed", length(failed)) else ""
   ))
@@ -22,8 +22,21 @@ print.qb.traits <- function(x, ...) {
   counts <- counts[order(-counts$traits), ]
   top <- utils::head(counts[!duplicated(counts$chr) & counts$traits > 1, ], 5)
   print_section("Most traits with a QTL within 5 cM", top, digits = 3, row.names = FALSE)
-  print_notes(utils::head(paste0(traits$trait, ": ", traits$error)[failed], 3))
+  errors <- utils::head(paste0(traits$trait, ": ", traits$error)[failed], 3)
+  print_notes(c(x[["notes"]], noted_traits_line(x), errors))
   invisible(x)
+}
+
+transform_label <- function(x) {
+  if ((x[["transform"]] %||% "none") == "none") "" else sprintf(" (%s transform)", x$transform)
+}
+
+# Names the traits that have notes of their own, beyond those on the cross.
+noted_traits_line <- function(x) {
+  noted <- x$traits$trait[!x$traits[["note"]] %in% c(NA, paste(x[["notes"]], collapse = " "))]
+  if (length(noted)) {
+    sprintf("There are notes on %s (%s); see `summary()`.", count_of(length(noted), "trait"), some_of(noted))
+  }
 }
 
 # Both loci of each effect.
@@ -62,7 +75,10 @@ plot.qb.traits <- function(x, chr = NULL, window = 10, ...) {
   graphics::layout(matrix(1:2), heights = c(1, 2.6))
   left <- if (few) max(4, min(12, 0.33 * max(nchar(names, "width")) + 1)) else 4
   graphics::par(mar = c(1.5, left, 1, 1))
-  draw_curves(counts, "traits", chr, list(ylab = "Traits", xlab = "", ylim = c(0, max(1, counts$traits))))
+  draw_curves(counts, "traits", chr, list(
+    ylab = "Traits", xlab = "", ylim = c(0, max(1, counts$traits)), main = trimws(transform_label(x)),
+    cex.main = 0.8
+  ))
   graphics::par(mar = c(4, left, 1.5, 1))
   open_genome_plot(
     axis,

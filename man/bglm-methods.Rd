@@ -14,6 +14,8 @@
 \alias{sigma.bglm}
 \alias{hatvalues.bglm}
 \alias{influence.bglm}
+\alias{dfbeta.bglm}
+\alias{dfbetas.bglm}
 \alias{profile.bglm}
 \alias{tidy.bglm}
 \alias{glance.bglm}
@@ -54,7 +56,11 @@
 
 \method{hatvalues}{bglm}(model, ...)
 
-\method{influence}{bglm}(model, ...)
+\method{influence}{bglm}(model, do.coef = TRUE, ...)
+
+\method{dfbeta}{bglm}(model, infl = influence(model), ...)
+
+\method{dfbetas}{bglm}(model, infl = influence(model), ...)
 
 \method{profile}{bglm}(fitted, ...)
 
@@ -91,6 +97,10 @@
 
 \item{se.fit, conf.int, exponentiate}{Logical: add standard errors; add intervals; report \code{exp} of
 estimates and intervals?}
+
+\item{do.coef}{Logical: also give the change in the coefficients when each observation is left out?}
+
+\item{infl}{A list from \code{influence()}. Give it also to \code{\link[=dffits]{dffits()}} and \code{\link[=covratio]{covratio()}}, which are not generic.}
 }
 \value{
 What the method of \code{glm} returns.

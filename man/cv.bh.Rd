@@ -23,7 +23,8 @@ repeat. It overrides \code{nfolds} and \code{ncv}.}
 
 \item{new.x}{A data frame or matrix of new predictors.}
 
-\item{new.y}{The response for \code{new.x}: a numeric vector, or anything that the family takes.}
+\item{new.y}{The response for \code{new.x}: a numeric vector, or anything that the family takes. A factor
+or text is coded by the levels that the fit's response had.}
 
 \item{new.offset}{A numeric vector: the offset for \code{new.x}, in place of the model's own.}
 }
@@ -36,6 +37,10 @@ and standard deviation if repeated), \code{y.obs}, the predictions \code{lp} and
 \description{
 \code{measure.bh} measures a fit on its own data or on new data. \code{cv.bh} refits it with each fold
 left out and measures the predictions for that fold.
+}
+\details{
+As in BhGLM, no measure uses the fit's \code{weights}: each observation counts once. The exception is a
+binomial response of proportions, whose weights are numbers of trials; there every measure counts trials.
 }
 \examples{
 fit <- bglm(mpg ~ ., data = mtcars, prior = De(0, 0.05))

@@ -20,7 +20,8 @@
 \item{...}{Not used.}
 }
 \value{
-\code{summary} returns a list with the \code{effects} of \code{\link[=qb.effects]{qb.effects()}}, the \code{fixed} coefficients,
+\code{summary} returns a list with the \code{effects} of \code{\link[=qb.effects]{qb.effects()}}, the share of the variance
+that they explain together as \code{var.explained}, the \code{fixed} coefficients,
 the row of \code{\link[=glance]{glance()}} as \code{measures}, the \code{diagnostics} of the chains, and \code{notes} on the data.
 }
 \description{

@@ -58,7 +58,8 @@ against its prediction.
 }
 \description{
 Refits with each fold's trait hidden, so that all selection is done again, and predicts that fold. With
-a \code{grid}, it does so on the same folds for every combination of settings.
+a \code{grid}, it does so on the same folds for every combination of settings. Folds keep the fit's classes,
+map and \code{transform}, and errors are on the scale of that transform.
 }
 \examples{
 data(hyper)

@@ -13,7 +13,8 @@ qb.data(
   rancov = c(0),
   boxcox = FALSE,
   standardize = FALSE,
-  ...
+  ...,
+  transform = c("none", "log", "sqrt", "rank")
 )
 }
 \arguments{
@@ -40,6 +41,9 @@ factor becomes indicators of all its levels but the first.}
 depend on this, only the units of their effects.}
 
 \item{...}{Not used.}
+
+\item{transform}{A string: map the trait as it is (\code{"none"}), its \code{"log"}, its \code{"sqrt"}, or the normal
+scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}
 }
 \value{
 A list for the \code{data} of \code{\link[=qb.mcmc]{qb.mcmc()}}. \code{yvalue} is the trait as it will be mapped, and

@@ -32,13 +32,18 @@ A data frame with one row for each selected genetic effect, and no rows if there
    \code{estimate}, \code{std.error} \tab the effect and its posterior standard deviation \cr
    \code{conf.low}, \code{conf.high} \tab its 95\% interval \cr
    \code{marker}, \code{marker2} \tab the nearest markers \cr
-   \code{pos.low}, \code{pos.high}, \code{pos2.low}, \code{pos2.high} \tab intervals for the positions: 1.5-LOD support, or 95\% \cr
-   of the posterior where positions are sampled \tab  \cr
-   \code{var.explained} \tab the share of the trait's variance that the effect would explain alone \cr
+   \code{pos.low}, \code{pos.high}, \code{pos2.low}, \code{pos2.high} \tab intervals for the positions \cr
+   \code{var.explained} \tab the variance of what this effect adds to the individuals, as a share of the trait's \cr
    \code{lod}, \code{p.value} \tab the evidence for the effect given the other selected ones \cr
    \code{probability} \tab its posterior probability of inclusion, where the model has one \cr
 }
 
+
+A position's interval is its 1.5-LOD support, or holds 95\% of the posterior where positions are sampled.
+
+\code{var.explained} is the squared estimate times the variance of the effect's column. It is not what the
+locus would explain alone, since the estimate is shrunk and allows for the other effects. Where effects
+are correlated the shares do not add up to the model's total, which \code{print}, \code{summary} and \code{\link[=glance]{glance()}} give.
 
 The P-values are for one test at a chosen place. They do not allow for the search of the genome.
 }

@@ -21,7 +21,7 @@
 
 \method{nobs}{qb.fit}(object, ...)
 
-\method{predict}{qb.fit}(object, newdata = NULL, type = c("response", "link"), ...)
+\method{predict}{qb.fit}(object, newdata = NULL, type = c("response", "link", "measured"), ...)
 
 \method{update}{qb.fit}(object, ...)
 }
@@ -39,7 +39,9 @@ to a matrix, a matrix or data frame with its columns and covariates. By default,
 individuals that were used.}
 
 \item{type}{A string. For a binary or ordinal trait, \code{"response"} is the expected class, counted
-from 0 (so a probability if there are two), and \code{"link"} is the liability. Otherwise they agree.}
+from 0 (so a probability if there are two), and \code{"link"} is the liability. Otherwise they agree.
+Both are on the scale of the fit's \code{transform}, as are fitted values and residuals; \code{"measured"}
+undoes the transform, and so predicts the median of the trait as it was measured.}
 }
 \value{
 \code{fitted}, \code{residuals} and \code{predict} return a vector named by the individuals' numbers.

@@ -47,8 +47,8 @@ misleads when the cross is selectively genotyped.}
 
 \item{verbose}{Logical: show progress and notes on the data? The notes are kept either way.}
 
-\item{...}{Arguments of \code{\link[=qb.data]{qb.data()}} and \code{\link[=qb.model]{qb.model()}}, such as \code{pheno.col}, \code{trait}, \code{fixcov} and
-\code{epistasis}.}
+\item{...}{Arguments of \code{\link[=qb.data]{qb.data()}} and \code{\link[=qb.model]{qb.model()}}, such as \code{pheno.col}, \code{trait}, \code{transform},
+\code{fixcov} and \code{epistasis}.}
 
 \item{algorithm}{A string: how indicators are updated. \code{"M-H"} proposes each from its prior;
 \code{"Gibbs"} draws each from its conditional, which is slower but mixes better for each iteration.
@@ -89,6 +89,9 @@ An iteration draws the effects and variances, then each QTL's genotypes and posi
 indicators of all possible effects. QTL move by one or two steps, along their whole chromosome,
 and, with their effects integrated out, to anywhere in the genome. Interacting pairs are also proposed
 where a quick search of the data points, which speeds mixing and leaves the posterior as it is.
+
+Sampled genotypes and interactions can fit the skew of a trait that is not normal, and so give false QTL.
+The fit warns when its residuals are far from normal; \code{transform} is the usual cure.
 
 On the X chromosome a QTL has one additive indicator, which switches an effect for each sex and
 cross direction. \code{\link[=qb.get]{qb.get()}} shows their mean.

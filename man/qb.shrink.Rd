@@ -17,6 +17,7 @@ qb.shrink(
   intcov = NULL,
   chr = NULL,
   step = NULL,
+  transform = c("none", "log", "sqrt", "rank"),
   global.prior = c(1, 1e-04),
   local.prior = c(1, 1e-04),
   spike = NULL,
@@ -69,8 +70,12 @@ or 1 for each of \code{fixcov} does the same.}
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}
 
-\item{step}{A number: the spacing in cM of pseudomarkers between the markers. By default the
-genotype probabilities in the cross are used, and if it has none, those at the markers.}
+\item{step}{A number: the spacing in cM of pseudomarkers between the markers. By default the grid is
+that of the genotype probabilities in the cross, and if it has none, the markers. Probabilities are
+always calculated from the genotypes, with the \code{error.prob} and \code{map.function} of any stored ones.}
+
+\item{transform}{A string: map the trait as it is (\code{"none"}), its \code{"log"}, its \code{"sqrt"}, or the normal
+scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}
 
 \item{global.prior, local.prior}{Two positive numbers each: the shape and rate of the gamma priors
 of \eqn{D} and \eqn{h}.}

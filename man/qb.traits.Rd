@@ -34,10 +34,11 @@ data frame with a column for each. By default, all numeric phenotypes but covari
 
 \item{fitter}{The function that fits one trait: \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} or \code{\link[=qb.mcmc]{qb.mcmc()}}.}
 
-\item{...}{Further arguments of the fitter. For \code{plot}, graphical arguments.}
+\item{...}{Further arguments of the fitter, such as \code{fixcov} and \code{transform}. For \code{plot}, graphical arguments.}
 
 \item{dir}{A string: a folder in which each finished batch is saved. The same call then resumes where a
-run stopped. A folder from other data or settings is refused.}
+run stopped. A folder from other data, settings or another version is refused. A trait that failed
+for want of memory or time is tried again.}
 
 \item{batch.size}{An integer: the traits in a batch. The default is 200 for the variational \code{qb.shrink},
 and otherwise 5.}
@@ -58,11 +59,13 @@ and otherwise 5.}
 }
 \value{
 A \code{qb.traits} list. \code{\link[=qb.effects]{qb.effects()}} gives the QTL of all traits, with a first column \code{trait}.
-\verb{$traits}, which \code{summary} returns, has each trait's number of individuals and of effects, and any
-\code{error} or \code{warning}. \code{plot} shows the QTL by trait under the number of traits with a QTL in each window.
+\verb{$traits}, which \code{summary} returns, has each trait's number of individuals and of effects, the share of
+variance that those explain together, and any \code{error}, \code{warning} or \code{note} that its own fit would
+give. \code{plot} shows the QTL by trait under the number of traits with a QTL in each window.
 }
 \description{
-Fits each trait on its own individuals, and keeps its QTL. A trait that fails is reported and costs no
+Fits each trait on its own individuals, with the result that a single fit with that \code{seed} would have, and
+keeps its QTL. A trait that fails is reported and costs no
 other. The variational \code{\link[=qb.shrink]{qb.shrink()}} prepares the genome once for all traits, and is by far the fastest.
 }
 \examples{

@@ -26,7 +26,13 @@ main effect is that at the covariate's mean.
 
 The X chromosome follows R/qtl. Females, females of the reverse cross and males each have two
 genotypes and their own contrast (\code{a.female}, \code{a.reverse}, \code{a.male}), the effect of one more
-allele of the second parent. Sex and cross direction then join the covariates.
+allele of the second parent. Sex and cross direction then join the covariates, and the X chromosome has
+no interaction with sex, which its contrasts already are. Sex is read from the phenotype \code{sex}, as f and m,
+female and male, 0 and 1, or FALSE and TRUE. The codes 1 and 2 are read as female and male, with a warning.
+Where sexes differ, an individual whose sex is unknown is dropped.
+
+No column that repeats another is offered to a model: of markers with the same genotypes one stands for
+all, and a marker that is also a covariate is left out.
 }
 
 \section{Parallel work}{

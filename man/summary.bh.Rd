@@ -75,7 +75,8 @@ of 1 or more picks that many of the largest.}
 }
 \description{
 \code{summary.bh} gives a compact table, with odds ratios for a logistic model. \code{plot.bh} draws each
-coefficient with two standard errors either side. P-values are from the normal distribution.
+coefficient with two standard errors either side. P-values are those of \code{summary}: from the t
+distribution where the dispersion is estimated, and otherwise from the normal.
 }
 \examples{
 fit <- bglm(am ~ wt + qsec + drat, binomial, mtcars)

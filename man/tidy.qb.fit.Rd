@@ -30,7 +30,8 @@ A data frame.
 \item \code{tidy}: a row for the intercept, each covariate and every genetic effect, with the first
 columns of \code{\link[=qb.effects]{qb.effects()}} and \code{selected}. The estimates are those of \code{\link[=coef.qb.fit]{coef.qb.fit()}}.
 \item \code{glance}: one row, with the numbers of individuals, loci and selected effects, the share of
-variance that the fitted values explain, and the engine's own measures of fit and convergence.
+variance that the fitted values explain (\code{r.squared}, which counts the covariates), that of the
+selected effects together (\code{var.explained}), and the engine's own measures of fit and convergence.
 \item \code{augment}: the phenotypes of each individual with \code{.fitted} and, without \code{newdata}, \code{.resid}.
 }
 }

@@ -3,12 +3,12 @@ data(hyper, listeria, package = "qtl", envir = environment())
 # A cross with markers 10 cM apart, a trait `y` of pure noise, and covariates `env` and `batch`.
 null_cross <- function(type = "bc", n = 150, chromosomes = 3, markers = 6, seed = 1, x = FALSE, ...) {
   set.seed(seed)
-  map <- qtl::sim.map(
+  map <- judging_partial_matches(qtl::sim.map(
     rep(10 * (markers - 1), chromosomes), markers,
     include.x = x, eq.spacing = TRUE, sex.sp = type == "4way"
-  )
+  ))
   simulated <- if (type %in% c("dh", "haploid")) "bc" else type
-  cross <- qtl::sim.cross(map, n.ind = n, type = simulated, ...)
+  cross <- judging_partial_matches(qtl::sim.cross(map, n.ind = n, type = simulated, ...))
   class(cross)[1] <- type
   cross$pheno <- data.frame(
     y = stats::rnorm(n), env = stats::rbinom(n, 1, 0.5), batch = factor(sample(c("p", "q", "r"), n, TRUE))
@@ -52,3 +52,22 @@ expect_keeps_par <- function(code) {
 short_run <- function(..., n.iter = 400, seed = 1) {
   qb.mcmc(..., n.iter = n.iter, n.thin = 10, n.burnin = 500, seed = seed, verbose = FALSE)
 }
+
+search_glm <- function(...) qb.glm(..., verbose = FALSE)
+
+# An intercross with both sexes and both directions, and a QTL on its X chromosome in males.
+sexed_cross <- function(n = 200, seed = 1, type = "f2") {
+  cross <- null_cross(type, n = n, seed = seed, x = TRUE)
+  cross$pheno$sex <- rep(0:1, length.out = n)
+  if (type == "f2") cross$pheno$pgm <- rep(0:1, each = 2, length.out = n)
+  cross$pheno$y <- cross$pheno$y + 3 * cross$pheno$sex * additive(cross, "DXM3")
+  cross
+}
+
+with_phenotype <- function(cross, name, change) {
+  cross$pheno[[name]] <- if (is.function(change)) change(cross$pheno[[name]]) else change
+  cross
+}
+
+# One fitter of each engine, quiet and brief.
+engines <- list(shrink = shrink, glm = search_glm, mcmc = short_run)

@@ -50,3 +50,30 @@ test_that("covariates are scaled, coded and filled, with a warning", {
   expect_equal(x, data.frame(a = c(-1, 0, 1, 0), f_v = c(0, 1, 0, 0), f_w = c(0, 0, 1, 0)))
   expect_warning(covariates(cbind(a = 1:3, b = 1)), "Dropped b")
 })
+
+test_that("summary.bh has the P-values of summary", {
+  expect_equal(summary.bh(glm(mpg ~ wt, data = mtcars))["wt", "pvalue"] / 1.29e-10, 1)
+  shrunk <- bglm(mpg ~ wt, data = mtcars)
+  expect_equal(log(plot.bh(shrunk)$p.value), log(unname(coef(summary(shrunk))[, 4])))
+})
+
+test_that("measure.bh codes new data as the fit's were", {
+  cars <- transform(mtcars, b = factor(am, labels = c("no", "yes")))
+  fit <- bglm(b ~ wt, binomial, cars)
+  expect_identical(measure.bh(fit, cars, factor(cars$b, c("yes", "no"))), measure.bh(fit))
+  expect_identical(measure.bh(fit, cars, as.character(cars$b)), measure.bh(fit))
+  expect_error(measure.bh(fit, cars, factor(cars$am)), "levels no, yes")
+  curved <- bglm(mpg ~ poly(wt, 2), data = cars)
+  few <- cars[1:8, ]
+  expect_identical(measure.bh(curved, few, few$mpg, numeric(8)), measure.bh(curved, few, few$mpg))
+})
+
+test_that("no measure uses weights, unless they are numbers of trials", {
+  fit <- bglm(am ~ qsec, binomial, mtcars, weights = carb)
+  expect_identical(measure.bh(fit), measure.bh(fit, mtcars, mtcars$am))
+  cv <- cv.bh(fit, foldid = rep(1:4, 8), verbose = FALSE)
+  expect_equal(cv$measures[["misclassification"]], round(mean((cv$y.fitted > 0.5) != mtcars$am), 3))
+  grouped <- bglm(cbind(gear, carb) ~ wt, binomial, mtcars)
+  squares <- (grouped$y - fitted(grouped))^2
+  expect_equal(measure.bh(grouped)[["mse"]], round(weighted.mean(squares, mtcars$gear + mtcars$carb), 3))
+})

@@ -206,3 +206,25 @@ test_that("fits without residual degrees of freedom are summarised, as by glm", 
   expect_equal(suppressWarnings(coef(summary(fit)))[, 1], coef(glm(y ~ x, data = two)))
   expect_equal(coef(bglm(y ~ 1, data = two[1, ])), coef(glm(y ~ 1, data = two[1, ])))
 })
+
+test_that("the measures of influence are those of glm under a flat prior", {
+  cars <- transform(mtcars, twice = 2 * wt, hp = replace(hp, 3, NA))
+  for (family in list(gaussian, poisson)) {
+    plain <- glm(carb ~ wt + hp, family, cars, na.action = na.exclude)
+    fit <- bglm(carb ~ wt + hp, family, cars, na.action = na.exclude, prior = Student(scale = Inf))
+    expect_equal(dfbeta(fit)[-3, ], dfbeta(plain)[-3, ], tolerance = 1e-4)
+    expect_equal(dfbetas(fit)[-3, ], dfbetas(plain)[-3, ], tolerance = 1e-4)
+    expect_equal(influence.measures(fit)$infmat[-3, ], influence.measures(plain)$infmat[-3, ], tolerance = 1e-4)
+  }
+})
+
+test_that("the factor of a fit has its aliased columns too, as R's predict needs from version 4.3", {
+  cars <- transform(mtcars, twice = 2 * wt)
+  fit <- suppressWarnings(bglm(mpg ~ wt + twice + hp, data = cars, prior = Student(scale = Inf)))
+  plain <- glm(mpg ~ wt + twice + hp, data = cars)
+  expect_equal(crossprod(qr.R(fit$qr)), crossprod(qr.R(plain$qr)))
+})
+
+test_that("S4 methods for glm apply to hierarchical fits", {
+  for (class in c("bglm", "qb.glm")) expect_true(methods::extends(class, "glm"))
+})

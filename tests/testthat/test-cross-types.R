@@ -10,8 +10,6 @@ flat_fit <- function(cross, marker, ...) {
 
 lod_of <- function(fit, null) nobs(fit) / 2 * log10(sum(residuals(null)^2) / sum(residuals(fit)^2))
 
-engines <- list(shrink, function(...) qb.glm(..., verbose = FALSE), short_run)
-
 for (type in cross_types) {
   test_that(paste("a", type, "cross agrees with R/qtl and its QTL is recovered"), {
     cross <- type_cross(type, n = 200)

@@ -23,11 +23,6 @@ with_genotypes <- function(cross, change) {
   cross
 }
 
-with_phenotype <- function(cross, name, change) {
-  cross$pheno[[name]] <- change(cross$pheno[[name]])
-  cross
-}
-
 brief <- list(n.iter = 20, n.thin = 1, n.burnin = 20)
 fitters <- list(
   list(qb.shrink), list(qb.shrink, prior = "bas", algorithm = "published", max.iter = 200),
@@ -39,47 +34,95 @@ fitters <- list(
   c(qb.mcmc, brief), c(qb.mcmc, brief, algorithm = "RJ", max.nqtl = 4), c(qb.mcmc, brief, nqtl = 2)
 )
 
-expect_sound_outcome <- function(call, label) {
-  fit <- tryCatch(suppressWarnings(do.call(call[[1]], c(call[-1], verbose = FALSE))), error = identity)
-  if (inherits(fit, "error")) {
-    clear <- inherits(fit, "qtlbayes_error") && !grepl("panic|internal", conditionMessage(fit))
-    return(expect_true(clear, label = paste(label, conditionMessage(fit))))
-  }
+# Why a cross cannot be mapped, judged without the package; NULL if it can.
+invalidity <- function(cross, fixcov, binary) {
+  y <- suppressWarnings(as.numeric(if (is.factor(cross$pheno$y)) as.character(cross$pheno$y) else cross$pheno$y))
+  if (any(is.infinite(c(y, if (2 %in% fixcov) suppressWarnings(as.numeric(cross$pheno$env)))))) return("infinite")
+  if (max(qtl::chrlen(cross)) > 1e5) return("base pairs")
+  covariates <- lapply(cross$pheno[fixcov], function(x) if (is.character(x)) type.convert(x, as.is = FALSE) else x)
+  used <- stats::complete.cases(list2DF(c(list(y), covariates)))
+  if (sum(used) < 6) return("too few")
+  classes <- length(unique(y[used]))
+  if (classes < 2 || (binary && length(unique(stats::na.omit(y))) > 2)) return("classes")
+  varying <- Filter(function(x) length(unique(x)) > 1, lapply(covariates, `[`, used))
+  null <- stats::lm(y ~ ., list2DF(c(list(y = drop(scale(y[used]))), varying)))
+  if (null$df.residual < 3 || mean(residuals(null)^2) < 1e-12) "nothing left"
+}
+
+attempt <- function(call) tryCatch(suppressWarnings(do.call(call[[1]], call[-1])), error = identity)
+
+expect_clear_error <- function(outcome, label, naming = "") {
+  text <- if (inherits(outcome, "qtlbayes_error")) conditionMessage(outcome) else "internal"
+  expect_true(!grepl("panic|internal", text) && grepl(naming, text, fixed = TRUE), label = paste(label, text))
+}
+
+expect_valid_fit <- function(fit, label) {
+  if (inherits(fit, "error")) return(testthat::fail(paste(label, "was refused:", conditionMessage(fit))))
   expect_true(all(is.finite(c(coef(fit), fitted(fit), qb.effects(fit)$std.error))), label = label)
   expect_output(suppressWarnings(print(fit)))
 }
 
-test_that("odd crosses give a valid fit or a clear error", {
+test_that("odd crosses give a fit if they can be mapped, and otherwise a clear error", {
+  valid <- logical()
   for (seed in seq_len(as.integer(Sys.getenv("QTLBAYES_ROUNDS", 130)))) {
     type <- c("bc", "f2", "riself", "4way")[1 + seed %% 4]
     cross <- null_cross(type, n = 40, markers = 4, seed = seed, x = type != "riself" && seed %% 3 == 0)
     cross$pheno$y <- cross$pheno$y + 2 * additive(cross, "D1M2")
     call <- fitters[[1 + seed %% length(fitters)]]
-    if (any(c("trait", "family") %in% names(call))) cross$pheno$y <- as.numeric(cross$pheno$y > 0)
+    binary <- any(c("trait", "family") %in% names(call))
+    if (binary) cross$pheno$y <- as.numeric(cross$pheno$y > 0)
     chosen <- sort(sample(length(oddities), 2))
     for (odd in oddities[chosen]) cross <- suppressWarnings(odd(cross))
-    extra <- list(
-      epistasis = is.null(call$moving) && runif(1) < 0.5, fixcov = sample(list(NULL, 2, 2:3), 1)[[1]]
-    )
-    expect_sound_outcome(
-      c(call, list(cross), extra), sprintf("seed %d (oddities %s)", seed, toString(chosen))
-    )
+    fixcov <- sample(list(NULL, 2, 2:3), 1)[[1]]
+    extra <- list(epistasis = is.null(call[["moving"]]) && runif(1) < 0.5, fixcov = fixcov, verbose = FALSE)
+    outcome <- attempt(c(call, list(cross), extra))
+    reason <- invalidity(cross, fixcov, binary)
+    # The binomial family takes proportions, and no other numbers.
+    if (!is.null(call[["family"]]) && is.numeric(cross$pheno$y) && any(cross$pheno$y > 1, na.rm = TRUE)) {
+      reason <- "no proportion"
+    }
+    label <- sprintf("seed %d (oddities %s; %s)", seed, toString(chosen), reason %||% "valid")
+    valid[seed] <- is.null(reason)
+    if (valid[seed]) expect_valid_fit(outcome, label) else expect_clear_error(outcome, label)
   }
+  expect_true(mean(valid) > 0.5 && !all(valid))
 })
 
-test_that("odd arguments give a valid fit or a clear error", {
+odd_values <- list(
+  missing = NA, negative = -1, zero = 0, half = 0.5, infinite = Inf, text = "a", three = c(1, 2, 3),
+  list = list(1), empty = character(), closure = sum
+)
+
+# The odd values that are valid for an argument. All others must be refused.
+valid_values <- list(
+  zero = c(
+    "epistasis", "fixcov", "intcov", "rancov", "step", "tol", "block", "n.draws", "n.burnin", "seed",
+    "t1", "genoupdate", "boxcox", "standardize", "interval", "depen", "contrast"
+  ),
+  half = c(
+    "step", "alpha", "tol", "t1", "t2", "slab", "inclusion", "draws.mb", "main.nqtl", "interval"
+  ),
+  negative = c("seed", "chr"), three = c("chr", "interval", "chr.nqtl", "n.loci"), text = "mydir",
+  empty = c("fixcov", "intcov", "rancov", "mydir")
+)
+
+test_that("an odd argument gives a fit if it is valid, and otherwise an error that names it", {
   cross <- null_cross(n = 40, markers = 3)
-  values <- list(NA, -1, 0, 0.5, Inf, "a", c(1, 2, 3), list(1), character(), sum)
-  set.seed(1)
   for (call in fitters[c(1, 6, 7, 9, 11)]) {
-    names <- names(
-      c(formals(call[[1]]), if (identical(call[[1]], qb.mcmc)) c(formals(qb.data), formals(qb.model)))
-    )
-    for (name in setdiff(names, c("cross", "...", "verbose", "x", "y"))) {
-      for (value in sample(values, if (nzchar(Sys.getenv("QTLBAYES_ROUNDS"))) length(values) else 2)) {
-        given <- c(replace(call, name, list(value)), list(cross = cross))
-        expect_sound_outcome(given, paste(name, "=", shown(value)))
-      }
+    sampler <- identical(call[[1]], qb.mcmc)
+    names <- names(c(formals(call[[1]]), if (sampler) c(formals(qb.data), formals(qb.model))))
+    unused <- if (identical(call[[1]], qb.shrink)) out_of_scope(shrink_scopes, shrink_choices(call[-1]))
+    for (name in setdiff(names, c("cross", "...", "verbose", "x", "y"))) for (kind in names(odd_values)) {
+      outcome <- attempt(c(replace(call, name, odd_values[kind]), list(cross = cross, verbose = FALSE)))
+      label <- paste(toString(names(call)), name, "=", kind)
+      # qtlbim's burn-in may be a fraction, and `data` in its place is the trait.
+      valid <- c(
+        setdiff(valid_values[[kind]], unused), if (sampler && kind == "half") "n.burnin",
+        if (kind == "zero" && is.null(call[["moving"]])) "moving"
+      )
+      named <- if (name == "data" && kind != "list") "pheno.col" else name
+      if (name == "moving" && kind == "zero") named <- "n.iter"
+      if (name %in% valid) expect_valid_fit(outcome, label) else expect_clear_error(outcome, label, named)
     }
   }
 })

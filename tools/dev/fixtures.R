@@ -15,6 +15,18 @@ saved <- list(
   fits = fits, effects = lapply(fits, qb.effects), coef = lapply(fits, coef),
   bglm = bglm(mpg ~ wt + hp, data = datasets::mtcars)
 )
-file <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$glm$format)
-stopifnot(!file.exists(file))
-saveRDS(saved, file, compress = "xz")
+save_once <- function(object, name) {
+  file <- sprintf("tests/testthat/fixtures/%s-%d.rds", name, fits$glm$format)
+  if (!file.exists(file)) saveRDS(object, file, compress = "xz")
+}
+save_once(saved, "format")
+
+# Permutations of the variational fit, and a finished folder of `qb.traits` with its result.
+cross$pheno$reversed <- rev(cross$pheno$weight)
+dir <- tempfile()
+traits <- qb.traits(cross, fixcov = "sex", dir = dir, batch.size = 1, verbose = FALSE)
+files <- list.files(dir)
+save_once(name = "refits", list(
+  cross = cross, perms = qb.perm(fits$variational, 99, seed = 1, verbose = FALSE), traits = traits,
+  folder = stats::setNames(lapply(file.path(dir, files), readRDS), files)
+))

@@ -1,7 +1,7 @@
 //! The description of a problem that all engines share, and what any fit may ask of it.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::design::{Chromosome, Covariates, Design, Linkage};
+use qtlbayes_core::design::{Chromosome, Covariates, Design, Groups, Linkage};
 use qtlbayes_core::liability::Liability;
 use qtlbayes_core::linalg::flatten;
 use qtlbayes_core::search::{add_runners_up, describe, Description, Response, Screen};
@@ -29,6 +29,10 @@ pub struct Individuals {
     pub covariates: Covariates,
 }
 
+fn small(indices: Vec<usize>) -> Vec<u8> {
+    indices.into_iter().map(|index| index as u8).collect()
+}
+
 impl Individuals {
     pub fn new(fields: &Fields) -> Result<Self> {
         Ok(Self {
@@ -37,6 +41,14 @@ impl Individuals {
                 fixed: fields.matrix("fixed")?,
                 environment: fields.matrix("environment")?,
                 relative_variance: fields.numbers("relative_variance").ok(),
+                groups: Groups {
+                    empty: small(fields.indices("empty_groups")?),
+                    constant: fields
+                        .index_sets("constant_groups")?
+                        .into_iter()
+                        .map(small)
+                        .collect(),
+                },
             },
         })
     }
@@ -55,6 +67,7 @@ impl Source {
                 probability: fields.cube("prob")?,
                 codes: fields.cube("codes")?,
                 group: fields.indices("group")?,
+                contrast_groups: small(fields.indices("contrast_groups")?),
             })
         };
         Ok(Problem {

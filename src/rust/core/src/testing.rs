@@ -39,12 +39,14 @@ pub fn backcross(n: usize, chromosomes: usize, loci: usize, fraction: f64, seed:
             probability: probability.view(),
             codes: codes.view(),
             group: vec![0; n],
+            contrast_groups: Vec::new(),
         })
         .collect();
     let covariates = Covariates {
         fixed: Matrix::ones(n, 1),
         environment: Matrix::zeros(n, 0),
         relative_variance: None,
+        groups: Default::default(),
     };
     let rows: Vec<_> = (0..n).collect();
     Design::new(&genome, &rows, covariates, &Monitor::default()).unwrap()

@@ -140,13 +140,14 @@ impl<'a> Chain<'a> {
         let occupied = |slot: usize| {
             self.slots[slot].effects > 0 || parts.clone().any(|part| part.slot == slot)
         };
-        parts.clone().all(|part| {
-            let loci = &self.grid.strand(locus(part.slot)).loci;
-            let is_near = |slot: usize| (slot != part.slot) & loci.contains(&locus(slot));
-            let others = (0..self.slots.len()).filter(|&slot| is_near(slot) && occupied(slot));
-            !self.block(part).is_empty()
-                && self.model.admits(self.grid, locus(part.slot), others.map(locus))
-        })
+        let has_columns = |&i: &usize| self.columns(self.indicators[i]).next().is_some();
+        set.iter().all(has_columns)
+            && parts.clone().all(|part| {
+                let loci = &self.grid.strand(locus(part.slot)).loci;
+                let is_near = |slot: usize| (slot != part.slot) & loci.contains(&locus(slot));
+                let others = (0..self.slots.len()).filter(|&slot| is_near(slot) && occupied(slot));
+                self.model.admits(self.grid, locus(part.slot), others.map(locus))
+            })
     }
 
     /// Sets an indicator and keeps the counts. Its values are the caller's to set.

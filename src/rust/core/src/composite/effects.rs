@@ -29,6 +29,15 @@ pub enum Conditional {
 /// The contrasts of an indicator's slot and of its partner slot that make one column.
 pub type Contrasts = (usize, usize);
 
+/// A locus of a cross has at most this many contrasts.
+const MOST_CONTRASTS: usize = 3;
+
+/// A column's place in a set of bits.
+#[inline]
+fn bit((own, other): Contrasts) -> u32 {
+    1 << (MOST_CONTRASTS * own + other)
+}
+
 /// The vector that multiplies a contrast of an indicator's own slot.
 #[inline]
 pub fn partner<'v>(
@@ -53,8 +62,31 @@ impl Chain<'_> {
             With::Slot(part) => self.block(part),
             _ => 0..1,
         };
+        let excluded = self.excluded_columns(indicator);
         self.block(indicator.part)
             .flat_map(move |own| others.clone().map(move |other| (own, other)))
+            .filter(move |&contrasts| excluded & bit(contrasts) == 0)
+    }
+
+    /// The columns that the groups of the X chromosome rule out, each as its [`bit`].
+    #[inline]
+    fn excluded_columns(&self, indicator: Indicator) -> u32 {
+        let groups_at = |slot: usize| &self.grid.strand(self.slots[slot].site.locus).groups[..];
+        let (own, others) = match indicator.with {
+            With::Slot(part) => (groups_at(indicator.part.slot), groups_at(part.slot)),
+            _ => (groups_at(indicator.part.slot), &[][..]),
+        };
+        if own.is_empty() && others.is_empty() {
+            return 0;
+        }
+        let groups = &self.data.covariates.groups;
+        let is_allowed = |&(j, k): &Contrasts| match indicator.with {
+            With::Nothing => groups.allow_main(own.get(j).copied()),
+            With::Slot(_) => groups.allow_pair(own.get(j).copied(), others.get(k).copied()),
+            With::Environment(e) => groups.allow_environment(own.get(j).copied(), e),
+        };
+        let all = (0..MOST_CONTRASTS).flat_map(|j| (0..MOST_CONTRASTS).map(move |k| (j, k)));
+        all.filter(|contrasts| !is_allowed(contrasts)).map(bit).sum()
     }
 
     #[inline]

@@ -21,7 +21,7 @@ impl Chain<'_> {
         }
         for i in 0..self.indicators.len() {
             let part = self.indicators[i].part;
-            if !self.block(part).is_empty() {
+            if self.columns(self.indicators[i]).next().is_some() {
                 self.effects[i].variance = moving.precision[part.slot].recip();
                 self.switch(i, true);
             }

@@ -2,6 +2,8 @@
 
 use ndarray::ArrayView3;
 
+use super::Group;
+
 pub struct Chromosome<'a> {
     /// Probabilities by genotype, locus and individual.
     pub probability: ArrayView3<'a, f64>,
@@ -9,6 +11,8 @@ pub struct Chromosome<'a> {
     pub codes: ArrayView3<'a, f64>,
     /// Each individual's group. Only the X chromosome has several: the sexes and cross directions.
     pub group: Vec<usize>,
+    /// The group of each contrast; empty if they are all everyone's.
+    pub contrast_groups: Vec<u8>,
 }
 
 impl Chromosome<'_> {
@@ -22,6 +26,10 @@ impl Chromosome<'_> {
 
     pub fn contrasts(&self) -> usize {
         self.codes.dim().0
+    }
+
+    pub fn group_of(&self, contrast: usize) -> Group {
+        self.contrast_groups.get(contrast).copied()
     }
 
     /// Writes the expectation of one contrast at one locus for the individuals `rows`.

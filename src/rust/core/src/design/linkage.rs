@@ -5,10 +5,17 @@ use std::collections::BTreeMap;
 
 use super::Design;
 use crate::kernels::{axpy, dot, moments};
+use crate::random::{stream, uniform};
 use crate::{normal, Monitor, Result};
 
 /// Consecutive columns correlated above this with the first of them share it as representative.
 const REDUNDANT: f64 = 0.95;
+
+/// Columns correlated above this differ only by the allowance for genotyping errors.
+const REPEATED: f64 = 1.0 - 1e-6;
+
+/// A covariate made of a marker's calls is correlated above this with that marker's column.
+const COFACTOR: f64 = 0.999;
 
 /// One contrast along one chromosome.
 #[derive(Default)]
@@ -23,9 +30,11 @@ pub struct Linkage<'a> {
     tracks: BTreeMap<(u32, u32), Track>,
     /// Each column's mean and standard deviation.
     spread: Vec<(f64, f64)>,
+    /// The length of the intercept's column and of each covariate's.
+    covariate_lengths: Vec<f64>,
     /// The angle between each representative and the one before it.
     angles: Vec<f64>,
-    /// The columns that vary, in genome order.
+    /// The columns that vary and repeat no covariate, in genome order.
     pub informative: Vec<u32>,
     /// The first column of each group, in genome order.
     pub representatives: Vec<u32>,
@@ -37,6 +46,7 @@ impl<'a> Linkage<'a> {
             design,
             tracks: BTreeMap::new(),
             spread: Vec::with_capacity(design.sites.len()),
+            covariate_lengths: design.covariates.fixed.col_iter().map(|x| x.norm_l2()).collect(),
             angles: Vec::new(),
             informative: Vec::new(),
             representatives: Vec::new(),
@@ -54,7 +64,7 @@ impl<'a> Linkage<'a> {
             moments([design.column(column), ones], ones, ones).map(|sum| sum / ones.len() as f64);
         let variance = square - mean * mean;
         self.spread.push((mean, variance.max(0.0).sqrt()));
-        if variance <= design.least_variance.max(1e-12 * square) {
+        if variance <= design.least_variance.max(1e-12 * square) || self.repeats_covariate(column) {
             return;
         }
         self.informative.push(column);
@@ -71,6 +81,44 @@ impl<'a> Linkage<'a> {
             self.angles.push(correlation.acos());
         }
         track.columns.push(column);
+    }
+
+    /// Covariates are centred, so their product with a column is `n` times the covariance.
+    fn repeats_covariate(&self, column: u32) -> bool {
+        let (fixed, n) = (&self.design.covariates.fixed, self.design.individuals() as f64);
+        let length = self.spread[column as usize].1 * n.sqrt();
+        self.covariate_lengths.iter().enumerate().skip(1).any(|(j, own_length)| {
+            dot(fixed.col_as_slice(j), self.design.column(column)).abs()
+                > COFACTOR * length * own_length
+        })
+    }
+
+    /// Those of the informative `columns`, in genome order, that repeat no other. Of several that
+    /// are alike, one of the `preferred` stays, or else the first.
+    ///
+    /// Two standardised columns with the correlation ±ρ have products with a random unit vector whose
+    /// sizes differ by about √(2(1 − ρ)). Only columns that are that close on two such vectors are
+    /// compared in full.
+    pub fn distinct(&self, columns: &[u32], preferred: &[u32]) -> Vec<u32> {
+        let window = 5.0 * (2.0 * (1.0 - REPEATED)).sqrt();
+        let probes = [0, 1].map(|number| centred_unit_vector(self.design.individuals(), number));
+        let sizes = |&u: &u32| {
+            let size = |probe: &Vec<f64>| dot(probe, self.design.column(u)).abs();
+            (probes.each_ref().map(|probe| size(probe) / self.spread[u as usize].1), u)
+        };
+        let mut sorted: Vec<([f64; 2], u32)> = columns.iter().map(sizes).collect();
+        sorted.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+
+        let rank = |u: u32| (!preferred.contains(&u), u);
+        let mut repeated = vec![false; self.design.sites.len()];
+        for (k, &(own, u)) in sorted.iter().enumerate() {
+            let close = sorted[k + 1..].iter().take_while(|(other, _)| other[0] - own[0] <= window);
+            for &(_, v) in close.filter(|(other, _)| (other[1] - own[1]).abs() <= window) {
+                let later = (if rank(u) < rank(v) { v } else { u }) as usize;
+                repeated[later] = repeated[later] || self.correlation(u, v) > REPEATED;
+            }
+        }
+        columns.iter().copied().filter(|&u| !repeated[u as usize]).collect()
     }
 
     fn key(&self, column: u32) -> (u32, u32) {
@@ -181,4 +229,13 @@ impl<'a> Linkage<'a> {
         let share = |angle: &f64| 2.0 * normal::cdf(0.5 * z * angle) - 1.0;
         self.angles.iter().map(share).sum::<f64>().max(1.0)
     }
+}
+
+/// A direction that depends only on its `number`, and is at right angles to the intercept.
+fn centred_unit_vector(len: usize, number: u64) -> Vec<f64> {
+    let mut rng = stream(0, number);
+    let values: Vec<f64> = (0..len).map(|_| uniform(&mut rng)).collect();
+    let mean = values.iter().sum::<f64>() / len as f64;
+    let length = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt();
+    values.iter().map(|value| (value - mean) / length).collect()
 }

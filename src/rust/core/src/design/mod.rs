@@ -2,11 +2,13 @@
 //! product of two stored ones and is computed where it is used.
 
 mod genome;
+mod groups;
 mod linkage;
 mod sweep;
 mod term;
 
 pub use genome::Chromosome;
+pub use groups::{Group, Groups};
 pub use linkage::Linkage;
 pub use sweep::{tile, Sweep};
 pub use term::{Kind, Partner, Term};
@@ -25,6 +27,7 @@ pub struct Site {
     pub chromosome: u32,
     pub locus: u32,
     pub contrast: u32,
+    pub group: Group,
 }
 
 /// What is known of the individuals apart from their genotypes.
@@ -37,6 +40,7 @@ pub struct Covariates {
     /// Each individual's residual variance relative to the average, where selective genotyping
     /// has made it differ between the typed and the untyped.
     pub relative_variance: Option<Vec<f64>>,
+    pub groups: Groups,
 }
 
 pub struct Design {
@@ -68,6 +72,7 @@ impl Design {
                     chromosome: c as u32,
                     locus: locus as u32,
                     contrast: contrast as u32,
+                    group: chromosome.group_of(contrast),
                 }));
             }
         }
@@ -190,11 +195,17 @@ impl Design {
         (square(variance) / square(self.ones())).max(1.0)
     }
 
-    /// False for the product of two contrasts of one locus.
+    /// False for a product that is no effect of its own: that of two contrasts of one locus, and those
+    /// that [`Groups`] rules out.
     pub fn allows(&self, term: Term) -> bool {
+        let (site, groups) = (self.site(term.column), &self.covariates.groups);
         match term.partner {
-            Partner::Column(u) => self.site(u).locus != self.site(term.column).locus,
-            _ => true,
+            Partner::None => true,
+            Partner::Column(u) => {
+                self.site(u).locus != site.locus
+                    && groups.allow_pair(self.site(u).group, site.group)
+            }
+            Partner::Environment(e) => groups.allow_environment(site.group, e as usize),
         }
     }
 
@@ -207,9 +218,10 @@ impl Design {
     }
 
     /// The G×E effects of `columns`.
-    pub fn environment_terms<'a>(&self, columns: &'a [u32]) -> impl Iterator<Item = Term> + 'a {
+    pub fn environment_terms<'a>(&'a self, columns: &'a [u32]) -> impl Iterator<Item = Term> + 'a {
         (0..self.covariates.environment.ncols() as u32)
             .flat_map(move |e| columns.iter().map(move |&u| Term::environment(u, e)))
+            .filter(|&term| self.allows(term))
     }
 
     /// Every effect of `columns`. Sorted columns give sorted terms: main, pair, then G×E.

@@ -10,7 +10,8 @@ impl GlmSearch<'_> {
     pub fn in_stages(&self) -> Result<Outcome> {
         let design = self.linkage.design;
         let together = |&u: &u32, &v: &u32| design.site(u).chromosome == design.site(v).chromosome;
-        let chromosomes = || self.linkage.informative.chunk_by(together);
+        let distinct = self.linkage.distinct(&self.linkage.informative, &[]);
+        let chromosomes = || distinct.chunk_by(together);
         let (mut terms, mut steps) = (Vec::new(), Vec::new());
         for columns in chromosomes() {
             self.try_batch(

@@ -13,6 +13,8 @@ const REACH: f64 = 15.0;
 pub struct Strand {
     pub loci: Range<usize>,
     pub contrasts: usize,
+    /// The group of each contrast; empty if they are all everyone's.
+    pub groups: Vec<u8>,
     pub(super) genotypes: usize,
     /// A mid-range move in grid steps.
     pub(super) reach: usize,
@@ -66,6 +68,7 @@ impl Grid {
             chromosomes.push(Strand {
                 loci,
                 contrasts,
+                groups: source.contrast_groups.clone(),
                 genotypes,
                 reach,
                 codes,

@@ -54,7 +54,9 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let linkage = screen.linkage;
         let (terms, start) = match algorithm {
-            Algorithm::Published => (linkage.design.terms(&linkage.informative), Vec::new()),
+            Algorithm::Published => {
+                (linkage.design.terms(&linkage.distinct(&linkage.informative, &[])), Vec::new())
+            }
             Algorithm::Robust { level } => {
                 let start = Search::of_trait(screen, y, level, monitor)?.run()?.0.terms().to_vec();
                 (terms_around(linkage, &start), start)
@@ -157,8 +159,8 @@ impl<'a> Plan<'a> {
         };
         let mut gains = self.screen.gains(&self.terms, &model.weighted_residual(), monitor)?;
         let place = |term: &Term| self.terms.partition_point(|t| t < term);
-        for term in model.terms() {
-            gains[place(term)].0 = f64::INFINITY;
+        for j in model.terms().iter().filter_map(|term| self.terms.binary_search(term).ok()) {
+            gains[j].0 = f64::INFINITY;
         }
         let mut places: Vec<usize> = best(gains, count).iter().map(|(_, t)| place(t)).collect();
         places.sort_unstable();
@@ -182,7 +184,8 @@ fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
     }
     rivals.extend(start);
     rivals.sort_unstable();
-    let mut terms = linkage.design.terms(&linkage.representatives);
+    let used: Vec<u32> = start.iter().flat_map(|term| term.columns()).collect();
+    let mut terms = linkage.design.terms(&linkage.distinct(&linkage.representatives, &used));
     let mut rivals = rivals.into_iter().peekable();
     terms.retain(|term| {
         while rivals.next_if(|rival| rival < term).is_some() {}

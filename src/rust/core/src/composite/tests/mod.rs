@@ -42,6 +42,7 @@ fn grid(genotypes: usize, n: usize) -> Grid {
         probability: probability.slice(ndarray::s![.., loci, ..]),
         codes: codes.view(),
         group: vec![0; n],
+        contrast_groups: Vec::new(),
     });
     Grid::new(&genome, &(0..n).collect::<Vec<_>>(), POSITIONS.to_vec(), &Monitor::default())
         .unwrap()
@@ -57,6 +58,7 @@ fn data(y: Vec<f64>, binary: bool, environments: usize) -> Data {
             fixed: Matrix::ones(n, 1),
             environment: matrix(&noise(n * environments, 4), n, environments),
             relative_variance: None,
+            groups: Default::default(),
         },
         random: Vec::new(),
         mean: 0.0,

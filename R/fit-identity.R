@@ -1,0 +1,61 @@
+# Fingerprints, by which permutations, folders and batches are known to belong to one piece of work.
+
+checksum <- function(object) {
+  file <- withr::local_tempfile()
+  # The second format of serialisation holds nothing of the session but R's version, in its first 14 bytes.
+  connection <- file(file, "wb")
+  tryCatch(writeBin(serialize(object, NULL, version = 2)[-(1:14)], connection), finally = close(connection))
+  unname(tools::md5sum(file))
+}
+
+# An object with all that can change a result, and without what cannot: how numbers are stored, the order
+# of attributes, and functions, whose bytes differ from one session to the next. A family is told by its
+# names and by what its functions give.
+essence <- function(object) {
+  if (inherits(object, "family")) {
+    return(list(object$family, object$link, signif(c(object$linkfun(0.3), object$variance(0.3)), 12)))
+  }
+  if (is.function(object) || is.environment(object)) return(NULL)
+  if (is.language(object)) return(deparse1(object))
+  marks <- attributes(object)
+  marks <- marks[sort(setdiff(as.character(names(marks)), "row.names"), method = "radix")]
+  attributes(object) <- NULL
+  content <- if (is.list(object)) {
+    lapply(object, essence)
+  } else if (is.character(object)) {
+    enc2utf8(object)
+  } else {
+    as.numeric(object)
+  }
+  if (length(marks)) list(content, names(marks), lapply(unname(marks), essence)) else content
+}
+
+# The genetic data of a study or problem: the cross's type, each chromosome's class, map and genotypes,
+# the X groups, and how probabilities follow from those.
+genome_essence <- function(study) {
+  data <- study$data
+  if (!is_cross_problem(study)) return(data[c("x", "standardize")])
+  layout <- study$layout
+  chromosome <- function(x) list(is_x(x), unclass(x$map), checksum(as.integer(x$data)))
+  list(
+    class(data)[1], attr(data, "scheme"), lapply(data$geno[layout$chr], chromosome), study$group,
+    utils::modifyList(grid_defaults, layout$grid), as.character(layout$blank)
+  )
+}
+
+# The identity of some work on a `study`: a `fingerprint` of its genome and of all the `rest` that
+# determines its result, and the `version` of the package that does it.
+work_identity <- function(study, rest) {
+  list(
+    fingerprint = checksum(essence(list(genome_essence(study), study$epistasis, rest))),
+    version = as.character(getNamespaceVersion("qtlbayes"))
+  )
+}
+
+fit_identity <- function(fit) {
+  problem <- fit$problem
+  work_identity(problem, list(
+    class(fit)[1], problem$rows, problem$y, unname(problem$covariates$x), problem$covariates$interacting,
+    Filter(Negate(is.null), fit$settings), fit[["response"]][c("weights", "offset")]
+  ))
+}

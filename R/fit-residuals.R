@@ -1,0 +1,49 @@
+# Whether the residuals of a measured trait are normal enough for its model.
+
+# Residuals are far from normal when Shapiro and Wilk's (1965) test is this sure of it, and their squared
+# correlation W with normal scores is this low. In a large cross the test alone would flag trifles.
+normality_limits <- c(p.value = 1e-3, w = 0.98)
+
+# The shape of residuals that are far from normal, in words; NULL if they are not.
+residual_shape <- function(residuals) {
+  if (length(residuals) < 8 || is_constant(residuals)) return(NULL)
+  z <- (residuals - mean(residuals)) / safe_sd(residuals)
+  # The test takes at most 5,000 values.
+  test <- stats::shapiro.test(if (length(z) > 5000) stats::quantile(z, stats::ppoints(5000)) else z)
+  if (test$p.value > normality_limits[["p.value"]] || test$statistic > normality_limits[["w"]]) return(NULL)
+  sprintf("skewness %.1f, excess kurtosis %.1f", mean(z^3), mean(z^4) - 3)
+}
+
+# A note on residuals that are far from normal. A fit with `sampled` genotypes can use them to fit that
+# shape, and so report QTL that are not there.
+residual_note <- function(problem, residuals, sampled = FALSE) {
+  shape <- residual_shape(residuals)
+  if (is.null(shape)) return(NULL)
+  harm <- if (sampled) {
+    "Sampled genotypes and interactions can fit that shape, so the QTL may be false."
+  } else {
+    "Intervals and P-values may then be off, and QTL may be missed."
+  }
+  cure <- if (length(unique(problem$y)) <= 5) {
+    "With so few values, map it as a binary or ordinal trait; no `transform` will help."
+  } else if (identical(problem$transform$name, "rank")) {
+    "Even this `transform` has not mended it; see `vignette(\"non-normal\", \"qtlbayes\")`."
+  } else {
+    "Try `transform = \"log\"` or `transform = \"rank\"`."
+  }
+  sprintf("The residuals of %s are far from normal (%s). %s %s", problem$trait, shape, harm, cure)
+}
+
+# The residual of a censored value is known only to lie between bounds. It is given a place there by
+# an even sequence of quantiles, so that normal errors give normal residuals.
+censored_residuals <- function(fitted, y, bounds, sd) {
+  residuals <- y - fitted
+  if (is.null(bounds)) return(residuals)
+  hidden <- which(is_censored(bounds))
+  below <- stats::pnorm((bounds[hidden, , drop = FALSE] - fitted[hidden]) / sd)
+  golden_ratio <- (1 + sqrt(5)) / 2
+  share <- (seq_along(hidden) * golden_ratio) %% 1
+  quantiles <- stats::qnorm(below[, 1] + share * (below[, 2] - below[, 1]))
+  residuals[hidden] <- ifelse(is.finite(quantiles), sd * quantiles, residuals[hidden])
+  residuals
+}
