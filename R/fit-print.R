@@ -35,7 +35,7 @@ summary.qb.fit <- function(object, ...) {
   structure(class = "summary.qb.fit", list(
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
     effects = object$qtl, var.explained = model_share(object),
-    fixed = `rownames<-`(fixed_estimates(object), fixed_names(object$problem)),
+    fixed = with_rownames(fixed_estimates(object), fixed_names(object$problem)),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
     notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, object$problem$notes, object[["notes"]])
   ))
@@ -128,4 +128,10 @@ print_effects <- function(effects, digits, brief) {
 
 print_notes <- function(notes) {
   if (length(notes)) writeLines(c("", strwrap(paste("Note:", notes), exdent = 2)))
+}
+
+# Many objects print as their summaries.
+print_summary <- function(x, ...) {
+  print(summary(x), ...)
+  invisible(x)
 }

@@ -41,7 +41,7 @@ tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
   problem <- x$problem
   all <- all_estimates(x, check_probability(conf.level))
   genetic <- c(term_table(problem, all$terms), all$genetic)
-  genetic$selected <- term_key(problem, all$terms) %in% term_key(problem, x$selected)
+  genetic$selected <- !is.na(match_terms(all$terms, x$selected))
   fixed <- rows_of(genetic, rep(NA_integer_, nrow(all$fixed)))
   fixed[names(all$fixed)] <- all$fixed
   fixed$term <- fixed_names(problem)

@@ -51,15 +51,19 @@ detached_family <- function(family) {
   do.call(getExportedValue("stats", name), arguments, envir = baseenv())
 }
 
-core_family <- function(family) {
+# The result of `start_response` and its family, as Rust reads them.
+core_response <- function(data, family, intercept = TRUE) {
   variance <- family_variance(family)
+  is_power <- !family$link %in% named_links
   list(
-    link = family$link, variance = variance,
-    power = if (!family$link %in% named_links) {
+    link = if (is_power) "power" else family$link, variance = variance,
+    power = if (is_power) {
       if (family$link %in% names(power_links)) power_links[[family$link]] else log2(family$linkfun(2))
     },
-    theta = if (variance == "negative binomial") family$theta %||% (1 / (family$variance(1) - 1)),
-    estimates_dispersion = has_dispersion(family), estimates_theta = family_name(family) == "NegBin"
+    theta = if (variance == "negative binomial") family[["theta"]] %||% (1 / (family$variance(1) - 1)),
+    estimates_dispersion = has_dispersion(family), estimates_theta = family_name(family) == "NegBin",
+    y = data$y, weights = data$weights, offset = data$offset, eta = data$eta,
+    null_intercept = if (intercept) data$null_intercept, dispersion = data$dispersion
   )
 }
 

@@ -132,3 +132,11 @@ fit_measures.qb.glm <- function(fit) {
     unclass(fit)[intersect(c("dispersion", "theta", "converged"), names(fit))]
   )
 }
+
+#' @export
+least_squares_view.qb.glm <- function(fit) list(response = working_response(fit), unit = 1)
+
+#' @export
+shuffled_search.qb.glm <- function(fit) {
+  list(routine = "glm_perm", settings = search_settings(fit$response, fit$settings))
+}

@@ -42,11 +42,15 @@ glm_response <- function(problem, trait, family) {
 
 link_slope <- function(family, mu) family$mu.eta(family$linkfun(mu))
 
+# The settings of a search as Rust reads them.
 search_settings <- function(data, settings) {
-  c(
-    settings[c("algorithm", "prior", "t1", "t2", "alpha")], settings$control,
-    list(data = c(data, core_family(settings$family)), unit = data$unit)
+  prior <- settings$prior
+  searcher <- list(
+    published = settings$algorithm == "published", shape = prior$prior, scale = prior$scale, df = prior$df,
+    unit = data$unit, least_effect = settings$t1, pointwise = settings$t2, genome_wide = settings$alpha,
+    epsilon = settings$control$epsilon, most_iterations = settings$control$maxit
   )
+  list(searcher = searcher, response = core_response(data, settings$family))
 }
 
 genetic_model_matrix <- function(problem, terms) {
@@ -68,7 +72,9 @@ common_scale_hierarchy <- function(problem, terms, prior, unit) {
 # The formula and model frame that the methods of `glm` look for.
 model_fields <- function(problem, x, offset) {
   frame <- data.frame(problem$y, x[, -1, drop = FALSE])
-  names(frame) <- make.unique(c(colnames(x)[-1], problem$trait))[c(ncol(x), seq_len(ncol(x) - 1))]
+  # If the trait has the name of a covariate, it is the trait that is renamed.
+  predictors <- colnames(x)[-1]
+  names(frame) <- c(utils::tail(make.unique(c(predictors, problem$trait)), 1), make.unique(predictors))
   symbols <- lapply(names(frame), as.name)
   right <- Reduce(function(left, name) call("+", left, name), symbols[-1]) %||% 1
   formula <- eval(call("~", symbols[[1]], right), baseenv())

@@ -1,4 +1,4 @@
-# The prior that the sampler really has, after its constraints, for Bayes factors.
+# The prior that the sampler really has, after its constraints.
 
 prior_draws <- 10000
 
@@ -8,12 +8,12 @@ prior_run <- function(fit) {
   layout <- problem$layout
   no_one <- function(chr, contrasts) array(0, c(0, sum(layout$loci$chr == chr), dim(contrasts$codes)[2]))
   core <- core_problem(replace(problem, "prob", list(Map(no_one, layout$chr, layout$contrasts))))
-  core[c("rows", "fixed", "environment")] <-
-    list(integer(), matrix(0, 0, 1), core$environment[0, , drop = FALSE])
-  settings <- list(
-    y = numeric(), variance = 1, model = core_model(problem, fit$settings),
-    positions = problem$layout$loci$pos,
-    n.iter = prior_draws, n.thin = 2, n.burnin = 200, seed = 1, jobs = 1
+  core$individuals$rows <- integer()
+  core$individuals$fixed <- matrix(0, 0, 1)
+  core$individuals$environment <- core$individuals$environment[0, , drop = FALSE]
+  settings <- c(
+    composite_settings(problem, list(y = numeric()), core_model(problem, fit$settings)),
+    list(schedule = list(burn_in = 200, thin = 2, draws = prior_draws), jobs = list(seed = 1, numbers = 1))
   )
   effects <- sampled_effects(run_core("composite_mcmc", core, settings)$chains[[1]]$effects, problem, 1)
   fit$samples <- list(
@@ -29,9 +29,6 @@ prior_shares <- function(prior) {
   (counts / sum(counts) / tabulate(chr))[chr]
 }
 
-# The expected number in a draw of the rows that have one of the effects `set`.
-prior_rate <- function(rows, set) (sum(has_effect(rows, set)) + 0.5) / prior_draws
-
 # For each chromosome, the chance that 0, 1, 2, ... given QTL all fall on it and obey its
 # constraints, divided by the factorial of their number. `prior` is evaluated only if it is needed.
 placement_weights <- function(fit, prior) {
@@ -39,18 +36,18 @@ placement_weights <- function(fit, prior) {
   model <- core_model(fit$problem, fit$settings)
   weights <- lapply(stats::setNames(seq_along(layout$chr), layout$chr), function(k) {
     pos <- layout$loci$pos[layout$loci$chr == layout$chr[k]]
-    before <- pmin(findInterval(pos - model$interval[[k]] + 1e-6, pos), seq_along(pos) - 1)
+    before <- pmin(findInterval(pos - model$spacing[[k]] + 1e-6, pos), seq_along(pos) - 1)
     # The weight of the sets of each size whose last member is at each locus.
     ending <- rep(1 / nrow(layout$loci), length(pos))
     weights <- c(1, numeric(model$slots))
-    for (size in seq_len(min(model$slots, model$chr.nqtl[[k]]))) {
+    for (size in seq_len(min(model$slots, model$capacity[[k]]))) {
       weights[size + 1] <- sum(ending)
       ending <- c(0, cumsum(ending))[before + 1] / nrow(layout$loci)
     }
     weights
   })
   # A chromosome without dominance admits fewer kinds of QTL.
-  limited <- has_missing_contrasts(model)
+  limited <- has_missing_contrasts(fit$problem, model)
   if (!any(limited)) return(weights)
   shares <- prior_shares(prior)[match(layout$chr, layout$loci$chr)]
   thinned <- function(w, ratio) w * ratio^(seq_along(w) - 1)
@@ -58,9 +55,12 @@ placement_weights <- function(fit, prior) {
   weights
 }
 
-# The chromosomes on which some indicator has no column, and so cannot be on.
-has_missing_contrasts <- function(model) {
-  model$limited | vapply(model$blocks, function(x) any(lengths(x$sets) == 0), NA)
+# The chromosomes on which some indicator has no column, and so cannot be on: dominance on the X
+# chromosome, and its interaction with a covariate that is constant in every group, as sex is.
+has_missing_contrasts <- function(problem, model) {
+  is_idle <- lengths(problem$covariates[["constant_groups"]]) == length(x_groups)
+  on_x <- vapply(problem$data$geno[problem$layout$chr], is_x, NA)
+  (on_x & any(is_idle)) | vapply(model$bundles, function(bundles) any(lengths(bundles) == 0), NA)
 }
 
 # The same weights for the whole genome.
@@ -72,7 +72,7 @@ genome_weights <- function(weights) {
 # The chance that a slot has an effect of its own, and the odds that two slots interact.
 slot_prior <- function(fit) {
   model <- core_model(fit$problem, fit$settings)
-  count <- length(model$blocks[[1]]$sets)
+  count <- length(model$bundles[[1]])
   alone <- (1 - model$main) * (1 - model$environment)^length(fit$problem$covariates$interacting)
   pair <- if (length(model$pair) == 3) {
     sum(model$pair * stats::dbinom(2:0, 2, model$main))
@@ -102,23 +102,12 @@ independent_weights <- function(fit, prior) {
 # The sum in `graph_weight` alternates, and loses its digits with many slots.
 has_exact_prior <- function(fit, weights) {
   model <- core_model(fit$problem, fit$settings)
-  length(model$pair) < 3 && !any(has_missing_contrasts(model)) && model$slots <= 25 && all(weights >= 0)
+  is_even <- !any(has_missing_contrasts(fit$problem, model))
+  length(model$pair) < 3 && is_even && model$slots <= 25 && all(weights >= 0)
 }
 
 prior_counts <- function(prior) {
   tabulate(tabulate(prior$samples$qtl$draw, prior_draws) + 1, prior$settings$model$max.nqtl + 1)
-}
-
-# The prior probabilities of 0, 1, 2, ... QTL: exact where the indicators are independent.
-nqtl_prior <- function(fit, prior) {
-  weights <- independent_weights(fit, prior)
-  factors <- exp(fit$settings$count_weights %||% 0)
-  weights <- if (has_exact_prior(fit, weights)) {
-    weights * factors
-  } else {
-    prior_counts(prior) + 0.5 * (factors > 0)
-  }
-  stats::setNames(weights / sum(weights), seq_along(weights) - 1)
 }
 
 # The log factors that turn the prior on the number of QTL into that of reversible jump or of `nqtl`.
@@ -132,7 +121,8 @@ count_weights <- function(fit) {
     return(-1e9 * rev(k))
   }
   if (fit$settings$algorithm != "RJ") return(NULL)
-  wanted <- if (fit$settings$nqtl.prior == "uniform") 0 * k else stats::dpois(k, model$mean.nqtl, log = TRUE)
+  is_uniform <- fit$settings$nqtl.prior == "uniform"
+  wanted <- if (is_uniform) numeric(length(k)) else stats::dpois(k, model$mean.nqtl, log = TRUE)
   weights <- independent_weights(fit, prior_run(fit))
   fit$settings$count_weights <- wanted - log(pmax(weights, 1e-12 * max(weights)))
   # Without a formula, runs on no data show what is left to correct.
@@ -142,24 +132,4 @@ count_weights <- function(fit) {
     fit$settings$count_weights <- fit$settings$count_weights + left
   }
   fit$settings$count_weights - max(fit$settings$count_weights)
-}
-
-# The prior of a pattern given its number of QTL. `pairs` names interacting chromosomes, as "6:15".
-pattern_prior <- function(chr, pairs, weights, slot) {
-  counts <- tabulate(match(chr, names(weights)), length(weights))
-  k <- length(chr)
-  placing <- prod(mapply(`[`, weights, counts + 1)) / genome_weights(weights)[k + 1]
-  if (is.null(pairs) || k < 2) return(placing)
-  edges <- utils::combn(k, 2)
-  labels <- paste0(chr[edges[1, ]], ":", chr[edges[2, ]])
-  # Every graph that gives the pattern: for each pair of chromosomes, a choice among its edges.
-  graphs <- list(integer())
-  for (label in unique(pairs)) {
-    options <- utils::combn(
-      sum(labels == label), sum(pairs == label), function(i) which(labels == label)[i], FALSE
-    )
-    graphs <- unlist(lapply(graphs, function(graph) lapply(options, c, graph)), FALSE)
-  }
-  isolated <- vapply(graphs, function(graph) k - length(unique(c(edges[, graph]))), 0)
-  placing * slot$odds^length(pairs) * sum(slot$own^isolated) / graph_weight(k, slot)
 }

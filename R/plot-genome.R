@@ -93,3 +93,31 @@ with_panels <- function(shape, code, margins = c(4, 4.5, 3.5, 1)) {
   }
   code
 }
+
+# Draws the `columns` of a table of `chr` and `pos` along the genome, and returns what it drew.
+draw_curves <- function(scan, columns, chr, labels, col = NULL, lty = 1, add = FALSE, ...) {
+  scan <- as.data.frame(scan)
+  axis <- genome_axis(list(chr = as.character(scan$chr), pos = scan$pos), chr)
+  scan <- scan[scan$chr %in% axis$chr, c("chr", "pos", columns)]
+  usual <- c(type_colours, sum = "grey65")
+  if (!is.null(names(col))) col <- c(col, usual)[columns]
+  if (is.null(col)) {
+    col <- if (all(columns %in% names(usual))) usual[columns] else colours_for(length(columns))
+  }
+  col <- rep_len(col, length(columns))
+  lty <- rep_len(lty + (seq_along(columns) - 1) %/% length(palette_colours), length(columns))
+  if (!add) {
+    heights <- unlist(scan[columns])
+    limits <- range(heights, if (all(is.na(heights))) 0, na.rm = TRUE)
+    open_genome_plot(axis, utils::modifyList(list(ylim = limits), labels), ...)
+    if (length(columns) > 1) top_legend(columns, col = col, lty = lty, lwd = 2, seg.len = 1)
+  }
+  # The sum goes underneath, and wider, so that it hides none of its parts.
+  for (k in order(columns != "sum")) for (piece in split(scan, scan$chr, drop = TRUE)) {
+    graphics::lines(
+      axis$at(as.character(piece$chr), piece$pos), piece[[columns[k]]], if (nrow(piece) > 1) "l" else "p",
+      col = col[k], lty = lty[k], lwd = if (columns[k] == "sum" && length(columns) > 1) 4 else 1.7
+    )
+  }
+  invisible(scan)
+}

@@ -54,3 +54,8 @@ draw_labels <- function(x, y, labels, cex = 0.75) {
   }
   graphics::text(x[written], y[written], labels[written], cex = cex, xpd = NA)
 }
+
+# Spreads points evenly, without using R's random numbers.
+jittered <- function(values, amount, ratio = 0.618034) {
+  values + amount * (2 * (seq_along(values) * ratio) %% 1 - 1)
+}

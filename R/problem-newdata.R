@@ -84,6 +84,37 @@ covariates_for <- function(covariates, pheno, group, unseen = "error") {
     }
   }
   x <- expand_covariates(values, covariates$levels, group)$x[, covariates$kept, drop = FALSE]
-  covariates$x <- `colnames<-`(x, colnames(covariates$x))
+  covariates$x <- with_colnames(x, colnames(covariates$x))
   covariates
+}
+
+# The groups of new individuals, coded as those of a fit's `problem` were. What did not vary in the
+# fit need not be given.
+x_group_for <- function(problem, newdata) {
+  fitted <- unique(problem$group[problem$rows])
+  given <- structural_phenotype(newdata$pheno, "sex")
+  only_ones <- all(plain_text(given) %in% c("1", NA))
+  one_two <- is_coded_one_two(if (only_ones) structural_phenotype(problem$data$pheno, "sex") else given)
+  recorded <- recorded_sex(newdata, one_two)
+  completed <- function(codes, seen, name) {
+    if (is.null(codes) && length(seen) > 1 && class(newdata)[1] != "4way") {
+      fail("{.arg newdata} lacks the phenotype {.val {name}}, which the fit's X chromosome needs; add it.")
+    }
+    codes <- codes %||% rep(NA, nrow(newdata$pheno))
+    if (length(seen) > 1) codes else replace(codes, is.na(codes), c(seen, 0)[1])
+  }
+  sex <- completed(recorded$sex, unique(as.numeric(fitted == 3)), "sex")
+  pgm <- completed(recorded$pgm, if (any(sex %in% 0)) setdiff(fitted, 3) - 1, "pgm")
+  group_from_sex(newdata, sex, pgm)
+}
+
+check_known_groups <- function(problem, group) {
+  unseen <- setdiff(group, c(problem$group[problem$rows], NA))
+  if (length(unseen)) {
+    who <- c("females", "females of the reverse cross", "males")[unseen]
+    fail(
+      "{.arg newdata} has {who}, of whom the fit had none, so it knows nothing of their X chromosome.",
+      "Leave them out, or fit with `chr = \"-X\"`.", who = who
+    )
+  }
 }

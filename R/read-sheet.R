@@ -63,9 +63,8 @@ read_lines <- function(file, encoding) {
       "{.file {basename(file)}} is not text in {.val {used}}. Give its {.arg encoding}, or save it as CSV."
     )
   }
-  lines <- strsplit(
-    gsub("\r\n?", "\n", gsub("[\ufeff\u001a]", "", text), perl = TRUE), "\n", fixed = TRUE
-  )[[1]]
+  without_marks <- gsub("[\ufeff\u001a]", "", text)
+  lines <- strsplit(gsub("\r\n?", "\n", without_marks, perl = TRUE), "\n", fixed = TRUE)[[1]]
   guessed <- is.null(encoding) && used != "UTF-8"
   list(lines = lines, notes = if (guessed) sprintf("Took the text to be %s (`encoding`).", used))
 }

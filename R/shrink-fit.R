@@ -5,15 +5,15 @@ fit_shrinkage <- function(problem, settings, control) {
   if (settings$moving) {
     return(with_shrinkage_notes(fit_moving(problem, settings, control), problem, control$verbose))
   }
-  target <- shrink_target(problem, settings$trait)
+  standard <- standard_trait(problem, settings$trait)
   if (settings$prior == "ssvs") settings <- with_mixture_defaults(settings, problem)
   raw <- if (settings$method == "mcmc") {
-    run_gibbs(problem, c(settings, target), control)
+    run_gibbs(problem, standard, settings, control)
   } else {
-    check_result(run_variational(problem, list(target), settings, control)[[1]])
+    run_one_variational(problem, standard, settings, control)
   }
-  if (isTRUE(settings$n.draws > 0)) raw <- impute_shrinkage(problem, target, raw, settings, control)
-  fit <- shrink_fields(problem, target, raw, settings, control)
+  if (isTRUE(settings$n.draws > 0)) raw <- impute_shrinkage(problem, standard, raw, settings, control)
+  fit <- shrink_fields(problem, standard, raw, settings, control)
   with_shrinkage_notes(fit, problem, control$verbose)
 }
 
@@ -36,22 +36,12 @@ with_mixture_defaults <- function(settings, problem) {
   settings
 }
 
-# The standardised trait and its individuals, as Rust reads them.
-shrink_target <- function(problem, kind = "normal") {
-  covariates <- problem$covariates
-  columns <- problem$layout$columns
-  c(standard_trait(problem, kind), core_individuals(problem), list(
-    fixed_origin = c(1, -covariates$centre / covariates$scale),
-    column_origin = -as.numeric(columns[["centre"]]) * columns$scale
-  ))
-}
-
-shrink_fields <- function(problem, target, raw, settings, control) {
-  unit <- target$unit
+shrink_fields <- function(problem, standard, raw, settings, control) {
+  unit <- standard$unit
   terms <- list2DF(raw$terms)
   posterior <- raw$posterior
   fixed_scale <- unit / c(1, problem$covariates$scale)
-  shift <- c(target$centre, 0 * problem$covariates$scale)
+  shift <- c(standard$centre, numeric(ncol(problem$covariates$x)))
   scale <- unit * term_scale(problem, terms)
   fit <- c(raw[intersect(c("bound", "converged", "stored"), names(raw))], list(
     settings = settings, terms = terms, mean = posterior$mean * scale, sd = posterior$sd * scale,
@@ -60,7 +50,7 @@ shrink_fields <- function(problem, target, raw, settings, control) {
     ),
     sigma = unit * sqrt(posterior$residual_variance), cuts = posterior$cuts
   ))
-  fit <- with_fitted_values(fit, problem, target$centre + unit * (target$y - posterior$residual))
+  fit <- with_fitted_values(fit, problem, standard$centre + unit * (standard$y - posterior$residual))
   if (settings$method == "mcmc") {
     names <- c(fixed_names(problem), term_names(problem, rows_of(terms, raw$stored)), "sigma")
     fit$draws <- draws_array(
@@ -81,7 +71,7 @@ shrink_fields <- function(problem, target, raw, settings, control) {
     which(estimates$conf.low > 0 | estimates$conf.high < 0)
   }
   fit$selected <- rows_of(terms, chosen)
-  described <- raw[["described"]] %||% describe_terms(problem, fit$selected, target["y"], control)$described
+  described <- raw[["described"]] %||% describe_terms(problem, fit$selected, standard["y"], control)$described
   variance <- shrink_variance(fit, problem)
   fit$qtl <- effects_table(
     problem, fit$selected, rows_of(estimates, chosen), described, sqrt(variance),
@@ -101,27 +91,6 @@ with_fitted_values <- function(fit, problem, link) {
 # The variance of the trait, or of its liability.
 shrink_variance <- function(fit, problem) {
   if (fit$settings$trait == "normal") safe_sd(problem$y)^2 else 1 + stats::var(shrink_link(fit, problem))
-}
-
-# A result, or an `error`, for each of the `targets` among the individuals of `study`.
-run_variational <- function(study, targets, settings, control) {
-  settings$traits <- targets
-  run_core("shrink_vb", core_problem(study, everyone = TRUE), settings, control, "Variational sweeps")$fits
-}
-
-run_gibbs <- function(problem, settings, control) {
-  bytes <- 8 * settings$n.iter * settings$n.chains
-  settings$stored <- floor(1e6 * settings$draws.mb / bytes)
-  check_memory(
-    3 * (bytes * (5 + ncol(problem$covariates$x)) + 1e6 * settings$draws.mb), "The draws",
-    "Lower `n.iter` or `draws.mb`"
-  )
-  raw <- run_chains(
-    "shrink_mcmc", core_problem(problem), settings, control, "Gibbs sweeps", chain_length(settings)
-  )
-  raw$posterior <- pool_posteriors(lapply(raw$chains, `[[`, "posterior"))
-  raw$draws <- lapply(raw$chains, `[[`, "draws")
-  raw
 }
 
 # The moments of an equal mixture of posteriors. The variance between them counts `between` times.

@@ -5,7 +5,7 @@ posterior_estimates <- function(mean, sd, level, draws, rows, variables) {
   estimates <- normal_estimates(mean, sd, level)
   if (!is.null(draws) && length(rows)) {
     wanted <- list(variables = variables, probabilities = c(1 - level, 1 + level) / 2)
-    limits <- matrix(run_core("draw_quantiles", list(draws = draws), wanted, new_control(1))$values, 2)
+    limits <- matrix(run_core("draw_quantiles", draws, wanted, new_control(1))$values, 2)
     estimates$conf.low[rows] <- limits[1, ]
     estimates$conf.high[rows] <- limits[2, ]
   }
@@ -27,16 +27,6 @@ fixed_estimates.qb.shrink <- function(fit, level = 0.95) {
 #' @export
 all_estimates.qb.shrink <- function(fit, level = 0.95) {
   with_zeros(fit, fit$terms, fitted_estimates(fit, level), level)
-}
-
-# The result of `all_estimates`, from the `estimates` of some `terms` and zero for the others.
-with_zeros <- function(fit, terms, estimates, level) {
-  all <- all_terms(fit$problem, terms)
-  at <- match(term_key(fit$problem, all), term_key(fit$problem, terms), 0L)
-  list(
-    fixed = fixed_estimates(fit, level), terms = all,
-    genetic = list2DF(lapply(estimates, or_none, at, 0))
-  )
 }
 
 shrink_link <- function(fit, problem) {
@@ -79,4 +69,10 @@ fit_measures.qb.shrink <- function(fit) {
 key_variables.qb.shrink <- function(fit) {
   c(fixed_names(fit$problem), fit$qtl$term, if (fit$settings$trait == "normal") "sigma",
     global_names(fit$terms, fit$settings))
+}
+
+#' @export
+least_squares_view.qb.shrink <- function(fit) {
+  standard <- standard_trait(fit$problem, fit$settings$trait)
+  list(response = standard["y"], unit = standard$unit)
 }

@@ -9,10 +9,10 @@ fit_moving <- function(problem, settings, control) {
   check_memory(
     400 * model$slots * settings$n.iter * settings$n.chains, "The draws", "Lower `n.iter` or `n.loci`"
   )
-  chains <- run_composite(problem, standard, model, settings, control)
+  chains <- run_composite(problem, composite_settings(problem, standard, model), settings, control)
   samples <- bind_samples(Map(chain_samples, chains, seq_along(chains), list(problem), list(standard), 0))
   draws <- samples$draws
-  sampled <- sampled_terms(list(problem = problem, samples = samples))
+  sampled <- sampled_terms(samples$effects)
   estimates <- averaged_moments(samples$effects$value, sampled, length(draws$chain))
   fit <- list(
     settings = settings, terms = sampled$terms, mean = estimates$mean, sd = estimates$sd, stored = integer(),
@@ -51,19 +51,22 @@ moving_model <- function(problem, settings, control) {
   }
   loci <- unlist(Map(spread_out, chromosomes, counts), use.names = FALSE)
   widths <- lengths(lapply(layout$contrasts, `[[`, "scale"))
-  sets <- function(width) list(sets = c(as.list(seq_len(width)), rep(list(integer()), max(widths) - width)))
+  bundles <- function(width) c(as.list(seq_len(width)), rep(list(integer()), max(widths) - width))
   precision <- ifelse(loci %in% found | settings$algorithm == "published", 1, length(problem$y))
   list(
-    slots = length(loci), blocks = lapply(widths, sets), main = 1, environment = 0, pair = numeric(),
-    interval = 0 * span, chr.nqtl = lengths(chromosomes), genoupdate = TRUE, algorithm = "Gibbs",
-    moving = c(settings, list(loci = loci, precision = precision, held = which(loci %in% found)))
+    slots = length(loci), bundles = lapply(widths, bundles), main = 1, environment = 0, pair = numeric(),
+    spacing = numeric(length(span)), capacity = lengths(chromosomes), samples_genotypes = TRUE,
+    algorithm = "Gibbs", count_weights = numeric(),
+    moving = list(
+      prior = core_prior(settings), loci = loci, precision = precision, held = which(loci %in% found)
+    )
   )
 }
 
 # The loci with which a robust fit starts.
 searched_loci <- function(problem, settings, control) {
   search <- shrink_settings(list(alpha = settings$alpha, max.iter = 1))
-  start <- check_result(run_variational(problem, list(shrink_target(problem)), search, control)[[1]])$start
+  start <- run_one_variational(problem, standard_trait(problem, "normal"), search, control)$start
   unique(locus_of(problem, start$column))
 }
 

@@ -2,53 +2,100 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::composite::{
-    find_leads, sample, Algorithm, Data, Model, Moving, PairPrior, Record, Sampled,
+    self, find_leads, sample, Algorithm, Data, PairPrior, Record, Sampled,
 };
 use qtlbayes_core::loci::Grid;
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::Result;
 
-use crate::convert::{answer, integers, terms_to_r, Fields};
-use crate::jobs::Chains;
-use crate::problem::{liability, Source};
+use crate::convert::{answer, integers, terms_to_r};
+use crate::fields::{malformed, r_enum, r_struct, Each, FromR, Indices};
+use crate::jobs::{Jobs, Schedule};
+use crate::problem::{Source, Trait};
 use crate::run::run;
+use crate::shrink::ShrinkagePrior;
 
-fn moving(fields: &Fields) -> Result<Moving> {
-    Ok(Moving {
-        prior: crate::shrink::prior_kind(fields)?,
-        loci: fields.indices("loci")?,
-        precision: fields.numbers("precision")?,
-        held: fields.indices("held")?,
-    })
+r_enum! {
+    enum Updates { Metropolis = "M-H", Gibbs = "Gibbs", ReversibleJump = "RJ" }
 }
 
-fn model(fields: &Fields) -> Result<Model> {
-    let range = |set: Vec<usize>| set.first().map_or(0..0, |&first| first..first + set.len());
-    let blocks =
-        |chromosome: &Fields| Ok(chromosome.index_sets("sets")?.into_iter().map(range).collect());
-    let pair = match fields.numbers("pair")?[..] {
-        [w] => PairPrior::Independent(w),
-        [both, one, neither] => PairPrior::Dependent([neither, one, both]),
-        _ => PairPrior::None,
-    };
-    Ok(Model {
-        slots: fields.count("slots")?,
-        blocks: fields.lists("blocks")?.iter().map(blocks).collect::<Result<_>>()?,
-        main: fields.number("main")?,
-        pair,
-        environment: fields.number("environment")?,
-        spacing: fields.numbers("interval")?,
-        capacity: fields.numbers("chr.nqtl")?.into_iter().map(|count| count as usize).collect(),
-        noise: GammaPrior::default(),
-        samples_genotypes: fields.flag("genoupdate")?,
-        algorithm: match fields.text("algorithm")? {
-            "Gibbs" => Algorithm::Gibbs,
-            "RJ" => Algorithm::ReversibleJump,
-            _ => Algorithm::Metropolis,
-        },
-        count_weights: fields.numbers("count_weights").unwrap_or_default(),
-        moving: fields.optional("moving").as_ref().map(moving).transpose()?,
-    })
+r_struct! {
+    struct Moving {
+        prior: ShrinkagePrior,
+        loci: Indices,
+        precision: Vec<f64>,
+        held: Indices,
+    }
+}
+
+r_struct! {
+    /// See [`composite::Model`].
+    struct Model {
+        slots: usize,
+        bundles: Each<Each<Indices>>,
+        main: f64,
+        /// No value without epistasis; one; or one each for both, one and neither main effect on.
+        pair: Vec<f64>,
+        environment: f64,
+        spacing: Vec<f64>,
+        capacity: Vec<f64>,
+        samples_genotypes: bool,
+        algorithm: Updates,
+        count_weights: Vec<f64>,
+        moving: Option<Moving>,
+    }
+}
+
+r_struct! {
+    struct Settings {
+        model: Model,
+        response: Trait,
+        variance: f64,
+        random: Each<Indices>,
+        positions: Vec<f64>,
+        /// For each chain that goes on from an earlier run, where it stopped.
+        states: Each<Vec<f64>>,
+        schedule: Schedule,
+        jobs: Jobs,
+    }
+}
+
+impl Model {
+    fn into_core(self) -> Result<composite::Model> {
+        let range = |set: Vec<usize>| set.first().map_or(0..0, |&first| first..first + set.len());
+        let ranges = |sets: Each<Indices>| sets.sets().into_iter().map(range).collect();
+        let moving = |Moving { prior, loci, precision, held }| {
+            prior.kind().map(|prior| composite::Moving {
+                prior,
+                loci: loci.0,
+                precision,
+                held: held.0,
+            })
+        };
+        Ok(composite::Model {
+            slots: self.slots,
+            bundles: self.bundles.0.into_iter().map(ranges).collect(),
+            main: self.main,
+            pair: match self.pair[..] {
+                [] => PairPrior::None,
+                [w] => PairPrior::Independent(w),
+                [both, one, neither] => PairPrior::Dependent([neither, one, both]),
+                _ => return Err(malformed("pair")),
+            },
+            environment: self.environment,
+            spacing: self.spacing,
+            capacity: self.capacity.into_iter().map(|count| count as usize).collect(),
+            noise: GammaPrior::default(),
+            samples_genotypes: self.samples_genotypes,
+            algorithm: match self.algorithm {
+                Updates::Metropolis => Algorithm::Metropolis,
+                Updates::Gibbs => Algorithm::Gibbs,
+                Updates::ReversibleJump => Algorithm::ReversibleJump,
+            },
+            count_weights: self.count_weights,
+            moving: self.moving.map(moving).transpose()?,
+        })
+    }
 }
 
 fn sampled_to_r(effects: &[Sampled]) -> List {
@@ -73,31 +120,30 @@ fn record_to_r(record: Record) -> List {
 #[extendr]
 fn composite_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let (source, settings) = (Source::new(&problem)?, Fields::new(&settings));
+        let source = Source::from_r(&problem, "problem")?;
         let problem = source.problem()?;
-        let (model, chains) = (model(&settings.list("model")?)?, Chains::new(&settings)?);
-        let (liability, mean) = liability(&settings)?;
+        let Settings { model, response, variance, random, positions, states, schedule, jobs } =
+            Settings::from_r(&settings, "settings")?;
+        let (model, schedule) = (model.into_core()?, schedule.into());
+        let (liability, mean) = response.liability();
         let mut data = Data {
-            y: settings.numbers("y")?,
+            y: response.y,
             liability,
-            covariates: problem.individuals.covariates.clone(),
-            random: settings.index_sets("random").unwrap_or_default(),
+            covariates: problem.individuals.covariates(),
+            random: random.sets(),
             mean,
-            variance: settings.number("variance")?,
+            variance,
             leads: Vec::new(),
         };
-        let states =
-            settings.optional("states").map_or(Ok(Vec::new()), |states| states.vectors())?;
-        let positions = settings.numbers("positions")?;
         let records = run(&control, |monitor| {
             // A run without individuals samples the prior.
             if !matches!(model.pair, PairPrior::None) && !data.y.is_empty() {
                 data.leads = find_leads(&problem.design(monitor)?, &data.y, &positions, monitor)?;
             }
-            let grid = Grid::new(&problem.genome, &problem.individuals.rows, positions, monitor)?;
-            chains.run(|chain, rng| {
-                let resume = states.get(chain).map(Vec::as_slice);
-                sample(&grid, &model, &data, chains.schedule, resume, rng, monitor)
+            let grid = Grid::new(&problem.genome, &problem.individuals.rows.0, positions, monitor)?;
+            jobs.run(|chain, rng| {
+                let resume = states.0.get(chain).map(Vec::as_slice);
+                sample(&grid, &model, &data, schedule, resume, rng, monitor)
             })
         })?;
         Ok(list!(chains = List::from_values(records.into_iter().map(record_to_r))))

@@ -1,105 +1,166 @@
-//! Bindings for the hierarchical GLM and its genome search.
+//! Bindings for the hierarchical GLM.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::design::{Design, Linkage, Term};
 use qtlbayes_core::glm::{
-    fit, shuffled, Control, Family, Fit, GlmSearch, Hierarchy, Link, Mixture, Observations,
-    Outcome, Pooling, Prior, Shape, Variance,
+    self, fit, Control, Family, Fit, Hierarchy, Link, Observations, Pooling, Shape, Variance,
 };
-use qtlbayes_core::linalg::flatten;
+use qtlbayes_core::linalg::{flatten, Matrix};
 use qtlbayes_core::ridge::information_factor;
-use qtlbayes_core::search::{Change, Level, Step};
-use qtlbayes_core::{Monitor, Result};
+use qtlbayes_core::Result;
 
-use crate::convert::{answer, integers, terms_to_r, Fields};
-use crate::jobs::Shuffles;
-use crate::problem::with_design;
+use crate::convert::answer;
+use crate::fields::{needed, r_enum, r_struct, Each, FromR, Indices};
 use crate::run::run;
 
-/// What the search holds for each pair of representatives.
-const BYTES_PER_EFFECT: f64 = 8.0;
+r_enum! {
+    enum LinkName {
+        Log = "log", Logit = "logit", Probit = "probit", Cloglog = "cloglog", Cauchit = "cauchit",
+        Power = "power",
+    }
+}
 
-fn observations(data: &Fields) -> Result<Observations> {
-    let link = match data.text("link")? {
-        "log" => Link::Log,
-        "logit" => Link::Logit,
-        "probit" => Link::Probit,
-        "cloglog" => Link::Cloglog,
-        "cauchit" => Link::Cauchit,
-        _ => Link::Power(data.number("power")?),
-    };
-    let variance = match data.text("variance")? {
-        "constant" => Variance::Constant,
-        "mu(1-mu)" => Variance::Binomial,
-        "mu" => Variance::Mean,
-        "mu^2" => Variance::Square,
-        "mu^3" => Variance::Cube,
-        _ => Variance::NegativeBinomial { theta: data.number("theta")? },
-    };
-    Ok(Observations {
-        family: Family {
-            link,
+r_enum! {
+    enum VarianceName {
+        Constant = "constant", Binomial = "mu(1-mu)", Mean = "mu", Square = "mu^2", Cube = "mu^3",
+        NegativeBinomial = "negative binomial",
+    }
+}
+
+r_enum! {
+    pub enum ShapeName { Student = "t" | "mt", DoubleExponential = "de" | "mde" }
+}
+
+r_struct! {
+    /// See [`Observations`].
+    pub struct Response {
+        link: LinkName,
+        power: Option<f64>,
+        variance: VarianceName,
+        theta: Option<f64>,
+        estimates_dispersion: bool,
+        estimates_theta: bool,
+        y: Vec<f64>,
+        weights: Vec<f64>,
+        offset: Vec<f64>,
+        eta: Vec<f64>,
+        null_intercept: Option<f64>,
+        dispersion: f64,
+    }
+}
+
+r_struct! {
+    /// See [`glm::Mixture`]. With a `network`, the `groups` and `b` are not read.
+    struct Mixture {
+        members: Indices,
+        scales: [f64; 2],
+        groups: Each<Indices>,
+        b: Vec<f64>,
+        network: Option<Matrix>,
+        weights: Vec<f64>,
+        strong: Option<bool>,
+        parents: Each<Indices>,
+    }
+}
+
+r_struct! {
+    /// See [`glm::Prior`].
+    struct Prior {
+        shape: ShapeName,
+        mean: Vec<f64>,
+        scale: Vec<f64>,
+        df: Vec<f64>,
+        variance: Vec<f64>,
+        relative: bool,
+        mixture: Option<Mixture>,
+    }
+}
+
+r_struct! {
+    /// See [`Control`].
+    struct Settings {
+        response: Response,
+        prior: Prior,
+        epsilon: f64,
+        most_iterations: usize,
+        start: Option<Vec<f64>>,
+        turns: Each<Indices>,
+        sum_to_zero: Each<Indices>,
+        factored: bool,
+    }
+}
+
+impl From<ShapeName> for Shape {
+    fn from(name: ShapeName) -> Self {
+        match name {
+            ShapeName::Student => Self::Student,
+            ShapeName::DoubleExponential => Self::DoubleExponential,
+        }
+    }
+}
+
+impl Response {
+    pub fn into_core(self) -> Result<Observations> {
+        let link = match self.link {
+            LinkName::Log => Link::Log,
+            LinkName::Logit => Link::Logit,
+            LinkName::Probit => Link::Probit,
+            LinkName::Cloglog => Link::Cloglog,
+            LinkName::Cauchit => Link::Cauchit,
+            LinkName::Power => Link::Power(needed(self.power, "power")?),
+        };
+        let variance = match self.variance {
+            VarianceName::Constant => Variance::Constant,
+            VarianceName::Binomial => Variance::Binomial,
+            VarianceName::Mean => Variance::Mean,
+            VarianceName::Square => Variance::Square,
+            VarianceName::Cube => Variance::Cube,
+            VarianceName::NegativeBinomial => {
+                Variance::NegativeBinomial { theta: needed(self.theta, "theta")? }
+            }
+        };
+        let Self { estimates_dispersion, estimates_theta, .. } = self;
+        Ok(Observations {
+            family: Family { link, variance, estimates_dispersion, estimates_theta },
+            y: self.y,
+            weights: self.weights,
+            offset: self.offset,
+            start: self.eta,
+            null_intercept: self.null_intercept,
+            dispersion: self.dispersion,
+        })
+    }
+}
+
+impl From<Mixture> for glm::Mixture {
+    fn from(given: Mixture) -> Self {
+        let (members, parents) = (given.members.0, given.parents.sets());
+        Self {
+            scales: given.scales,
+            pooling: match given.network {
+                Some(links) => Pooling::Network(links),
+                None => Pooling::Groups(given.groups.sets().into_iter().zip(given.b).collect()),
+            },
+            hierarchy: given.strong.map(|strong| Hierarchy { strong, parents }),
+            weights: given.weights,
+            prior_probability: vec![0.5; members.len()],
+            probability: vec![0.5; members.len()],
+            members,
+        }
+    }
+}
+
+impl From<Prior> for glm::Prior {
+    fn from(Prior { shape, mean, scale, df, variance, relative, mixture }: Prior) -> Self {
+        Self {
+            shape: shape.into(),
+            mean,
+            scale,
+            df,
             variance,
-            estimates_dispersion: data.flag("estimates_dispersion")?,
-            estimates_theta: data.flag("estimates_theta")?,
-        },
-        y: data.numbers("y")?,
-        weights: data.numbers("weights")?,
-        offset: data.numbers("offset")?,
-        start: data.numbers("eta")?,
-        null_intercept: data.number("null_intercept").ok(),
-        dispersion: data.number("dispersion")?,
-    })
-}
-
-fn em_control(settings: &Fields) -> Result<Control> {
-    Ok(Control {
-        epsilon: settings.number("epsilon")?,
-        most_iterations: settings.count("maxit")?,
-        start: settings.numbers("start").ok(),
-        blocks: settings.index_sets("blocks")?,
-        sum_to_zero: settings.index_sets("sum_to_zero")?,
-        factored: settings.flag("factored").unwrap_or(false),
-    })
-}
-
-fn shape(prior: &Fields) -> Result<Shape> {
-    Ok(match prior.text("prior")? {
-        "t" | "mt" => Shape::Student,
-        _ => Shape::DoubleExponential,
-    })
-}
-
-fn mixture(fields: &Fields) -> Result<Mixture> {
-    let members = fields.indices("members")?;
-    let pooling = match fields.matrix("network") {
-        Ok(links) => Pooling::Network(links),
-        Err(_) => Pooling::Groups(
-            fields.index_sets("groups")?.into_iter().zip(fields.numbers("b")?).collect(),
-        ),
-    };
-    let parents = fields.index_sets("parents")?;
-    Ok(Mixture {
-        scales: fields.array("ss")?,
-        pooling,
-        hierarchy: fields.flag("strong").ok().map(|strong| Hierarchy { strong, parents }),
-        weights: fields.numbers("weights")?,
-        prior_probability: vec![0.5; members.len()],
-        probability: vec![0.5; members.len()],
-        members,
-    })
-}
-
-fn prior(fields: &Fields) -> Result<Prior> {
-    Ok(Prior {
-        shape: shape(fields)?,
-        mean: fields.numbers("mean")?,
-        scale: fields.numbers("scale")?,
-        df: fields.numbers("df")?,
-        variance: fields.numbers("variance")?,
-        relative: fields.flag("relative")?,
-        mixture: fields.optional("mixture").map(|fields| mixture(&fields)).transpose()?,
-    })
+            relative,
+            mixture: mixture.map(Into::into),
+        }
+    }
 }
 
 fn fit_to_r(fit: Fit) -> List {
@@ -134,21 +195,39 @@ fn fit_to_r(fit: Fit) -> List {
 }
 
 #[extendr]
-fn glm_fit(data: Robj, settings: Robj, control: Robj) -> List {
+fn glm_fit(x: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let (data, settings) = (Fields::new(&data), Fields::new(&settings));
-        let (x, data) = (data.matrix("x")?, observations(&data)?);
-        let (prior, em) = (prior(&settings.list("prior")?)?, em_control(&settings)?);
-        run(&control, |monitor| fit(&x, &data, prior, &em, monitor)).map(fit_to_r)
+        let x = Matrix::from_r(&x, "x")?;
+        let Settings {
+            response,
+            prior,
+            epsilon,
+            most_iterations,
+            start,
+            turns,
+            sum_to_zero,
+            factored,
+        } = Settings::from_r(&settings, "settings")?;
+        let (turns, sum_to_zero) = (turns.sets(), sum_to_zero.sets());
+        let em = Control { epsilon, most_iterations, start, turns, sum_to_zero, factored };
+        let data = response.into_core()?;
+        run(&control, |monitor| fit(&x, &data, prior.into(), &em, monitor)).map(fit_to_r)
     })
+}
+
+r_struct! {
+    struct InformationSettings {
+        penalty: Vec<f64>,
+        inverse: bool,
+    }
 }
 
 /// The upper Cholesky factor of `X'X + diag(penalty)`, or that matrix's inverse.
 #[extendr]
-fn glm_information(data: Robj, settings: Robj, control: Robj) -> List {
+fn glm_information(x: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let (x, settings) = (Fields::new(&data).matrix("x")?, Fields::new(&settings));
-        let (penalty, inverse) = (settings.numbers("penalty")?, settings.flag("inverse")?);
+        let x = Matrix::from_r(&x, "x")?;
+        let InformationSettings { penalty, inverse } = FromR::from_r(&settings, "settings")?;
         let values = run(&control, |_| {
             let factor = information_factor(&x, &penalty)?;
             Ok(flatten(&if inverse { factor.inverse() } else { factor.upper() }))
@@ -157,124 +236,8 @@ fn glm_information(data: Robj, settings: Robj, control: Robj) -> List {
     })
 }
 
-fn outcome_to_r(outcome: Outcome) -> List {
-    let numbered = outcome.passes.iter().enumerate();
-    let pass = numbered.flat_map(|(pass, steps)| steps.iter().map(move |_| pass + 1));
-    let steps = outcome.passes.concat();
-    let terms = |part: fn(&Step) -> Term| terms_to_r(&steps.iter().map(part).collect::<Vec<_>>());
-    let (action, known): (Vec<&str>, Vec<usize>) = steps
-        .iter()
-        .map(|step| match step.change {
-            Change::Entered { known_loci } => ("entered", known_loci),
-            Change::Moved { .. } => ("moved", 0),
-            Change::Left => ("left", 0),
-        })
-        .unzip();
-    let from = terms(|step| match step.change {
-        Change::Moved { from } => from,
-        _ => step.term,
-    });
-    let trace = list!(
-        pass = integers(pass),
-        action = action,
-        known = integers(known.into_iter()),
-        terms = terms(|step| step.term),
-        from = from
-    );
-    list!(terms = terms_to_r(&outcome.terms), stable = outcome.stable, trace = trace)
-}
-
-/// The settings of a search.
-struct Searcher {
-    em: Control,
-    shape: Shape,
-    /// The prior's scale and degrees of freedom, the unit of an effect, and `t1`.
-    numbers: [f64; 4],
-    level: Level,
-    published: bool,
-}
-
-impl Searcher {
-    fn new(settings: &Fields) -> Result<Self> {
-        let prior = settings.list("prior")?;
-        Ok(Self {
-            em: em_control(settings)?,
-            shape: shape(&prior)?,
-            numbers: [
-                prior.number("scale")?,
-                prior.number("df")?,
-                settings.number("unit")?,
-                settings.number("t1")?,
-            ],
-            level: match settings.array("t2") {
-                Ok([main, interaction]) => Level::Pointwise { main, interaction },
-                Err(_) => Level::GenomeWide(settings.number("alpha")?),
-            },
-            published: settings.text("algorithm")? == "published",
-        })
-    }
-
-    fn run<T>(
-        &self,
-        design: &Design,
-        data: &Observations,
-        monitor: &Monitor,
-        then: impl FnOnce(&GlmSearch, Outcome) -> Result<T>,
-    ) -> Result<T> {
-        let linkage = &Linkage::new(design, monitor)?;
-        design.check_room(linkage.representatives.len(), BYTES_PER_EFFECT)?;
-        let ([scale, df, unit, least_effect], shape, level, control) =
-            (self.numbers, self.shape, self.level, &self.em);
-        let search = GlmSearch {
-            linkage,
-            data,
-            shape,
-            scale,
-            df,
-            unit,
-            least_effect,
-            level,
-            control,
-            monitor,
-        };
-        then(&search, if self.published { search.in_stages() } else { search.until_stable() }?)
-    }
-}
-
-#[extendr]
-fn glm_search(problem: Robj, settings: Robj, control: Robj) -> List {
-    answer(|| {
-        let settings = Fields::new(&settings);
-        let (searcher, data) = (Searcher::new(&settings)?, observations(&settings.list("data")?)?);
-        let search = |design: &Design, monitor: &Monitor| {
-            searcher.run(design, &data, monitor, |_, outcome| Ok(outcome))
-        };
-        with_design(&problem, &control, search).map(outcome_to_r)
-    })
-}
-
-#[extendr]
-fn glm_perm(problem: Robj, settings: Robj, control: Robj) -> List {
-    answer(|| {
-        let settings = Fields::new(&settings);
-        let (searcher, data) = (Searcher::new(&settings)?, observations(&settings.list("data")?)?);
-        let shuffles = Shuffles::new(&settings)?;
-        let maxima = with_design(&problem, &control, |design, monitor| {
-            shuffles.run(|order| {
-                let (design, data) = shuffled(design, &data, order)?;
-                searcher.run(&design, &data, monitor, |search, outcome| {
-                    search.largest_evidence(outcome.terms)
-                })
-            })
-        })?;
-        Ok(list!(maxima = maxima))
-    })
-}
-
 extendr_module! {
     mod glm;
     fn glm_fit;
     fn glm_information;
-    fn glm_search;
-    fn glm_perm;
 }

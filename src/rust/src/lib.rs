@@ -2,7 +2,10 @@
 
 mod composite;
 mod convert;
+mod describe;
+mod fields;
 mod glm;
+mod glm_search;
 mod jobs;
 mod multipoint;
 mod problem;
@@ -23,7 +26,9 @@ extendr_module! {
     mod qtlbayes;
     fn machine;
     use composite;
+    use describe;
     use glm;
+    use glm_search;
     use multipoint;
     use problem;
     use quantiles;

@@ -4,19 +4,39 @@ use extendr_api::prelude::*;
 use qtlbayes_core::multipoint::Typing;
 use qtlbayes_core::Result;
 
-use crate::convert::{answer, malformed, Fields};
+use crate::convert::answer;
+use crate::fields::{malformed, needed, r_struct, Each, FromR};
 use crate::run::run;
 
-fn typing(fields: &Fields, individuals: usize, error: f64) -> Result<Typing<'_>> {
-    let data = fields.get("data")?.as_integer_slice().ok_or_else(|| malformed("data"))?;
+r_struct! {
+    struct Chromosome {
+        data: Robj,
+        /// The column of `data` at each locus, from one; zero for a pseudomarker.
+        marker: Vec<f64>,
+        recombination: Vec<f64>,
+        intercross: bool,
+        attributes: Robj,
+    }
+}
+
+r_struct! {
+    struct Settings {
+        individuals: usize,
+        error: f64,
+    }
+}
+
+fn typing<'a>(chromosome: &'a Chromosome, settings: &Settings) -> Result<Typing<'a>> {
+    let Settings { individuals, error } = *settings;
+    let data = needed(chromosome.data.as_integer_slice(), "data")?;
     let calls =
-        |marker: f64| data.chunks(individuals.max(1)).nth((marker as usize).checked_sub(1)?);
+        |&marker: &f64| data.chunks(individuals.max(1)).nth((marker as usize).checked_sub(1)?);
     Ok(Typing {
         individuals,
-        calls: fields.numbers("marker")?.into_iter().map(calls).collect(),
-        recombination: fields.numbers("recombination")?,
+        calls: chromosome.marker.iter().map(calls).collect(),
+        recombination: chromosome.recombination.clone(),
         error,
-        intercross: fields.flag("intercross")?,
+        intercross: chromosome.intercross,
     })
 }
 
@@ -25,20 +45,23 @@ fn typing(fields: &Fields, individuals: usize, error: f64) -> Result<Typing<'_>>
 #[extendr]
 fn multipoint(chromosomes: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let (chromosomes, settings) = (Fields::new(&chromosomes), Fields::new(&settings));
-        let (n, error) = (settings.count("individuals")?, settings.number("error.prob")?);
-        let chromosomes = chromosomes.lists("each")?;
-        let typings: Vec<Typing> =
-            chromosomes.iter().map(|fields| typing(fields, n, error)).collect::<Result<_>>()?;
-        let room = |typing: &Typing| Doubles::new(n * typing.calls.len() * typing.genotypes());
+        let Each::<Chromosome>(chromosomes) = Each::from_r(&chromosomes, "chromosomes")?;
+        let settings = Settings::from_r(&settings, "settings")?;
+        let typings: Vec<Typing> = chromosomes
+            .iter()
+            .map(|chromosome| typing(chromosome, &settings))
+            .collect::<Result<_>>()?;
+        let room = |typing: &Typing| {
+            Doubles::new(typing.individuals * typing.calls.len() * typing.genotypes())
+        };
         let mut arrays: Vec<Robj> = typings.iter().map(|typing| room(typing).into()).collect();
         let outputs: Vec<_> = arrays.iter_mut().filter_map(Robj::as_real_slice_mut).collect();
         run(&control, |monitor| {
             let mut each = typings.iter().zip(outputs);
             each.try_for_each(|(typing, out)| typing.probabilities(out, monitor))
         })?;
-        for (array, fields) in arrays.iter_mut().zip(&chromosomes) {
-            for (name, value) in fields.get("attributes")?.as_list().iter().flat_map(List::iter) {
+        for (array, chromosome) in arrays.iter_mut().zip(&chromosomes) {
+            for (name, value) in chromosome.attributes.as_list().iter().flat_map(List::iter) {
                 array.set_attrib(name, value).map_err(|_| malformed(name))?;
             }
         }

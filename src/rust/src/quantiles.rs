@@ -2,8 +2,16 @@
 
 use extendr_api::prelude::*;
 
-use crate::convert::{answer, malformed, Fields};
+use crate::convert::answer;
+use crate::fields::{cube, malformed, r_struct, FromR, Indices};
 use crate::run::run;
+
+r_struct! {
+    struct Settings {
+        variables: Indices,
+        probabilities: Vec<f64>,
+    }
+}
 
 /// R's default: linear between order statistics. `values` must not be empty, and are reordered.
 fn quantile(values: &mut [f64], probability: f64) -> f64 {
@@ -20,12 +28,11 @@ fn quantile(values: &mut [f64], probability: f64) -> f64 {
 #[extendr]
 fn draw_quantiles(data: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let (data, settings) = (Fields::new(&data), Fields::new(&settings));
-        let (draws, variables) = (data.cube("draws")?, settings.indices("variables")?);
-        let probabilities = settings.numbers("probabilities")?;
+        let draws = cube(&data, "draws")?;
+        let Settings { variables, probabilities } = Settings::from_r(&settings, "settings")?;
         let values = run(&control, |monitor| {
             let mut found = Vec::new();
-            for variable in variables {
+            for variable in variables.0 {
                 monitor.check()?;
                 if draws.is_empty() || variable >= draws.dim().0 {
                     return Err(malformed("draws"));

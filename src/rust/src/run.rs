@@ -7,18 +7,23 @@ use std::time::Duration;
 use extendr_api::prelude::*;
 use qtlbayes_core::{Error, Monitor, Result};
 
-use crate::convert::Fields;
+use crate::fields::{r_struct, FromR};
 
 const POLL: Duration = Duration::from_millis(100);
 
-/// `control` has `threads`, and `poll`: an R function that takes the units of work done, catches
-/// any interrupt itself, and returns whether to go on.
-///
+r_struct! {
+    struct Control {
+        threads: usize,
+        /// An R function that takes the units of work done, catches any interrupt itself, and returns
+        /// whether to go on.
+        poll: Robj,
+    }
+}
+
 /// The pool lives for this call only, so a forked child never inherits one without its threads.
 pub fn run<T: Send>(control: &Robj, work: impl FnOnce(&Monitor) -> Result<T> + Send) -> Result<T> {
-    let control = Fields::new(control);
-    let poll = control.get("poll")?;
-    let builder = rayon::ThreadPoolBuilder::new().num_threads(control.count("threads")?.max(1));
+    let Control { threads, poll } = Control::from_r(control, "control")?;
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.max(1));
     let pool = builder
         .build()
         .map_err(|cause| Error::Invalid(format!("could not start `threads` threads: {cause}")))?;

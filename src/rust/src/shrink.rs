@@ -2,123 +2,154 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Design, Linkage, Term};
-use qtlbayes_core::liability::Liability;
 use qtlbayes_core::permutation::{null_residual, reordered};
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::search::{describe, Description, Response, Screen};
 use qtlbayes_core::shrink::{
-    approximate, sample, shuffled_evidence, Algorithm, Approximation, Ascent, Mixture, Origin,
-    Plan, Posterior, PriorKind,
+    self, approximate, sample, shuffled_evidence, Algorithm, Approximation, Mixture, Origin, Plan,
+    Posterior, PriorKind,
 };
 use qtlbayes_core::{Monitor, Result};
 use rayon::prelude::*;
 
-use crate::convert::{answer, integers, terms_to_r, Fields};
-use crate::jobs::{Chains, Shuffles};
-use crate::problem::{descriptions_to_r, liability, with_design, Individuals};
+use crate::convert::{answer, integers, terms_to_r};
+use crate::describe::descriptions_to_r;
+use crate::fields::{needed, r_enum, r_struct, Each, FromR, Indices};
+use crate::jobs::{Jobs, Schedule};
+use crate::problem::{with_design, Individuals, Trait};
 
 /// What one fit holds for each effect, in Rust and then in R.
 const BYTES_PER_EFFECT: f64 = 200.0;
 
-/// The fitter's settings.
-struct Model {
-    prior: PriorKind,
-    algorithm: Algorithm,
-    block: bool,
-    /// The number of fits in memory at once.
-    copies: usize,
-    /// The effects and the start of an earlier fit, to use in place of a search.
-    given: Option<(Vec<Term>, Vec<Term>)>,
+r_enum! {
+    enum PriorName { Bas = "bas", Bl = "bl", Ebl = "ebl", Ssvs = "ssvs" }
 }
 
-/// One trait.
-struct Target {
-    y: Vec<f64>,
-    liability: Liability,
-    origin: Origin,
+r_struct! {
+    /// A prior has values only for its own parameters.
+    pub struct ShrinkagePrior {
+        name: PriorName,
+        global: Option<[f64; 2]>,
+        local: Option<[f64; 2]>,
+        spike: Option<f64>,
+        slab: Option<f64>,
+        /// It is sampled if it is not given.
+        inclusion: Option<f64>,
+    }
 }
 
-impl Target {
-    fn new(fields: &Fields) -> Result<Self> {
-        Ok(Self {
-            y: fields.numbers("y")?,
-            liability: liability(fields)?.0,
-            origin: Origin {
-                fixed: fields.numbers("fixed_origin")?,
-                columns: fields.numbers("column_origin")?,
+impl ShrinkagePrior {
+    pub fn kind(&self) -> Result<PriorKind> {
+        let gamma = |value, name| {
+            needed(value, name).map(|[shape, rate]: [f64; 2]| GammaPrior { shape, rate })
+        };
+        Ok(match self.name {
+            PriorName::Bas => PriorKind::Bas,
+            PriorName::Bl => PriorKind::Bl { global: gamma(self.global, "global")? },
+            PriorName::Ebl => PriorKind::Ebl {
+                global: gamma(self.global, "global")?,
+                local: gamma(self.local, "local")?,
             },
+            PriorName::Ssvs => PriorKind::Ssvs(Mixture {
+                spike: needed(self.spike, "spike")?,
+                slab: needed(self.slab, "slab")?,
+                inclusion: self.inclusion.unwrap_or(0.0),
+                learns: self.inclusion.is_none(),
+            }),
         })
     }
 }
 
-pub fn prior_kind(settings: &Fields) -> Result<PriorKind> {
-    let gamma = |name| settings.array(name).map(|[shape, rate]| GammaPrior { shape, rate });
-    Ok(match settings.text("prior")? {
-        "bas" => PriorKind::Bas,
-        "ssvs" => PriorKind::Ssvs(Mixture {
-            spike: settings.number("spike")?,
-            slab: settings.number("slab")?,
-            inclusion: settings.number("inclusion").unwrap_or_default(),
-            learns: settings.number("inclusion").is_err(),
-        }),
-        "bl" => PriorKind::Bl { global: gamma("global.prior")? },
-        _ => PriorKind::Ebl { global: gamma("global.prior")?, local: gamma("local.prior")? },
-    })
+r_struct! {
+    struct Model {
+        prior: ShrinkagePrior,
+        /// The genome-wide error rate of the robust algorithm's search; `NULL` for the published one.
+        level: Option<f64>,
+    }
 }
 
-fn ascent(settings: &Fields) -> Result<Ascent> {
-    Ok(Ascent {
-        tolerance: settings.number("tol")?,
-        most_sweeps: settings.count("max.iter")?,
-        block: settings.flag("block")?,
-    })
+r_struct! {
+    struct Target {
+        response: Trait,
+        individuals: Individuals,
+        fixed_origin: Vec<f64>,
+        column_origin: Vec<f64>,
+    }
+}
+
+r_struct! {
+    struct Ascent {
+        tolerance: f64,
+        most_sweeps: usize,
+        block: bool,
+    }
+}
+
+r_struct! {
+    /// The effects and the start of an earlier fit, to use in place of a search.
+    struct Given {
+        terms: Vec<Term>,
+        start: Vec<Term>,
+    }
+}
+
+impl Target {
+    fn origin(&self) -> Origin {
+        Origin { fixed: self.fixed_origin.clone(), columns: self.column_origin.clone() }
+    }
+}
+
+impl Ascent {
+    fn to_core(&self) -> shrink::Ascent {
+        shrink::Ascent {
+            tolerance: self.tolerance,
+            most_sweeps: self.most_sweeps,
+            block: self.block,
+        }
+    }
+
+    /// The block approximation stores each effect's column three times.
+    fn bytes_per_effect(&self, design: &Design) -> f64 {
+        BYTES_PER_EFFECT + if self.block { 24.0 * design.individuals() as f64 } else { 0.0 }
+    }
 }
 
 impl Model {
-    fn new(settings: &Fields) -> Result<Self> {
-        Ok(Self {
-            prior: prior_kind(settings)?,
-            algorithm: match settings.text("algorithm")? {
-                "published" => Algorithm::Published,
-                _ => Algorithm::Robust { level: settings.number("alpha")? },
-            },
-            block: settings.flag("block").unwrap_or(false),
-            copies: settings.count("n.chains").unwrap_or(1),
-            given: settings.terms("terms").ok().zip(settings.terms("start").ok()),
-        })
+    fn algorithm(&self) -> Algorithm {
+        self.level.map_or(Algorithm::Published, |level| Algorithm::Robust { level })
     }
 
     fn with_screen<T>(
         &self,
         design: &Design,
+        bytes_per_effect: f64,
         monitor: &Monitor,
         work: impl FnOnce(&Screen) -> Result<T>,
     ) -> Result<T> {
         let linkage = Linkage::new(design, monitor)?;
-        let columns = match self.algorithm {
+        let columns = match self.algorithm() {
             Algorithm::Published => &linkage.informative,
             Algorithm::Robust { .. } => &linkage.representatives,
         };
-        // The block approximation stores each effect's column three times.
-        let stored = if self.block { 24.0 * design.individuals() as f64 } else { 0.0 };
-        design.check_room(columns.len(), (BYTES_PER_EFFECT + stored) * self.copies as f64)?;
+        design.check_room(columns.len(), bytes_per_effect)?;
         work(&Screen::new(&linkage, design.ones(), monitor)?)
     }
 
     fn plan<'a>(
         &self,
         screen: &'a Screen<'a>,
-        y: &'a [f64],
-        liability: &Liability,
+        response: &'a Trait,
+        given: Option<&Given>,
         monitor: &Monitor,
     ) -> Result<Plan<'a>> {
-        let mut plan = match &self.given {
-            Some((terms, start)) => {
-                Plan::given(screen, y, self.prior, self.algorithm, terms.clone(), start)
+        let (y, prior, algorithm) = (&response.y, self.prior.kind()?, self.algorithm());
+        let mut plan = match given {
+            Some(Given { terms, start }) => {
+                Plan::given(screen, y, prior, algorithm, terms.clone(), start)
             }
-            None => Plan::new(screen, y, self.prior, self.algorithm, monitor),
+            None => Plan::new(screen, y, prior, algorithm, monitor),
         }?;
-        plan.liability = liability.clone();
+        plan.liability = response.liability().0;
         Ok(plan)
     }
 }
@@ -158,33 +189,36 @@ impl TraitFit {
     }
 }
 
-/// Variational fits of the `traits`, in parallel. Each has its own individuals among those of the
+r_struct! {
+    struct VariationalSettings {
+        model: Model,
+        ascent: Ascent,
+        targets: Each<Target>,
+        given: Option<Given>,
+    }
+}
+
+/// Variational fits of the `targets`, in parallel. Each has its own individuals among those of the
 /// problem, and its own result or error.
 #[extendr]
 fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let settings = Fields::new(&settings);
-        let (model, ascent) = (Model::new(&settings)?, ascent(&settings)?);
-        let read = |fields: &Fields| Ok((Individuals::new(fields)?, Target::new(fields)?));
-        let traits = settings.lists("traits")?.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let VariationalSettings { model, ascent, targets, given } =
+            FromR::from_r(&settings, "settings")?;
         let fits = with_design(&problem, &control, |design, monitor| {
-            let fit = |(individuals, target): &(Individuals, Target)| {
-                let design =
-                    design.for_individuals(&individuals.rows, individuals.covariates.clone());
-                model.with_screen(&design, monitor, |screen| {
-                    let plan = model.plan(screen, &target.y, &target.liability, monitor)?;
-                    let fit = approximate(&plan, &target.origin, ascent, monitor)?;
+            let fit = |target: &Target| {
+                let individuals = &target.individuals;
+                let design = design.for_individuals(&individuals.rows.0, individuals.covariates());
+                model.with_screen(&design, ascent.bytes_per_effect(&design), monitor, |screen| {
+                    let plan = model.plan(screen, &target.response, given.as_ref(), monitor)?;
+                    let fit = approximate(&plan, &target.origin(), ascent.to_core(), monitor)?;
                     let selected: Vec<Term> = fit.selected.iter().map(|&j| plan.terms[j]).collect();
-                    let described = describe(
-                        screen.linkage,
-                        Response::gaussian(&design, &target.y),
-                        &selected,
-                        monitor,
-                    )?;
+                    let response = Response::gaussian(&design, &target.response.y);
+                    let described = describe(screen.linkage, response, &selected, monitor)?;
                     Ok(TraitFit { fit, described, start: plan.start_terms(), terms: plan.terms })
                 })
             };
-            let fits: Vec<Result<_>> = traits.par_iter().map(fit).collect();
+            let fits: Vec<Result<_>> = targets.0.par_iter().map(fit).collect();
             monitor.check().map(|()| fits)
         })?;
         let fits = fits.into_iter().map(|fit| answer(|| fit.map(TraitFit::into_r)));
@@ -192,20 +226,31 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
     })
 }
 
+r_struct! {
+    struct GibbsSettings {
+        model: Model,
+        target: Target,
+        /// The most effects whose draws are kept.
+        room: usize,
+        /// The number of chains of the whole fit, all of which must fit in memory.
+        chains: usize,
+        schedule: Schedule,
+        jobs: Jobs,
+    }
+}
+
 #[extendr]
 fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let settings = Fields::new(&settings);
-        let (model, target, chains) =
-            (Model::new(&settings)?, Target::new(&settings)?, Chains::new(&settings)?);
-        let room = settings.count("stored")?;
+        let GibbsSettings { model, target, room, chains, schedule, jobs } =
+            FromR::from_r(&settings, "settings")?;
+        let (origin, schedule) = (target.origin(), schedule.into());
         let (chains, stored, terms) = with_design(&problem, &control, |design, monitor| {
-            model.with_screen(design, monitor, |screen| {
-                let plan = model.plan(screen, &target.y, &target.liability, monitor)?;
+            model.with_screen(design, BYTES_PER_EFFECT * chains as f64, monitor, |screen| {
+                let plan = model.plan(screen, &target.response, None, monitor)?;
                 let stored = plan.most_promising(room, monitor)?;
-                let chains = chains.run(|_, rng| {
-                    sample(&plan, &target.origin, chains.schedule, &stored, rng, monitor)
-                })?;
+                let chains =
+                    jobs.run(|_, rng| sample(&plan, &origin, schedule, &stored, rng, monitor))?;
                 Ok((chains, stored, plan.terms))
             })
         })?;
@@ -220,18 +265,35 @@ fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
     })
 }
 
+r_struct! {
+    struct ShuffledSettings {
+        model: Model,
+        ascent: Ascent,
+        y: Vec<f64>,
+        strata: Each<Indices>,
+        jobs: Jobs,
+    }
+}
+
 #[extendr]
 fn shrink_perm(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let settings = Fields::new(&settings);
-        let (model, ascent) = (Model::new(&settings)?, ascent(&settings)?);
-        let (y, shuffles) = (settings.numbers("y")?, Shuffles::new(&settings)?);
+        let ShuffledSettings { model, ascent, y, strata, jobs } =
+            FromR::from_r(&settings, "settings")?;
+        let (prior, strata) = (model.prior.kind()?, strata.sets());
         let maxima = with_design(&problem, &control, |design, monitor| {
             let residual = null_residual(design, &y)?;
-            model.with_screen(design, monitor, |screen| {
-                shuffles.run(|order| {
+            model.with_screen(design, ascent.bytes_per_effect(design), monitor, |screen| {
+                jobs.shuffle(&strata, |order| {
                     let y = reordered(&residual, order);
-                    shuffled_evidence(screen, &y, model.prior, model.algorithm, ascent, monitor)
+                    shuffled_evidence(
+                        screen,
+                        &y,
+                        prior,
+                        model.algorithm(),
+                        ascent.to_core(),
+                        monitor,
+                    )
                 })
             })
         })?;

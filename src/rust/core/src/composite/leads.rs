@@ -1,19 +1,11 @@
-//! Pairs proposed where a search of the data points.
+//! Leads: pairs of windows in which a quick search of the data sees an interaction.
 //!
 //! Two loci that act only together must be proposed together, which uniform proposals seldom do: such
-//! a pair would come and go only every few hundred iterations. The leads depend on the data and not on
-//! the state, so this is an ordinary Metropolis-Hastings move and leaves the posterior as it is.
+//! a pair would come and go only every few hundred iterations.
 
 use std::ops::Range;
 
-use rand::seq::IndexedRandom;
-use rand::Rng as _;
-
-use super::chain::Chain;
-use super::model::{Part, With};
 use crate::design::{Design, Kind, Linkage, Term};
-use crate::fault::{self, Fault};
-use crate::random::accept;
 use crate::search::{Screen, Search};
 use crate::{Error, Monitor, Result};
 
@@ -73,74 +65,6 @@ fn promising_pairs(design: &Design, y: &[f64], monitor: &Monitor) -> Result<Vec<
     let mut pairs: Vec<Term> = kept.chain(next.into_iter().map(|(_, pair)| pair)).collect();
     pairs.sort_unstable();
     Ok(pairs)
-}
-
-impl Chain<'_> {
-    /// Proposes to switch the pair of one lead on or off. Each side is the QTL in its window or, if
-    /// there is none, a new one.
-    pub fn follow_lead(&mut self) {
-        let Some(lead) = self.data.leads.choose(&mut self.rng) else {
-            return;
-        };
-        let Some(first) = self.side(&lead[0], None) else { return };
-        let Some(second) = self.side(&lead[1], Some(first.slot)) else { return };
-        let (low, high) = if first.slot < second.slot { (first, second) } else { (second, first) };
-        let is_pair = |&&i: &&usize| {
-            self.indicators[i].part == low && self.indicators[i].with == With::Slot(high)
-        };
-        let Some(&i) = self.involving[low.slot].iter().find(is_pair) else { return };
-
-        let (on, w) = (self.effects[i].on, self.prior_probability(i));
-        let alone = [first, second].map(|part| self.slots[part.slot].effects == usize::from(on));
-        let more = alone.iter().filter(|&&alone| alone).count();
-        let without = self.qtl().count() - if on { more } else { 0 };
-        let mut odds = w / (1.0 - w);
-        let mut empty = (self.slots.len() - without) as f64;
-        for k in (0..2).filter(|&k| alone[k]) {
-            // A new QTL has the whole grid as its prior, and is proposed in one slot and one window.
-            let share = lead[k].loci.len() as f64 / self.grid.positions.len() as f64;
-            odds *= empty * if fault::is(Fault::NoWindowShare) { 1.0 } else { share };
-            empty -= 1.0;
-            if !on {
-                let locus = self.rng.random_range(lead[k].loci.clone());
-                self.walker.place(
-                    &mut self.slots[[first, second][k].slot].site,
-                    locus,
-                    &mut self.rng,
-                );
-            }
-        }
-        if !on {
-            if !self.allows(&[i]) {
-                return;
-            }
-            self.draw_variance(i);
-        }
-        let (log_factor, conditional) = self.evidence(&[i]);
-        let log_ratio = log_factor + odds.ln() + self.model.count_odds(without, more);
-        if accept(&mut self.rng, if on { -log_ratio } else { log_ratio }) {
-            self.toggle(i, &conditional);
-        }
-    }
-
-    /// The part for one window: of its only QTL or, if it has none, of any empty slot but `taken`.
-    fn side(&mut self, window: &Window, taken: Option<usize>) -> Option<Part> {
-        let blocks = &self.model.blocks[self.grid.chromosome_of(window.loci.start)];
-        let block = blocks.iter().position(|block| block.contains(&window.contrast))?;
-        let inside: Vec<usize> =
-            self.qtl().filter(|&slot| window.loci.contains(&self.slots[slot].site.locus)).collect();
-        let slot = match inside[..] {
-            [slot] => slot,
-            [] => {
-                let is_free = |&slot: &usize| self.slots[slot].effects == 0 && Some(slot) != taken;
-                let free = (0..self.slots.len()).filter(is_free);
-                let count = Some(free.clone().count()).filter(|&count| count > 0)?;
-                free.clone().nth(self.rng.random_range(0..count))?
-            }
-            _ => return None,
-        };
-        Some(Part { slot, block })
-    }
 }
 
 #[cfg(test)]

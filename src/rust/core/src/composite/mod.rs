@@ -6,19 +6,9 @@
 //! drawn from its prior only when a proposal needs it.
 
 mod chain;
-mod dimension;
-mod effects;
-mod indicators;
 mod leads;
 mod model;
-mod moving;
-mod positions;
-mod record;
-mod regression;
-#[cfg(test)]
-mod tests;
 
+pub use chain::{sample, Record, Sampled};
 pub use leads::find_leads;
-pub use model::{Algorithm, Data, Model, PairPrior};
-pub use moving::Moving;
-pub use record::{sample, Record, Sampled};
+pub use model::{Algorithm, Data, Model, Moving, PairPrior};

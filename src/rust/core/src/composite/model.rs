@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use super::leads::Lead;
 use crate::design::Covariates;
 use crate::liability::Liability;
 use crate::loci::Grid;
 use crate::random::GammaPrior;
+use crate::shrink::PriorKind;
 
 #[derive(Clone)]
 pub struct Data {
@@ -19,7 +21,7 @@ pub struct Data {
     pub mean: f64,
     pub variance: f64,
     /// Where pairs are worth proposing.
-    pub leads: Vec<super::leads::Lead>,
+    pub leads: Vec<Lead>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,9 +42,9 @@ pub enum PairPrior {
 #[derive(Clone)]
 pub struct Model {
     pub slots: usize,
-    /// For each chromosome, the contrasts that each of a slot's main indicators switches together.
+    /// For each chromosome, the bundles: the contrasts that each of a slot's main indicators switches together.
     /// An indicator with none, as for dominance on the X chromosome, cannot be on there.
-    pub blocks: Vec<Vec<Range<usize>>>,
+    pub bundles: Vec<Vec<Range<usize>>>,
     /// The prior probabilities of the indicators.
     pub main: f64,
     pub pair: PairPrior,
@@ -57,14 +59,25 @@ pub struct Model {
     /// For each number of QTL, the log of a factor on its prior; empty if there is none.
     pub count_weights: Vec<f64>,
     /// Shrinkage in place of indicators.
-    pub moving: Option<super::Moving>,
+    pub moving: Option<Moving>,
+}
+
+/// Where moving loci start, and their prior.
+#[derive(Clone)]
+pub struct Moving {
+    pub prior: PriorKind,
+    /// Where each slot starts, and the prior precision with which its effects do.
+    pub loci: Vec<usize>,
+    pub precision: Vec<f64>,
+    /// The slots that start at a QTL, whose prior is kept wider than their standard error.
+    pub held: Vec<usize>,
 }
 
 /// One main indicator of one slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Part {
     pub slot: usize,
-    pub block: usize,
+    pub bundle: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,8 +108,8 @@ impl Indicator {
 }
 
 impl Model {
-    pub(super) fn blocks_per_slot(&self) -> usize {
-        self.blocks.first().map_or(0, Vec::len)
+    pub(super) fn bundles_per_slot(&self) -> usize {
+        self.bundles.first().map_or(0, Vec::len)
     }
 
     /// What the weights add to the log prior when `more` QTL join `count`.
@@ -106,13 +119,14 @@ impl Model {
 
     /// The place of a main indicator among all.
     pub(super) fn main_of(&self, part: Part) -> usize {
-        part.slot * self.blocks_per_slot() + part.block
+        part.slot * self.bundles_per_slot() + part.bundle
     }
 
     /// Every indicator: main effects, then pairs, then G×E.
     pub(super) fn indicators(&self, environments: usize) -> Vec<Indicator> {
-        let blocks = self.blocks_per_slot();
-        let parts = (0..self.slots * blocks).map(|k| Part { slot: k / blocks, block: k % blocks });
+        let bundles = self.bundles_per_slot();
+        let parts =
+            (0..self.slots * bundles).map(|k| Part { slot: k / bundles, bundle: k % bundles });
         let mut all: Vec<_> =
             parts.clone().map(|part| Indicator { part, with: With::Nothing }).collect();
         for part in parts.clone().filter(|_| !matches!(self.pair, PairPrior::None)) {

@@ -216,11 +216,9 @@ impl<'a> Linkage<'a> {
 
     /// The informative columns at one locus.
     pub fn at_locus(&self, locus: u32) -> &[u32] {
-        let before = |locus: u32| {
-            let columns = &self.informative;
-            columns.partition_point(|&u| self.design.site(u).locus < locus)
-        };
-        &self.informative[before(locus)..before(locus + 1)]
+        let columns = &self.design.loci[locus as usize].columns;
+        let before = |column: u32| self.informative.partition_point(|&u| u < column);
+        &self.informative[before(columns.start)..before(columns.end)]
     }
 
     /// The number of independent tests that pass `z` as often as a scan of the genome does, by the

@@ -4,12 +4,14 @@
 mod genome;
 mod groups;
 mod linkage;
+mod locus;
 mod sweep;
 mod term;
 
 pub use genome::Chromosome;
 pub use groups::{Group, Groups};
 pub use linkage::Linkage;
+pub use locus::{Locus, Site};
 pub use sweep::{tile, Sweep};
 pub use term::{Kind, Partner, Term};
 
@@ -20,15 +22,6 @@ use rayon::prelude::*;
 use crate::kernels::{moments, multiply};
 use crate::linalg::{select_rows, Matrix};
 use crate::{Error, Monitor, Result};
-
-/// Where a genetic column lies. Loci are numbered along the whole genome.
-#[derive(Clone, Copy, Debug)]
-pub struct Site {
-    pub chromosome: u32,
-    pub locus: u32,
-    pub contrast: u32,
-    pub group: Group,
-}
 
 /// What is known of the individuals apart from their genotypes.
 #[derive(Clone)]
@@ -46,7 +39,9 @@ pub struct Covariates {
 pub struct Design {
     x: Arc<Matrix>,
     ones: Matrix,
-    pub sites: Vec<Site>,
+    pub loci: Arc<[Locus]>,
+    /// The place of each column.
+    pub sites: Arc<[Site]>,
     pub covariates: Covariates,
     pub epistasis: bool,
     /// A column with less variance than this carries no information and takes no part.
@@ -63,36 +58,29 @@ impl Design {
         covariates: Covariates,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let (mut sites, mut first_loci) = (Vec::new(), vec![0]);
-        for (c, chromosome) in genome.iter().enumerate() {
-            let loci = first_loci[c]..first_loci[c] + chromosome.loci();
-            first_loci.push(loci.end);
-            for locus in loci {
-                sites.extend((0..chromosome.contrasts()).map(|contrast| Site {
-                    chromosome: c as u32,
-                    locus: locus as u32,
-                    contrast: contrast as u32,
-                    group: chromosome.group_of(contrast),
-                }));
-            }
-        }
+        let (loci, sites) = locus::lay_out(genome);
+        let first_locus = |c: u32| loci.partition_point(|locus| locus.chromosome < c);
         let mut x = Matrix::new();
         x.reserve(rows.len(), sites.len());
-        let mut block = Matrix::zeros(rows.len(), 64);
-        for sites in sites.chunks(block.ncols()) {
+        let mut scratch = Matrix::zeros(rows.len(), 64);
+        for sites in sites.chunks(scratch.ncols()) {
             monitor.check()?;
             for (k, site) in sites.iter().enumerate() {
                 let c = site.chromosome as usize;
-                let (locus, out) = (site.locus as usize - first_loci[c], block.col_as_slice_mut(k));
+                let (locus, out) = (
+                    site.locus as usize - first_locus(site.chromosome),
+                    scratch.col_as_slice_mut(k),
+                );
                 genome[c].expectation(locus, site.contrast as usize, rows, out);
             }
             let done = x.ncols();
-            x.resize_with(rows.len(), done + sites.len(), |i, j| block[(i, j - done)]);
+            x.resize_with(rows.len(), done + sites.len(), |i, j| scratch[(i, j - done)]);
         }
         Ok(Self {
             x: Arc::new(x),
             ones: Matrix::ones(rows.len(), 1),
-            sites,
+            loci: loci.into(),
+            sites: sites.into(),
             covariates,
             epistasis: false,
             least_variance: 0.0,
@@ -110,6 +98,7 @@ impl Design {
         Self {
             x,
             ones: Matrix::ones(rows.len(), 1),
+            loci: self.loci.clone(),
             sites: self.sites.clone(),
             covariates,
             ..*self

@@ -1,5 +1,6 @@
 //! Hierarchical generalised linear models by EM (Yi and Banerjee 2009), and their genome search.
 
+mod data;
 mod em;
 mod family;
 mod iterative;
@@ -10,7 +11,8 @@ mod shuffled;
 mod stages;
 mod step;
 
-pub use em::{fit, Control, Fit, Observations};
+pub use data::{Control, Fit, Observations};
+pub use em::fit;
 pub use family::{Family, Link, Variance};
 pub use mixture::{Hierarchy, Mixture, Pooling};
 pub use prior::{Prior, Shape};

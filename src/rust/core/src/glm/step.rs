@@ -1,9 +1,9 @@
 //! One M-step: a penalised weighted least-squares fit, shortened if it goes too far.
 
-use super::em::no_valid_start;
-use super::family::best_theta;
+use super::data::{no_valid_start, Control, Fit, Observations};
+use super::family::{best_theta, Variance};
 use super::iterative::Iterative;
-use super::{Control, Fit, Observations, Prior, Variance};
+use super::prior::Prior;
 use crate::kernels::{axpy, multiply};
 use crate::linalg::{add_columns, dot_columns, select_columns, Cholesky, Matrix};
 use crate::ridge::{information_factor, Ridge};
@@ -38,7 +38,7 @@ impl<'a> Step<'a> {
     pub fn new(x: &'a Matrix, data: &'a Observations, prior: &Prior, control: &'a Control) -> Self {
         let needs_variances = data.family.estimates_dispersion && !prior.relative;
         let is_plain =
-            control.blocks.is_empty() && control.sum_to_zero.is_empty() && !needs_variances;
+            control.turns.is_empty() && control.sum_to_zero.is_empty() && !needs_variances;
         let iterative = is_plain.then(|| Iterative::new(x)).flatten();
         Self { x, data, control, needs_variances, iterative, weighted: augmented(x, control) }
     }
@@ -142,7 +142,7 @@ impl<'a> Step<'a> {
         target.iter_mut().zip(z).for_each(|(root, z)| *root *= z);
         target.resize(self.weighted.nrows(), 0.0);
         let mean = &fit.prior.mean;
-        if self.control.blocks.is_empty() {
+        if self.control.turns.is_empty() {
             add_columns(&mut target, &self.weighted, mean, -1.0);
             let ridge = Ridge::new(&self.weighted, &fit.penalty)?;
             if self.needs_variances {
@@ -154,15 +154,15 @@ impl<'a> Step<'a> {
         }
         let mut b = fit.coefficients.clone();
         add_columns(&mut target, &self.weighted, &b, -1.0);
-        for block in &self.control.blocks {
+        for turn in &self.control.turns {
             monitor.check()?;
-            let columns = select_columns(&self.weighted, block);
-            let penalty: Vec<f64> = block.iter().map(|&j| fit.penalty[j]).collect();
-            let old: Vec<f64> = block.iter().map(|&j| b[j] - mean[j]).collect();
+            let columns = select_columns(&self.weighted, turn);
+            let penalty: Vec<f64> = turn.iter().map(|&j| fit.penalty[j]).collect();
+            let old: Vec<f64> = turn.iter().map(|&j| b[j] - mean[j]).collect();
             add_columns(&mut target, &columns, &old, 1.0);
             let new = Ridge::new(&columns, &penalty)?.solve(&target);
             add_columns(&mut target, &columns, &new, -1.0);
-            block.iter().zip(new).for_each(|(&j, value)| b[j] = value + mean[j]);
+            turn.iter().zip(new).for_each(|(&j, value)| b[j] = value + mean[j]);
         }
         Ok(b)
     }

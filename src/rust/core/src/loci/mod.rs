@@ -36,15 +36,16 @@ impl DerefMut for Vector {
     }
 }
 
+/// A locus with genotypes for every individual.
 #[derive(Clone)]
-pub struct Site {
+pub struct Placement {
     pub locus: usize,
     /// The contrasts of its genotypes, end to end.
     pub x: Vector,
     padded: usize,
 }
 
-impl Site {
+impl Placement {
     pub fn new(grid: &Grid) -> Self {
         Self {
             locus: 0,

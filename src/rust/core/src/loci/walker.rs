@@ -2,7 +2,7 @@
 
 use rand::Rng as _;
 
-use super::{Grid, Site, Vector};
+use super::{Grid, Placement, Vector};
 use crate::fault::{self, Fault};
 use crate::kernels::genotype::{draw_genotypes, likelihoods, mixture, shift};
 use crate::kernels::{add_product, axpy, dot, widest};
@@ -54,7 +54,7 @@ impl<'a> Walker<'a> {
     }
 
     /// Puts a site at a locus, with genotypes from their prior.
-    pub fn place(&mut self, site: &mut Site, locus: usize, rng: &mut Rng) {
+    pub fn place(&mut self, site: &mut Placement, locus: usize, rng: &mut Rng) {
         site.locus = locus;
         let (strand, n) = (self.grid.strand(locus), self.grid.padded);
         let (probability, x) = (self.grid.probability(locus), &mut site.x[..strand.contrasts * n]);
@@ -103,7 +103,7 @@ impl<'a> Walker<'a> {
     /// and then draws the genotypes. The slopes must be those of this site.
     pub fn walk(
         &mut self,
-        site: &mut Site,
+        site: &mut Placement,
         residual: &mut [f32],
         precision: f64,
         allowed: impl Fn(usize) -> bool,
@@ -119,7 +119,7 @@ impl<'a> Walker<'a> {
     #[inline(always)]
     fn walk_genotypes<const G: usize>(
         &mut self,
-        site: &mut Site,
+        site: &mut Placement,
         residual: &mut [f32],
         precision: f64,
         allowed: &dyn Fn(usize) -> bool,
@@ -152,7 +152,7 @@ impl<'a> Walker<'a> {
 
     fn walk_expectations(
         &mut self,
-        site: &mut Site,
+        site: &mut Placement,
         residual: &mut [f32],
         precision: f64,
         allowed: impl Fn(usize) -> bool,

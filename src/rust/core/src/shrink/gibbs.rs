@@ -49,7 +49,7 @@ pub fn sample(
     let (mut residual, mut residual_variance) = (vec![0.0; plan.y.len()], 0.0);
     let (mut values, share) = (Vec::new(), (schedule.draws as f64).recip());
     let mut cuts = vec![0.0; state.liability.free_cuts().len()];
-    let mixture = state.blocks.first().and_then(|block| block.prior.mixture());
+    let mixture = state.pools.first().and_then(|pool| pool.prior.mixture());
     let mut inclusion = vec![0.0; mixture.map_or(0, |_| plan.terms.len())];
     for draw in 0..schedule.draws {
         run(&mut state, schedule.thin)?;
@@ -95,14 +95,14 @@ pub(super) fn sweep(
     let value = state.joint.draw(state.residual(), t0, &state.precision, rng)?;
     state.set_joint(value);
 
-    for k in 0..state.blocks.len() {
-        let mixture = state.blocks[k].prior.mixture();
+    for k in 0..state.pools.len() {
+        let mixture = state.pools[k].prior.mixture();
         let (singles, unknowns) = state.singles(k);
         singles.draw(unknowns, mixture, rng, monitor)?;
-        let (block, residual) = (&mut state.blocks[k], state.residual.col_as_slice_mut(0));
-        let path = state.rescales.then(|| Path::new(block, residual, t0, 0.0));
+        let (pool, residual) = (&mut state.pools[k], state.residual.col_as_slice_mut(0));
+        let path = state.rescales.then(|| Path::new(pool, residual, t0, 0.0));
         if let Some(path) = path.flatten() {
-            rescale::apply(block, &mut state.effects, residual, path.draw(rng));
+            rescale::apply(pool, &mut state.effects, residual, path.draw(rng));
         }
     }
 
@@ -114,9 +114,9 @@ pub(super) fn sweep(
         let rate = noise.rate + 0.5 * (dot(residual, residual) + LEAST_SQUARES_SUM);
         state.residual_precision = finite(gamma(rng, shape, rate))?;
     }
-    for block in &mut state.blocks {
-        let range = block.range.clone();
-        block.prior.draw(&state.effects[range.clone()], &mut state.precision[range], rng);
+    for pool in &mut state.pools {
+        let range = pool.range.clone();
+        pool.prior.draw(&state.effects[range.clone()], &mut state.precision[range], rng);
     }
     monitor.tick()
 }

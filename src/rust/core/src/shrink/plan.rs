@@ -103,7 +103,7 @@ impl<'a> Plan<'a> {
 
     /// The runs of effects that share a prior. The robust algorithm has one for each kind, so that
     /// a mass of null pairs does not decide how hard main effects are shrunk.
-    pub(super) fn blocks(&self) -> Vec<Range<usize>> {
+    pub(super) fn pools(&self) -> Vec<Range<usize>> {
         let together = |a: &Term, b: &Term| self.start.is_none() || a.kind() == b.kind();
         let mut end = 0;
         let next = |run: &[Term]| {
@@ -113,19 +113,19 @@ impl<'a> Plan<'a> {
         self.terms.chunk_by(together).map(next).collect()
     }
 
-    /// The prior of one block. Sets the `precision` at which its effects start.
-    pub(super) fn prior(&self, block: &Range<usize>, precision: &mut [f64]) -> Box<dyn Prior> {
+    /// The prior of one pool. Sets the `precision` at which its effects start.
+    pub(super) fn prior(&self, pool: &Range<usize>, precision: &mut [f64]) -> Box<dyn Prior> {
         precision.fill(1.0);
         let Some(start) = &self.start else {
             return self.prior.starting_at(precision);
         };
         let count = self.terms.len().max(self.y.len()) as f64;
         let shrunk = count / (NULL_SHARE * start.residual_variance);
-        let mut bounds = vec![[shrunk; 2]; block.len()];
+        let mut bounds = vec![[shrunk; 2]; pool.len()];
         precision.fill(shrunk);
-        for &(j, effect) in start.effects.iter().filter(|(j, _)| block.contains(j)) {
-            precision[j - block.start] = effect.powi(-2).min(shrunk);
-            bounds[j - block.start] = ADAPTIVE_BOUNDS;
+        for &(j, effect) in start.effects.iter().filter(|(j, _)| pool.contains(j)) {
+            precision[j - pool.start] = effect.powi(-2).min(shrunk);
+            bounds[j - pool.start] = ADAPTIVE_BOUNDS;
         }
         match self.prior {
             PriorKind::Bas => Box::new(Adaptive { bounds }),
@@ -137,7 +137,7 @@ impl<'a> Plan<'a> {
                 let least = shrunk * local.rate / local.shape;
                 let mut prior = Lasso::new(global, Some(local), least, precision);
                 prior.least_global = least;
-                let started = (0..block.len()).filter(|&j| bounds[j] == ADAPTIVE_BOUNDS);
+                let started = (0..pool.len()).filter(|&j| bounds[j] == ADAPTIVE_BOUNDS);
                 prior.limits = started.map(|j| (j, START_LIMIT * precision[j])).collect();
                 Box::new(prior)
             }

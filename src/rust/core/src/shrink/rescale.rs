@@ -6,7 +6,7 @@
 //! so that theirs stays too. The variational loop takes the best `c`; the Gibbs loop draws
 //! it (Liu and Sabatti 2000).
 
-use super::state::Block;
+use super::state::Pool;
 use crate::kernels::{axpy, dot};
 use crate::random::{accept, normal, Rng};
 
@@ -23,16 +23,16 @@ pub struct Path {
 impl Path {
     /// `spread` is what the variances of the scaled effects add to the residual sum of squares.
     pub fn new(
-        block: &mut Block,
+        pool: &mut Pool,
         residual: &[f64],
         residual_precision: f64,
         spread: f64,
     ) -> Option<Self> {
-        let prior = block.prior.scalable()?;
-        let (pinned, local_rate) = prior.along_rescaling(&block.joint);
-        let square = dot(&block.fitted, &block.fitted);
+        let prior = pool.prior.scalable()?;
+        let (pinned, local_rate) = prior.along_rescaling(&pool.joint);
+        let square = dot(&pool.fitted, &pool.fitted);
         Some(Self {
-            linear: residual_precision * (dot(&block.fitted, residual) + square),
+            linear: residual_precision * (dot(&pool.fitted, residual) + square),
             quadratic: residual_precision * (square + spread) + 2.0 * local_rate,
             shape: pinned.shape,
             rate: pinned.rate * prior.global,
@@ -72,22 +72,22 @@ impl Path {
     }
 }
 
-/// Multiplies the values of a block's effects outside the joint set.
-pub fn scale_singles(block: &Block, values: &mut [f64], factor: f64) {
-    let values = &mut values[block.range.clone()];
-    let kept: Vec<f64> = block.joint.iter().map(|&j| values[j]).collect();
+/// Multiplies the values of a pool's effects outside the joint set.
+pub fn scale_singles(pool: &Pool, values: &mut [f64], factor: f64) {
+    let values = &mut values[pool.range.clone()];
+    let kept: Vec<f64> = pool.joint.iter().map(|&j| values[j]).collect();
     values.iter_mut().for_each(|value| *value *= factor);
-    for (&j, value) in block.joint.iter().zip(kept) {
+    for (&j, value) in pool.joint.iter().zip(kept) {
         values[j] = value;
     }
 }
 
 /// Makes the move. The variances of the scaled effects are left to the prior's next update.
-pub fn apply(block: &mut Block, effects: &mut [f64], residual: &mut [f64], c: f64) {
-    scale_singles(block, effects, c);
-    axpy(residual, 1.0 - c, &block.fitted);
-    block.fitted.iter_mut().for_each(|value| *value *= c);
-    if let Some(prior) = block.prior.scalable() {
-        prior.rescale(&block.joint, c * c);
+pub fn apply(pool: &mut Pool, effects: &mut [f64], residual: &mut [f64], c: f64) {
+    scale_singles(pool, effects, c);
+    axpy(residual, 1.0 - c, &pool.fitted);
+    pool.fitted.iter_mut().for_each(|value| *value *= c);
+    if let Some(prior) = pool.prior.scalable() {
+        prior.rescale(&pool.joint, c * c);
     }
 }

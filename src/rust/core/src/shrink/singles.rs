@@ -1,4 +1,4 @@
-//! The effects of a block that are updated one at a time.
+//! The effects of a pool that are updated one at a time.
 //!
 //! Each update waits for the one before it. So all that does not depend on the residual, which is
 //! every division, root and random draw, is done beforehand in vector instructions.
@@ -12,7 +12,7 @@ use crate::kernels::{axpy, widest, Real};
 use crate::random::Rng;
 use crate::{Monitor, Result};
 
-/// One block's part of the state.
+/// One pool's part of the state.
 pub struct Unknowns<'a> {
     pub effects: &'a mut [f64],
     pub precision: &'a mut [f64],
@@ -22,7 +22,7 @@ pub struct Unknowns<'a> {
     pub residual_precision: f64,
 }
 
-/// The vectors have a place for each effect of the block.
+/// The vectors have a place for each effect of the pool.
 pub struct Singles<T> {
     sweep: Sweep<T>,
     /// The squared length of its column; zero for an effect of the joint set.

@@ -13,10 +13,10 @@ use crate::linalg::{add_columns, Matrix};
 use crate::{Monitor, Result};
 
 /// A run of effects that share a prior.
-pub struct Block {
+pub struct Pool {
     pub range: Range<usize>,
     pub prior: Box<dyn Prior>,
-    /// The effects of the block that are updated jointly, counted from its start.
+    /// The effects of the pool that are updated jointly, counted from its start.
     pub joint: Vec<usize>,
     /// What the others add to the fitted values.
     pub fitted: Vec<f64>,
@@ -32,8 +32,8 @@ pub struct State<T> {
     pub residual: Matrix,
     pub residual_precision: f64,
     pub joint: Joint,
-    pub blocks: Vec<Block>,
-    /// For each block, the effects outside the joint set.
+    pub pools: Vec<Pool>,
+    /// For each pool, the effects outside the joint set.
     singles: Vec<Singles<T>>,
     /// Whether each sweep also rescales the small effects together with their prior.
     pub rescales: bool,
@@ -58,7 +58,7 @@ impl<T: Real> State<T> {
         let estimates = places.iter().map(|&j| effects[j]).collect();
         let mut precision = vec![0.0; plan.terms.len()];
         let mut singles = Vec::new();
-        let block = |range: Range<usize>| {
+        let pool = |range: Range<usize>| {
             let terms = &plan.terms[range.clone()];
             let is_single = |j: &usize| places.binary_search(&(range.start + j)).is_err();
             let mut order: Vec<usize> = (0..terms.len()).filter(is_single).collect();
@@ -69,14 +69,14 @@ impl<T: Real> State<T> {
             let joint = places.iter().filter(|j| range.contains(j));
             let mut prior = plan.prior(&range, &mut precision[range.clone()]);
             prior.bound_for(&plan.liability);
-            Ok(Block {
+            Ok(Pool {
                 prior,
                 joint: joint.map(|j| j - range.start).collect(),
                 fitted: vec![0.0; n],
                 range,
             })
         };
-        let blocks = plan.blocks().into_iter().map(block).collect::<Result<_>>()?;
+        let pools = plan.pools().into_iter().map(pool).collect::<Result<_>>()?;
         let estimated = plan.start.as_ref().filter(|_| !plan.liability.fixes_variance());
         let mut state = Self {
             y: plan.y.to_vec(),
@@ -86,7 +86,7 @@ impl<T: Real> State<T> {
             residual: crate::linalg::matrix(plan.y, n, 1),
             residual_precision: estimated.map_or(1.0, |s| s.residual_variance.recip()),
             joint: Joint::new(plan, places, design.ones()),
-            blocks,
+            pools,
             singles,
             rescales: plan.start.is_some(),
         };
@@ -110,13 +110,13 @@ impl<T: Real> State<T> {
         result
     }
 
-    /// The single effects of the `k`th block, and what their update changes.
+    /// The single effects of the `k`th pool, and what their update changes.
     pub fn singles(&mut self, k: usize) -> (&mut Singles<T>, Unknowns<'_>) {
-        let block = &mut self.blocks[k];
+        let pool = &mut self.pools[k];
         let unknowns = Unknowns {
-            effects: &mut self.effects[block.range.clone()],
-            precision: &mut self.precision[block.range.clone()],
-            fitted: &mut block.fitted,
+            effects: &mut self.effects[pool.range.clone()],
+            precision: &mut self.precision[pool.range.clone()],
+            fitted: &mut pool.fitted,
             residual: self.residual.col_as_slice_mut(0),
             residual_precision: self.residual_precision,
         };
@@ -140,22 +140,22 @@ impl<T: Real> State<T> {
 
     /// Recomputes what the sweeps have taken from the residual, free of their rounding errors.
     pub fn refresh(&mut self, plan: &Plan, monitor: &Monitor) -> Result<()> {
-        for block in &mut self.blocks {
-            let mut effects = self.effects[block.range.clone()].to_vec();
-            block.joint.iter().for_each(|&j| effects[j] = 0.0);
-            let terms = &plan.terms[block.range.clone()];
-            block.fitted = plan.design().genetic_values(terms, &effects, monitor)?;
+        for pool in &mut self.pools {
+            let mut effects = self.effects[pool.range.clone()].to_vec();
+            pool.joint.iter().for_each(|&j| effects[j] = 0.0);
+            let terms = &plan.terms[pool.range.clone()];
+            pool.fitted = plan.design().genetic_values(terms, &effects, monitor)?;
         }
         let residual = self.residual.col_as_slice_mut(0);
         residual.copy_from_slice(&self.y);
-        self.blocks.iter().for_each(|block| axpy(residual, -1.0, &block.fitted));
+        self.pools.iter().for_each(|pool| axpy(residual, -1.0, &pool.fitted));
         add_columns(residual, &self.joint.columns, &self.joint.value, -1.0);
         Ok(())
     }
 
-    /// The global rate of each block whose prior has one.
+    /// The global rate of each pool whose prior has one.
     pub fn global_rates(&mut self) -> Vec<f64> {
-        let priors = self.blocks.iter_mut().filter_map(|b| b.prior.scalable());
+        let priors = self.pools.iter_mut().filter_map(|b| b.prior.scalable());
         priors.map(|prior| prior.global).collect()
     }
 }

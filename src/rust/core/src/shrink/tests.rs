@@ -75,18 +75,18 @@ fn distance(kind: PriorKind, robust: bool, with_data: bool, broken: bool) -> f64
         robust.then(|| Start { effects: vec![(0, 0.5), (1, 0.2)], residual_variance: 1.0 });
     let mut state = State::new(&plan, false, true, &monitor).unwrap();
     state.precision.fill(1.0);
-    for block in &mut state.blocks {
-        let bounds = vec![BOUNDS; block.range.len()];
-        let bounded = std::mem::replace(&mut block.prior, Box::new(Adaptive { bounds }));
+    for pool in &mut state.pools {
+        let bounds = vec![BOUNDS; pool.range.len()];
+        let bounded = std::mem::replace(&mut pool.prior, Box::new(Adaptive { bounds }));
         if !matches!(kind, PriorKind::Bas) {
-            block.prior = bounded;
+            pool.prior = bounded;
         }
-        if let Some(lasso) = block.prior.scalable() {
+        if let Some(lasso) = pool.prior.scalable() {
             (lasso.least_global, lasso.limits) = (0.0, Vec::new());
         }
         if broken {
-            let right = std::mem::replace(&mut block.prior, Box::new(Adaptive { bounds: vec![] }));
-            block.prior = Box::new(Broken(right));
+            let right = std::mem::replace(&mut pool.prior, Box::new(Adaptive { bounds: vec![] }));
+            pool.prior = Box::new(Broken(right));
         }
     }
     // A residual precision pinned near zero switches the likelihood off.

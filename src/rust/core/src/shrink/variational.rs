@@ -3,6 +3,9 @@
 //! The approximation is one multivariate normal for the joint set, and an independent normal for each
 //! other effect. The published algorithm has only the covariates in that set, the robust one also its
 //! start, and the block approximation everything.
+//!
+//! In the formulas, t₀ is the expected precision of the residual, tⱼ the expected prior precision of
+//! effect j, mⱼ and vⱼ its mean and variance, and r = y − X m.
 
 use super::joint::Joint;
 use super::rescale::{self, Path};
@@ -15,7 +18,7 @@ use crate::linalg::sum_of_logs;
 use crate::ridge::Ridge;
 use crate::{normal, Monitor, Result};
 
-/// In a robust fit, the single effects of a block keep their means while their last move added less
+/// In a robust fit, the single effects of a pool keep their means while their last move added less
 /// than this share of what a sweep now adds to the bound. Thousands of null pairs settle in a few
 /// sweeps, long before the priors of the real effects do.
 const RESTING_SHARE: f64 = 0.1;
@@ -45,7 +48,7 @@ struct Factors {
     second_moments: Vec<f64>,
     /// The penalties and the residual precision with which the joint factor was last updated.
     joint_prior: (Vec<f64>, f64),
-    /// For each block, what the last move of its single effects added to the bound.
+    /// For each pool, what the last move of its single effects added to the bound.
     gains: Vec<f64>,
 }
 
@@ -62,7 +65,7 @@ pub fn approximate(
         variance: vec![0.0; plan.terms.len()],
         second_moments: vec![0.0; plan.terms.len()],
         joint_prior: (Vec::new(), 1.0),
-        gains: vec![f64::INFINITY; plan.blocks().len()],
+        gains: vec![f64::INFINITY; plan.pools().len()],
     };
     let (mut bound, mut converged) = (Vec::<f64>::new(), false);
     let mut least_gain = 0.0;
@@ -108,9 +111,10 @@ fn moments(mean: Vec<f64>, variance: Vec<f64>) -> Moments {
 }
 
 impl Factors {
-    /// Updates every factor once, but for the means of blocks that last gained less than `least_gain`.
+    /// Updates every factor once, but for the means of pools that last gained less than `least_gain`.
     /// Returns the lower bound.
     fn sweep(&mut self, least_gain: f64, monitor: &Monitor) -> Result<f64> {
+        // spread = E|y − X b|² − r'r, and entropy = log det of the covariance of all coefficients
         let (mut spread, mut entropy) = self.update_joint()?;
         spread += self.update_singles(least_gain, monitor)?;
         let state = &mut self.state;
@@ -118,22 +122,26 @@ impl Factors {
         entropy -= state.joint.effects.iter().map(|&j| self.variance[j].ln()).sum::<f64>();
 
         let likelihood = if state.liability.fixes_variance() {
+            // log P(classes | X m) − spread / 2
             state.update_liability(Liability::expect) - 0.5 * spread
         } else {
+            // q(t₀) = Gamma(n / 2, B) with B = (r'r + spread) / 2, which adds −(n / 2) log B
             let n = state.residual().len() as f64;
             let rate = 0.5 * (dot(state.residual(), state.residual()) + spread + LEAST_SQUARES_SUM);
             state.residual_precision = 0.5 * n / rate;
             -0.5 * n * rate.ln()
         };
 
+        // E bⱼ² = mⱼ² + vⱼ
         let moments = state.effects.iter().zip(&self.variance);
         for (second, (m, v)) in self.second_moments.iter_mut().zip(moments) {
             *second = m * m + v;
         }
+        // bound = entropy / 2 + likelihood + the terms of each pool's prior, which also updates its tⱼ
         let mut bound = 0.5 * entropy + likelihood;
-        for block in &mut state.blocks {
-            let moments = &self.second_moments[block.range.clone()];
-            bound += block.prior.expect(moments, &mut state.precision[block.range.clone()]);
+        for pool in &mut state.pools {
+            let moments = &self.second_moments[pool.range.clone()];
+            bound += pool.prior.expect(moments, &mut state.precision[pool.range.clone()]);
         }
         Ok(bound)
     }
@@ -142,37 +150,42 @@ impl Factors {
     fn update_joint(&mut self) -> Result<(f64, f64)> {
         let (state, t0) = (&self.state, self.state.residual_precision);
         let (joint, penalty) = (&state.joint, state.joint.penalty(&state.precision, t0));
+        // With A = X'X + diag(t / t₀): the mean is A⁻¹ X'(r + X m), and the covariance Σ = A⁻¹ / t₀.
         let ridge = Ridge::new(&joint.columns, &penalty)?;
         let (mean, variances) = (ridge.solve(&joint.restored(state.residual())), ridge.variances());
         for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
             self.variance[j] = variance / t0;
         }
         let size = mean.len() as f64;
-        let terms =
-            ((size - dot(&variances, &penalty)) / t0, -ridge.log_determinant() - size * t0.ln());
+        // tr(X'X Σ) = (size − Σⱼ A⁻¹ⱼⱼ tⱼ / t₀) / t₀
+        let spread = (size - dot(&variances, &penalty)) / t0;
+        // log det Σ = −log det A − size × log t₀
+        let log_determinant = -ridge.log_determinant() - size * t0.ln();
         self.state.set_joint(mean);
         self.joint_prior = (penalty, t0);
-        Ok(terms)
+        Ok((spread, log_determinant))
     }
 
     /// Returns what the other effects add to the expected sum of squares.
     fn update_singles(&mut self, least_gain: f64, monitor: &Monitor) -> Result<f64> {
         let (state, variance) = (&mut self.state, &mut self.variance);
         let (t0, mut total) = (state.residual_precision, 0.0);
-        for k in 0..state.blocks.len() {
-            let (own, joint) =
-                (&mut variance[state.blocks[k].range.clone()], &state.blocks[k].joint);
+        for k in 0..state.pools.len() {
+            let (own, joint) = (&mut variance[state.pools[k].range.clone()], &state.pools[k].joint);
+            // vⱼ = 1 / (t₀ xⱼ'xⱼ + tⱼ) and mⱼ = vⱼ t₀ xⱼ'(r + xⱼ mⱼ). The joint effects keep their variances.
             let kept: Vec<(usize, f64)> = joint.iter().map(|&j| (j, own[j])).collect();
             let (singles, unknowns) = state.singles(k);
             let gain = singles.maximise(unknowns, own, self.gains[k] >= least_gain, monitor)?;
             self.gains[k] = gain.unwrap_or(self.gains[k]);
             kept.into_iter().for_each(|(j, value)| own[j] = value);
+            // spread = Σⱼ vⱼ xⱼ'xⱼ
             let mut spread = dot(own, &singles.lengths);
-            let (block, residual) = (&mut state.blocks[k], state.residual.col_as_slice_mut(0));
-            let path = state.rescales.then(|| Path::new(block, residual, t0, spread));
+            let (pool, residual) = (&mut state.pools[k], state.residual.col_as_slice_mut(0));
+            // The rescaling mⱼ → c mⱼ, vⱼ → c² vⱼ, with the prior, at the c that raises the bound most.
+            let path = state.rescales.then(|| Path::new(pool, residual, t0, spread));
             if let Some(c) = path.flatten().map(|path| path.best()).filter(|&c| c != 1.0) {
-                rescale::apply(block, &mut state.effects, residual, c);
-                rescale::scale_singles(block, variance, c * c);
+                rescale::apply(pool, &mut state.effects, residual, c);
+                rescale::scale_singles(pool, variance, c * c);
                 spread *= c * c;
             }
             total += spread;
@@ -182,6 +195,7 @@ impl Factors {
 
     fn selected(&self) -> Vec<usize> {
         let cut = normal::chi_square_cut(0.05);
+        // |mⱼ| > 1.96 √vⱼ
         let excludes_zero = |&j: &usize| self.state.effects[j].powi(2) > cut * self.variance[j];
         (0..self.variance.len()).filter(excludes_zero).collect()
     }
@@ -213,12 +227,14 @@ impl Factors {
         let mut variance: Vec<f64> =
             ridge.variances()[..joint.fixed()].iter().map(|v| v / t0).collect();
 
-        let mut at: Vec<f64> = plan.terms.iter().map(|&term| origin.of(term)).collect();
-        let own = joint.effects.iter().map(|&j| std::mem::take(&mut at[j]));
+        // The intercept is reported at the origin a: its mean is a'm, and its variance a'Σa over the joint
+        // set plus Σⱼ aⱼ² vⱼ over the single effects.
+        let mut single_at: Vec<f64> = plan.terms.iter().map(|&term| origin.of(term)).collect();
+        let own = joint.effects.iter().map(|&j| std::mem::take(&mut single_at[j]));
         let joint_at: Vec<f64> = origin.fixed.iter().copied().chain(own).collect();
-        mean[0] = dot(&joint_at, &joint.value) + dot(&at, &state.effects);
-        at.iter_mut().for_each(|value| *value *= *value);
-        variance[0] = ridge.variance_of(&joint_at) / t0 + dot(&at, &self.variance);
+        let squares: Vec<f64> = single_at.iter().map(|a| a * a).collect();
+        mean[0] = dot(&joint_at, &joint.value) + dot(&single_at, &state.effects);
+        variance[0] = ridge.variance_of(&joint_at) / t0 + dot(&squares, &self.variance);
         Ok(moments(mean, variance))
     }
 }

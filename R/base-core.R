@@ -1,0 +1,51 @@
+# The one door to Rust.
+
+machine <- function() .Call("wrap__machine", PACKAGE = "qtlbayes")
+
+# How a computation runs, as opposed to what it computes.
+new_control <- function(threads = NULL, verbose = FALSE) {
+  threads <- threads %||% getOption("qtlbayes.threads")
+  if (is.null(threads)) {
+    checking <- !Sys.getenv("_R_CHECK_LIMIT_CORES_") %in% c("", "false", "FALSE")
+    threads <- min(machine()$cores, if (checking) 2, max(1, getOption("mc.cores", Inf)))
+  }
+  list(threads = check_count(threads, most = 1024), verbose = check_flag(verbose))
+}
+
+# Calls a Rust routine on its own threads. R's thread runs `poll` ten times a second: it shows the
+# progress and catches an interrupt or a time limit, which is raised again once Rust has returned.
+run_core <- function(routine, problem, settings, control = new_control(), task = NULL, total = NA) {
+  caught <- bar <- NULL
+  frame <- environment()
+  show <- function(done) {
+    bar <<- bar %||% cli::cli_progress_bar(task, total = total, .envir = frame)
+    cli::cli_progress_update(id = bar, set = min(done, total - 1, na.rm = TRUE))
+  }
+  poll <- function(done) {
+    caught <<- tryCatch(
+      allowInterrupts({
+        Sys.sleep(0)
+        if (control$verbose && !is.null(task)) show(done)
+        NULL
+      }),
+      interrupt = identity, error = identity
+    )
+    is.null(caught)
+  }
+  # An interrupt or a time limit that struck `poll` outside its handlers could end the session.
+  result <- suspendInterrupts(do.call(.Call, list(
+    paste0("wrap__", routine), problem, settings, list(threads = control$threads, poll = poll),
+    PACKAGE = "qtlbayes"
+  )))
+  if (inherits(caught, "error")) stop(caught)
+  if (inherits(caught, "interrupt")) {
+    signalCondition(caught)
+    invokeRestart("abort")
+  }
+  check_result(result)
+}
+
+check_result <- function(result) {
+  if (!is.null(result[["error"]])) fail_for_now("The fit stopped: {result$error}.")
+  result
+}

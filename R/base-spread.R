@@ -1,0 +1,97 @@
+# Where pieces of work run: in this process, in forks of it, or on the workers of a `future` plan.
+# Each piece carries its own seed, so the results are the same wherever it runs.
+
+# The number of workers of the user's `future` plan; 0 if there is none.
+future_workers <- function() {
+  if (!isNamespaceLoaded("future") || inherits(future::plan(), "sequential")) 0 else future::nbrOfWorkers()
+}
+
+# The numbers 1 to `count`, cut into a chunk for each worker and into chunks of at most `most`.
+job_chunks <- function(count, most = count) {
+  chunks <- min(count, max(future_workers(), ceiling(count / most)))
+  unname(split(seq_len(count), sort(rep_len(seq_len(chunks), count))))
+}
+
+can_fork <- function() {
+  .Platform$OS.type == "unix" && .Platform$GUI %in% c("X11", "unknown") && !nzchar(Sys.getenv("RSTUDIO"))
+}
+
+# Calls `work(chunk, <arguments>, control)` for each of the `chunks`. With `fork`, chunks run side by side
+# in forked processes, for work that does not use several threads itself.
+spread <- function(chunks, work, arguments, control, task = "Running", fork = FALSE) {
+  signal <- if (isNamespaceLoaded("progressr")) progressr::progressor(length(chunks))
+  if (future_workers() > 0 && length(chunks) > 1) {
+    if (!requireNamespace("future.apply", quietly = TRUE)) {
+      fail("A `future` plan needs the future.apply package.")
+    }
+    withr::local_options(future.globals.maxSize = Inf)
+    return(future.apply::future_lapply(
+      chunks, run_on_worker, work, arguments, signal, options()["qtlbayes.max.gb"], Sys.info()[["nodename"]],
+      future.seed = NULL, future.scheduling = Inf
+    ))
+  }
+  several <- length(chunks) > 1
+  # An interrupt inside cli's own bookkeeping would leave a bar that fails when it is closed.
+  bar <- if (control$verbose && several) {
+    suspendInterrupts(cli::cli_progress_bar(task, total = length(chunks)))
+  }
+  cores <- if (fork && can_fork()) min(control$threads, length(chunks)) else 1
+  inner <- list(threads = max(1, control$threads %/% cores), verbose = control$verbose && !several)
+  one <- function(chunk) do.call(work, c(list(chunk), arguments, list(control = inner)), quote = TRUE)
+  # Progress can be shown only between rounds of forks, and each round waits for its slowest.
+  rounds <- split(chunks, ceiling(seq_along(chunks) / if (cores > 1) 4 * cores else 1))
+  do.call(c, lapply(unname(rounds), function(round) {
+    results <- if (cores > 1) run_forked(round, one, cores) else lapply(round, one)
+    if (!is.null(signal)) signal(amount = length(round))
+    if (!is.null(bar)) suspendInterrupts(cli::cli_progress_update(length(round), id = bar))
+    results
+  }))
+}
+
+run_forked <- function(chunks, one, cores) {
+  results <- suppressWarnings(
+    parallel::mclapply(chunks, one, mc.cores = cores, mc.preschedule = FALSE, mc.set.seed = FALSE)
+  )
+  for (result in results) {
+    if (inherits(result, "try-error")) stop(attr(result, "condition"))
+    if (is.null(result)) {
+      fail("A forked process ended without a result, perhaps out of memory. Use `threads = 1`.")
+    }
+  }
+  results
+}
+
+# A worker takes the cores that a scheduler gave it. Without one, or on the `home` machine, it may be
+# sharing with other workers, and takes one.
+run_on_worker <- function(chunk, work, arguments, signal, options, home) {
+  withr::local_options(Filter(Negate(is.null), options))
+  granted <- future::availableCores(methods = c("Slurm", "PBS", "SGE", "LSF"), default = c(none = 1L))
+  control <- list(threads = if (Sys.info()[["nodename"]] == home) 1L else unname(granted), verbose = FALSE)
+  result <- do.call(work, c(list(chunk), arguments, list(control = control)), quote = TRUE)
+  if (!is.null(signal)) signal()
+  result
+}
+
+# The numbered `jobs` of a Rust routine, each of which counts `steps` of progress.
+run_core_jobs <- function(jobs, routine, problem, settings, seed, task = NULL, steps = NA, control) {
+  settings$jobs <- list(seed = seed, numbers = jobs)
+  run_core(routine, problem, settings, control, task, steps * length(jobs))
+}
+
+# The `value` of `code`, or its `error`, and its `warnings`: conditions do not cross processes.
+# An error is `lasting` if the data caused it, so that another try would only repeat it.
+outcome_of <- function(code) {
+  warnings <- character()
+  keep <- function(warning) {
+    warnings <<- c(warnings, conditionMessage(warning))
+    invokeRestart("muffleWarning")
+  }
+  outcome <- tryCatch(
+    list(value = withCallingHandlers(code, warning = keep)),
+    error = function(error) {
+      lasting <- inherits(error, "qtlbayes_error") && !inherits(error, "qtlbayes_passing")
+      list(error = conditionMessage(error), lasting = lasting)
+    }
+  )
+  c(outcome, list(warnings = warnings))
+}

@@ -1,0 +1,72 @@
+# Tables and vectors: small tools that every layer uses.
+
+# A data frame of columns that are known to have one length. `list2DF` takes far longer to check that.
+as_table <- function(columns) {
+  structure(columns, row.names = .set_row_names(length(columns[[1]])), class = "data.frame")
+}
+
+table_of <- function(...) as_table(list(...))
+
+rows_of <- function(table, rows) as_table(lapply(table, `[`, rows))
+
+# The mean of what `f` gives for each of a list.
+mean_over <- function(items, f) Reduce(`+`, lapply(items, f)) / length(items)
+
+`%||%` <- function(value, default) if (is.null(value)) default else value
+
+# The `values` at `index`, with `none` where that is 0.
+or_none <- function(values, index, none = NA) c(none, values)[index + 1]
+
+# The sum of `values` in each of the groups 1 to `count`.
+sum_by <- function(values, group, count) {
+  sums <- matrix(0, count, NCOL(values), dimnames = list(NULL, colnames(values)))
+  if (length(group)) sums[sort(unique(group)), ] <- rowsum(values + 0, group)
+  if (is.matrix(values)) sums else sums[, 1]
+}
+
+take_rows <- function(column, rows) if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
+
+# A standard deviation that neither overflows nor underflows.
+safe_sd <- function(value) {
+  size <- max(abs(value), .Machine$double.xmin)
+  size * stats::sd(value / size)
+}
+
+is_constant <- function(value) length(value) < 2 || safe_sd(value) <= 1e-13 * max(abs(value))
+
+# The numbers that text or factor levels spell, or NULL if some value is no number.
+spelt_numbers <- function(value) {
+  text <- trimws(as.character(value))
+  text[text %in% c("", "NA")] <- NA
+  numbers <- suppressWarnings(as.numeric(text))
+  if (identical(is.na(numbers), is.na(text))) numbers
+}
+
+# The place of each row of `x` among those of `table`; both are lists of like columns.
+match_rows <- function(x, table) {
+  vctrs::vec_match(as_table(x), as_table(stats::setNames(table, names(x))))
+}
+
+# The distinct rows of a list of columns, sorted by the first column, then by the second, and so on.
+distinct_rows <- function(x) vctrs::vec_sort(vctrs::vec_unique(as_table(x)))
+
+with_colnames <- function(x, names) {
+  colnames(x) <- names
+  x
+}
+
+with_rownames <- function(x, names) {
+  rownames(x) <- names
+  x
+}
+
+# Tables one under another, with a first column `name` of their `labels`. A column that only some of them
+# have, as when they come from different versions, is NA in the others.
+stack_tables <- function(tables, name, labels) {
+  first <- stats::setNames(list(rep(labels, vapply(tables, nrow, 0))), name)
+  columns <- unique(unlist(lapply(tables, names), use.names = FALSE))
+  stack <- function(column) {
+    unlist(lapply(tables, function(table) table[[column]] %||% rep(NA, nrow(table))), use.names = FALSE)
+  }
+  as_table(c(first, sapply(columns, stack, simplify = FALSE)))
+}

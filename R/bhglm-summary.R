@@ -1,0 +1,111 @@
+#' Table and plot of a hierarchical GLM's coefficients
+#'
+#' `summary.bh` gives a compact table, with odds ratios for a logistic model. `plot.bh` draws each
+#' coefficient with two standard errors either side. P-values are those of `summary`: from the t
+#' distribution where the dispersion is estimated, and otherwise from the normal.
+#'
+#' @param object,x A fit from [bglm()], [qb.glm()] or [glm()].
+#' @param digits An integer: decimals, and significant digits of P-values.
+#' @param coefs,sds,pvalues Numeric vectors to draw in place of a fit. `sds` may be a matrix of the
+#'   intervals' two ends.
+#' @param vars.rm Integer: the coefficients to leave out, such as 1 for the intercept.
+#' @param threshold A number: coefficients with a P-value up to this are named and coloured. A value
+#'   of 1 or more picks that many of the largest.
+#' @param show.all.vars,show.pvalues Logical: name every coefficient; print P-values on the right?
+#' @param gap A number: extra space above each named coefficient.
+#' @param main A string: the title.
+#' @param xlim Two numbers: the limits of the axis.
+#' @param cex.main,cex.axis,cex.var,cex.pts Numbers: the sizes of the title, axis, names and points.
+#' @param pch.pts,type,lwd,lty Graphical parameters of the points and lines; see [par()].
+#' @param line A number: the margin line of the names.
+#' @param col.pts One or two colours, for the named and the other coefficients.
+#' @param OR Logical: draw `exp` of the coefficients?
+#' @param add Logical: draw on the current plot?
+#' @param ... Not used.
+#' @return `summary.bh` returns a matrix. `plot.bh` returns the table that it drew, invisibly.
+#' @examples
+#' fit <- bglm(am ~ wt + qsec + drat, binomial, mtcars)
+#' summary.bh(fit)
+#' plot.bh(fit, vars.rm = 1, show.all.vars = TRUE)
+#' @export summary.bh
+#' @export
+summary.bh <- function(object, digits = 3, ...) {
+  check_no_dots(...)
+  check_count(digits)
+  table <- coefficient_tests(object)
+  if (object$family$family == "binomial" && object$family$link == "logit") {
+    odds <- exp(table[, 1] + outer(table[, 2], c("exp(coef)" = 0, lower.95 = -2, upper.95 = 2)))
+    table <- cbind(table[, 1:2, drop = FALSE], odds, table[, 3, drop = FALSE])
+  }
+  last <- ncol(table)
+  cbind(round(table[, -last, drop = FALSE], digits), signif(table[, last, drop = FALSE], digits))
+}
+
+check_glm <- function(object) {
+  if (!inherits(object, "glm")) fail("{.arg object} must be a fit from `bglm()`, not {shown(object)}.")
+}
+
+coefficient_tests <- function(object) {
+  check_glm(object)
+  table <- summary(object)$coefficients[, c(1, 2, 4), drop = FALSE]
+  with_colnames(table, c("coef", "se(coef)", "pvalue"))
+}
+
+#' @rdname summary.bh
+#' @export plot.bh
+#' @export
+plot.bh <- function(x = NULL, coefs, sds = NULL, pvalues = NULL, vars.rm = NULL, threshold = 0.05,
+                    show.all.vars = FALSE, show.pvalues = TRUE, gap = 0, main = " ", cex.main = 0.9,
+                    xlim = NULL, cex.axis = 0.8, cex.var = 0.8, cex.pts = 1, pch.pts = 20, type = "p",
+                    lwd = 1, lty = 1, line = 0, col.pts = "black", OR = FALSE, add = FALSE, ...,
+                    object = x) {
+  check_no_dots(...)
+  if (!is.null(object)) {
+    tests <- coefficient_tests(object)
+    coefs <- stats::setNames(tests[, 1], rownames(tests))
+    sds <- tests[, 2]
+    pvalues <- tests[, 3]
+  } else if (missing(coefs)) {
+    fail("Give a fit, or the coefficients as {.arg coefs}.")
+  }
+  table <- coefficient_bars(coefs, sds, pvalues, vars.rm, check_positive(threshold))
+  if (OR) table[c("estimate", "low", "high")] <- exp(table[c("estimate", "low", "high")])
+  at <- rev(cumsum(1 + gap * rev(table$marked)))
+  named <- table$marked | show.all.vars
+  colour <- ifelse(table$marked, col.pts[1], c(col.pts, "grey55")[2])
+  if (!add) {
+    graphics::plot(
+      table$estimate, at, type = "n", main = main, cex.main = cex.main, cex.axis = cex.axis, yaxt = "n",
+      xlim = xlim %||% range(table$low, table$high), xlab = if (OR) "Odds ratio" else "Coefficient",
+      ylab = "", bty = "n"
+    )
+    graphics::abline(v = as.numeric(OR), lty = 2)
+    label <- function(text, side, cex) {
+      graphics::axis(side, at[named], text[named], FALSE, line - 0.8, las = 1, cex.axis = cex, gap.axis = 0)
+    }
+    label(table$term, 2, cex.var)
+    if (show.pvalues && !is.null(pvalues)) label(sprintf("%.2g", table$p.value), 4, cex.var - 0.1)
+  }
+  graphics::segments(table$low, at, table$high, at, col = colour, lwd = lwd, lty = lty)
+  graphics::points(table$estimate, at, type, pch = pch.pts, cex = cex.pts, col = colour, lwd = lwd, lty = lty)
+  invisible(table)
+}
+
+coefficient_bars <- function(coefs, sds, pvalues, vars.rm, threshold) {
+  n <- length(coefs)
+  if (!is.numeric(coefs) || !NROW(sds) %in% c(0, n) || !length(pvalues) %in% c(0, n)) {
+    fail("{.arg coefs}, {.arg sds} and {.arg pvalues} must be numbers, as many of each.")
+  }
+  ends <- if (is.matrix(sds)) sds else coefs + outer(sds %||% numeric(n), c(-2, 2))
+  table <- data.frame(
+    term = names(coefs) %||% paste0("v", seq_len(n)), estimate = coefs, low = ends[, 1], high = ends[, 2],
+    p.value = pvalues %||% NA_real_, row.names = NULL
+  )[setdiff(seq_len(n), vars.rm), ]
+  if (!nrow(table)) fail("{.arg vars.rm} leaves no coefficient to draw.")
+  table$marked <- if (threshold >= 1) {
+    rank(-abs(table$estimate), ties.method = "first") <= threshold
+  } else {
+    is.null(pvalues) | (table$p.value <= threshold) %in% TRUE
+  }
+  table
+}

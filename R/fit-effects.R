@@ -1,0 +1,104 @@
+#' The QTL that a fit found
+#'
+#' @param fit A `qb.fit`: a fit from any of the package's fitters.
+#' @param perms A `qb.perm` object from [qb.perm()] on this fit. The effects are then those that pass its
+#'   threshold, with their genome-wide P-value in `p.genome`. One that passes although the fit did not
+#'   select it has its least-squares estimate.
+#' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
+#' @param ... Not used.
+#'
+#' @return A data frame with one row for each selected genetic effect, and no rows if there is none.
+#'
+#' | column | meaning |
+#' |---|---|
+#' | `term` | the effect's name in `coef()` |
+#' | `type` | `"main"`, `"epistasis"` or `"GxE"` |
+#' | `chr`, `pos` | its locus, in cM; for a matrix, `NA` and the column's number |
+#' | `chr2`, `pos2` | the second locus of a pair |
+#' | `covar` | the covariate of a G×E effect |
+#' | `contrast` | `"a"`, `"d"`, `"a:d"` and so on; see [qtlbayes-package] |
+#' | `estimate`, `std.error` | the effect and its posterior standard deviation |
+#' | `conf.low`, `conf.high` | its 95% interval |
+#' | `marker`, `marker2` | the nearest markers |
+#' | `pos.low`, `pos.high`, `pos2.low`, `pos2.high` | intervals for the positions |
+#' | `var.explained` | the variance of what this effect adds to the individuals, as a share of the trait's |
+#' | `lod`, `p.value` | the evidence for the effect given the other selected ones |
+#' | `probability` | its posterior probability of inclusion, where the model has one |
+#'
+#' A position's interval is its 1.5-LOD support, or holds 95% of the posterior where positions are sampled.
+#'
+#' `var.explained` is the squared estimate times the variance of the effect's column. It is not what the
+#' locus would explain alone, since the estimate is shrunk and allows for the other effects. Where effects
+#' are correlated the shares do not add up to the model's total, which `print`, `summary` and [glance()] give.
+#'
+#' The P-values are for one test at a chosen place. They do not allow for the search of the genome.
+#' @examples
+#' data(hyper)
+#' qb.effects(qb.shrink(hyper, verbose = FALSE))
+#' @export
+qb.effects <- function(fit, ...) {
+  UseMethod("qb.effects")
+}
+
+#' @export
+qb.effects.default <- function(fit, ...) check_fit(fit)
+
+#' @rdname qb.effects
+#' @export
+qb.effects.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ...) {
+  check_fit(fit)
+  check_no_dots(...)
+  if (!is.null(perms)) return(significant_effects(fit, perms, check_probability(alpha)))
+  if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
+  fit$qtl
+}
+
+# A likelihood ratio statistic is this many times its LOD score.
+chi_per_lod <- 2 * log(10)
+
+# The least-squares view of selected terms: `response` has `y`, and `weights` and `dispersion` for
+# a generalised linear model. Other effects whose statistic reaches `cut` are added to the terms.
+describe_terms <- function(problem, terms, response, control, cut = NULL) {
+  settings <- list(
+    terms = terms, y = response$y, weights = response[["weights"]], dispersion = response[["dispersion"]],
+    cut = cut
+  )
+  run_core("describe_terms", core_problem(problem), settings, control)
+}
+
+# The table of `qb.effects`. `estimates` has the four columns from `estimate` to `conf.high`,
+# `described` comes from `describe_terms`, and shares of variance are of the square of `sd`.
+effects_table <- function(problem, terms, estimates, described, sd, probability = NA_real_) {
+  loci <- problem$layout$loci
+  pos <- function(column) loci$pos[locus_of(problem, column)]
+  marker <- function(column) loci$marker[locus_of(problem, column)]
+  list2DF(c(term_table(problem, terms), estimates, list(
+    marker = marker(terms$column), marker2 = marker(terms$column2),
+    pos.low = pos(described$low), pos.high = pos(described$high),
+    pos2.low = pos(described$low2), pos2.high = pos(described$high2),
+    var.explained = (estimates$estimate / term_scale(problem, terms) / sd)^2 * described$variance,
+    lod = described$evidence / chi_per_lod,
+    p.value = stats::pchisq(described$evidence, 1, lower.tail = FALSE),
+    probability = rep_len(probability, nrow(terms))
+  )))
+}
+
+estimate_columns <- c("estimate", "std.error", "conf.low", "conf.high")
+
+normal_estimates <- function(mean, sd, level = 0.95) {
+  half <- stats::qnorm((1 + level) / 2) * sd
+  table_of(estimate = mean, std.error = sd, conf.low = mean - half, conf.high = mean + half)
+}
+
+# The distinct `loci` of the selected effects, and each effect's `first` and `second` among them.
+selected_network <- function(fit) {
+  first <- locus_of(fit$problem, fit$selected$column)
+  second <- locus_of(fit$problem, fit$selected$column2)
+  loci <- sort(unique(c(first, second)))
+  list(loci = loci, first = match(first, loci), second = match(second, loci))
+}
+
+locus_labels <- function(problem, loci) {
+  table <- rows_of(problem$layout$loci, loci)
+  ifelse(is.na(table$chr), table$name, sprintf("%s@%.1f", table$chr, table$pos))
+}

@@ -1,0 +1,50 @@
+#' Several fits side by side on one genome axis
+#'
+#' Gives each fit a row. A triangle is an effect, pointing up if it is positive and larger if it explains
+#' more; its bar is the interval of its position, and an arc joins the loci of a pair.
+#'
+#' @param ... Fits from any of the package's fitters, or one list of them. Their names label the rows.
+#' @param chr Character or integer: the chromosomes to show, by default all.
+#' @param main A string: the title.
+#' @return The fits' tables of [qb.effects()] as one, with a column `fit`, invisibly.
+#' @examples
+#' data(hyper)
+#' qb.compare(shrinkage = qb.shrink(hyper, verbose = FALSE), GLM = qb.glm(hyper, verbose = FALSE))
+#' @export
+qb.compare <- function(..., chr = NULL, main = "") {
+  fits <- list(...)
+  labels <- vapply(
+    substitute(list(...))[-1], function(code) if (is.name(code)) as.character(code) else "", ""
+  )
+  if (length(fits) == 1 && !inherits(fits[[1]], "qb.fit") && is.list(fits[[1]])) {
+    fits <- fits[[1]]
+    labels <- character(length(fits))
+  }
+  if (!length(fits)) fail("Give one or more fits.")
+  tables <- lapply(fits, qb.effects)
+  given <- names(fits) %||% labels
+  labels <- ifelse(nzchar(given), given, ifelse(nzchar(labels), labels, paste("fit", seq_along(fits))))
+  effects <- stack_tables(tables, "fit", make.unique(labels))
+  loci <- do.call(rbind, lapply(unname(fits), function(fit) fit$problem$layout$loci[c("chr", "pos")]))
+  axis <- genome_axis(loci, chr)
+
+  open_genome_plot(axis, list(ylim = c(0.6, length(fits) + 0.7), yaxt = "n", ylab = "", main = main))
+  heights <- rev(seq_along(fits))
+  graphics::abline(h = heights, col = "grey75")
+  graphics::text(graphics::grconvertX(0.005, "npc"), heights + 0.42, labels, adj = 0, cex = 0.8, font = 2)
+  shift <- c(main = 0, epistasis = -0.16, GxE = 0.16)
+  height <- rep(heights, vapply(tables, nrow, 0)) + shift[effects$type]
+  size <- 0.7 + 1.2 * sqrt(effects$var.explained / max(effects$var.explained, 1e-12))
+  colour <- type_colours[effects$type]
+  draw_effect_loci(effects, axis, height, -0.5, function(at) {
+    graphics::points(
+      at, height, pch = ifelse(effects$estimate > 0, 24, 25), bg = colour, col = colour, cex = size
+    )
+  })
+  types <- intersect(names(type_colours), effects$type)
+  top_legend(
+    c(types, "positive", "negative"), pch = c(rep(15, length(types)), 2, 6),
+    col = c(type_colours[types], 1, 1)
+  )
+  invisible(effects)
+}

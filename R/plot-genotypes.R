@@ -1,0 +1,115 @@
+#' The trait by genotype at a QTL or a pair
+#'
+#' Draws each individual whose genotype is fairly sure, and each genotype's mean with two standard
+#' errors. The means weigh individuals by their genotype probabilities, and are not adjusted for other
+#' QTL or covariates.
+#'
+#' @param fit A `qb.fit` made from a cross.
+#' @param term An integer row or a character `term` of [qb.effects()]; by default the effect that
+#'   explains most. A G×E effect is split by its covariate, at the median if that has many values.
+#' @param chr,pos One or two chromosomes and numeric positions, to use in place of `term`.
+#' @param ... Graphical arguments for [plot.default()].
+#' @return A data frame of each class's expected `n`, `mean` and `se`, invisibly.
+#' @examples
+#' data(hyper)
+#' fit <- qb.shrink(hyper, verbose = FALSE)
+#' qb.effectplot(fit)
+#' qb.effectplot(fit, chr = c(6, 15), pos = c(60, 18))
+#' @export
+qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
+  effects <- qb.effects(fit)
+  problem <- fit$problem
+  if (!is_cross_problem(problem)) fail("{.arg fit} was made from a matrix, so it has no genotypes.")
+  covariate <- NA
+  if (!is.null(chr) || !is.null(pos)) {
+    if (!is_numbers(pos, 1:2) || length(chr) != length(pos) || !is.null(term)) {
+      fail("Give either {.arg term}, or one or two of both {.arg chr} and {.arg pos}.")
+    }
+    loci <- mapply(nearest_locus, list(problem), chr, pos)
+  } else {
+    if (!nrow(effects)) fail("{.arg fit} has no QTL. Choose a place with {.arg chr} and {.arg pos}.")
+    row <- if (is.character(term)) match(term, effects$term) else term %||% which.max(effects$var.explained)
+    if (!isTRUE(row %in% seq_len(nrow(effects)))) {
+      fail(
+        "{.arg term} must be one of the fit's {nrow(effects)} effects. For another place give",
+        "{.arg chr} and {.arg pos}."
+      )
+    }
+    loci <- stats::na.omit(locus_of(problem, c(fit$selected$column[row], fit$selected$column2[row])))
+    covariate <- effects$covar[row]
+  }
+  invisible(draw_genotype_means(genotype_table(problem, loci, covariate), ...))
+}
+
+# The trait `y`, and one or two `classes`: matrices of each individual's probability of each class.
+genotype_table <- function(problem, loci, covariate = NA) {
+  problem <- with_prob(problem)
+  table <- problem$layout$loci
+  classes <- lapply(loci, function(locus) {
+    chr <- table$chr[locus]
+    prob <- problem$prob[[chr]][problem$rows, locus - match(chr, table$chr) + 1, ]
+    if (is_x(problem$data$geno[[chr]]) && identical(colnames(prob), c("g1", "g2"))) {
+      x_genotypes(problem, prob)
+    } else {
+      prob
+    }
+  })
+  names(classes) <- locus_labels(problem, loci)
+  if (!is.na(covariate)) {
+    value <- problem$covariates$x[, covariate]
+    class <- if (length(unique(value)) <= 4) {
+      factor(value)
+    } else {
+      factor(value > stats::median(value), labels = c("low", "high"))
+    }
+    classes[[covariate]] <- with_colnames(outer(class, levels(class), `==`) + 0, levels(class))
+  }
+  list(y = problem$y, trait = problem$trait, classes = classes)
+}
+
+# Spreads the two X genotypes of each individual over those of all sexes and cross directions.
+x_genotypes <- function(problem, prob) {
+  alleles <- attr(problem$data, "alleles") %||% c("A", "B")
+  names <- matrix(paste0(alleles[c(1, 2, 1, 1, 1, 2)], c(alleles[1:2], "Y", alleles[c(2, 2)], "Y")), 3)
+  own <- names[problem$group[problem$rows], ]
+  vapply(
+    intersect(names[c(1, 4, 2, 3, 6)], own), function(name) rowSums(prob * (own == name)), numeric(nrow(prob))
+  )
+}
+
+draw_genotype_means <- function(table, swap = FALSE, ...) {
+  classes <- if (swap) rev(table$classes) else table$classes
+  first <- classes[[1]]
+  second <- if (length(classes) > 1) classes[[2]] else cbind(all = rep(1, length(table$y)))
+  means <- expand.grid(first = seq_len(ncol(first)), second = seq_len(ncol(second)))
+  weights <- first[, means$first] * second[, means$second]
+  means$n <- colSums(weights)
+  means$mean <- ifelse(means$n > 0.5, colSums(weights * table$y) / means$n, NA)
+  means$se <- sqrt(colSums(weights * outer(table$y, means$mean, `-`)^2) / pmax(means$n - 1, 1) / means$n)
+  place <- function(i, j) i + 0.6 * (j - (ncol(second) + 1) / 2) / ncol(second)
+  colour <- colours_for(ncol(second))
+
+  open_plot(
+    list(
+      xlim = c(0.5, ncol(first) + 0.5), ylim = range(table$y), xaxt = "n", xlab = names(classes)[1],
+      ylab = table$trait
+    ), ...
+  )
+  graphics::axis(1, seq_len(ncol(first)), colnames(first))
+  # An individual whose genotype is a guess would only blur the picture.
+  sure <- apply(weights, 1, max) > 0.7
+  own <- means[max.col(weights, "first")[sure], ]
+  graphics::points(
+    jittered(place(own$first, own$second), 0.2 / ncol(second)), table$y[sure], pch = 16, cex = 0.6,
+    col = grDevices::adjustcolor(colour, 0.3)[own$second]
+  )
+  at <- place(means$first, means$second)
+  graphics::matlines(matrix(at, ncol(first)), matrix(means$mean, ncol(first)), col = colour, lty = 1, lwd = 2)
+  graphics::segments(at, means$mean - 2 * means$se, at, means$mean + 2 * means$se, lwd = 2)
+  graphics::points(at, means$mean, pch = 21, bg = colour[means$second], cex = 1.3)
+  if (length(classes) > 1) {
+    top_legend(c(paste0(names(classes)[2], ":"), colnames(second)), col = c(NA, colour), pch = 16)
+  }
+  means[1:2] <- list(colnames(first)[means$first], colnames(second)[means$second])
+  stats::setNames(means, c(c(names(classes), "")[1:2], "n", "mean", "se"))[c(seq_along(classes), 3:5)]
+}

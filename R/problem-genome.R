@@ -1,0 +1,69 @@
+# The genetic side of a problem: its loci, its columns, and the probabilities behind them.
+
+# `layout` is small and stays with a fit. `prob` is large, and is rebuilt when a fit needs it.
+new_genome <- function(cross, chr, step, default = list(step = 0)) {
+  chr <- select_chromosomes(names(cross$geno), chr)
+  if (!is.null(step)) check_positive(step, zero = TRUE)
+  found <- genotype_probabilities(cross, chr, step, default)
+  chromosomes <- cross$geno[chr]
+  sexes <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
+  contrasts <- Map(function(chromosome, prob) {
+    chromosome_contrasts(dim(prob)[3], if (is_x(chromosome)) sort(unique(sexes$group)))
+  }, chromosomes, found$prob)
+  loci <- loci_table(chromosomes, found$prob)
+  layout <- list(
+    chr = chr, step = step, grid = found$grid, blank = found$blank, contrasts = contrasts,
+    loci = loci, columns = columns_table(loci, contrasts)
+  )
+  list(layout = layout, prob = found$prob, group = sexes$group, notes = unique(c(found$notes, sexes$notes)))
+}
+
+loci_table <- function(chromosomes, prob) {
+  grids <- lapply(prob, function(x) positions(attr(x, "map")))
+  nearest <- function(chromosome, grid) {
+    map <- positions(chromosome$map)
+    marker <- names(map)[findInterval(grid, (map[-1] + map[-length(map)]) / 2) + 1]
+    typed <- names(grid) %in% names(map)
+    replace(marker, typed, names(grid)[typed])
+  }
+  table_of(
+    chr = rep(names(grids), lengths(grids)),
+    pos = as.numeric(unlist(grids, use.names = FALSE)),
+    name = unlist(lapply(grids, names), use.names = FALSE),
+    marker = unlist(Map(nearest, chromosomes, grids), use.names = FALSE)
+  )
+}
+
+# One row for each contrast of each locus, in the order that Rust numbers them.
+columns_table <- function(loci, contrasts) {
+  names <- lapply(contrasts, function(x) dimnames(x$codes)[[3]])[loci$chr]
+  locus <- rep(seq_along(names), lengths(names))
+  contrast <- unlist(names, use.names = FALSE)
+  place <- make.unique(sprintf("%s@%.1f", loci$chr, loci$pos), "_")
+  table_of(
+    locus = locus, contrast = contrast,
+    scale = unlist(lapply(contrasts, `[[`, "scale")[loci$chr], use.names = FALSE),
+    label = paste0(place[locus], ifelse(lengths(names)[locus] > 1, contrast, ""))
+  )
+}
+
+# The probabilities of `cross` at the loci of a layout. The cross must have the layout's map.
+layout_probabilities <- function(layout, cross) {
+  cross$geno <- cross$geno[layout$chr]
+  fresh <- calculate_probabilities(without_genotypes(cross, layout$blank), layout$grid)
+  wanted <- split(layout$loci$name, factor(layout$loci$chr, layout$chr))
+  Map(function(chromosome, stored, names) {
+    # A fit saved at format 1 may have R/qtl's pseudomarkers around a lone marker.
+    for (prob in list(chromosome$prob, stored[["prob"]])) {
+      if (identical(dimnames(prob)[[2]], names)) return(prob)
+      if (all(names %in% dimnames(prob)[[2]])) return(prob[, names, , drop = FALSE])
+    }
+    fail("The loci {some_of(names)} of this fit are not on its grid. Fit it again, with `update()`.")
+  }, fresh$geno, cross$geno, wanted)
+}
+
+nearest_locus <- function(problem, chr, pos) {
+  loci <- problem$layout$loci
+  on <- which(loci$chr == select_chromosomes(problem$layout$chr, chr))
+  on[which.min(abs(loci$pos[on] - pos))]
+}

@@ -1,0 +1,81 @@
+# The checked description of a mapping problem, which every engine starts from.
+#
+#   data        the cross, or a `qb.matrix`, as the user gave it
+#   layout      its loci and genetic columns (problem-genome.R)
+#   prob        genotype probabilities by chromosome; not kept in a fit
+#   group       each individual's X group, if the X chromosome takes part
+#   rows, y     the individuals that are used, and their trait
+#   transform   what was done to that trait, if anything (problem-transform.R)
+#   covariates  their covariates (problem-covariates.R)
+#   strata      how fully each is typed, if that depends on the trait (problem-selective.R)
+#   notes       what was done to the data
+
+# The part that does not depend on the trait.
+new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL,
+                      step = NULL, default_grid = list(step = 0)) {
+  is_matrix <- inherits(data, "qb.matrix")
+  if (!is_matrix) check_cross(data)
+  values <- find_covariates(data$pheno, fixcov)
+  study <- list(
+    data = data, epistasis = check_flag(epistasis), covariate_values = values,
+    interacting = find_interacting(names(values), intcov, data$pheno)
+  )
+  genome <- if (is_matrix) matrix_genome(data) else new_genome(data, chr, step, default_grid)
+  if (!is_matrix) study$typed <- typed_share(data$geno[genome$layout$chr])
+  c(study, genome)
+}
+
+# `trait` comes from `find_trait` and a recoding such as `numeric_trait`. It is given its `transform` here,
+# so that ranks are those of the individuals who are used.
+new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
+  known <- !is.na(trait$value)
+  complete <- if (length(study$covariate_values)) stats::complete.cases(study$covariate_values) else TRUE
+  complete <- complete & (trait[["complete"]] %||% TRUE)
+  sexed <- !is.na(study$group %||% 0)
+  used <- known & complete & sexed
+  trait <- with_transform(trait, transform, used)
+  rows <- which(used)
+  y <- trait$value[rows]
+  dropped <- function(lost, why) {
+    if (any(lost)) {
+      sprintf("Dropped %s with %s (%s).", count_of(sum(lost), "individual"), why, some_of(which(lost)))
+    }
+  }
+  notes <- c(
+    trait$notes, dropped(!known, "a missing trait"), dropped(known & !complete, "a missing covariate"),
+    dropped(known & complete & !sexed, "no sex or cross direction, which the X chromosome needs"),
+    check_trait_values(y, trait$label, rows)
+  )
+  values <- list2DF(lapply(study$covariate_values, `[`, rows), length(rows))
+  covariates <- new_covariates(values, study$interacting, study$group[rows])
+  check_covariates_leave_trait(covariates, y, trait$label)
+  strata <- genotyping_strata(study$typed[rows], y)
+  study$notes <- c(study$notes, notes, if (expectations && !is.null(strata)) selective_note)
+  study[c("covariate_values", "interacting")] <- NULL
+  c(study, list(
+    trait = trait$name, levels = trait$levels, transform = trait[["transform"]], rows = rows, y = y,
+    covariates = covariates, strata = strata, relative_variance = relative_variance(y, strata)
+  ))
+}
+
+is_cross_problem <- function(problem) inherits(problem$data, "cross")
+
+# Gives the problem of a fit its probabilities again.
+with_prob <- function(problem) {
+  problem$prob <- problem[["prob"]] %||% if (is_cross_problem(problem)) {
+    layout_probabilities(problem$layout, problem$data)
+  } else {
+    matrix_probabilities(problem$layout, problem$data$x)
+  }
+  problem
+}
+
+# The trait as it was mapped, for every individual of the data; NA for those that were not used.
+mapped_trait <- function(problem) replace(rep(NA_real_, nrow(problem$data$pheno)), problem$rows, problem$y)
+
+# Loci that are `moving` need positions between the markers.
+study_from <- function(data, arguments, moving) {
+  shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step"), names(arguments))]
+  if (moving) shared$default_grid <- mcmc_grid
+  do.call(new_study, c(list(quote(data)), shared))
+}

@@ -1,0 +1,144 @@
+# Genetic effects by number. A table of terms has the integer columns `column`, `column2` (a pair's
+# second column) and `covariate` (among the interacting ones), with 0 where there is none.
+
+term_parts <- c("column", "column2", "covariate")
+
+new_terms <- function(column = integer(), column2 = 0L, covariate = 0L) {
+  n <- length(column)
+  table_of(column = column, column2 = rep_len(column2, n), covariate = rep_len(covariate, n))
+}
+
+# What a term's column in Rust is, as a multiple of the contrast that is reported.
+term_scale <- function(problem, terms) {
+  scale <- problem$layout$columns$scale
+  covariates <- problem$covariates
+  scale[terms$column] * or_none(scale, terms$column2, 1) /
+    or_none(covariates$scale[covariates$interacting], terms$covariate, 1)
+}
+
+interacting_names <- function(problem) {
+  as.character(colnames(problem$covariates$x)[problem$covariates$interacting])
+}
+
+term_names <- function(problem, terms) {
+  label <- problem$layout$columns$label
+  paste0(
+    label[terms$column], c("", ":")[1 + (terms$column2 > 0 | terms$covariate > 0)],
+    or_none(label, terms$column2, ""), or_none(interacting_names(problem), terms$covariate, "")
+  )
+}
+
+term_type <- function(terms) {
+  c("main", "epistasis", "GxE")[1 + (terms$column2 > 0) + 2 * (terms$covariate > 0)]
+}
+
+# The locus of each genetic column, NA for 0.
+locus_of <- function(problem, column) or_none(problem$layout$columns$locus, column)
+
+# The columns that name an effect in every table.
+term_table <- function(problem, terms) {
+  loci <- problem$layout$loci
+  first <- locus_of(problem, terms$column)
+  second <- locus_of(problem, terms$column2)
+  contrasts <- problem$layout$columns$contrast
+  contrast <- contrasts[terms$column]
+  paired <- terms$column2 > 0 & !is.na(contrast)
+  contrast[paired] <- paste0(contrast[paired], ":", contrasts[terms$column2[paired]])
+  table_of(
+    term = term_names(problem, terms), type = term_type(terms),
+    chr = loci$chr[first], pos = loci$pos[first], chr2 = loci$chr[second], pos2 = loci$pos[second],
+    covar = or_none(interacting_names(problem), terms$covariate, NA_character_), contrast = contrast
+  )
+}
+
+# The order in which terms are listed: main effects, pairs, then G×E by covariate.
+order_terms <- function(terms) order(terms$covariate, terms$column2 > 0, terms$column, terms$column2)
+
+# The place of each of the `terms` among those of `table`.
+match_terms <- function(terms, table) match_rows(terms[term_parts], table[term_parts])
+
+distinct_terms <- function(terms) {
+  distinct <- distinct_rows(terms[term_parts])
+  rows_of(distinct, order_terms(distinct))
+}
+
+# The X group of each genetic column; NA for a column of everyone.
+column_groups <- function(layout) {
+  groups <- lapply(layout$contrasts, function(x) x[["groups"]] %||% rep(NA_integer_, length(x$scale)))
+  by_locus <- if (is.null(layout$chr)) rep(groups, nrow(layout$loci)) else groups[layout$loci$chr]
+  unlist(by_locus, use.names = FALSE)
+}
+
+# The product of X contrasts of two groups is zero.
+groups_overlap <- function(problem, pairs) {
+  group <- column_groups(problem$layout)
+  !(group[pairs$column] != group[pairs$column2]) %in% TRUE
+}
+
+# The product of an X contrast with a covariate that is constant in its group repeats the contrast.
+varies_in_group <- function(problem, terms) {
+  group <- column_groups(problem$layout)[terms$column]
+  constant <- problem$covariates[["constant_groups"]]
+  varies <- rep(TRUE, nrow(terms))
+  for (e in seq_along(constant)) varies[terms$covariate == e & group %in% constant[[e]]] <- FALSE
+  varies
+}
+
+most_listed_pairs <- 2e6
+
+# Every effect of a problem, in order. Of more than `most_listed_pairs` pairs, only those in `fitted`.
+all_terms <- function(problem, fitted = new_terms()) {
+  locus <- problem$layout$columns$locus
+  columns <- seq_along(locus)
+  pairs <- rows_of(fitted, fitted$column2 > 0)
+  if (problem$epistasis && choose(length(columns), 2) <= most_listed_pairs) {
+    later <- length(columns) - columns
+    pairs <- new_terms(rep(columns, later), sequence(later, columns + 1L))
+    pairs <- rows_of(pairs, locus[pairs$column] != locus[pairs$column2] & groups_overlap(problem, pairs))
+  }
+  covariates <- seq_along(problem$covariates$interacting)
+  environment <- new_terms(rep(columns, length(covariates)), 0L, rep(covariates, each = length(columns)))
+  environment <- rows_of(environment, varies_in_group(problem, environment))
+  list2DF(Map(c, new_terms(columns), pairs, environment))
+}
+
+# The expectation of one genetic column for the problem's individuals, on the contrast that is reported.
+contrast_column <- function(problem, column) {
+  layout <- problem$layout
+  if (!is_cross_problem(problem)) {
+    return(problem$data$x[problem$rows, column] - layout$columns$centre[column])
+  }
+  locus <- layout$columns$locus[column]
+  chr <- layout$loci$chr[locus]
+  prob <- problem$prob[[chr]][problem$rows, locus - match(chr, layout$loci$chr) + 1, ]
+  group <- problem$group[problem$rows] %||% rep(1L, length(problem$rows))
+  codes <- layout$contrasts[[chr]]$codes[group, , column - match(locus, layout$columns$locus) + 1]
+  rowSums(matrix(prob * codes, length(problem$rows)))
+}
+
+# The columns of a few terms, on the contrasts that are reported. `contrast(column)` gives one genetic column.
+term_columns <- function(problem, terms, contrast = NULL) {
+  if (is.null(contrast)) {
+    if (nrow(terms)) problem <- with_prob(problem)
+    contrast <- function(column) contrast_column(problem, column)
+  }
+  covariates <- problem$covariates
+  centred <- t(t(covariates$x) - covariates$centre)[, covariates$interacting, drop = FALSE]
+  product <- function(column, column2, covariate) {
+    partner <- if (column2 > 0) contrast(column2) else if (covariate > 0) centred[, covariate] else 1
+    contrast(column) * partner
+  }
+  values <- unlist(Map(product, terms$column, terms$column2, terms$covariate), use.names = FALSE)
+  matrix(as.numeric(values), length(problem$rows), nrow(terms), FALSE, list(NULL, term_names(problem, terms)))
+}
+
+# What the effects `estimate` of `terms` add to each individual's trait; with `runs`, a column for
+# each run of that many terms.
+genetic_values <- function(problem, terms, estimate, runs = nrow(terms)) {
+  settings <- list(terms = terms[term_parts], values = estimate / term_scale(problem, terms), runs = runs)
+  values <- run_core("genetic_values", core_problem(problem), settings)$values
+  if (!missing(runs)) return(matrix(values, length(problem$rows)))
+  # Rust's columns of a matrix are centred; its main effects are reported for the user's own.
+  main <- term_type(terms) == "main"
+  values + sum(problem$layout$columns$centre[terms$column[main]] * estimate[main])
+}

@@ -1,0 +1,170 @@
+#' Cross-validation, and the choice of hyperparameters
+#'
+#' Refits with each fold's trait hidden, so that all selection is done again, and predicts that fold. With
+#' a `grid`, it does so on the same folds for every combination of settings. Folds keep the fit's classes,
+#' map and `transform`, and errors are on the scale of that transform.
+#'
+#' @inheritParams qb.shrink
+#' @param fit A `qb.fit`: a fit from any of the package's fitters.
+#' @param nfolds An integer: the number of folds.
+#' @param foldid An integer vector with the fold of each individual of the fit, in place of random ones.
+#' @param grid A named list of arguments of the fitter, each a vector or list of values to try, as in
+#'   `list(prior = c("ebl", "bl"), global.prior = list(c(1, 1e-4), c(1, 1)))`.
+#' @param object,x A `qb.cv` object.
+#' @param ... For `plot`, graphical arguments. Otherwise not used.
+#' @return A `qb.cv` list.
+#' * `results` has a row for each combination: the mean squared error of prediction `mse` and its standard
+#'   error `se`, the `correlation` of trait and prediction, and the mean number of effects `selected`.
+#'   Classes are predicted by their expectation, so for a binary trait `mse` is the Brier score. Censored
+#'   individuals are not scored.
+#' * `best` is the list of settings with the least error, and `fit` the fit to all the data with them. That
+#'   least error is a little optimistic, having been chosen.
+#' * `predictions` has a column for each combination, and `foldid` each individual's fold.
+#'
+#' `plot` shows how the error and the number of effects depend on the settings; without a grid, the trait
+#' against its prediction.
+#' @examples
+#' data(hyper)
+#' fit <- qb.shrink(hyper, verbose = FALSE)
+#' qb.cv(fit, seed = 1)
+#' tuned <- qb.cv(fit, 5, grid = list(prior = c("ebl", "bl"), alpha = c(0.05, 0.5)), seed = 1)
+#' plot(tuned)
+#' tuned$fit
+#' @export
+qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, threads = NULL,
+                  verbose = TRUE) {
+  check_fit(fit)
+  control <- new_control(threads, verbose)
+  problem <- fit$problem
+  seed <- draw_seed(seed) %% 1e9 + 1
+  if (NCOL(foldid) > 1) fail("{.arg foldid} must be a vector.")
+  foldid <- with_seed(seed, make_folds(length(problem$rows), nfolds, foldid))[, 1]
+  folds <- unname(split(seq_along(foldid), foldid))
+  settings <- grid_combinations(grid)
+  jobs <- expand.grid(fold = seq_along(folds), setting = seq_along(settings))
+  arguments <- list(fit = ready_to_refit(fit, names(grid)), folds = folds, settings = settings, seed = seed)
+  outcomes <- spread(asplit(as.matrix(jobs), 1), predict_fold, arguments, control, "Folds", fork = TRUE)
+  for (outcome in outcomes) if (!is.null(outcome$error)) fail("A fold could not be fitted. {outcome$error}")
+  for (warning in unique(unlist(lapply(outcomes, `[[`, "warnings")))) caution("In a fold: {warning}")
+
+  values <- lapply(outcomes, `[[`, "value")
+  predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))
+  predictions <- predictions[order(unlist(folds)), , drop = FALSE]
+  bounds <- fit$settings[["data"]]$censor[problem$rows, , drop = FALSE]
+  observed <- if (is.null(bounds)) problem$y else replace(problem$y, is_censored(bounds), NA)
+  unseen <- sum(is.na(predictions[, 1]))
+  if (unseen) {
+    tell(
+      sprintf(
+        "Did not score %s whose level of a covariate, or sex, is in no other fold.",
+        count_of(unseen, "individual")
+      ), verbose
+    )
+  }
+  results <- data.frame(t(apply(predictions, 2, prediction_scores, observed)))
+  results$selected <- as.vector(tapply(vapply(values, `[[`, 0, "selected"), jobs$setting, mean))
+  for (name in rev(names(grid))) {
+    results <- cbind(
+      stats::setNames(table_of(vapply(settings, function(x) setting_label(x[[name]]), "")), name), results
+    )
+  }
+  best <- settings[[which.min(results$mse)]]
+  structure(class = "qb.cv", list(
+    results = results, best = best,
+    fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
+    predictions = predictions, observed = observed, foldid = foldid
+  ))
+}
+
+grid_combinations <- function(grid) {
+  named <- !length(grid) || (!is.null(names(grid)) && all(nzchar(names(grid))))
+  if (!is.list(grid) || !named || !all(lengths(grid) > 0)) {
+    fail("{.arg grid} must be a list of values to try, named by the fitter's arguments.")
+  }
+  of_data <- c("cross", "pheno.col", "x", "y", "data", "fixcov", "censor")
+  if (any(names(grid) %in% c(of_data, "boxcox", "standardize", "trait", "transform"))) {
+    fail("{.arg grid} must not change the data or the trait's scale, or its errors could not be compared.")
+  }
+  if (!length(grid)) return(list(list()))
+  places <- as.matrix(expand.grid(lapply(grid, seq_along)))
+  lapply(seq_len(nrow(places)), function(i) Map(`[[`, grid, places[i, ]))
+}
+
+setting_label <- function(value) {
+  if (inherits(value, "family")) value <- c(value$family, value$link)
+  toString(unlist(Filter(is.atomic, as.list(value))))
+}
+
+# The fit with its trait as an argument that a fold can be hidden in. The trait is given as it was coded
+# and transformed, and the cross with its probabilities, so that no fold learns those anew.
+ready_to_refit <- function(fit, changing) {
+  problem <- fit$problem
+  arguments <- fit$arguments
+  arguments[c("boxcox", "standardize", "transform")] <- NULL
+  given <- find_trait(problem$data$pheno, arguments[["pheno.col"]] %||% 1)$value
+  # Two columns of successes and failures also hold the numbers of trials.
+  arguments$pheno.col <- if (NCOL(given) == 2) given else mapped_trait(problem)
+  arguments$censor <- fit$settings[["data"]]$censor
+  if (is_cross_problem(problem) && !any(c("step", "chr") %in% changing)) {
+    fit$problem$data <- prepared_cross(problem)
+  }
+  replace(fit, "arguments", list(arguments))
+}
+
+predict_fold <- function(job, fit, folds, settings, seed, control) {
+  hidden <- fit$problem$rows[folds[[job[["fold"]]]]]
+  hide <- function(values) {
+    if (!is.null(values)) replace(values, (seq_along(values) - 1) %% NROW(values) %in% (hidden - 1), NA)
+  }
+  changes <- list(seed = seed + job[["fold"]], threads = control$threads, verbose = FALSE)
+  changes <- c(
+    settings[[job[["setting"]]]], changes,
+    lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide)
+  )
+  outcome_of({
+    part <- refit(fit, changes)
+    everyone <- problem_for(part$problem, part$problem$data, unseen = "missing")
+    # A rare class may be in the hidden fold alone; the others keep the numbers that the whole fit gave them.
+    if (!is.null(everyone$levels)) everyone$class_values <- as.numeric(everyone$levels)
+    list(predicted = unname(predict_known(part, everyone, "response"))[hidden], selected = nrow(part$qtl))
+  })
+}
+
+prediction_scores <- function(predicted, observed) {
+  known <- !is.na(predicted + observed)
+  squares <- (predicted - observed)[known]^2
+  correlation <- if (is_constant(predicted[known])) 0 else stats::cor(predicted[known], observed[known])
+  c(mse = mean(squares), se = stats::sd(squares) / sqrt(length(squares)), correlation = correlation)
+}
+
+#' @rdname qb.cv
+#' @export
+summary.qb.cv <- function(object, ...) object$results
+
+#' @export
+print.qb.cv <- function(x, ...) {
+  writeLines(sprintf(
+    "%d-fold cross-validation of %s, whose variance is %.4g:", length(unique(x$foldid)), x$fit$problem$trait,
+    stats::var(x$observed, na.rm = TRUE)
+  ))
+  print(x$results, digits = 3, row.names = FALSE)
+  if (length(x$best)) writeLines(paste("Least error:", setting_labels(x)[which.min(x$results$mse)]))
+  invisible(x)
+}
+
+setting_labels <- function(cv) {
+  do.call(paste, c(Map(paste, names(cv$best), "=", cv$results[names(cv$best)]), sep = "; "))
+}
+
+# A matrix of each individual's fold, with a column for each repeat.
+make_folds <- function(n, nfolds, foldid, ncv = 1) {
+  if (is.null(foldid)) {
+    nfolds <- min(check_count(nfolds, 2), n)
+    return(replicate(if (nfolds == n) 1 else check_count(ncv), sample(rep_len(seq_len(nfolds), n))))
+  }
+  foldid <- as.matrix(foldid)
+  if (!is_numbers(foldid, length(foldid)) || nrow(foldid) != n || any(apply(foldid, 2, is_constant))) {
+    fail("{.arg foldid} must put each of the {n} individuals in one of two or more numbered folds.")
+  }
+  foldid
+}

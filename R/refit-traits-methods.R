@@ -1,0 +1,63 @@
+#' @rdname qb.traits
+#' @export
+qb.effects.qb.traits <- function(fit, ...) {
+  check_no_dots(...)
+  check_fit(fit, "qb.traits")$effects
+}
+
+#' @rdname qb.traits
+#' @export
+summary.qb.traits <- function(object, ...) object$traits
+
+#' @export
+print.qb.traits <- function(x, ...) {
+  traits <- x$traits
+  failed <- which(!is.na(traits$error))
+  writeLines(sprintf(
+    "%s%s: %s in %d of them%s", count_of(nrow(traits), "trait"), transform_label(x), count_of(nrow(x$effects), "effect"),
+    sum(traits$n.selected > 0, na.rm = TRUE),
+    if (length(failed)) sprintf("; %d failed", length(failed)) else ""
+  ))
+  counts <- hotspot_counts(x, 10)
+  counts <- counts[order(-counts$traits), ]
+  top <- utils::head(counts[!duplicated(counts$chr) & counts$traits > 1, ], 5)
+  print_section("Most traits with a QTL within 5 cM", top, digits = 3, row.names = FALSE)
+  errors <- utils::head(paste0(traits$trait, ": ", traits$error)[failed], 3)
+  print_notes(c(x[["notes"]], noted_traits_line(x), errors))
+  invisible(x)
+}
+
+transform_label <- function(x) {
+  if ((x[["transform"]] %||% "none") == "none") "" else sprintf(" (%s transform)", x$transform)
+}
+
+# Names the traits that have notes of their own, beyond those on the cross.
+noted_traits_line <- function(x) {
+  noted <- x$traits$trait[!x$traits[["note"]] %in% c(NA, paste(x[["notes"]], collapse = " "))]
+  if (length(noted)) {
+    sprintf("There are notes on %s (%s); see `summary()`.", count_of(length(noted), "trait"), some_of(noted))
+  }
+}
+
+# Both loci of each effect.
+effect_loci <- function(effects) {
+  both <- table_of(
+    trait = rep(effects$trait, 2), type = rep(effects$type, 2), chr = c(effects$chr, effects$chr2),
+    pos = c(effects$pos, effects$pos2)
+  )
+  rows_of(both, !is.na(both$pos))
+}
+
+# The number of traits with a QTL in a window around each cM of the genome.
+hotspot_counts <- function(x, window) {
+  found <- effect_loci(x$effects)
+  do.call(rbind, lapply(unique(x$loci$chr), function(chr) {
+    ends <- range(x$loci$pos[x$loci$chr == chr])
+    pos <- unique(c(seq(ends[1], ends[2]), ends[2]))
+    own <- rows_of(found, found$chr == chr)
+    data.frame(
+      chr, pos,
+      traits = vapply(pos, function(at) length(unique(own$trait[abs(own$pos - at) <= window / 2])), 0)
+    )
+  }))
+}

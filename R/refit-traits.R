@@ -1,0 +1,221 @@
+#' Map many traits at once
+#'
+#' Fits each trait on its own individuals, with the result that a single fit with that `seed` would have, and
+#' keeps its QTL. A trait that fails is reported and costs no
+#' other. The variational [qb.shrink()] prepares the genome once for all traits, and is by far the fastest.
+#'
+#' @inheritParams qb.shrink
+#' @param cross An R/qtl `cross`.
+#' @param pheno.col The traits: character names or integer numbers of phenotypes, or a numeric matrix or
+#'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
+#'   `pgm`.
+#' @param fitter The function that fits one trait: [qb.shrink()], [qb.glm()] or [qb.mcmc()].
+#' @param ... Further arguments of the fitter, such as `fixcov` and `transform`. For `plot`, graphical arguments.
+#' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
+#'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
+#'   for want of memory or time is tried again.
+#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink`,
+#'   and otherwise 5.
+#' @param fit,object,x A `qb.traits` object.
+#' @param window A number: the width in cM within which QTL count towards a hotspot.
+#' @return A `qb.traits` list. [qb.effects()] gives the QTL of all traits, with a first column `trait`.
+#'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
+#'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
+#'   give. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
+#' @examples
+#' data(multitrait)
+#' all <- qb.traits(multitrait, verbose = FALSE)
+#' all
+#' plot(all)
+#' @export
+qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NULL, batch.size = NULL,
+                      seed = NULL, threads = NULL, verbose = TRUE) {
+  check_cross(cross)
+  control <- new_control(threads, verbose)
+  fitter <- fitter_name(fitter)
+  arguments <- named_phenotypes(list(...), cross$pheno)
+  used <- unlist(Filter(is.character, arguments[c("fixcov", "rancov", "weights", "offset")]))
+  structural <- tolower(names(cross$pheno)) %in% c("id", "sex", "pgm") | names(cross$pheno) %in% used
+  traits <- trait_columns(cross$pheno, pheno.col, structural)
+  cross$pheno <- cross$pheno[structural]
+  job <- traits_job(cross, fitter, arguments)
+  tell(job$study$notes, verbose)
+
+  size <- check_count(batch.size %||% if (job$shared) 200 else 5, arg = "batch.size")
+  given_seed <- if (isTRUE(check_seed(seed) != 0)) seed + 0
+  inputs <- list(cross$pheno, traits, fitter, in_name_order(arguments), size, given_seed)
+  folder <- open_folder(
+    dir, work_identity(job$study, inputs), function() if (job$shared) 0 else seed_of_run(seed),
+    first_release_fingerprint(list(cross, traits, fitter, arguments, size, given_seed))
+  )
+  job$seed <- folder$seed
+  members <- unname(split(seq_along(traits), ceiling(seq_along(traits) / size)))
+  batches <- Map(function(number, members) {
+    file <- batch_file(folder, number)
+    list(traits = traits[members], file = file, outcomes = read_batch(file, folder, length(members)))
+  }, seq_along(members), members)
+  results <- lapply(batches, `[[`, "outcomes")
+  left <- !vapply(results, function(outcomes) all(is_final(outcomes)), NA)
+  if (!all(left)) tell(sprintf("Resuming: %d of %d batches are done.", sum(!left), length(left)), verbose)
+  results[left] <- spread(
+    batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !job$shared
+  )
+  # A worker on another machine may not have seen the folder.
+  for (k in which(left & !is.null(dir))) {
+    if (!identical(read_batch(batches[[k]]$file, folder, length(members[[k]])), results[[k]])) {
+      save_batch(results[[k]], batches[[k]]$file)
+    }
+  }
+  transform <- check_transform(arguments[["transform"]])
+  result <- traits_result(do.call(c, results), names(traits), job$study, transform)
+  tell(noted_traits_line(result), verbose)
+  result
+}
+
+# Every trait has the seed that its own fit would have been given.
+seed_of_run <- function(seed) if (isTRUE(seed != 0)) seed + 0 else draw_seed(NULL)
+
+in_name_order <- function(arguments) arguments[order(as.character(names(arguments)), method = "radix")]
+
+fitter_name <- function(fitter) {
+  names <- c("qb.shrink", "qb.glm", "qb.mcmc")
+  found <- vapply(names, function(name) identical(fitter, name) || identical(fitter, get(name)), NA)
+  if (!any(found)) fail("{.arg fitter} must be `qb.shrink`, `qb.glm` or `qb.mcmc`.")
+  names[found]
+}
+
+# Phenotypes by name, since their numbers change when the traits are taken out of the cross.
+named_phenotypes <- function(arguments, pheno) {
+  if (!is.null(arguments$intcov)) {
+    arguments$intcov <- find_interacting(
+      names(find_covariates(pheno, arguments$fixcov)), arguments$intcov, pheno
+    )
+  }
+  for (arg in intersect(c("fixcov", "rancov"), names(arguments))) {
+    arguments[[arg]] <- names(find_covariates(pheno, arguments[[arg]], arg))
+  }
+  family <- arguments[["family"]]
+  if (!is.null(family)) arguments$family <- detached_family(check_family(family))
+  arguments
+}
+
+trait_columns <- function(pheno, pheno.col, structural) {
+  if (!is.null(dim(pheno.col))) {
+    if (nrow(pheno.col) != nrow(pheno)) {
+      fail("{.arg pheno.col} must have a row for each of the {nrow(pheno)} individuals.")
+    }
+    traits <- as.list(as.data.frame(pheno.col))
+  } else {
+    columns <- pheno.col %||% which(vapply(pheno, is.numeric, NA) & !structural)
+    traits <- as.list(pheno)[find_phenotypes(pheno, columns, "pheno.col")]
+  }
+  if (!length(traits)) fail("{.arg pheno.col} gives no trait to map.")
+  stats::setNames(traits, make.unique(names(traits)))
+}
+
+# What every batch needs. Mistakes in the arguments show here, and not once for each trait.
+traits_job <- function(cross, fitter, arguments) {
+  fitters <- if (fitter == "qb.mcmc") c(qb.mcmc, qb.data, qb.model) else c(get(fitter))
+  check_known(
+    arguments, setdiff(unlist(lapply(fitters, function(f) names(formals(f)))), c("x", "y", "data", "model"))
+  )
+  of_model <- setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))
+  settings <- switch(
+    fitter,
+    qb.shrink = shrink_settings(c(arguments, seed = 1)), qb.glm = glm_settings(c(arguments, seed = 1)),
+    qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% of_model]))
+  )
+  study <- study_from(cross, arguments, fitter == "qb.mcmc" || isTRUE(settings[["moving"]]))
+  shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
+  if (fitter == "qb.mcmc") check_transform(arguments[["transform"]])
+  if (!shared) {
+    study$data <- prepared_cross(study, study$notes)
+    study$prob <- NULL
+  }
+  list(
+    study = study, fitter = fitter, arguments = arguments, settings = if (shared) settings, shared = shared
+  )
+}
+
+# The outcome of each trait of a batch. Those that an earlier run settled are kept.
+fit_batch <- function(batch, job, control) {
+  outcomes <- batch$outcomes
+  open <- !is_final(outcomes)
+  traits <- batch$traits[open]
+  outcomes[open] <- unname(if (job$shared) {
+    fit_shared_traits(traits, job, control)
+  } else {
+    Map(fit_own_trait, traits, names(traits), list(job), list(control))
+  })
+  if (!is.null(batch$file) && dir.exists(dirname(batch$file$path))) save_batch(outcomes, batch$file)
+  outcomes
+}
+
+trait_summary <- function(fit, problem = fit$problem) {
+  list(
+    effects = fit$qtl, nobs = length(problem$rows), var.explained = fit$var.explained,
+    notes = c(problem$notes, fit[["notes"]])
+  )
+}
+
+fit_own_trait <- function(values, name, job, control) {
+  cross <- job$study$data
+  # As a phenotype the trait keeps its name in notes and errors. It must not replace a covariate.
+  if (!name %in% names(cross$pheno)) {
+    cross$pheno[[name]] <- values
+    values <- name
+  }
+  arguments <- list(cross, pheno.col = values, seed = job$seed, threads = control$threads, verbose = FALSE)
+  outcome_of(trait_summary(do.call(job$fitter, c(arguments, job$arguments))))
+}
+
+fit_shared_traits <- function(traits, job, control) {
+  settings <- job$settings
+  outcomes <- Map(function(values, name) {
+    trait <- find_trait(as_table(stats::setNames(list(values), name)), name)
+    outcome_of(new_problem(job$study, numeric_trait(trait), TRUE, settings$transform))
+  }, traits, names(traits))
+  sound <- which(vapply(outcomes, function(outcome) is.null(outcome$error), NA))
+  problems <- lapply(outcomes[sound], `[[`, "value")
+  standards <- lapply(problems, standard_trait, "normal")
+  raw <- run_variational(job$study, Map(core_target, problems, standards), settings, control)
+  outcomes[sound] <- Map(function(before, standard, raw) {
+    problem <- before$value
+    outcome <- outcome_of({
+      fit <- shrink_fields(problem, standard, check_result(raw), settings, control)
+      trait_summary(with_shrinkage_notes(fit, problem, FALSE), problem)
+    })
+    outcome$warnings <- c(before$warnings, outcome$warnings)
+    outcome
+  }, outcomes[sound], standards, raw)
+  outcomes
+}
+
+traits_result <- function(outcomes, names, study, transform) {
+  failed <- !vapply(outcomes, function(outcome) is.null(outcome$error), NA)
+  tables <- lapply(outcomes[!failed], function(outcome) outcome$value$effects)
+  text <- function(items, name) {
+    joined <- function(item) if (length(item[[name]])) paste(item[[name]], collapse = " ") else NA_character_
+    vapply(items, joined, "")
+  }
+  values <- lapply(outcomes, `[[`, "value")
+  number <- function(name, none) vapply(values, function(value) value[[name]] %||% none, none)
+  traits <- data.frame(
+    trait = names, nobs = number("nobs", NA_integer_), n.selected = NA_integer_,
+    error = text(outcomes, "error"), warning = text(outcomes, "warnings"),
+    var.explained = number("var.explained", NA_real_), note = text(values, "notes"), row.names = NULL
+  )
+  traits$n.selected[!failed] <- vapply(tables, nrow, 0L)
+  if (all(failed)) fail("No trait could be mapped. The first error was: {traits$error[1]}")
+  if (any(failed)) {
+    caution("{sum(failed)} trait{?s} could not be mapped ({some_of(names[failed])}); see `summary()`.")
+  }
+  warned <- names[!is.na(traits$warning)]
+  if (length(warned)) {
+    caution("{length(warned)} trait{?s} gave warnings ({some_of(warned)}); see `summary()`.")
+  }
+  structure(class = "qb.traits", list(
+    format = fit_format, effects = stack_tables(tables, "trait", names[!failed]), traits = traits,
+    loci = study$layout$loci, notes = study$notes, transform = transform
+  ))
+}

@@ -1,0 +1,134 @@
+# What the methods shared by all fits need to know of a `qb` fit.
+
+draw_count <- function(fit) length(fit$samples$draws$chain)
+
+#' @export
+trait_variance.qb <- function(fit) {
+  if (fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y)^2)
+  1 + sum(fit$samples$effects$variance) / draw_count(fit) + mean(covariate_variance(fit))
+}
+
+# The variance that the covariates explain in each draw.
+covariate_variance <- function(fit) {
+  draws <- fit$samples$draws
+  slopes <- draws$fixed[, -1, drop = FALSE]
+  fixed <- if (ncol(slopes)) rowSums((slopes %*% stats::var(fit$problem$covariates$x)) * slopes) else 0
+  fixed + rowSums(draws$random)
+}
+
+# The mean and standard deviation of each of the `sampled_terms`, which is zero in the draws that lack it.
+averaged_moments <- function(value, sampled, count) {
+  moments <- unname(sum_by(cbind(value, value^2), sampled$at, nrow(sampled$terms))) / count
+  list(mean = moments[, 1], sd = sqrt(pmax(0, moments[, 2] - moments[, 1]^2) * count / max(1, count - 1)))
+}
+
+# The distinct terms of the samples, and each sampled effect's place among them.
+sampled_terms <- function(effects) {
+  terms <- distinct_terms(effects)
+  list(terms = terms, at = match_terms(effects, terms))
+}
+
+#' @export
+fixed_estimates.qb <- function(fit, level = 0.95) sample_estimates(asplit(fit$samples$draws$fixed, 2), level)
+
+#' @export
+all_estimates.qb <- function(fit, level = 0.95) {
+  count <- draw_count(fit)
+  sampled <- sampled_terms(fit$samples$effects)
+  value <- fit$samples$effects$value
+  moments <- averaged_moments(value, sampled, count)
+  zero <- numeric(length(moments$sd))
+  estimates <- table_of(estimate = moments$mean, std.error = moments$sd, conf.low = zero, conf.high = zero)
+  # The interval of an effect that is rarely present is zero to zero.
+  common <- which(tabulate(sampled$at, length(zero)) > (count - 1) * (1 - level) / 2)
+  with_absences <- function(present) c(present, numeric(count - length(present)))
+  estimates[common, ] <- sample_estimates(
+    lapply(split(value, factor(sampled$at, common)), with_absences), level
+  )
+  with_zeros(fit, sampled$terms, estimates, level)
+}
+
+# Class probabilities are averaged over this many of the draws.
+most_predictive_draws <- 1000
+
+#' @export
+predict_problem.qb <- function(fit, problem, type) {
+  draws <- fit$samples$draws
+  effects <- fit$samples$effects
+  x <- cbind(1, problem$covariates$x)
+  # A level of a random covariate that the fit has not seen has the effect zero.
+  level_effect <- function(effects, name) {
+    if (!name %in% names(problem$data$pheno)) {
+      caution("{.arg newdata} lacks the random covariate {.val {name}}, so its effects are taken as zero.")
+    }
+    level <- as.character(problem$data$pheno[[name]] %||% NA)[problem$rows]
+    or_none(unname(effects), match(level, names(effects), 0), 0)
+  }
+  random <- Reduce(`+`, Map(level_effect, fit[["random"]], names(fit[["random"]])), 0)
+  if (type == "link" || fit$settings$data$trait == "normal") {
+    sampled <- sampled_terms(fit$samples$effects)
+    means <- averaged_moments(effects$value, sampled, draw_count(fit))$mean
+    return(drop(x %*% colMeans(draws$fixed)) + random + genetic_values(problem, sampled$terms, means))
+  }
+  used <- unique(round(seq(1, draw_count(fit), length.out = most_predictive_draws)))
+  effects <- rows_of(effects, effects$draw %in% used)
+  genetic <- genetic_values(
+    problem, effects, effects$value, tabulate(match(effects$draw, used), length(used))
+  )
+  eta <- tcrossprod(x, draws$fixed[used, , drop = FALSE]) + random + genetic
+  expected_class(eta, cbind(0, draws$cuts[used, , drop = FALSE]), problem[["class_values"]])
+}
+
+#' @export
+fit_title.qb <- function(fit) {
+  settings <- fit$settings
+  sprintf(
+    "Model-space %s (%s), %s trait, %s", chains_label(settings), settings$algorithm,
+    if (is.null(settings$data$censor)) settings$data$trait else "censored", count_of(draw_count(fit), "draw")
+  )
+}
+
+#' @export
+fit_measures.qb <- function(fit) {
+  list(
+    nqtl = nrow(fit$samples$qtl) / draw_count(fit), sigma = sqrt(mean(fit$samples$draws$envvar)),
+    pD = fit$pD, DIC = fit$DIC
+  )
+}
+
+#' @export
+chain_draws.qb <- function(fit) {
+  draws <- fit$samples$draws
+  table <- iterdiag_table(fit)
+  values <- cbind(
+    as.matrix(table[setdiff(names(table), c("niter", "chain"))]), deviance = draws$deviance,
+    with_colnames(draws$fixed, fixed_names(fit$problem))[, -1, drop = FALSE]
+  )
+  counts <- table(draws$chain)
+  chains <- if (all(counts == counts[1])) length(counts) else 1
+  array(
+    values, c(nrow(values) / chains, chains, ncol(values)), list(NULL, NULL, make.unique(colnames(values)))
+  )
+}
+
+#' @export
+key_variables.qb <- function(fit) c("nqtl", "mean", if (fit$settings$data$trait == "normal") "envvar", "var")
+
+#' @export
+summary.qb <- function(object, ...) {
+  summary <- NextMethod()
+  count <- draw_count(object)
+  qtl <- object$samples$qtl
+  chr <- object$problem$layout$loci$chr
+  share <- function(draw, class) c(table(class[!duplicated(cbind(draw, as.integer(class)))])) / count
+  pairs <- sampled_by_locus(object, "epistasis")
+  pairs <- share(pairs$draw, factor(paste0(chr[pairs$locus], ":", chr[pairs$locus2], recycle0 = TRUE)))
+  summary$nqtl <- c(table(tabulate(qtl$draw, count))) / count
+  summary$chr <- share(qtl$draw, factor(chr[qtl$locus], unique(chr)))
+  summary$pairs <- sort(pairs[pairs >= 0.05], decreasing = TRUE)
+  summary$sections <- lapply(list(
+    "Posterior of the number of QTL" = summary$nqtl, "Probability of a QTL on each chromosome" = summary$chr,
+    "Probability of epistasis between chromosomes, if 0.05 or more" = summary$pairs
+  ), round, 2)
+  summary
+}

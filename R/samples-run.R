@@ -1,0 +1,88 @@
+# Running the model-space chain, and bringing its draws back to the trait's units.
+#
+# A fit's `samples` are three tables, from which every summary is made:
+#   draws    a row for each draw: `chain`, `deviance`, `envvar`, and matrices `fixed`, `random`, `cuts`
+#   qtl      a row for each QTL of each draw: `draw`, `locus`
+#   effects  a row for each effect of each draw: `draw`, a term (problem-terms.R), `value`, `variance`
+
+# A liability has no variance of its own to set the priors by. This one gives it a heritability of a half.
+liability_variance <- 2
+
+# The settings of the chain as Rust reads them, for a `standard_trait`. `random` has each individual's
+# level of each random covariate, and `states` where the chains of an earlier run stopped.
+composite_settings <- function(problem, standard, model, random = list(), states = NULL) {
+  list(
+    model = model, response = core_trait(standard), positions = problem$layout$loci$pos,
+    variance = if (is.null(standard[["class"]])) 1 else liability_variance,
+    random = lapply(random, as.integer), states = as.list(states)
+  )
+}
+
+run_composite <- function(problem, core, settings, control) {
+  steps <- ceiling(chain_length(settings) / settings$n.thin)
+  run_chains("composite_mcmc", core_problem(problem), core, settings, control, "Draws", steps)$chains
+}
+
+# What the deviance gains when a standardised trait goes back to its units.
+deviance_shift <- function(standard) {
+  hidden <- if (is.null(standard$censor)) 0 else sum(standard$censor$low < standard$censor$high)
+  2 * (length(standard$y) - hidden) * log(standard$unit)
+}
+
+chain_samples <- function(chain, number, problem, standard, randoms) {
+  covariates <- problem$covariates
+  widths <- c(deviance = 1, envvar = 1, fixed = 1 + ncol(covariates$x), random = randoms,
+              cuts = max(0, length(unique(standard$class)) - 2))
+  scalars <- matrix(chain$scalars, ncol = sum(widths), byrow = TRUE)
+  part <- function(name) scalars[, rep(names(widths), widths) == name, drop = FALSE]
+  unit <- standard$unit
+  fixed <- unit * t(t(part("fixed")) / c(1, covariates$scale))
+  fixed[, 1] <- standard$centre + fixed %*% c(1, -covariates$centre)
+  list(
+    draws = list(
+      chain = rep(number, nrow(fixed)), deviance = drop(part("deviance")) + deviance_shift(standard),
+      envvar = unit^2 * drop(part("envvar")), fixed = fixed, random = unit^2 * part("random"),
+      cuts = part("cuts")
+    ),
+    effects = sampled_effects(chain$effects, problem, unit)
+  )
+}
+
+sampled_effects <- function(raw, problem, unit) {
+  value <- unit * raw$value * term_scale(problem, raw$terms)
+  list2DF(c(raw["draw"], raw$terms, list(value = value, variance = unit^2 * raw$variance)))
+}
+
+# Joins sets of samples, with each chain's draws together and in order.
+bind_samples <- function(parts) {
+  join <- function(...) if (is.matrix(..1)) rbind(...) else c(...)
+  stack <- function(name) do.call(Map, c(join, lapply(parts, `[[`, name)))
+  counts <- vapply(parts, function(part) length(part$draws$chain), 0L)
+  draws <- stack("draws")
+  effects <- stack("effects")
+  # Each part numbered its own draws from one.
+  draws_before <- cumsum(counts) - counts
+  stacked_draw <- effects$draw + rep(draws_before, vapply(parts, function(part) nrow(part$effects), 0L))
+  by_chain <- order(draws$chain)
+  effects$draw <- match(stacked_draw, by_chain)
+  list(draws = lapply(draws, take_rows, by_chain), effects = rows_of(effects, order(effects$draw)))
+}
+
+# Adds what follows from the samples: their QTL, the table of effects, and the fitted values.
+with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
+  fit$samples$qtl <- qtl
+  fit[c("selected", "qtl")] <- group_samples(problem, fit$samples, trait_variance(fit))
+  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, trait_variance(fit))
+  fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)
+  fit$residuals <- problem$y - fit$fitted.values
+  fit
+}
+
+# The loci that have any effect in each draw.
+sampled_qtl <- function(problem, effects) {
+  paired <- effects$column2 > 0
+  distinct_rows(list(
+    draw = c(effects$draw, effects$draw[paired]),
+    locus = as.integer(locus_of(problem, c(effects$column, effects$column2[paired])))
+  ))
+}
