@@ -2,6 +2,9 @@
 
 machine <- function() .Call("wrap__machine", PACKAGE = "qtlbayes")
 
+# The shares of its error rate that a locus with several contrasts gives its `whole` and `narrow` tests.
+test_shares <- function() .Call("wrap__test_shares", PACKAGE = "qtlbayes")
+
 # How a computation runs, as opposed to what it computes.
 new_control <- function(threads = NULL, verbose = FALSE) {
   threads <- threads %||% getOption("qtlbayes.threads")

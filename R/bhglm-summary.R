@@ -83,7 +83,7 @@ plot.bh <- function(x = NULL, coefs, sds = NULL, pvalues = NULL, vars.rm = NULL,
     label <- function(text, side, cex) {
       graphics::axis(side, at[named], text[named], FALSE, line - 0.8, las = 1, cex.axis = cex, gap.axis = 0)
     }
-    label(table$term, 2, cex.var)
+    label(readable_names(table$term), 2, cex.var)
     if (show.pvalues && !is.null(pvalues)) label(sprintf("%.2g", table$p.value), 4, cex.var - 0.1)
   }
   graphics::segments(table$low, at, table$high, at, col = colour, lwd = lwd, lty = lty)

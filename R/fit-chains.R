@@ -18,7 +18,7 @@ chain_diagnostics <- function(fit) {
     vapply(variables, function(name) as.numeric(one(name)), 0, USE.NAMES = FALSE)
   }
   table_of(
-    variable = variables, rhat = measure(posterior::rhat),
+    variable = readable_names(variables), rhat = measure(posterior::rhat),
     ess_bulk = measure(posterior::ess_bulk), ess_tail = measure(posterior::ess_tail)
   )
 }

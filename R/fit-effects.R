@@ -1,9 +1,12 @@
-#' The QTL that a fit found
+#' The effects that a fit selected
+#'
+#' For the QTL that they belong to, one row each, see [qb.qtl()].
 #'
 #' @param fit A `qb.fit`: a fit from any of the package's fitters.
-#' @param perms A `qb.perm` object from [qb.perm()] on this fit. The effects are then those that pass its
-#'   threshold, with their genome-wide P-value in `p.genome`. One that passes although the fit did not
-#'   select it has its least-squares estimate.
+#' @param perms A `qb.perm` object from [qb.perm()] on this fit. The effects are then those of the loci
+#'   and pairs that pass its threshold on all their contrasts together, with that test's genome-wide
+#'   P-value in `p.genome`. One that passes although the fit did not select it
+#'   has its least-squares estimate.
 #' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
 #' @param ... Not used.
 #'
@@ -24,6 +27,7 @@
 #' | `var.explained` | the variance of what this effect adds to the individuals, as a share of the trait's |
 #' | `lod`, `p.value` | the evidence for the effect given the other selected ones |
 #' | `probability` | its posterior probability of inclusion, where the model has one |
+#' | `qtl` | the name of its QTL in [qb.qtl()], or of both QTL of a pair |
 #'
 #' A position's interval is its 1.5-LOD support, or holds 95% of the posterior where positions are sampled.
 #'
@@ -48,16 +52,16 @@ qb.effects.default <- function(fit, ...) check_fit(fit)
 qb.effects.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ...) {
   check_fit(fit)
   check_no_dots(...)
-  if (!is.null(perms)) return(significant_effects(fit, perms, check_probability(alpha)))
+  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha))$table)
   if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
-  fit$qtl
+  with_qtl_names(fit$qtl, fit$problem, architecture_of(fit))
 }
 
 # A likelihood ratio statistic is this many times its LOD score.
 chi_per_lod <- 2 * log(10)
 
 # The least-squares view of selected terms: `response` has `y`, and `weights` and `dispersion` for
-# a generalised linear model. Other effects whose statistic reaches `cut` are added to the terms.
+# a generalised linear model. Effects of other places whose strength reaches `cut` are added to the terms.
 describe_terms <- function(problem, terms, response, control, cut = NULL) {
   settings <- list(
     terms = terms, y = response$y, weights = response[["weights"]], dispersion = response[["dispersion"]],
@@ -90,15 +94,7 @@ normal_estimates <- function(mean, sd, level = 0.95) {
   table_of(estimate = mean, std.error = sd, conf.low = mean - half, conf.high = mean + half)
 }
 
-# The distinct `loci` of the selected effects, and each effect's `first` and `second` among them.
-selected_network <- function(fit) {
-  first <- locus_of(fit$problem, fit$selected$column)
-  second <- locus_of(fit$problem, fit$selected$column2)
-  loci <- sort(unique(c(first, second)))
-  list(loci = loci, first = match(first, loci), second = match(second, loci))
-}
-
 locus_labels <- function(problem, loci) {
   table <- rows_of(problem$layout$loci, loci)
-  ifelse(is.na(table$chr), table$name, sprintf("%s@%.1f", table$chr, table$pos))
+  if (is_cross_problem(problem)) sprintf("%s@%.1f", table$chr, table$pos) else table$name
 }

@@ -20,18 +20,17 @@ qb.makeqtl <- function(fit) {
   check_fit(fit)
   problem <- fit$problem
   if (!is_cross_problem(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
-  terms <- fit$selected
-  network <- selected_network(fit)
-  loci <- network$loci
+  architecture <- architecture_of(fit)
+  loci <- architecture$loci
   qtl <- if (length(loci)) qtl_at(problem, loci) else structure(numeric(), class = "qtl")
 
   covariates <- covariates_for(problem$covariates, problem$data$pheno, problem$group, unseen = "missing")
   names <- make.names(c("y", gsub("([Qq])([0-9])", "\\1.\\2", colnames(covariates$x))), unique = TRUE)[-1]
   # R/qtl adds the covariates of the X chromosome itself.
   own <- !is.na(covariates$source)
-  covariate <- or_none(names[covariates$interacting], terms$covariate)
-  partner <- ifelse(is.na(network$second), covariate, paste0("Q", network$second))
-  interactions <- sprintf("Q%d:%s", network$first, partner)[!is.na(partner)]
+  pairs <- architecture$interactions
+  covariate <- or_none(names[covariates$interacting], pairs$covariate)
+  interactions <- sprintf("Q%d:%s", pairs$qtl, ifelse(pairs$qtl2 > 0, paste0("Q", pairs$qtl2), covariate))
   parts <- c(names[own], sprintf("Q%d", seq_along(loci)), unique(interactions))
   attr(qtl, "formula") <- paste("y ~", if (length(parts)) paste(parts, collapse = " + ") else "1")
   if (any(own)) attr(qtl, "covar") <- stats::setNames(as.data.frame(covariates$x), names)[own]

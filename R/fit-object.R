@@ -3,31 +3,29 @@
 #   format, call, arguments   the layout's version; the call to show; the values to refit with
 #   problem                   see problem-study.R
 #   selected, qtl             the selected terms, and their table for `qb.effects`
+#   architecture              the QTL that those terms belong to (fit-architecture.R)
 #   fitted.values, residuals  for the individuals used
-#   var.explained, notes      the share of variance of the selected terms together; what the fit noticed
+#   notes                     what the fit noticed
 #
 # An engine adds its own fields and methods for the generics below.
 
+# The `problem` still has its probabilities, which the fit does not keep.
 new_fit <- function(class, call, arguments, problem, fields) {
-  problem[["prob"]] <- NULL
-  attr(problem$data, "prepared") <- NULL
-  fit <- list(format = fit_format, call = call, arguments = arguments, problem = problem)
-  structure(c(fit, fields), class = c(class[1], "qb.fit", class[-1]))
+  kept <- problem
+  kept[["prob"]] <- NULL
+  attr(kept$data, "prepared") <- NULL
+  fit <- list(format = fit_format, call = call, arguments = arguments, problem = kept)
+  fit <- structure(c(fit, fields), class = c(class[1], "qb.fit", class[-1]))
+  # A sampler of models has no effects until its chains have run.
+  if (!is.null(fit[["selected"]])) fit$architecture <- new_architecture(fit, problem)
+  fit
 }
 
 # The variance of the trait, or of its liability or working response: what shares of variance are of.
 trait_variance <- function(fit) UseMethod("trait_variance")
 
-# The variance of what the selected effects together add to the individuals, as a share of `variance`.
-joint_share <- function(problem, terms, estimates, variance) {
-  added <- term_columns(problem, terms) %*% estimates
-  mean(((added - mean(added)) / sqrt(variance))^2)
-}
-
-# A fit saved at format 1 may not have it stored.
-model_share <- function(fit) {
-  fit[["var.explained"]] %||% joint_share(fit$problem, fit$selected, fit$qtl$estimate, trait_variance(fit))
-}
+# The share of that variance which a fit's QTL explain together.
+model_share <- function(fit) architecture_of(fit)$var.explained
 
 # The estimate, standard error and interval of the intercept, the covariates and every effect:
 # a list of `fixed` and `genetic` tables, and the `terms` of the latter.

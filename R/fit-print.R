@@ -1,14 +1,16 @@
 #' Print and summarise a fit
 #'
-#' `print` shows the QTL. `summary` adds the covariates, the positions' support intervals and
-#' measures of fit. For MCMC it gives R-hat and effective sizes, and warns when they are poor.
+#' `print` shows the QTL: their positions and intervals, their effects, the genotype that raises the trait,
+#' their joint LOD and their share of the variance; then their interactions and the model's total. See
+#' [qb.qtl()] for these columns. `summary` adds each effect with its interval, the covariates and measures of
+#' fit. For MCMC it gives R-hat and effective sizes, and warns when they are poor.
 #'
 #' @param x,object A `qb.fit`: a fit from any of the package's fitters, or its summary.
 #' @param digits An integer: significant digits to show.
 #' @param ... Not used.
 #'
-#' @return `summary` returns a list with the `effects` of [qb.effects()], the share of the variance
-#'   that they explain together as `var.explained`, the `fixed` coefficients,
+#' @return `summary` returns a list with the `qtl` of [qb.qtl()], the `effects` of [qb.effects()], the
+#'   share of the variance that they explain together as `var.explained`, the `fixed` coefficients,
 #'   the row of [glance()] as `measures`, the `diagnostics` of the chains, and `notes` on the data.
 #' @examples
 #' data(hyper)
@@ -19,9 +21,9 @@
 print.qb.fit <- function(x, digits = 3, ...) {
   check_fit(x)
   writeLines(c(fit_title(x), data_line(x$problem), ""))
-  print_effects(x$qtl, digits, brief = TRUE)
-  print_share(x$qtl, model_share(x))
-  print_notes(c(x$problem$notes, x[["notes"]]))
+  architecture <- architecture_of(x)
+  print_architecture(architecture, x$problem$layout$columns, digits, most = 30)
+  print_notes(fit_notes(x, architecture))
   invisible(x)
 }
 
@@ -32,22 +34,22 @@ summary.qb.fit <- function(object, ...) {
   check_no_dots(...)
   diagnostics <- chain_diagnostics(object)
   warn_of_poor_mixing(diagnostics)
+  architecture <- object$architecture <- architecture_of(object)
   structure(class = "summary.qb.fit", list(
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
-    effects = object$qtl, var.explained = model_share(object),
+    qtl = architecture$qtl, effects = qb.effects(object), var.explained = architecture$var.explained,
+    architecture = architecture, columns = object$problem$layout$columns["contrast"],
     fixed = with_rownames(fixed_estimates(object), fixed_names(object$problem)),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
-    notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, object$problem$notes, object[["notes"]])
+    notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, fit_notes(object, architecture))
   ))
 }
+
+fit_notes <- function(fit, architecture) c(overlap_notes(architecture$qtl), fit$problem$notes, fit[["notes"]])
 
 selection_note <- paste(
   "These P-values and intervals come after selection, and do not allow for the search of the genome."
 )
-
-share_line <- function(share) sprintf("Together they explain %.1f%% of the variance.", 100 * share)
-
-print_share <- function(effects, share) if (nrow(effects)) writeLines(c("", share_line(share)))
 
 # The rows of `all_estimates` for the intercept and the covariates.
 fixed_estimates <- function(fit, level = 0.95) UseMethod("fixed_estimates")
@@ -66,8 +68,8 @@ print.summary.qb.fit <- function(x, digits = 3, ...) {
 
 print_head <- function(summary, digits) {
   writeLines(c(summary$title, "Call:", paste0("  ", deparse(summary$call)), ""))
-  print_effects(summary$effects, digits, brief = FALSE)
-  print_share(summary$effects, summary$var.explained)
+  print_architecture(summary$architecture, summary$columns, digits)
+  print_section("Effects", readable_effects(summary$effects, digits), row.names = FALSE)
 }
 
 print_section <- function(title, table, ...) {
@@ -93,37 +95,6 @@ data_line <- function(problem) {
     },
     toString(searched)
   )
-}
-
-# The effects as text to read, in a table narrow enough for a console.
-readable_effects <- function(effects, digits = 3, brief = FALSE) {
-  number <- function(value) format(signif(value, digits), trim = TRUE, drop0trailing = TRUE)
-  each <- function(value) vapply(value, number, "")
-  both <- function(first, second) ifelse(is.na(effects$pos2), first, paste(first, "x", second))
-  span <- function(low, high) sprintf("%.0f-%.0f", low, high)
-  table <- list(
-    term = effects$term, type = if (any(effects$type != "main")) effects$type,
-    marker = if (!anyNA(effects$chr)) both(effects$marker, effects$marker2),
-    "support (cM)" = if (!brief && !anyNA(effects$chr)) {
-      both(span(effects$pos.low, effects$pos.high), span(effects$pos2.low, effects$pos2.high))
-    },
-    estimate = each(effects$estimate),
-    "95% interval" = paste(each(effects$conf.low), "to", each(effects$conf.high)),
-    "%var" = sprintf("%.1f", 100 * effects$var.explained),
-    LOD = if (!anyNA(effects$lod)) sprintf("%.1f", effects$lod),
-    P = if (!brief && !anyNA(effects$p.value)) sprintf("%.1e", effects$p.value),
-    prob = if (!anyNA(effects$probability)) sprintf("%.2f", effects$probability)
-  )
-  list2DF(Filter(Negate(is.null), table))
-}
-
-print_effects <- function(effects, digits, brief) {
-  if (!nrow(effects)) return(writeLines("No QTL found."))
-  listed <- if (brief) sort(utils::head(order(-effects$var.explained), 30)) else seq_len(nrow(effects))
-  print(readable_effects(rows_of(effects, listed), digits, brief), row.names = FALSE)
-  if (length(listed) < nrow(effects)) {
-    writeLines(sprintf("... and %d smaller effects; see qb.effects().", nrow(effects) - length(listed)))
-  }
 }
 
 print_notes <- function(notes) {

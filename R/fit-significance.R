@@ -40,31 +40,89 @@ permutation_threshold <- function(perms, alpha) {
   c(Inf, sort(perms$maxima, decreasing = TRUE))[allowed + 1]
 }
 
-# The fit's effects and any others that pass, each with its genome-wide P-value.
-tested_effects <- function(fit, perms, alpha) {
+# The `response` on which least squares describes a fit's effects, and the `unit` of its estimates.
+least_squares_view <- function(fit) UseMethod("least_squares_view")
+
+# A search's statistic is a strength, -2 log(P / share), in which loci of any degrees of freedom compare (see
+# search/unit.rs). People read it as the LOD of an autosomal locus with all its contrasts, on this scale.
+lod_scale <- function(problem) {
+  counts <- contrast_counts(problem$layout)
+  on_x <- if (is_cross_problem(problem)) vapply(problem$data$geno[problem$layout$chr], is_x, NA) else FALSE
+  autosomal <- counts[!problem$layout$loci$chr %in% names(which(on_x))]
+  test_scale(c(autosomal, counts)[1])
+}
+
+# The degrees of freedom of the test of a whole locus, and its share of the locus's error rate.
+test_scale <- function(df) list(df = df, share = ifelse(df > 1, test_shares()$whole, 1))
+
+lod_of_strength <- function(strength, scale) {
+  log_p <- pmin(0, log(scale$share) - strength / 2)
+  stats::qchisq(log_p, scale$df, lower.tail = FALSE, log.p = TRUE) / chi_per_lod
+}
+
+strength_of_lod <- function(lod, scale) {
+  2 * log(scale$share) - 2 * stats::pchisq(lod * chi_per_lod, scale$df, lower.tail = FALSE, log.p = TRUE)
+}
+
+# Permutations of the first release judged single contrasts.
+perms_scale <- function(perms) perms[["scale"]] %||% test_scale(1)
+
+# The fit's effects and those of any other places that pass: their `terms`, and their `table` with the
+# genome-wide P-value of each one's place.
+tested_effects <- function(fit, problem, perms, alpha) {
   check_perms(perms, fit)
   threshold <- permutation_threshold(perms, alpha)
   if (is.infinite(threshold)) {
     fail("{.arg alpha} = {alpha} needs at least {ceiling(1 / alpha) - 1} permutations; raise {.arg n.perm}.")
   }
   view <- least_squares_view(fit)
-  found <- describe_terms(fit$problem, fit$selected, view$response, new_control(), threshold * chi_per_lod)
+  scale <- perms_scale(perms)
+  found <- describe_terms(problem, fit$selected, view$response, new_control(), strength_of_lod(threshold, scale))
   new <- seq_along(found$terms$column) > nrow(fit$selected)
   terms <- rows_of(found$terms, new)
   described <- rows_of(found$described, new)
-  scale <- view$unit * term_scale(fit$problem, terms)
-  estimates <- normal_estimates(scale * described$estimate, scale * described$error)
-  others <- effects_table(fit$problem, terms, estimates, described, sqrt(trait_variance(fit)))
-  effects <- list2DF(Map(c, fit$qtl, others))
-  exceeded <- vapply(effects$lod, function(lod) sum(perms$maxima >= lod), 0)
-  effects$p.genome <- (1 + exceeded) / (1 + length(perms$maxima))
-  rows_of(effects, order_terms(found$terms))
+  unit <- view$unit * term_scale(problem, terms)
+  estimates <- normal_estimates(unit * described$estimate, unit * described$error)
+  table <- as_table(Map(c, fit$qtl, effects_table(problem, terms, estimates, described, sqrt(trait_variance(fit)))))
+
+  lod <- if (is.null(perms[["scale"]])) table$lod else lod_of_strength(found$described$strength, scale)
+  # Where an effect nearly separates the classes, the fit's likelihood ratio shows more than least squares can.
+  if (!is.null(perms[["scale"]]) && !is.null(view$response[["dispersion"]])) {
+    lod <- lod + pmax(0, table$lod - found$described$evidence / chi_per_lod)
+  }
+  exceeded <- vapply(lod, function(lod) sum(perms$maxima >= lod), 0)
+  table$p.genome <- (1 + exceeded) / (1 + length(perms$maxima))
+  in_order <- order_terms(found$terms)
+  list(terms = rows_of(found$terms, in_order), table = rows_of(table, in_order), passes = lod[in_order] > threshold)
 }
 
-significant_effects <- function(fit, perms, alpha) {
-  effects <- tested_effects(fit, perms, alpha)
-  rows_of(effects, effects$lod > permutation_threshold(perms, alpha))
+# The architecture of the effects that pass, with their `table`. With `all`, those that the fit selected stay
+# even if they do not pass.
+significant_architecture <- function(fit, perms, alpha, all = FALSE) {
+  problem <- with_prob(fit$problem)
+  tested <- tested_effects(fit, problem, perms, alpha)
+  table <- rows_of(tested$table, tested$passes | all)
+  parts <- gather_effects(problem, rows_of(tested$terms, tested$passes | all), table)
+  architecture <- new_architecture(fit, problem, parts)
+  effects <- architecture$effects
+  least <- function(k) min(table$p.genome[effects$qtl == k | effects$qtl2 == k])
+  architecture$qtl$p.genome <- vapply(seq_along(architecture$loci), least, 0)
+  c(architecture, list(table = with_qtl_names(table, problem, architecture)))
 }
 
-# The `response` on which least squares describes a fit's effects, and the `unit` of its estimates.
-least_squares_view <- function(fit) UseMethod("least_squares_view")
+# For each locus, the LOD of its profile that has the genome-wide error rate `alpha`: by `perms`, or else by
+# the approximation that the robust search uses.
+profile_thresholds <- function(fit, perms, alpha) {
+  problem <- fit$problem
+  scale <- test_scale(contrast_counts(problem$layout))
+  lod <- if (is.null(perms)) {
+    p <- run_core("thresholds", core_problem(problem), alpha)$p
+    ifelse(p < 1, stats::qchisq(p, scale$df, lower.tail = FALSE) / chi_per_lod, NA)
+  } else {
+    lod_of_strength(strength_of_lod(permutation_threshold(perms, alpha), perms_scale(perms)), scale)
+  }
+  if (!is.null(least_squares_view(fit)$response[["dispersion"]])) return(lod)
+  # The search's statistic has Bartlett's factor where a LOD has the number of individuals.
+  n <- length(problem$rows)
+  lod * n / pmax(1, n - ncol(problem$covariates$x) - 2 - scale$df / 2)
+}

@@ -13,8 +13,9 @@
 #' P-value above `t2`, the worst first.
 #'
 #' `"robust"` screens the effects of all four stages together, and also the pairs of two excluded
-#' loci, which the paper never reaches. It adds the best one at a time, re-picking the positions of
-#' linked effects, then refits, prunes, and repeats until the model is stable. Each stage takes its
+#' loci, which the paper never reaches. It tests each locus, pair or G×E term on all its contrasts together
+#' and on its additive contrasts alone. It adds the best one at a time, re-picking the positions of linked
+#' ones, then refits, prunes, and repeats until the model is stable. Each stage takes its
 #' threshold from the number of effects that it searched, so an interaction of two known QTL needs
 #' less than one of two unknown loci. Counts that vary more than their family allows are searched
 #' with an estimated dispersion.

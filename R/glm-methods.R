@@ -98,6 +98,7 @@ summary.qb.glm <- function(object, ...) {
 print.summary.qb.glm <- function(x, digits = 3, ...) {
   print_head(x, digits)
   writeLines(c("", "Coefficients:"))
+  rownames(x$coefficients) <- readable_names(rownames(x$coefficients))
   stats::printCoefmat(x$coefficients, digits = digits, signif.stars = FALSE)
   measures <- c("null.deviance", "deviance", "df.residual", "dispersion", "theta", "AIC")
   print_section("Fit", x$measures[intersect(measures, names(x$measures))], digits = digits, row.names = FALSE)
@@ -134,7 +135,21 @@ fit_measures.qb.glm <- function(fit) {
 }
 
 #' @export
-least_squares_view.qb.glm <- function(fit) list(response = working_response(fit), unit = 1)
+least_squares_view.qb.glm <- function(fit) {
+  view <- list(response = working_response(fit), unit = 1)
+  if (fit$family$family == "gaussian" && fit$family$link == "identity") return(view)
+  data <- fit$response
+  # The scaled deviance of the model matrix `x` without a prior. If that cannot be fitted, it is NA.
+  view$deviance <- function(x) {
+    refit <- function() {
+      stats::glm.fit(
+        x, data$y, data$weights, etastart = fit$linear.predictors, offset = data$offset, family = fit$family
+      )
+    }
+    tryCatch(suppressWarnings(refit())$deviance, error = function(error) NA_real_) / fit$dispersion
+  }
+  view
+}
 
 #' @export
 shuffled_search.qb.glm <- function(fit) {

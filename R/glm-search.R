@@ -23,7 +23,6 @@ fit_glm <- function(problem, trait, settings, run) {
   effects <- glm_effects(problem, terms, fit, x, run)
   c(fit, model_fields(problem, x, trait$offset[problem$rows]), list(
     settings = settings, selected = terms, qtl = effects,
-    var.explained = joint_share(problem, terms, effects$estimate, working_sd(fit)^2),
     trace = trace_table(problem, found$trace), notes = c(notes, shape)
   ))
 }

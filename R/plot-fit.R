@@ -2,17 +2,23 @@
 #'
 #' @param x A `qb.fit`: a fit from any of the package's fitters.
 #' @param type A string.
+#'   * `"qtl"`: the profile above the effects.
+#'   * `"profile"`: the LOD of [qb.profile()], with a triangle and an interval for each QTL, a dashed
+#'     genome-wide threshold and, for up to five chromosomes, the markers. Where the fit has probabilities,
+#'     that of a QTL within 5 cM of each position is shaded, on the right-hand axis.
 #'   * `"effects"`: each selected effect with its 95% interval, along the genome. A thin line is the
 #'     support interval of its position, an arc joins the loci of a pair, and grey dots are the
 #'     main effects that were not selected. The axis is that of R/qtl's `plot.scanone`.
 #'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
 #' @param chr Character or integer: the chromosomes to show, by default all.
-#' @param perms,alpha A [qb.perm()] object and a number: draw instead each effect's LOD, and the
-#'   threshold at that genome-wide error rate.
+#' @param perms A [qb.perm()] object, from which the threshold is taken. Effects that pass it are then drawn
+#'   too, although the fit did not select them. Without it the threshold is that of the robust search, which is
+#'   for all the contrasts of a locus; a purely additive QTL can be found a little below it.
+#' @param alpha A number between 0 and 1: the genome-wide error rate of the threshold.
 #' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`.
 #'
-#' @return The table that was drawn, invisibly.
+#' @return The table that was drawn, invisibly; for `"qtl"`, that of the effects.
 #' @examples
 #' data(hyper)
 #' fit <- qb.shrink(hyper, epistasis = TRUE, verbose = FALSE)
@@ -20,20 +26,23 @@
 #' plot(fit, "pairs")
 #' plot(fit, "convergence")
 #' @export
-plot.qb.fit <- function(x, type = c("effects", "pairs", "convergence"), chr = NULL, perms = NULL,
-                        alpha = 0.05, ...) {
+plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "profile"), chr = NULL,
+                        perms = NULL, alpha = 0.05, ...) {
   check_fit(x)
+  # "p" is short for the pairs.
+  type <- if (identical(type, "p")) "pairs" else check_choice(type)
+  check_probability(alpha)
   axis <- genome_axis(x$problem$layout$loci, chr)
-  if (!is.null(perms)) {
-    if (check_choice(type) != "effects") fail("{.arg perms} applies only to `type = \"effects\"`.")
-    return(invisible(plot_significance(x, perms, check_probability(alpha), axis, ...)))
+  if (type %in% c("pairs", "convergence")) {
+    if (!is.null(perms)) fail("{.arg perms} does not apply to `type = \"{type}\"`.")
+    drawn <- if (type == "pairs") plot_pairs(qb.effects(x), axis, x$problem$trait, ...) else plot_convergence(x, ...)
+    return(invisible(drawn))
   }
-  invisible(switch(
-    check_choice(type),
-    effects = plot_effects(x, axis, ...),
-    pairs = plot_pairs(x$qtl, axis, x$problem$trait, ...),
-    convergence = plot_convergence(x, ...)
-  ))
+  architecture <- if (is.null(perms)) architecture_of(x) else significant_architecture(x, perms, alpha, all = TRUE)
+  table <- architecture[["table"]] %||% with_qtl_names(x$qtl, x$problem, architecture)
+  profile <- function(...) plot_profile(x, architecture, axis, perms, alpha, ...)
+  effects <- function(...) plot_effects(x, table, axis, ...)
+  invisible(switch(type, profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...)))
 }
 
 # The main effects that were not selected, as `chr`, `pos` and `estimate`.
@@ -44,8 +53,7 @@ background_effects <- function(fit) {
   rows_of(table, !table$term %in% fit$qtl$term)
 }
 
-plot_effects <- function(fit, axis, ...) {
-  effects <- fit$qtl
+plot_effects <- function(fit, effects, axis, ...) {
   effects <- rows_of(effects, effects$chr %in% axis$chr | effects$chr2 %in% axis$chr & !is.na(effects$chr2))
   rest <- if (inherits(fit, "qb.shrink")) background_effects(fit)
   if (!is.null(rest)) rest <- rows_of(rest, rest$chr %in% axis$chr)
@@ -55,7 +63,7 @@ plot_effects <- function(fit, axis, ...) {
   graphics::abline(h = 0, col = "grey60")
   graphics::points(axis$at(rest$chr, rest$pos), rest$estimate, pch = 16, cex = 0.4, col = "grey50")
   if (!nrow(effects)) {
-    empty_plot_note("No QTL found")
+    empty_plot_note(if (nrow(qb.qtl(fit))) "No single effect selected" else "No QTL found")
     return(effects)
   }
 
@@ -134,7 +142,8 @@ plot_convergence <- function(fit, ...) {
 plot_traces <- function(draws, ...) {
   with_panels(dim(draws)[3], margins = c(4, 4.5, 1, 1), for (name in dimnames(draws)[[3]]) {
     values <- matrix(draws[, , name], nrow(draws))
-    open_plot(list(xlim = c(1, nrow(values)), ylim = range(values), xlab = "Draw", ylab = name), ...)
+    limits <- list(xlim = c(1, nrow(values)), ylim = range(values))
+    open_plot(c(limits, xlab = "Draw", ylab = readable_names(name)), ...)
     graphics::matlines(values, lty = 1, col = grDevices::adjustcolor(colours_for(ncol(values)), 0.6))
   })
   draws

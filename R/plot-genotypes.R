@@ -69,8 +69,7 @@ genotype_table <- function(problem, loci, covariate = NA) {
 
 # Spreads the two X genotypes of each individual over those of all sexes and cross directions.
 x_genotypes <- function(problem, prob) {
-  alleles <- attr(problem$data, "alleles") %||% c("A", "B")
-  names <- matrix(paste0(alleles[c(1, 2, 1, 1, 1, 2)], c(alleles[1:2], "Y", alleles[c(2, 2)], "Y")), 3)
+  names <- x_genotype_names(problem$data)
   own <- names[problem$group[problem$rows], ]
   vapply(
     intersect(names[c(1, 4, 2, 3, 6)], own), function(name) rowSums(prob * (own == name)), numeric(nrow(prob))

@@ -23,7 +23,9 @@ qb.network <- function(fit, ...) {
     empty_plot_note("No QTL found")
     return(invisible(effects))
   }
-  network <- selected_network(fit)
+  architecture <- architecture_of(fit)
+  own <- rows_of(architecture$effects, seq_len(nrow(effects)))
+  network <- list(loci = architecture$loci, first = own$qtl, second = replace(own$qtl2, own$qtl2 == 0, NA))
   covariates <- unique(stats::na.omit(effects$covar))
   labels <- c(locus_labels(fit$problem, network$loci), covariates)
   angle <- pi / 2 - 2 * pi * (seq_along(labels) - 0.5) / length(labels)

@@ -1,26 +1,5 @@
 # Plots of permutations and of cross-validation.
 
-plot_significance <- function(fit, perms, alpha, axis, ...) {
-  effects <- tested_effects(fit, perms, alpha)
-  threshold <- permutation_threshold(perms, alpha)
-  top <- max(effects$lod, threshold) * 1.08
-  open_genome_plot(axis, list(ylim = c(0, top), ylab = paste("LOD for", fit$problem$trait)), ...)
-  graphics::abline(h = threshold, lty = 2)
-  colour <- type_colours[effects$type]
-  draw_effect_loci(effects, axis, effects$lod, 0.2 * top, function(at) {
-    graphics::points(at, effects$lod, type = "h", col = colour)
-    graphics::points(
-      at, effects$lod, pch = 21, col = colour, bg = ifelse(effects$lod > threshold, colour, "white")
-    )
-  })
-  types <- intersect(names(type_colours), effects$type)
-  top_legend(
-    c(types, sprintf("%g%% threshold", 100 * alpha)), col = c(type_colours[types], "black"),
-    pch = c(rep(16, length(types)), NA), lty = c(rep(0, length(types)), 2)
-  )
-  effects
-}
-
 #' @rdname qb.perm
 #' @export
 plot.qb.perm <- function(x, alpha = 0.05, ...) {

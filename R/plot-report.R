@@ -30,8 +30,7 @@ qb.report <- function(fit, file) {
     tags$h2("Data"), html_table(data_facts(fit$problem)),
     tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
     tags$h2("QTL"),
-    if (nrow(fit$qtl)) html_table(readable_effects(fit$qtl)) else tags$p("No QTL found."),
-    if (nrow(fit$qtl)) tags$p(share_line(summary$var.explained)),
+    report_tables(summary),
     report_figures(fit),
     tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
     Map(function(name, x) list(tags$h3(name), html_table(list2DF(as.list(x)))), names(sections), sections),
@@ -103,12 +102,21 @@ setting_facts <- function(fit) {
   facts(Filter(function(value) is.atomic(value) && length(value) <= 3, settings))
 }
 
+report_tables <- function(summary) {
+  tags <- htmltools::tags
+  if (!nrow(summary$qtl)) return(tags$p("No QTL found."))
+  list(
+    html_table(readable_qtl(summary$architecture, summary$columns)),
+    html_table(readable_interactions(summary$architecture, summary$columns)),
+    tags$p(share_line(summary$var.explained)), html_table(readable_effects(summary$effects))
+  )
+}
+
 report_figures <- function(fit) {
   effects <- fit$qtl
   largest <- if (is_cross_problem(fit$problem)) utils::head(order(-effects$var.explained), 6)
   list(
-    html_figure("Effects with their 95% intervals along the genome.", 380, plot(fit)),
-    engine_figures(fit),
+    html_figure("The evidence along the genome, and the effects with their 95% intervals.", 560, plot(fit)),
     if (any(effects$type != "main")) {
       html_figure("The QTL and their interactions.", 480, qb.network(fit, main = ""), 600)
     },
@@ -136,7 +144,7 @@ report_diagnostics <- function(fit) {
     if (inherits(fit, "qb.glm")) {
       list(
         htmltools::tags$h3("Steps of the search"),
-        html_table(utils::head(fit$trace[c("pass", "action", "term")], 100))
+        html_table(utils::head(cbind(fit$trace[c("pass", "action")], term = readable_names(fit$trace$term)), 100))
       )
     } else {
       html_figure("Convergence.", 480, plot(fit, "convergence"))
@@ -150,9 +158,3 @@ reproducing_call <- function(fit) {
   if (!is.null(fit$settings[["seed"]]) && !isTRUE(fit$arguments[["seed"]] != 0)) call$seed <- fit$settings$seed
   call
 }
-
-# Figures that only some fits have.
-engine_figures <- function(fit) UseMethod("engine_figures")
-
-#' @export
-engine_figures.qb.fit <- function(fit) NULL

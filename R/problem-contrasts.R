@@ -21,3 +21,11 @@ chromosome_contrasts <- function(genotypes, groups = NULL) {
   for (k in seq_along(groups)) codes[groups[k], , k] <- if (groups[k] == 2) -half else half
   list(codes = codes, scale = rep(2, length(groups)), groups = groups)
 }
+
+# The names of the two X genotypes of each of `x_groups`, by row.
+x_genotype_names <- function(cross) {
+  alleles <- attr(cross, "alleles") %||% c("A", "B")
+  a <- alleles[1]
+  b <- alleles[2]
+  rbind(paste0(a, c(a, b)), paste0(c(b, a), b), paste0(c(a, b), "Y"))
+}

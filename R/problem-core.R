@@ -21,7 +21,10 @@ core_problem <- function(problem, everyone = FALSE) {
   group[is.na(group)] <- 1L
   chromosome <- function(prob, contrasts) {
     codes <- contrasts$codes * rep(contrasts$scale, each = prod(dim(contrasts$codes)[1:2]))
-    list(prob = prob, codes = codes, group = group, contrast_groups = as.integer(contrasts[["groups"]]))
+    list(
+      prob = prob, codes = codes, group = group, contrast_groups = as.integer(contrasts[["groups"]]),
+      additive = sum(startsWith(dimnames(codes)[[3]] %||% "a", "a"))
+    )
   }
   list(
     genome = Map(chromosome, problem$prob, problem$layout$contrasts),

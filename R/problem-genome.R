@@ -67,3 +67,12 @@ nearest_locus <- function(problem, chr, pos) {
   on <- which(loci$chr == select_chromosomes(problem$layout$chr, chr))
   on[which.min(abs(loci$pos[on] - pos))]
 }
+
+first_column <- function(problem, locus) match(locus, problem$layout$columns$locus)
+
+contrast_counts <- function(layout) tabulate(layout$columns$locus, nrow(layout$loci))
+
+# Row names for a table of all loci, as R/qtl's `scanone` has them.
+scan_names <- function(loci) {
+  make.unique(ifelse(loci$name == loci$marker, loci$name, paste0("c", loci$chr, ".", loci$name)))
+}

@@ -28,6 +28,9 @@ term_names <- function(problem, terms) {
   )
 }
 
+# Names as people read them, without the suffix that tells apart loci at one position.
+readable_names <- function(names) gsub("(@-?[0-9]+\\.[0-9])_[0-9]+", "\\1", names)
+
 term_type <- function(terms) {
   c("main", "epistasis", "GxE")[1 + (terms$column2 > 0) + 2 * (terms$covariate > 0)]
 }
@@ -72,7 +75,7 @@ column_groups <- function(layout) {
 # The product of X contrasts of two groups is zero.
 groups_overlap <- function(problem, pairs) {
   group <- column_groups(problem$layout)
-  !(group[pairs$column] != group[pairs$column2]) %in% TRUE
+  !(group[pairs$column] != or_none(group, pairs$column2)) %in% TRUE
 }
 
 # The product of an X contrast with a covariate that is constant in its group repeats the contrast.
@@ -82,6 +85,25 @@ varies_in_group <- function(problem, terms) {
   varies <- rep(TRUE, nrow(terms))
   for (e in seq_along(constant)) varies[terms$covariate == e & group %in% constant[[e]]] <- FALSE
   varies
+}
+
+# Every term of a place: a `locus` alone, with the later `locus2`, or with an interacting `covariate`. Each
+# has the number of its `place` among those given.
+place_terms <- function(problem, locus, locus2 = 0L, covariate = 0L) {
+  counts <- contrast_counts(problem$layout)
+  locus2 <- rep_len(locus2, length(locus))
+  own <- counts[locus]
+  other <- or_none(counts, locus2, 1L)
+  place <- rep(seq_along(locus), own * other)
+  within <- sequence(own * other) - 1L
+  terms <- new_terms(
+    first_column(problem, locus)[place] + within %/% other[place],
+    ifelse(locus2[place] > 0, first_column(problem, locus2)[place] + within %% other[place], 0L),
+    rep_len(covariate, length(locus))[place]
+  )
+  terms$place <- place
+  if (is.null(problem$group)) return(terms)
+  rows_of(terms, groups_overlap(problem, terms) & varies_in_group(problem, terms))
 }
 
 most_listed_pairs <- 2e6
@@ -102,18 +124,29 @@ all_terms <- function(problem, fitted = new_terms()) {
   list2DF(Map(c, new_terms(columns), pairs, environment))
 }
 
-# The expectation of one genetic column for the problem's individuals, on the contrast that is reported.
-contrast_column <- function(problem, column) {
+# For some `loci` of one chromosome, the expectations of the contrasts with the `numbers` given, or of all:
+# for each a matrix with a row for each of the problem's individuals, on the contrast that is reported.
+contrast_matrices <- function(problem, loci, numbers = NULL) {
   layout <- problem$layout
+  rows <- problem$rows
   if (!is_cross_problem(problem)) {
-    return(problem$data$x[problem$rows, column] - layout$columns$centre[column])
+    return(list(problem$data$x[rows, loci, drop = FALSE] - rep(layout$columns$centre[loci], each = length(rows))))
   }
-  locus <- layout$columns$locus[column]
-  chr <- layout$loci$chr[locus]
-  prob <- problem$prob[[chr]][problem$rows, locus - match(chr, layout$loci$chr) + 1, ]
-  group <- problem$group[problem$rows] %||% rep(1L, length(problem$rows))
-  codes <- layout$contrasts[[chr]]$codes[group, , column - match(locus, layout$columns$locus) + 1]
-  rowSums(matrix(prob * codes, length(problem$rows)))
+  chr <- layout$loci$chr[loci[1]]
+  prob <- problem$prob[[chr]]
+  along <- loci - match(chr, layout$loci$chr) + 1
+  codes <- layout$contrasts[[chr]]$codes
+  group <- problem$group[rows] %||% 1L
+  lapply(numbers %||% seq_len(dim(codes)[3]), function(k) {
+    sums <- 0
+    for (genotype in seq_len(ncol(codes))) sums <- sums + prob[rows, along, genotype] * codes[group, genotype, k]
+    matrix(sums, length(rows))
+  })
+}
+
+contrast_column <- function(problem, column) {
+  locus <- problem$layout$columns$locus[column]
+  contrast_matrices(problem, locus, column - first_column(problem, locus) + 1)[[1]][, 1]
 }
 
 # The columns of a few terms, on the contrasts that are reported. `contrast(column)` gives one genetic column.

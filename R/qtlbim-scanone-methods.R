@@ -100,8 +100,3 @@ plot.qb.sliceone <- function(x, ..., scan = NULL, auto.par = TRUE) {
   })
   invisible(x)
 }
-
-#' @export
-engine_figures.qb <- function(fit) {
-  html_figure("Evidence for a QTL at each locus.", 380, plot(qb.scanone(fit, type.scan = "2logBF"), main = ""))
-}

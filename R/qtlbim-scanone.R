@@ -150,7 +150,7 @@ scan_genome <- function(fit, options, region) {
   if (check_flag(options$verbose, "verbose")) message(scan_title(type, fit$problem$trait, colnames(values)))
 
   chr <- run_chromosomes(fit, options$chr)
-  names <- make.unique(ifelse(loci$name == loci$marker, loci$name, paste0("c", loci$chr, ".", loci$name)))
+  names <- scan_names(loci)
   scan <- data.frame(
     chr = factor(loci$chr, chr), pos = loci$pos, values, row.names = names, check.names = FALSE
   )

@@ -1,8 +1,12 @@
 #' Genome-wide thresholds by permutation
 #'
-#' Refits a shrinkage or GLM fit on shuffled traits. The statistic of a fit is the largest LOD of any
-#' effect given the selected ones, whether it was selected itself or not, so that the threshold holds even
-#' when most shuffled fits select nothing. Main effects and interactions share one threshold.
+#' Refits a shrinkage or GLM fit on shuffled traits. The statistic of a fit is the strongest evidence for any
+#' locus, pair or G×E term given the selected effects of the others, whether it was selected itself or not, so
+#' that the threshold holds even when most shuffled fits select nothing.
+#'
+#' As in the robust search, each is tested on all its contrasts together and on its additive contrasts alone.
+#' All these tests share one threshold on their P-values, so the X chromosome and interactions are judged by
+#' their own degrees of freedom. It is stated as the LOD of an autosomal locus with all its contrasts.
 #'
 #' With covariates, the residuals of the model without QTL are shuffled. A trait that is not Gaussian is
 #' shuffled together with its covariates, weights and offset. Shuffled fits are always variational and on
@@ -19,14 +23,14 @@
 #' @param alpha Numeric, between 0 and 1: genome-wide error rates.
 #' @param ... For `c`, runs on the same fit with different seeds. For `plot`, graphical arguments.
 #' @return A `qb.perm` list, whose `maxima` holds each permutation's statistic. `summary` gives the LOD
-#'   threshold for each `alpha`. Give it to [qb.effects()] or [plot.qb.fit()] as `perms`. It carries a
+#'   threshold for each `alpha`. Give it to [qb.qtl()] or [plot.qb.fit()] as `perms`. It carries a
 #'   fingerprint of the fit's data and settings, and is refused for any other fit.
 #' @examples
 #' data(hyper)
 #' fit <- qb.shrink(hyper, verbose = FALSE)
 #' perms <- qb.perm(fit, seed = 1)
 #' summary(perms)
-#' qb.effects(fit, perms = perms, alpha = 0.05)[c("term", "lod", "p.genome")]
+#' qb.qtl(fit, perms = perms, alpha = 0.05)[c("qtl", "lod", "p.genome")]
 #' plot(fit, perms = perms)
 #' @export
 qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
@@ -46,8 +50,10 @@ qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads
     settings = c(search$settings, list(strata = strata)), seed = draw_seed(seed)
   )
   results <- spread(job_chunks(n.perm, 250), run_core_jobs, arguments, control, "Permutations")
+  scale <- lod_scale(fit$problem)
   structure(class = "qb.perm", list(
-    maxima = unlist(lapply(results, `[[`, "maxima")) / chi_per_lod, seeds = arguments$seed, strata = strata,
+    maxima = lod_of_strength(unlist(lapply(results, `[[`, "maxima")), scale), scale = scale,
+    seeds = arguments$seed, strata = strata,
     fit = fit_identity(fit), trait = fit$problem$trait, format = fit_format
   ))
 }
@@ -87,6 +93,11 @@ print.qb.perm <- function(x, ...) {
     count_of(length(x$strata), "stratum", "strata")
   ))
   print_summary(x, digits = 3)
+  df <- perms_scale(x)$df
+  if (df > 1) {
+    writeLines(sprintf("These are for a locus with its %d contrasts. An additive effect alone needs less.", df))
+  }
+  invisible(x)
 }
 
 #' @rdname qb.perm

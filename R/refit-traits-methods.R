@@ -7,6 +7,14 @@ qb.effects.qb.traits <- function(fit, ...) {
 
 #' @rdname qb.traits
 #' @export
+qb.qtl.qb.traits <- function(fit, ...) {
+  check_no_dots(...)
+  check_fit(fit, "qb.traits")[["qtl"]] %||%
+    fail("An earlier version mapped these traits, and kept only `qb.effects()`. Map them again for their QTL.")
+}
+
+#' @rdname qb.traits
+#' @export
 summary.qb.traits <- function(object, ...) object$traits
 
 #' @export
@@ -14,8 +22,9 @@ print.qb.traits <- function(x, ...) {
   traits <- x$traits
   failed <- which(!is.na(traits$error))
   writeLines(sprintf(
-    "%s%s: %s in %d of them%s", count_of(nrow(traits), "trait"), transform_label(x), count_of(nrow(x$effects), "effect"),
-    sum(traits$n.selected > 0, na.rm = TRUE),
+    "%s%s: %s in %d of them%s", count_of(nrow(traits), "trait"), transform_label(x),
+    if (is.null(x[["qtl"]])) count_of(nrow(x$effects), "effect") else count_of(nrow(x$qtl), "QTL", "QTL"),
+    length(unique((x[["qtl"]] %||% x$effects)$trait)),
     if (length(failed)) sprintf("; %d failed", length(failed)) else ""
   ))
   counts <- hotspot_counts(x, 10)

@@ -18,7 +18,8 @@
 #'   and otherwise 5.
 #' @param fit,object,x A `qb.traits` object.
 #' @param window A number: the width in cM within which QTL count towards a hotspot.
-#' @return A `qb.traits` list. [qb.effects()] gives the QTL of all traits, with a first column `trait`.
+#' @return A `qb.traits` list. [qb.qtl()] and [qb.effects()] give their tables for all traits, with a first
+#'   column `trait`.
 #'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
 #'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
 #'   give. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
@@ -151,10 +152,10 @@ fit_batch <- function(batch, job, control) {
   outcomes
 }
 
-trait_summary <- function(fit, problem = fit$problem) {
+trait_summary <- function(fit) {
   list(
-    effects = fit$qtl, nobs = length(problem$rows), var.explained = fit$var.explained,
-    notes = c(problem$notes, fit[["notes"]])
+    effects = qb.effects(fit), qtl = qb.qtl(fit), nobs = nobs(fit), var.explained = model_share(fit),
+    notes = c(fit$problem$notes, fit[["notes"]])
   )
 }
 
@@ -182,8 +183,8 @@ fit_shared_traits <- function(traits, job, control) {
   outcomes[sound] <- Map(function(before, standard, raw) {
     problem <- before$value
     outcome <- outcome_of({
-      fit <- shrink_fields(problem, standard, check_result(raw), settings, control)
-      trait_summary(with_shrinkage_notes(fit, problem, FALSE), problem)
+      fields <- shrink_fields(problem, standard, check_result(raw), settings, control)
+      trait_summary(new_fit("qb.shrink", NULL, list(), problem, with_shrinkage_notes(fields, problem, FALSE)))
     })
     outcome$warnings <- c(before$warnings, outcome$warnings)
     outcome
@@ -214,8 +215,11 @@ traits_result <- function(outcomes, names, study, transform) {
   if (length(warned)) {
     caution("{length(warned)} trait{?s} gave warnings ({some_of(warned)}); see `summary()`.")
   }
+  # The batches of the first release have only effects.
+  has_qtl <- vapply(values[!failed], function(value) !is.null(value[["qtl"]]), NA)
   structure(class = "qb.traits", list(
     format = fit_format, effects = stack_tables(tables, "trait", names[!failed]), traits = traits,
+    qtl = if (all(has_qtl)) stack_tables(lapply(values[!failed], `[[`, "qtl"), "trait", names[!failed]),
     loci = study$layout$loci, notes = study$notes, transform = transform
   ))
 }

@@ -42,8 +42,6 @@ group_places <- function(qtl, group) {
   list(median = at(0.5), low = at(0.025), high = at(0.975))
 }
 
-first_column <- function(problem, locus) match(locus, problem$layout$columns$locus)
-
 # For one locus of each sampled effect, given as its genetic `column`: the `group` that it belongs to in
 # that `draw`, and the `column` of the same contrast at the group's median. Both are NA outside any group.
 moved_to_median <- function(problem, draw, column, qtl, group, places) {
@@ -67,31 +65,65 @@ grouped_terms <- function(problem, samples, group, places) {
   )
 }
 
-# The selected terms and the table of `qb.effects`. Shares are of the `variance`.
-group_samples <- function(problem, samples, variance) {
+# The QTL that are in more than the share `least` of the draws. Returns the terms that are in as many,
+# their table for `qb.effects`, and the result of `qtl_parts`. Shares are of the `variance`.
+group_samples <- function(problem, samples, variance, least = 0.5) {
   count <- length(samples$draws$chain)
   effects <- samples$effects
-  group <- group_positions(problem$layout$loci, samples$qtl, count)
+  group <- group_positions(problem$layout$loci, samples$qtl, count, least)
   places <- group_places(samples$qtl, group)
   grouped <- grouped_terms(problem, samples, group, places)
+  share_of_draws <- function(rows) length(unique(effects$draw[rows])) / count
 
-  # The rows of `effects` that sample each term which is in more than half of the draws.
+  # The rows of `effects` that sample each term, and those that sample any term of its place.
   terms <- distinct_terms(rows_of(grouped, !is.na(grouped$column + grouped$column2)))
   rows_by_term <- unname(split(seq_len(nrow(grouped)), match_terms(grouped, terms)))
-  rows_by_term <- rows_by_term[lengths(rows_by_term) > count / 2]
-  selected <- rows_of(grouped, vapply(rows_by_term, `[`, 0L, 1))
+  terms <- rows_of(grouped, vapply(rows_by_term, `[`, 0L, 1))
+  place <- paste(terms$group, terms$group2, terms$covariate)
+  of_place <- vapply(split(rows_by_term, place), function(rows) share_of_draws(unlist(rows)), 0)[place]
+  probability <- vapply(rows_by_term, share_of_draws, 0)
 
-  column_at <- function(locus) replace(first_column(problem, locus), is.na(locus), 0L)
-  described <- list(
-    low = column_at(places$low[selected$group]), high = column_at(places$high[selected$group]),
-    low2 = column_at(places$low[selected$group2]), high2 = column_at(places$high[selected$group2]),
-    evidence = rep(NA_real_, nrow(selected)), variance = NA_real_
+  # A QTL or interaction whose draws are spread over its contrasts is shown by its commonest one.
+  selected <- which(probability > least)
+  by_probability <- order(-probability)
+  commonest <- by_probability[!duplicated(place[by_probability])]
+  shown <- union(selected, commonest[of_place[commonest] > least])
+  has_effect <- terms$group[commonest] %in% c(terms$group[shown], terms$group2[shown])
+  shown <- c(shown, commonest[!has_effect & term_type(terms)[commonest] == "main"])
+
+  estimates <- sample_estimates(lapply(rows_by_term[shown], function(rows) effects$value[rows]))
+  pos <- problem$layout$loci$pos
+  parts <- list(
+    loci = table_of(
+      locus = as.integer(places$median), pos.low = pos[places$low], pos.high = pos[places$high],
+      probability = tabulate(group, length(places$median)) / count
+    ),
+    effects = as_table(c(rows_of(terms[term_parts], shown), list(
+      estimate = estimates$estimate, probability = unname(of_place[shown]), qtl = terms$group[shown],
+      qtl2 = replace(terms$group2[shown], terms$column2[shown] == 0, 0L)
+    )))
   )
-  estimates <- sample_estimates(lapply(rows_by_term, function(rows) effects$value[rows]))
-  probability <- vapply(rows_by_term, function(rows) length(unique(effects$draw[rows])) / count, 0)
-  table <- effects_table(problem, selected, estimates, described, 1, probability)
-  table$var.explained <- vapply(rows_by_term, function(rows) mean(effects$variance[rows]), 0) / variance
-  list(selected[term_parts], table)
+  terms <- rows_of(terms, selected)
+  table <- effects_table(
+    problem, terms, rows_of(estimates, seq_along(selected)), sampled_support(problem, terms, places), 1,
+    probability[selected]
+  )
+  table$var.explained <- vapply(rows_by_term[selected], function(rows) mean(effects$variance[rows]), 0) / variance
+  list(selected = terms[term_parts], table = table, parts = parts)
+}
+
+# What `describe_terms` would say of `grouped_terms`: their intervals, and no evidence of least squares.
+sampled_support <- function(problem, terms, places) {
+  column_at <- function(locus) replace(first_column(problem, locus), is.na(locus), 0L)
+  list(
+    low = column_at(places$low[terms$group]), high = column_at(places$high[terms$group]),
+    low2 = column_at(places$low[terms$group2]), high2 = column_at(places$high[terms$group2]),
+    evidence = rep(NA_real_, nrow(terms)), variance = NA_real_
+  )
+}
+
+sampled_locus_probability <- function(problem, samples) {
+  tabulate(samples$qtl$locus, nrow(problem$layout$loci)) / length(samples$draws$chain)
 }
 
 # The mean, standard deviation and central interval of each vector of a list.

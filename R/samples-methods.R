@@ -132,3 +132,17 @@ summary.qb <- function(object, ...) {
   ), round, 2)
   summary
 }
+
+#' @export
+qtl_parts.qb <- function(fit, problem, least = 0.5, ...) {
+  group_samples(problem, fit$samples, trait_variance(fit), least)$parts
+}
+
+#' @export
+locus_probability.qb <- function(fit) sampled_locus_probability(fit$problem, fit$samples)
+
+#' @export
+least_squares_view.qb <- function(fit) {
+  standard <- standard_trait(fit$problem, fit$settings$data$trait)
+  list(response = standard["y"], unit = standard$unit)
+}

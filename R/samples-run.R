@@ -71,8 +71,9 @@ bind_samples <- function(parts) {
 # Adds what follows from the samples: their QTL, the table of effects, and the fitted values.
 with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
   fit$samples$qtl <- qtl
-  fit[c("selected", "qtl")] <- group_samples(problem, fit$samples, trait_variance(fit))
-  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, trait_variance(fit))
+  grouped <- group_samples(problem, fit$samples, trait_variance(fit))
+  fit[c("selected", "qtl")] <- grouped[c("selected", "table")]
+  fit$architecture <- new_architecture(fit, problem, grouped$parts)
   fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)
   fit$residuals <- problem$y - fit$fitted.values
   fit

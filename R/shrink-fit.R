@@ -64,6 +64,11 @@ shrink_fields <- function(problem, standard, raw, settings, control) {
   estimates <- fitted_estimates(fit)
   if (settings$prior == "ssvs") {
     fit$inclusion <- stats::setNames(posterior$inclusion, term_names(problem, terms))
+    main <- term_type(terms) == "main"
+    # A locus has a QTL unless all its contrasts are in the spike.
+    log_absent <- log1p(-pmin(posterior$inclusion[main], 1))
+    loci <- nrow(problem$layout$loci)
+    fit$locus.probability <- -expm1(sum_by(log_absent, locus_of(problem, terms$column[main]), loci))
   }
   chosen <- raw[["chosen"]] %||% if (settings$prior == "ssvs") {
     which(posterior$inclusion > 0.5)
@@ -72,12 +77,11 @@ shrink_fields <- function(problem, standard, raw, settings, control) {
   }
   fit$selected <- rows_of(terms, chosen)
   described <- raw[["described"]] %||% describe_terms(problem, fit$selected, standard["y"], control)$described
-  variance <- shrink_variance(fit, problem)
+  variance <- fit$trait.variance <- shrink_variance(fit, problem)
   fit$qtl <- effects_table(
     problem, fit$selected, rows_of(estimates, chosen), described, sqrt(variance),
     unname(fit[["inclusion"]][chosen]) %||% NA_real_
   )
-  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, variance)
   fit
 }
 

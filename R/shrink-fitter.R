@@ -25,13 +25,15 @@
 #'
 #' `"robust"` differs as follows.
 #' 1. Neighbouring loci with a correlation above 0.95 share one representative.
-#' 2. A stepwise least-squares search of all effects gives the start, and places each start effect
-#'    at the best locus. **With `"ebl"` and `"bas"`, this search does most
-#'    of the selecting**; the fit shrinks what it found, drops the weakest, and gives intervals.
+#' 2. A stepwise least-squares search gives the start, and places each QTL at the best locus. It tests a
+#'    locus, a pair or a G×E term on all its contrasts together and on its additive contrasts alone, and takes
+#'    the form that fits. **With `"ebl"` and `"bas"`, this search does most of the selecting**; the fit
+#'    shrinks what it found, drops the weakest, and gives intervals. Under those two priors, contrasts that
+#'    entered together share one normal prior, whose variance is the mean square of their first estimates.
 #' 3. Effects correlated above 0.5 with a start effect are held at zero, and the start effects are
 #'    updated jointly, so that their intervals allow for each other.
 #' 4. Main, pair and G×E effects each have their own \eqn{D}, which a joint rescaling of \eqn{D} and
-#'    the small effects moves directly to where it belongs. In the two cases in bold, the effects
+#'    the small effects moves directly to where it belongs. Under `"ebl"` and `"bas"`, the effects
 #'    outside the start may together carry at most 1% of the residual variance, so `global.prior`
 #'    matters little there. The EBL sampler also keeps each start effect's \eqn{Dh} below ten over its
 #'    squared first estimate; otherwise its posterior has a second mode with no QTL at all.
@@ -103,7 +105,7 @@
 #'   algorithm standardises the columns of a matrix, so its pairs are products of centred columns.
 #'   The published one takes the columns as they are.
 #'
-#' @return A `qb.shrink` fit: a plain list, which [saveRDS()] keeps whole. See [qb.effects()],
+#' @return A `qb.shrink` fit: a plain list, which [saveRDS()] keeps whole. See [qb.qtl()], [qb.effects()],
 #'   [print.qb.fit()], [plot.qb.fit()], [qb.fit], [tidy.qb.fit()], [qb.makeqtl()] and [qb.draws].
 #'   A variational fit has the lower bound after each sweep in `$bound`, and `$converged`.
 #'

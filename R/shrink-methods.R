@@ -39,7 +39,7 @@ shrink_response <- function(fit, link, problem) {
 }
 
 #' @export
-trait_variance.qb.shrink <- function(fit) shrink_variance(fit, fit$problem)
+trait_variance.qb.shrink <- function(fit) fit[["trait.variance"]] %||% shrink_variance(fit, fit$problem)
 
 #' @export
 predict_problem.qb.shrink <- function(fit, problem, type) {

@@ -20,9 +20,10 @@ fit_moving <- function(problem, settings, control) {
     sigma = sqrt(mean(draws$envvar)), cuts = colMeans(draws$cuts)
   )
   fit <- with_fitted_values(fit, problem, shrink_link(fit, problem))
-  variance <- shrink_variance(fit, problem)
-  fit[c("selected", "qtl")] <- moving_qtl(problem, samples, variance)
-  fit$var.explained <- joint_share(problem, fit$selected, fit$qtl$estimate, variance)
+  fit$trait.variance <- shrink_variance(fit, problem)
+  large <- large_effects(problem, samples)
+  fit[c("selected", "qtl", "parts")] <- group_samples(problem, large, fit$trait.variance)
+  fit$locus.probability <- sampled_locus_probability(problem, large)
   fit$draws <- array(
     cbind(draws$fixed, nearby_effects(problem, samples, fit$selected), sqrt(draws$envvar)),
     c(settings$n.iter, settings$n.chains, nrow(fit$fixed) + nrow(fit$qtl) + 1),
@@ -71,12 +72,12 @@ searched_loci <- function(problem, settings, control) {
 }
 
 # In a draw, a locus counts as a QTL when its effect is more than 1.96 standard errors from zero.
-moving_qtl <- function(problem, samples, variance) {
+large_effects <- function(problem, samples) {
   effects <- samples$effects
   squares <- length(problem$y) * effects$variance / samples$draws$envvar[effects$draw]
   samples$effects <- rows_of(effects, squares > stats::qchisq(0.95, 1))
   samples$qtl <- sampled_qtl(problem, samples$effects)
-  group_samples(problem, samples, variance)
+  samples
 }
 
 # For each draw and each of the `terms`, the sum of the like effects that are nearer to it than to another.

@@ -6,7 +6,7 @@
 \usage{
 \method{plot}{qb.fit}(
   x,
-  type = c("effects", "pairs", "convergence"),
+  type = c("qtl", "effects", "pairs", "convergence", "profile"),
   chr = NULL,
   perms = NULL,
   alpha = 0.05,
@@ -18,6 +18,10 @@
 
 \item{type}{A string.
 \itemize{
+\item \code{"qtl"}: the profile above the effects.
+\item \code{"profile"}: the LOD of \code{\link[=qb.profile]{qb.profile()}}, with a triangle and an interval for each QTL, a dashed
+genome-wide threshold and, for up to five chromosomes, the markers. Where the fit has probabilities,
+that of a QTL within 5 cM of each position is shaded, on the right-hand axis.
 \item \code{"effects"}: each selected effect with its 95\% interval, along the genome. A thin line is the
 support interval of its position, an arc joins the loci of a pair, and grey dots are the
 main effects that were not selected. The axis is that of R/qtl's \code{plot.scanone}.
@@ -27,13 +31,16 @@ main effects that were not selected. The axis is that of R/qtl's \code{plot.scan
 
 \item{chr}{Character or integer: the chromosomes to show, by default all.}
 
-\item{perms, alpha}{A \code{\link[=qb.perm]{qb.perm()}} object and a number: draw instead each effect's LOD, and the
-threshold at that genome-wide error rate.}
+\item{perms}{A \code{\link[=qb.perm]{qb.perm()}} object, from which the threshold is taken. Effects that pass it are then drawn
+too, although the fit did not select them. Without it the threshold is that of the robust search, which is
+for all the contrasts of a locus; a purely additive QTL can be found a little below it.}
+
+\item{alpha}{A number between 0 and 1: the genome-wide error rate of the threshold.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{main} and \code{ylim}.}
 }
 \value{
-The table that was drawn, invisibly.
+The table that was drawn, invisibly; for \code{"qtl"}, that of the effects.
 }
 \description{
 Plot a fit

@@ -20,13 +20,15 @@
 \item{...}{Not used.}
 }
 \value{
-\code{summary} returns a list with the \code{effects} of \code{\link[=qb.effects]{qb.effects()}}, the share of the variance
-that they explain together as \code{var.explained}, the \code{fixed} coefficients,
+\code{summary} returns a list with the \code{qtl} of \code{\link[=qb.qtl]{qb.qtl()}}, the \code{effects} of \code{\link[=qb.effects]{qb.effects()}}, the
+share of the variance that they explain together as \code{var.explained}, the \code{fixed} coefficients,
 the row of \code{\link[=glance]{glance()}} as \code{measures}, the \code{diagnostics} of the chains, and \code{notes} on the data.
 }
 \description{
-\code{print} shows the QTL. \code{summary} adds the covariates, the positions' support intervals and
-measures of fit. For MCMC it gives R-hat and effective sizes, and warns when they are poor.
+\code{print} shows the QTL: their positions and intervals, their effects, the genotype that raises the trait,
+their joint LOD and their share of the variance; then their interactions and the model's total. See
+\code{\link[=qb.qtl]{qb.qtl()}} for these columns. \code{summary} adds each effect with its interval, the covariates and measures of
+fit. For MCMC it gives R-hat and effective sizes, and warns when they are poor.
 }
 \examples{
 data(hyper)

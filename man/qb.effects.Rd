@@ -3,7 +3,7 @@
 \name{qb.effects}
 \alias{qb.effects}
 \alias{qb.effects.qb.fit}
-\title{The QTL that a fit found}
+\title{The effects that a fit selected}
 \usage{
 qb.effects(fit, ...)
 
@@ -14,9 +14,10 @@ qb.effects(fit, ...)
 
 \item{...}{Not used.}
 
-\item{perms}{A \code{qb.perm} object from \code{\link[=qb.perm]{qb.perm()}} on this fit. The effects are then those that pass its
-threshold, with their genome-wide P-value in \code{p.genome}. One that passes although the fit did not
-select it has its least-squares estimate.}
+\item{perms}{A \code{qb.perm} object from \code{\link[=qb.perm]{qb.perm()}} on this fit. The effects are then those of the loci
+and pairs that pass its threshold on all their contrasts together, with that test's genome-wide
+P-value in \code{p.genome}. One that passes although the fit did not select it
+has its least-squares estimate.}
 
 \item{alpha}{A number between 0 and 1: with \code{perms}, the genome-wide error rate.}
 }
@@ -36,6 +37,7 @@ A data frame with one row for each selected genetic effect, and no rows if there
    \code{var.explained} \tab the variance of what this effect adds to the individuals, as a share of the trait's \cr
    \code{lod}, \code{p.value} \tab the evidence for the effect given the other selected ones \cr
    \code{probability} \tab its posterior probability of inclusion, where the model has one \cr
+   \code{qtl} \tab the name of its QTL in \code{\link[=qb.qtl]{qb.qtl()}}, or of both QTL of a pair \cr
 }
 
 
@@ -48,7 +50,7 @@ are correlated the shares do not add up to the model's total, which \code{print}
 The P-values are for one test at a chosen place. They do not allow for the search of the genome.
 }
 \description{
-The QTL that a fit found
+For the QTL that they belong to, one row each, see \code{\link[=qb.qtl]{qb.qtl()}}.
 }
 \examples{
 data(hyper)

@@ -46,15 +46,19 @@ genotyped, and each sex and cross direction if the X chromosome is used.}
 }
 \value{
 A \code{qb.perm} list, whose \code{maxima} holds each permutation's statistic. \code{summary} gives the LOD
-threshold for each \code{alpha}. Give it to \code{\link[=qb.effects]{qb.effects()}} or \code{\link[=plot.qb.fit]{plot.qb.fit()}} as \code{perms}. It carries a
+threshold for each \code{alpha}. Give it to \code{\link[=qb.qtl]{qb.qtl()}} or \code{\link[=plot.qb.fit]{plot.qb.fit()}} as \code{perms}. It carries a
 fingerprint of the fit's data and settings, and is refused for any other fit.
 }
 \description{
-Refits a shrinkage or GLM fit on shuffled traits. The statistic of a fit is the largest LOD of any
-effect given the selected ones, whether it was selected itself or not, so that the threshold holds even
-when most shuffled fits select nothing. Main effects and interactions share one threshold.
+Refits a shrinkage or GLM fit on shuffled traits. The statistic of a fit is the strongest evidence for any
+locus, pair or G×E term given the selected effects of the others, whether it was selected itself or not, so
+that the threshold holds even when most shuffled fits select nothing.
 }
 \details{
+As in the robust search, each is tested on all its contrasts together and on its additive contrasts alone.
+All these tests share one threshold on their P-values, so the X chromosome and interactions are judged by
+their own degrees of freedom. It is stated as the LOD of an autosomal locus with all its contrasts.
+
 With covariates, the residuals of the model without QTL are shuffled. A trait that is not Gaussian is
 shuffled together with its covariates, weights and offset. Shuffled fits are always variational and on
 expected genotypes, whatever the fit's \code{method} and \code{n.draws}. Under the robust EBL and BAS they hold
@@ -65,6 +69,6 @@ data(hyper)
 fit <- qb.shrink(hyper, verbose = FALSE)
 perms <- qb.perm(fit, seed = 1)
 summary(perms)
-qb.effects(fit, perms = perms, alpha = 0.05)[c("term", "lod", "p.genome")]
+qb.qtl(fit, perms = perms, alpha = 0.05)[c("qtl", "lod", "p.genome")]
 plot(fit, perms = perms)
 }

@@ -126,7 +126,7 @@ algorithm standardises the columns of a matrix, so its pairs are products of cen
 The published one takes the columns as they are.}
 }
 \value{
-A \code{qb.shrink} fit: a plain list, which \code{\link[=saveRDS]{saveRDS()}} keeps whole. See \code{\link[=qb.effects]{qb.effects()}},
+A \code{qb.shrink} fit: a plain list, which \code{\link[=saveRDS]{saveRDS()}} keeps whole. See \code{\link[=qb.qtl]{qb.qtl()}}, \code{\link[=qb.effects]{qb.effects()}},
 \code{\link[=print.qb.fit]{print.qb.fit()}}, \code{\link[=plot.qb.fit]{plot.qb.fit()}}, \link{qb.fit}, \code{\link[=tidy.qb.fit]{tidy.qb.fit()}}, \code{\link[=qb.makeqtl]{qb.makeqtl()}} and \link{qb.draws}.
 A variational fit has the lower bound after each sweep in \verb{$bound}, and \verb{$converged}.
 }
@@ -162,13 +162,15 @@ effects than individuals it can fit the noise, and then warns.
 \code{"robust"} differs as follows.
 \enumerate{
 \item Neighbouring loci with a correlation above 0.95 share one representative.
-\item A stepwise least-squares search of all effects gives the start, and places each start effect
-at the best locus. \strong{With \code{"ebl"} and \code{"bas"}, this search does most
-of the selecting}; the fit shrinks what it found, drops the weakest, and gives intervals.
+\item A stepwise least-squares search gives the start, and places each QTL at the best locus. It tests a
+locus, a pair or a G×E term on all its contrasts together and on its additive contrasts alone, and takes
+the form that fits. \strong{With \code{"ebl"} and \code{"bas"}, this search does most of the selecting}; the fit
+shrinks what it found, drops the weakest, and gives intervals. Under those two priors, contrasts that
+entered together share one normal prior, whose variance is the mean square of their first estimates.
 \item Effects correlated above 0.5 with a start effect are held at zero, and the start effects are
 updated jointly, so that their intervals allow for each other.
 \item Main, pair and G×E effects each have their own \eqn{D}, which a joint rescaling of \eqn{D} and
-the small effects moves directly to where it belongs. In the two cases in bold, the effects
+the small effects moves directly to where it belongs. Under \code{"ebl"} and \code{"bas"}, the effects
 outside the start may together carry at most 1\% of the residual variance, so \code{global.prior}
 matters little there. The EBL sampler also keeps each start effect's \eqn{Dh} below ten over its
 squared first estimate; otherwise its posterior has a second mode with no QTL at all.

@@ -4,6 +4,7 @@
 \name{plot.qb.traits}
 \alias{plot.qb.traits}
 \alias{qb.effects.qb.traits}
+\alias{qb.qtl.qb.traits}
 \alias{summary.qb.traits}
 \alias{qb.traits}
 \title{Map many traits at once}
@@ -11,6 +12,8 @@
 \method{plot}{qb.traits}(x, chr = NULL, window = 10, ...)
 
 \method{qb.effects}{qb.traits}(fit, ...)
+
+\method{qb.qtl}{qb.traits}(fit, ...)
 
 \method{summary}{qb.traits}(object, ...)
 
@@ -59,7 +62,8 @@ and otherwise 5.}
 \item{verbose}{Logical: show progress and notes on the data? The notes are kept either way.}
 }
 \value{
-A \code{qb.traits} list. \code{\link[=qb.effects]{qb.effects()}} gives the QTL of all traits, with a first column \code{trait}.
+A \code{qb.traits} list. \code{\link[=qb.qtl]{qb.qtl()}} and \code{\link[=qb.effects]{qb.effects()}} give their tables for all traits, with a first
+column \code{trait}.
 \verb{$traits}, which \code{summary} returns, has each trait's number of individuals and of effects, the share of
 variance that those explain together, and any \code{error}, \code{warning} or \code{note} that its own fit would
 give. \code{plot} shows the QTL by trait under the number of traits with a QTL in each window.

@@ -2,7 +2,10 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Linkage, Term};
-use qtlbayes_core::search::{add_runners_up, describe, Description, Response, Screen};
+use qtlbayes_core::search::{
+    add_runners_up, describe, locus_thresholds, Description, Response, Screen, NARROW_SHARE,
+    WHOLE_SHARE,
+};
 
 use crate::convert::{answer, integers, terms_to_r};
 use crate::fields::{r_struct, FromR};
@@ -14,7 +17,7 @@ r_struct! {
         y: Vec<f64>,
         weights: Option<Vec<f64>>,
         dispersion: Option<f64>,
-        /// The effects whose χ² reaches this are added to the `terms` first, the strongest at a time.
+        /// The places whose strength reaches this are added to the `terms` first, the strongest at a time.
         cut: Option<f64>,
     }
 }
@@ -45,6 +48,7 @@ pub fn descriptions_to_r(found: &[Description]) -> List {
     };
     list!(
         evidence = found.iter().map(|d| d.evidence).collect_robj(),
+        strength = found.iter().map(|d| d.strength).collect_robj(),
         variance = found.iter().map(|d| d.variance).collect_robj(),
         estimate = found.iter().map(|d| d.estimate[0]).collect_robj(),
         error = found.iter().map(|d| d.estimate[1]).collect_robj(),
@@ -55,7 +59,28 @@ pub fn descriptions_to_r(found: &[Description]) -> List {
     )
 }
 
+/// The P-value that each locus must reach for a genome-wide error `rate`.
+#[extendr]
+fn thresholds(problem: Robj, rate: Robj, control: Robj) -> List {
+    answer(|| {
+        let rate = f64::from_r(&rate, "rate")?;
+        let p = with_design(&problem, &control, |design, monitor| {
+            let linkage = Linkage::new(design, monitor)?;
+            Ok(locus_thresholds(&Screen::new(&linkage, design.ones(), monitor)?, rate))
+        })?;
+        Ok(list!(p = p))
+    })
+}
+
+/// How a place with several contrasts divides its error rate.
+#[extendr]
+fn test_shares() -> List {
+    list!(whole = WHOLE_SHARE, narrow = NARROW_SHARE)
+}
+
 extendr_module! {
     mod describe;
     fn describe_terms;
+    fn test_shares;
+    fn thresholds;
 }

@@ -133,7 +133,7 @@ fn glm_perm(problem: Robj, settings: Robj, control: Robj) -> List {
             jobs.shuffle(&strata, |order| {
                 let (design, data) = shuffled(design, &data, order)?;
                 searcher.run(&design, &data, monitor, |search, outcome| {
-                    search.largest_evidence(outcome.terms)
+                    search.largest_strength(outcome.terms)
                 })
             })
         })?;

@@ -16,6 +16,7 @@ r_struct! {
         prob: Robj,
         codes: Robj,
         group: Indices,
+        additive: usize,
         contrast_groups: Indices,
     }
 }
@@ -75,6 +76,7 @@ impl Source {
                 probability: cube(&arrays.prob, "prob")?,
                 codes: cube(&arrays.codes, "codes")?,
                 group: arrays.group.0.clone(),
+                additive: arrays.additive,
                 contrast_groups: group_numbers(&arrays.contrast_groups),
             })
         };

@@ -6,7 +6,7 @@ use qtlbayes_core::permutation::{null_residual, reordered};
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::search::{describe, Description, Response, Screen};
 use qtlbayes_core::shrink::{
-    self, approximate, sample, shuffled_evidence, Algorithm, Approximation, Mixture, Origin, Plan,
+    self, approximate, sample, shuffled_strength, Algorithm, Approximation, Mixture, Origin, Plan,
     Posterior, PriorKind,
 };
 use qtlbayes_core::{Monitor, Result};
@@ -286,7 +286,7 @@ fn shrink_perm(problem: Robj, settings: Robj, control: Robj) -> List {
             model.with_screen(design, ascent.bytes_per_effect(design), monitor, |screen| {
                 jobs.shuffle(&strata, |order| {
                     let y = reordered(&residual, order);
-                    shuffled_evidence(
+                    shuffled_strength(
                         screen,
                         &y,
                         prior,

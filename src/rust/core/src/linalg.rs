@@ -150,6 +150,31 @@ impl Cholesky {
     }
 }
 
+/// For columns with the cross-products `gram` and the products `score` with a response: the sum of
+/// squares that they explain, `score' gram⁻¹ score`, and how many of them were used. Each column in turn is
+/// swept out of the later ones, and is skipped if no more than its `least` squared length is left of it.
+///
+/// `gram` is square and is read in its lower triangle, by rows. Both are overwritten.
+pub fn explained_squares(gram: &mut [f64], score: &mut [f64], least: &[f64]) -> (f64, usize) {
+    let (size, mut explained, mut used) = (score.len(), 0.0, 0);
+    for j in 0..size {
+        let pivot = gram[j * size + j];
+        if pivot <= least[j] {
+            continue;
+        }
+        explained += score[j] * score[j] / pivot;
+        used += 1;
+        for k in j + 1..size {
+            let factor = gram[k * size + j] / pivot;
+            score[k] -= factor * score[j];
+            for l in j + 1..=k {
+                gram[k * size + l] -= factor * gram[l * size + j];
+            }
+        }
+    }
+    (explained, used)
+}
+
 /// Where a falling function crosses zero between two limits, or the limit nearer to that.
 pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
     for _ in 0..40 {

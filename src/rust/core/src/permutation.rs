@@ -1,11 +1,11 @@
-//! Shuffling for permutation tests, and the statistic that they compare.
+//! Shuffling for permutation tests.
 
 use rand::seq::SliceRandom;
 
-use crate::design::{Design, Term};
+use crate::design::Design;
 use crate::random::Rng;
-use crate::search::{runner_up, LinearModel, Response, Screen};
-use crate::{Monitor, Result};
+use crate::search::{LinearModel, Response};
+use crate::Result;
 
 /// A permutation of the individuals that keeps each within its stratum.
 pub fn shuffle(strata: &[Vec<usize>], rng: &mut Rng) -> Vec<usize> {
@@ -26,22 +26,6 @@ pub fn reordered(values: &[f64], order: &[usize]) -> Vec<f64> {
 /// equals shuffling residuals and adding the covariates' part back (Freedman and Lane 1983).
 pub fn null_residual(design: &Design, y: &[f64]) -> Result<Vec<f64>> {
     Ok(LinearModel::new(design, Response::gaussian(design, y), Vec::new())?.weighted_residual())
-}
-
-/// The largest χ² of any effect given the other `selected` ones. An effect that was not selected
-/// counts too, so the statistic is continuous even when most fits select nothing.
-pub fn largest_evidence(
-    screen: &Screen,
-    response: Response,
-    selected: Vec<Term>,
-    monitor: &Monitor,
-) -> Result<f64> {
-    let design = screen.linkage.design;
-    let selected =
-        if LinearModel::can_hold(design, selected.len()) { selected } else { Vec::new() };
-    let model = LinearModel::new(design, response, selected)?;
-    let outside = runner_up(screen, &model, monitor)?.map_or(0.0, |(_, evidence)| evidence);
-    Ok((0..model.terms().len()).map(|k| model.evidence(k)).fold(outside, f64::max))
 }
 
 #[cfg(test)]

@@ -19,26 +19,43 @@ pub fn noise(n: usize, seed: u64) -> Vec<f64> {
 
 /// A fully typed backcross coded -1, 1, with one recombination fraction between neighbours.
 pub fn backcross(n: usize, chromosomes: usize, loci: usize, fraction: f64, seed: u64) -> Design {
-    let mut rng = stream(seed, 78);
+    cross(ndarray::array![[[-1.0], [1.0]]], [n, chromosomes, loci], fraction, seed)
+}
+
+/// The same for an intercross, with an additive and a dominance contrast of unit variance.
+pub fn intercross(n: usize, chromosomes: usize, loci: usize, fraction: f64, seed: u64) -> Design {
+    let a = std::f64::consts::SQRT_2;
+    let codes = ndarray::array![[[-a], [0.0], [a]], [[-1.0], [1.0], [-1.0]]];
+    cross(codes, [n, chromosomes, loci], fraction, seed)
+}
+
+/// A genotype is the sum of one or two gametes, as the `codes` have two or three genotypes.
+fn cross(
+    codes: Array3<f64>,
+    [n, chromosomes, loci]: [usize; 3],
+    fraction: f64,
+    seed: u64,
+) -> Design {
+    let (mut rng, genotypes) = (stream(seed, 78), codes.dim().1);
     let mut simulate = |_| {
-        let mut probability = Array3::zeros((2, loci, n));
+        let mut probability = Array3::zeros((genotypes, loci, n));
         for i in 0..n {
-            let mut genotype = uniform(&mut rng) < 0.5;
+            let mut alleles: Vec<bool> = (1..genotypes).map(|_| uniform(&mut rng) < 0.5).collect();
             for locus in 0..loci {
-                genotype ^= uniform(&mut rng) < fraction;
-                probability[(usize::from(genotype), locus, i)] = 1.0;
+                alleles.iter_mut().for_each(|allele| *allele ^= uniform(&mut rng) < fraction);
+                probability[(alleles.iter().filter(|&&allele| allele).count(), locus, i)] = 1.0;
             }
         }
         probability
     };
     let probabilities: Vec<_> = (0..chromosomes).map(&mut simulate).collect();
-    let codes = ndarray::array![[[-1.0], [1.0]]];
     let genome: Vec<_> = probabilities
         .iter()
         .map(|probability| Chromosome {
             probability: probability.view(),
             codes: codes.view(),
             group: vec![0; n],
+            additive: 1,
             contrast_groups: Vec::new(),
         })
         .collect();

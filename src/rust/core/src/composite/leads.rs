@@ -62,8 +62,10 @@ fn promising_pairs(design: &Design, y: &[f64], monitor: &Monitor) -> Result<Vec<
     let (model, _) = Search::of_trait(&screen, y, 0.05, monitor)?.run()?;
     let next = screen.pair_gains(&model.weighted_residual(), RUNNERS_UP, monitor)?;
     let kept = model.terms().iter().copied().filter(|term| term.kind() == Kind::Pair);
-    let mut pairs: Vec<Term> = kept.chain(next.into_iter().map(|(_, pair)| pair)).collect();
+    let mut pairs: Vec<Term> =
+        kept.chain(next.narrow.into_iter().chain(next.whole).map(|(_, pair)| pair)).collect();
     pairs.sort_unstable();
+    pairs.dedup();
     Ok(pairs)
 }
 

@@ -11,6 +11,8 @@ pub struct Chromosome<'a> {
     pub codes: ArrayView3<'a, f64>,
     /// Each individual's group. Only the X chromosome has several: the sexes and cross directions.
     pub group: Vec<usize>,
+    /// How many of the contrasts, from the first, are additive effects that a QTL may have alone.
+    pub additive: usize,
     /// The group of each contrast; empty if they are all everyone's.
     pub contrast_groups: Vec<u8>,
 }

@@ -1,12 +1,11 @@
-//! Correlation along the genome: which columns stand for their neighbours, and how many
-//! independent tests the genome holds.
+//! Correlation along the genome: which columns and loci stand for their neighbours.
 
 use std::collections::BTreeMap;
 
-use super::Design;
+use super::{Design, Partner, Term};
 use crate::kernels::{axpy, dot, moments};
 use crate::random::{stream, uniform};
-use crate::{normal, Monitor, Result};
+use crate::{Monitor, Result};
 
 /// Consecutive columns correlated above this with the first of them share it as representative.
 const REDUNDANT: f64 = 0.95;
@@ -32,12 +31,15 @@ pub struct Linkage<'a> {
     spread: Vec<(f64, f64)>,
     /// The length of the intercept's column and of each covariate's.
     covariate_lengths: Vec<f64>,
-    /// The angle between each representative and the one before it.
-    angles: Vec<f64>,
+    /// Where the informative columns of each locus begin among all, and where the last end.
+    starts: Vec<usize>,
     /// The columns that vary and repeat no covariate, in genome order.
     pub informative: Vec<u32>,
     /// The first column of each group, in genome order.
     pub representatives: Vec<u32>,
+    /// The representatives that are the first informative column of their locus. Their loci stand for
+    /// the genome when a locus is judged on all its contrasts.
+    pub leaders: Vec<u32>,
 }
 
 impl<'a> Linkage<'a> {
@@ -47,13 +49,15 @@ impl<'a> Linkage<'a> {
             tracks: BTreeMap::new(),
             spread: Vec::with_capacity(design.sites.len()),
             covariate_lengths: design.covariates.fixed.col_iter().map(|x| x.norm_l2()).collect(),
-            angles: Vec::new(),
+            starts: vec![0],
+            leaders: Vec::new(),
             informative: Vec::new(),
             representatives: Vec::new(),
         };
-        for column in 0..design.sites.len() as u32 {
+        for locus in design.loci.iter() {
             monitor.check()?;
-            linkage.append(column);
+            locus.columns.clone().for_each(|column| linkage.append(column));
+            linkage.starts.push(linkage.informative.len());
         }
         Ok(linkage)
     }
@@ -78,7 +82,9 @@ impl<'a> Linkage<'a> {
         if correlation < REDUNDANT {
             track.groups.push(track.columns.len());
             self.representatives.push(column);
-            self.angles.push(correlation.acos());
+            if self.starts.last() == Some(&(self.informative.len() - 1)) {
+                self.leaders.push(column);
+            }
         }
         track.columns.push(column);
     }
@@ -216,16 +222,42 @@ impl<'a> Linkage<'a> {
 
     /// The informative columns at one locus.
     pub fn at_locus(&self, locus: u32) -> &[u32] {
-        let columns = &self.design.loci[locus as usize].columns;
-        let before = |column: u32| self.informative.partition_point(|&u| u < column);
-        &self.informative[before(columns.start)..before(columns.end)]
+        &self.informative[self.starts[locus as usize]..self.starts[locus as usize + 1]]
     }
 
-    /// The number of independent tests that pass `z` as often as a scan of the genome does, by the
-    /// length heuristic of Efron (1997).
-    pub fn effective_tests(&self, z: f64) -> f64 {
-        let share = |angle: &f64| 2.0 * normal::cdf(0.5 * z * angle) - 1.0;
-        self.angles.iter().map(share).sum::<f64>().max(1.0)
+    /// The informative columns at the locus of a column.
+    pub fn siblings(&self, column: u32) -> &[u32] {
+        self.at_locus(self.design.site(column).locus)
+    }
+
+    /// Every term of the kind of `term` at its locus or loci, with its covariate if it has one.
+    pub fn terms_like(&self, term: Term) -> Vec<Term> {
+        let own = self.siblings(term.column).iter();
+        let mut terms: Vec<Term> = match term.partner {
+            Partner::Column(first) => {
+                let firsts = self.siblings(first).iter();
+                firsts.flat_map(|&u| own.clone().map(move |&v| Term::pair(u, v))).collect()
+            }
+            partner => own.map(|&column| Term { partner, column }).collect(),
+        };
+        terms.retain(|&term| self.design.allows(term));
+        terms
+    }
+
+    /// For each leader, its correlation with the leader before it, and the mean of that over all the
+    /// contrasts of its locus. Both are zero at the start of a chromosome.
+    pub fn steps(&self) -> Vec<[f64; 2]> {
+        let step = |k: usize| {
+            let leader = self.leaders[k];
+            let before = if k > 0 { self.siblings(self.leaders[k - 1]) } else { &[] };
+            let with_before = |&u: &u32| {
+                let alike = before.iter().find(|&&v| self.key(v) == self.key(u));
+                alike.map_or(0.0, |&v| self.correlation(u, v))
+            };
+            let each: Vec<f64> = self.siblings(leader).iter().map(with_before).collect();
+            [each[0], each.iter().sum::<f64>() / each.len() as f64]
+        };
+        (0..self.leaders.len()).map(step).collect()
     }
 }
 

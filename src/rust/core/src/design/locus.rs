@@ -24,6 +24,7 @@ pub struct Site {
     pub chromosome: u32,
     pub locus: u32,
     pub contrast: u32,
+    pub additive: bool,
     pub group: Group,
 }
 
@@ -37,6 +38,7 @@ pub fn lay_out(genome: &[Chromosome]) -> (Vec<Locus>, Vec<Site>) {
                 chromosome: number,
                 locus: loci.len() as u32,
                 contrast: contrast as u32,
+                additive: contrast < chromosome.additive,
                 group: chromosome.group_of(contrast),
             }));
             loci.push(Locus { chromosome: number, columns: first..sites.len() as u32 });
@@ -59,6 +61,7 @@ mod tests {
             probability: probability.view(),
             codes: codes.view(),
             group: vec![0; 5],
+            additive: 1,
             contrast_groups: Vec::new(),
         });
         let (loci, sites) = lay_out(&genome);

@@ -198,6 +198,16 @@ impl Design {
         }
     }
 
+    /// Whether two terms are of one kind, at the same loci and with the same covariate.
+    pub fn same_place(&self, a: Term, b: Term) -> bool {
+        let same_locus = |u: u32, v: u32| self.site(u).locus == self.site(v).locus;
+        same_locus(a.column, b.column)
+            && match (a.partner, b.partner) {
+                (Partner::Column(u), Partner::Column(v)) => same_locus(u, v),
+                (a, b) => a == b,
+            }
+    }
+
     /// The pairs among `columns`, if the design has epistasis.
     pub fn pairs<'a>(&'a self, columns: &'a [u32]) -> impl Iterator<Item = Term> + 'a {
         let columns = if self.epistasis { columns } else { &[] };

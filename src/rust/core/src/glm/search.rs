@@ -4,8 +4,7 @@
 use super::{fit, Control, Fit, Observations, Prior, Shape};
 use crate::design::{Kind, Linkage, Term};
 use crate::normal::chi_square_cut;
-use crate::permutation::largest_evidence;
-use crate::search::{Change, Level, LinearModel, Response, Screen, Search, Step};
+use crate::search::{largest_strength, Change, Level, Response, Screen, Search, Step};
 use crate::{Monitor, Result};
 
 const MOST_PASSES: usize = 10;
@@ -143,12 +142,12 @@ impl GlmSearch<'_> {
     }
 
     /// The statistic of a permutation test, for the effects that a search found.
-    pub fn largest_evidence(&self, terms: Vec<Term>) -> Result<f64> {
+    pub fn largest_strength(&self, terms: Vec<Term>) -> Result<f64> {
         let fit = self.fit(&terms)?;
         let (y, weights) = self.data.linearise(fit.family, &fit.eta);
         let dispersion = (!fit.family.estimates_dispersion).then_some(1.0);
         let screen = Screen::new(self.linkage, &weights, self.monitor)?;
-        largest_evidence(
+        largest_strength(
             &screen,
             Response { y: &y, weights: &weights, dispersion },
             terms,
@@ -167,16 +166,14 @@ impl GlmSearch<'_> {
         let mut response = Response { y: &y, weights: &weights, dispersion: known.then_some(1.0) };
 
         let screen = Screen::new(self.linkage, &weights, self.monitor)?;
-        let design = self.linkage.design;
         if !known && matches!(self.level, Level::Pointwise { .. }) {
             // A lenient level admits false effects. If each lowered the variance that the next is tested
             // against, they would draw in ever more, so it is taken from a genome-wide search.
-            let empty = LinearModel::new(design, response, Vec::new())?;
-            let strict = Search::new(&screen, empty, Level::GenomeWide(0.05), self.monitor);
+            let strict =
+                Search::new(&screen, response, &[], Level::GenomeWide(0.05), self.monitor)?;
             response.dispersion = Some(strict.run()?.0.dispersion());
         }
-        let model = LinearModel::new(design, response, terms.to_vec())?;
-        let mut search = Search::new(&screen, model, self.level, self.monitor);
+        let mut search = Search::new(&screen, response, terms, self.level, self.monitor)?;
         for (k, &term) in terms.iter().enumerate() {
             if self
                 .separation(terms, k, fit)?

@@ -1,9 +1,9 @@
 //! A stepwise search of the genome by least squares. It starts the robust shrinkage fits.
 //!
-//! Each round screens every effect against the residual, tests the best of them exactly, and adds
-//! them one at a time while re-picking the positions of linked terms. The first pass admits effects
-//! a little below their threshold, because QTL that mask each other pass only together; whatever is
-//! still below it in the full model then leaves.
+//! Each round screens every place against the residual, tests the best units exactly, and adds
+//! them one at a time while re-picking the positions and shapes of linked ones. The first pass admits
+//! units a little below their threshold, because QTL that mask each other pass only together; whatever
+//! is still below it in the full model then leaves.
 
 mod describe;
 mod model;
@@ -12,17 +12,20 @@ mod screen;
 #[cfg(test)]
 mod tests;
 mod threshold;
+mod unit;
 
-pub use describe::{add_runners_up, describe, runner_up, Description};
+pub use describe::{add_runners_up, describe, largest_strength, Description};
 pub use model::{LinearModel, Response};
 pub use screen::{best, Screen};
 pub use threshold::Level;
+pub use unit::{NARROW_SHARE, WHOLE_SHARE};
 
 use crate::design::{Linkage, Term};
 use crate::{Monitor, Result};
-use threshold::Thresholds;
+use threshold::{Known, Thresholds};
+use unit::{Test, Unit};
 
-/// How far below its threshold, in χ², an effect may enter on trial.
+/// How far below its threshold, in −2 log P, a unit may enter on trial.
 const TRIAL_SLACK: f64 = 3.0;
 /// A move must gain more than rounding error, so that ties do not depend on the order of sums.
 const TIE: f64 = 1e-6;
@@ -47,29 +50,35 @@ pub struct Search<'a> {
     screen: &'a Screen<'a>,
     linkage: &'a Linkage<'a>,
     thresholds: Thresholds,
+    units: Vec<Unit>,
+    /// The least-squares fit of the terms of the units.
     model: LinearModel<'a>,
-    /// Terms that stay where they are, whatever their statistic.
+    /// Terms whose units stay where they are, whatever their statistic.
     held: Vec<Term>,
     steps: Vec<Step>,
     monitor: &'a Monitor,
 }
 
 impl<'a> Search<'a> {
+    /// A search that starts from the units which hold `terms`.
     pub fn new(
         screen: &'a Screen<'a>,
-        model: LinearModel<'a>,
+        response: Response<'a>,
+        terms: &[Term],
         level: Level,
         monitor: &'a Monitor,
-    ) -> Self {
-        Self {
+    ) -> Result<Self> {
+        let units = Unit::holding(screen.linkage, terms);
+        Ok(Self {
             screen,
             linkage: screen.linkage,
             thresholds: Thresholds::new(screen, level),
-            model,
+            model: LinearModel::new(screen.linkage.design, response, terms_of(&units))?,
+            units,
             held: Vec::new(),
             steps: Vec::new(),
             monitor,
-        }
+        })
     }
 
     /// A search from no terms for those of a normal trait, at a genome-wide `level`.
@@ -79,29 +88,30 @@ impl<'a> Search<'a> {
         level: f64,
         monitor: &'a Monitor,
     ) -> Result<Self> {
-        let design = screen.linkage.design;
-        let model = LinearModel::new(design, Response::gaussian(design, y), Vec::new())?;
-        Ok(Self::new(screen, model, Level::GenomeWide(level), monitor))
+        let response = Response::gaussian(screen.linkage.design, y);
+        Self::new(screen, response, &[], Level::GenomeWide(level), monitor)
     }
 
-    /// Whether a statistic would do for a term at unknown loci.
-    pub fn passes_anywhere(&self, term: Term, evidence: f64) -> bool {
-        evidence > self.thresholds.cuts(0).get(term.kind(), 0)
+    /// Whether a statistic on one degree of freedom would do for a term at unknown loci.
+    pub fn passes_anywhere(&self, term: Term, statistic: f64) -> bool {
+        let unit = Unit { terms: vec![term], share: 1.0 };
+        self.thresholds.margin(&unit, Test { statistic, freedom: 1 }, Known::default()) > 0.0
     }
 
     pub fn hold(&mut self, term: Term) {
         self.held.push(term);
     }
 
-    fn make(&mut self, term: Term, change: Change) -> Result<()> {
-        self.steps.push(Step { term, change });
-        self.model.edit(|terms| match change {
-            Change::Entered { .. } => terms.push(term),
-            Change::Moved { from } => {
-                terms.iter_mut().filter(|t| **t == from).for_each(|t| *t = term)
-            }
-            Change::Left => terms.retain(|&t| t != term),
-        })
+    fn is_held(&self, unit: &Unit) -> bool {
+        unit.terms.iter().any(|term| self.held.contains(term))
+    }
+
+    fn refit(&mut self) -> Result<()> {
+        self.model.edit(|terms| *terms = terms_of(&self.units))
+    }
+
+    fn record(&mut self, terms: &[Term], change: Change) {
+        self.steps.extend(terms.iter().map(|&term| Step { term, change }));
     }
 
     fn first_slack(&self) -> f64 {
@@ -111,22 +121,20 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// For a model without terms: the largest statistic of any effect, and whether any could enter
-    /// on trial. Most shuffled traits need no more than this one screen.
+    /// For a model without terms: the largest strength of any unit, and whether any could enter on
+    /// trial. Most shuffled traits need no more than this one screen.
     pub fn first_look(&self) -> Result<(f64, bool)> {
         let shortlist = self.screen.shortlist(&self.model, true, Vec::new(), self.monitor)?;
-        let cuts = self.thresholds.cuts(0);
-        let evidence = self.model.try_terms(&shortlist, None);
-        let enters = |(term, evidence): (&Term, &f64)| {
-            evidence + self.first_slack() > cuts.get(term.kind(), 0)
-        };
-        Ok((
-            evidence.iter().copied().fold(0.0, f64::max),
-            shortlist.iter().zip(&evidence).any(enters),
-        ))
+        let (mut largest, mut may_enter) = (0.0_f64, false);
+        for (unit, test) in try_units(&self.model, &shortlist, &[]) {
+            largest = largest.max(unit.strength(test));
+            may_enter |= self.thresholds.margin(unit, test, Known::default()) > -self.first_slack();
+        }
+        Ok((largest, may_enter))
     }
 
     pub fn run(mut self) -> Result<(LinearModel<'a>, Vec<Step>)> {
+        (0..self.units.len()).try_for_each(|k| self.reshape(k))?;
         self.forward(self.first_slack())?;
         for _ in 0..MOST_REPEATS {
             if !self.backward()? || !self.forward(0.0)? {
@@ -138,111 +146,149 @@ impl<'a> Search<'a> {
         Ok((self.model, self.steps))
     }
 
-    fn loci(&self, term: Term) -> impl Iterator<Item = u32> + 'a {
+    fn loci(&self, unit: &Unit) -> impl Iterator<Item = u32> + 'a {
         let design = self.linkage.design;
-        term.columns().map(|u| design.site(u).locus)
+        unit.lead().columns().map(|u| design.site(u).locus)
     }
 
-    /// The columns at the loci of `terms`, in genome order.
-    fn known_columns(&self, terms: impl Iterator<Item = Term>) -> Vec<u32> {
-        let loci = terms.flat_map(|term| self.loci(term));
-        let mut columns: Vec<u32> =
-            loci.flat_map(|locus| self.linkage.at_locus(locus)).copied().collect();
-        columns.sort_unstable();
-        columns.dedup();
-        columns
+    /// The distinct loci of some units, in genome order.
+    fn loci_of<'u>(&self, units: impl IntoIterator<Item = &'u Unit>) -> Vec<u32> {
+        let mut loci: Vec<u32> = units.into_iter().flat_map(|unit| self.loci(unit)).collect();
+        loci.sort_unstable();
+        loci.dedup();
+        loci
     }
 
-    /// The most promising effects of each family.
-    fn shortlist(&self) -> Result<Vec<Term>> {
-        let design = self.linkage.design;
-        let everywhere = &self.linkage.representatives;
-        let known = self.known_columns(self.model.terms().iter().copied());
-        let with_known = known.iter().filter(|_| design.epistasis).flat_map(|&u| {
-            let pairs = everywhere.iter().map(move |&v| Term::pair(u, v));
-            pairs.filter(|&term| design.allows(term))
-        });
-        let families = vec![design.terms(&known), with_known.collect()];
-        self.screen.shortlist(&self.model, false, families, self.monitor)
+    /// The loci of all units but the `k`th.
+    fn other_loci(&self, k: usize) -> Vec<u32> {
+        self.loci_of(self.units[..k].iter().chain(&self.units[k + 1..]))
     }
 
-    /// Adds effects until none comes within `slack` of its threshold. True if any was added.
+    fn known(&self, unit: &Unit, loci: &[u32]) -> Known {
+        let own = self.loci(unit).filter(|locus| loci.binary_search(locus).is_ok()).count();
+        Known { own, all: loci.len() }
+    }
+
+    /// The most promising units of each family.
+    fn shortlist(&self) -> Result<Vec<Unit>> {
+        let linkage = self.linkage;
+        let first_column = |&locus: &u32| linkage.at_locus(locus)[0];
+        let known: Vec<u32> = self.loci_of(&self.units).iter().map(first_column).collect();
+        let mut at_known: Vec<Term> = known.iter().map(|&u| Term::main(u)).collect();
+        let mut with_known = Vec::new();
+        for (k, &u) in known.iter().enumerate().filter(|_| linkage.design.epistasis) {
+            at_known.extend(known[k + 1..].iter().map(|&v| Term::pair(u, v)));
+            with_known.extend(linkage.leaders.iter().map(|&v| Term::pair(u, v)));
+        }
+        at_known.extend(self.screen.environment_places(&known));
+        self.screen.shortlist(&self.model, false, vec![at_known, with_known], self.monitor)
+    }
+
+    /// Adds units until none comes within `slack` of its threshold. True if any was added.
     fn forward(&mut self, slack: f64) -> Result<bool> {
-        let size = self.model.terms().len();
+        let size = self.units.len();
         loop {
-            let before = self.model.terms().len();
+            let before = self.units.len();
             let shortlist = self.shortlist()?;
             let mut first = None;
-            while let Some((term, evidence)) = self.next_term(&shortlist, slack) {
+            while let Some((unit, test)) = self.next_unit(&shortlist, slack) {
                 // Once the shortlist's best are used up, a new screen offers better than its rest.
-                if evidence < 0.25 * *first.get_or_insert(evidence) {
+                if test.surprise() < 0.25 * *first.get_or_insert(test.surprise()) {
                     break;
                 }
-                let known = self.known_columns(self.model.terms().iter().copied());
-                self.make(term, Change::Entered { known_loci: count_known(term, &known) })?;
-                self.relocate(Some(term))?;
+                let known_loci = self.known(unit, &self.loci_of(&self.units)).own;
+                self.record(&unit.terms, Change::Entered { known_loci });
+                self.units.push(unit.clone());
+                self.refit()?;
+                self.relocate(std::slice::from_ref(unit))?;
             }
-            if self.model.terms().len() == before {
+            if self.units.len() == before {
                 return Ok(before > size);
             }
-            self.relocate(None)?;
+            self.relocate(&self.units.clone())?;
         }
     }
 
-    /// The candidate that passes its threshold by most, and its statistic.
-    fn next_term(&self, candidates: &[Term], slack: f64) -> Option<(Term, f64)> {
-        let terms = self.model.terms();
-        // Beyond this the residual variance is too poorly known to test against.
-        if 2.0 * (terms.len() + 1) as f64 > self.model.freedom() {
-            return None;
-        }
-        let known = self.known_columns(terms.iter().copied());
-        let cuts = self.thresholds.cuts(known.len());
+    /// Beyond some number of terms the residual variance is too poorly known to test against.
+    fn has_room(&self, more: usize) -> bool {
+        2.0 * (self.model.terms().len() + more) as f64 <= self.model.freedom()
+    }
+
+    /// The candidate that passes its threshold by most, and its test.
+    fn next_unit<'u>(&self, candidates: &'u [Unit], slack: f64) -> Option<(&'u Unit, Test)> {
+        let loci = self.loci_of(&self.units);
         let (mut winner, mut lead) = (None, -slack);
-        for (&term, evidence) in candidates.iter().zip(self.model.try_terms(candidates, None)) {
-            let margin = evidence - cuts.get(term.kind(), count_known(term, &known));
-            if evidence > 0.0 && margin > lead + TIE {
-                (winner, lead) = (Some((term, evidence)), margin);
+        for (unit, test) in try_units(&self.model, candidates, &[]) {
+            let margin = self.thresholds.margin(unit, test, self.known(unit, &loci));
+            let is_new = |unit: &Unit| self.model.terms_at(unit.lead()).is_empty();
+            if margin > lead + TIE && self.has_room(unit.terms.len()) && is_new(unit) {
+                (winner, lead) = (Some((unit, test)), margin);
             }
         }
         winner
     }
 
-    /// Removes the effects below their thresholds, the worst first. True if any was removed.
+    /// Removes the units below their thresholds, the worst first. True if any was removed.
     fn backward(&mut self) -> Result<bool> {
         let mut removed = false;
-        while let Some(k) = self.worst_term() {
-            let term = self.model.terms()[k];
-            self.make(term, Change::Left)?;
-            self.relocate(Some(term))?;
+        while let Some(k) = self.worst_unit() {
+            let unit = self.units.remove(k);
+            self.record(&unit.terms, Change::Left);
+            self.refit()?;
+            self.relocate(&[unit])?;
             removed = true;
         }
         Ok(removed)
     }
 
-    /// The places of the terms in the model, from the weakest to the strongest.
-    fn by_strength(&self) -> Vec<usize> {
-        let mut order: Vec<usize> = (0..self.model.terms().len()).collect();
-        order.sort_by(|&a, &b| self.model.evidence(a).total_cmp(&self.model.evidence(b)));
-        order
+    /// The place of each unit in the model and its test, from the weakest to the strongest.
+    fn by_strength(&self) -> Vec<(usize, Test)> {
+        let tested = |(k, unit): (usize, &Unit)| {
+            let test = self.model.test_of(&unit.terms);
+            (unit.strength(test), k, test)
+        };
+        let mut order: Vec<_> = self.units.iter().enumerate().map(tested).collect();
+        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        order.into_iter().map(|(_, k, test)| (k, test)).collect()
     }
 
-    /// Only stronger terms make a locus known, so two weak ones cannot hold each other in.
-    fn worst_term(&self) -> Option<usize> {
-        let (order, terms) = (self.by_strength(), self.model.terms());
-        let margin = |(rank, &k): (usize, &usize)| {
-            let known = self.known_columns(order[rank + 1..].iter().map(|&k| terms[k]));
-            let cuts = self.thresholds.cuts(known.len());
-            let cut = cuts.get(terms[k].kind(), count_known(terms[k], &known));
-            (self.model.evidence(k) - cut, k)
+    /// Only stronger units make a locus known, so two weak ones cannot hold each other in.
+    fn worst_unit(&self) -> Option<usize> {
+        let order = self.by_strength();
+        let margin = |(rank, &(k, test)): (usize, &(usize, Test))| {
+            let loci = self.loci_of(order[rank + 1..].iter().map(|&(k, _)| &self.units[k]));
+            (self.thresholds.margin(&self.units[k], test, self.known(&self.units[k], &loci)), k)
         };
         let margins =
-            order.iter().enumerate().filter(|(_, &k)| !self.held.contains(&terms[k])).map(margin);
+            order.iter().enumerate().map(margin).filter(|&(_, k)| !self.is_held(&self.units[k]));
         let (margin, k) = margins.min_by(|a, b| a.0.total_cmp(&b.0))?;
         (margin < 0.0).then_some(k)
     }
 }
 
-fn count_known(term: Term, known: &[u32]) -> usize {
-    term.columns().filter(|u| known.binary_search(u).is_ok()).count()
+fn terms_of(units: &[Unit]) -> Vec<Term> {
+    units.iter().flat_map(|unit| unit.terms.iter().copied()).collect()
+}
+
+/// Those `units` that could join a model in the place of the terms `replacing`, with their tests. A unit
+/// cannot if the model nearly spans one of its terms.
+fn try_units<'u>(
+    model: &LinearModel,
+    units: &'u [Unit],
+    replacing: &[Term],
+) -> Vec<(&'u Unit, Test)> {
+    let sets: Vec<&[Term]> = units.iter().map(|unit| &unit.terms[..]).collect();
+    let tested = units.iter().zip(model.try_terms(&sets, replacing));
+    tested.filter(|(unit, test)| test.freedom == unit.terms.len()).collect()
+}
+
+/// For each locus, the largest P-value with which the test of all its contrasts passes a genome-wide
+/// `rate`; one for a locus that takes no part.
+pub fn locus_thresholds(screen: &Screen, rate: f64) -> Vec<f64> {
+    let (linkage, thresholds) = (screen.linkage, Thresholds::new(screen, Level::GenomeWide(rate)));
+    let threshold = |locus: u32| {
+        let unit = Unit::of(linkage, Term::main(*linkage.at_locus(locus).first()?), true)?;
+        Some(thresholds.largest_p(&unit, Known::default()))
+    };
+    (0..linkage.design.loci.len() as u32).map(|locus| threshold(locus).unwrap_or(1.0)).collect()
 }

@@ -1,13 +1,16 @@
 //! A small weighted least-squares model, and exact tests of the terms in it and outside it.
 
+use super::unit::Test;
 use crate::design::{Design, Kind, Term};
-use crate::kernels::{cross, dot, multiply};
-use crate::linalg::{add_columns, cross_product, dot_columns, Cholesky, Matrix};
+use crate::kernels::{axpy, cross, dot, multiply};
+use crate::linalg::{add_columns, cross_product, dot_columns, explained_squares, Cholesky, Matrix};
 use crate::Result;
 
-/// A new column must keep this share of its squared length once the model is projected out.
+/// The first column of a new unit must keep this share of its squared length once the model is projected out.
 /// Below it, a test would rest on the few recombinants that tell the column from the others.
 const LEAST_TOLERANCE: f64 = 0.1;
+/// Its other columns need less, since a rare genotype makes the contrasts of one locus correlated.
+const LATER_TOLERANCE: f64 = 0.005;
 
 /// What a search tries to explain: a trait, or the working response of a generalised linear model.
 #[derive(Clone, Copy)]
@@ -96,7 +99,10 @@ impl<'a> LinearModel<'a> {
 
     /// Whether the screen, which allows only for the mean, ranks main effects as exact tests do.
     pub(super) fn is_screened_exactly(&self) -> bool {
-        self.columns.ncols() == 1 && self.design.covariates.relative_variance.is_none()
+        let has_one_contrast = self.design.sites.len() == self.design.loci.len();
+        has_one_contrast
+            && self.columns.ncols() == 1
+            && self.design.covariates.relative_variance.is_none()
     }
 
     pub fn terms(&self) -> &[Term] {
@@ -124,34 +130,86 @@ impl<'a> LinearModel<'a> {
         pairs.map(|(r, root)| r * root).collect()
     }
 
-    /// A statistic that is χ² on one degree of freedom for a null term which takes `gain` from a
-    /// sum of squares and leaves `rest`. With an estimated variance it is Wallace's (1959)
-    /// normalisation of Student's t, so that small crosses are not tested too leniently.
-    fn chi_square(&self, gain: f64, rest: f64, freedom: f64) -> f64 {
-        match self.response.dispersion {
+    /// The test of `terms` that take `gain` from a sum of squares, and leave `rest` on `freedom` degrees
+    /// of freedom. With an estimated variance it is the likelihood ratio with Bartlett's (1937)
+    /// correction, (freedom + q/2 − 1) log(1 + gain / rest), so that small crosses are not tested too
+    /// leniently.
+    fn test(&self, terms: &[Term], (gain, q): (f64, usize), rest: f64, freedom: f64) -> Test {
+        let statistic = match self.response.dispersion {
             Some(dispersion) => gain / dispersion,
-            None => (freedom - 0.5).max(0.0) * (gain / (rest.max(0.0) + self.negligible)).ln_1p(),
-        }
+            None => {
+                let size = (freedom + 0.5 * q as f64 - 1.0).max(0.0);
+                size * (gain / (rest.max(0.0) + self.negligible)).ln_1p()
+            }
+        };
+        let inflation = terms.iter().map(|&term| self.design.inflation(term)).sum::<f64>();
+        let mean_inflation = if q > 0 { inflation / terms.len() as f64 } else { 1.0 };
+        Test { statistic: statistic / mean_inflation, freedom: q }
     }
 
     /// The statistic of the `k`th term, given all the others.
     pub fn evidence(&self, k: usize) -> f64 {
         let j = self.fixed() + k;
         let gain = self.coefficients[j].powi(2) / self.inverse[(j, j)];
-        self.chi_square(gain, self.rss, self.freedom()) / self.design.inflation(self.terms[k])
+        self.test(&self.terms[k..=k], (gain, 1), self.rss, self.freedom()).statistic
     }
 
-    /// The statistic that each candidate would have if it were added to the model, or if it took
-    /// the place of the term `replacing`. It is zero for a candidate that the model nearly spans.
-    pub fn try_terms(&self, candidates: &[Term], replacing: Option<usize>) -> Vec<f64> {
+    /// The test of some of the model's `terms` together, given the others.
+    pub fn test_of(&self, terms: &[Term]) -> Test {
+        let removal = self.removal(terms);
+        self.test(terms, (removal.gain(), terms.len()), self.rss, self.freedom())
+    }
+
+    /// The model's terms at the place of `term`.
+    pub fn terms_at(&self, term: Term) -> Vec<Term> {
+        self.terms.iter().copied().filter(|&other| self.design.same_place(term, other)).collect()
+    }
+
+    fn removal(&self, terms: &[Term]) -> Removal {
+        let own = (0..self.terms.len()).filter(|&k| terms.contains(&self.terms[k]));
+        let mut directions: Vec<Vec<f64>> = Vec::new();
+        let mut effects = Vec::new();
+        // Gram and Schmidt's process on the columns of the inverse V, in the inner product of V.
+        for j in own.map(|k| self.fixed() + k) {
+            let (mut direction, mut effect) =
+                (self.inverse.col_as_slice(j).to_vec(), self.coefficients[j]);
+            for (earlier, earlier_effect) in directions.iter().zip(&effects) {
+                effect -= earlier[j] * earlier_effect;
+                axpy(&mut direction, -earlier[j], earlier);
+            }
+            let length = direction[j].max(f64::MIN_POSITIVE).sqrt();
+            directions.push(direction.into_iter().map(|value| value / length).collect());
+            effects.push(effect / length);
+        }
+        Removal { directions, effects }
+    }
+
+    /// The test that each set of terms among the `candidates` would have if it were added to the model,
+    /// in the place of the terms `replacing`. A term that the model nearly spans is left out of its
+    /// test, which then has fewer degrees of freedom than terms.
+    pub fn try_terms(&self, candidates: &[&[Term]], replacing: &[Term]) -> Vec<Test> {
+        let removal = self.removal(replacing);
+        let rss = self.rss + removal.gain();
+        let freedom = self.freedom() + removal.effects.len() as f64;
+        let mut overlaps = self.overlaps(&candidates.concat(), &removal).into_iter();
+        let test = |&terms: &&[Term]| {
+            let own: Vec<Overlap> = overlaps.by_ref().take(terms.len()).collect();
+            let (gain, used) = self.gain(terms, &own);
+            self.test(terms, (gain, used), rss - gain, freedom - used as f64)
+        };
+        candidates.iter().map(test).collect()
+    }
+
+    /// How the column of each of the `terms` stands to the model's columns M and to its residual.
+    fn overlaps(&self, terms: &[Term], removal: &Removal) -> Vec<Overlap> {
         let size = self.columns.ncols();
         let own =
             |j: usize| if j < size { self.columns.col_as_slice(j) } else { &self.residual[..] };
         let mut x = Matrix::zeros(self.residual.len(), 3);
         let mut products = [(); 3].map(|()| vec![0.0; (size + 1).next_multiple_of(4)]);
-        let (mut found, mut projection) = (Vec::with_capacity(candidates.len()), vec![0.0; size]);
+        let mut found = Vec::with_capacity(terms.len());
         // Three columns at a time stay in the first cache while those of the model pass by.
-        for terms in candidates.chunks(3) {
+        for terms in terms.chunks(3) {
             for (c, &term) in terms.iter().enumerate() {
                 let [a, b] = self.design.factors(term);
                 multiply(x.col_as_slice_mut(c), [a, b, &self.root_weights]);
@@ -163,56 +221,69 @@ impl<'a> LinearModel<'a> {
                     products[j..j + 4].copy_from_slice(sums);
                 }
             }
-            for ((&term, column), products) in terms.iter().zip(columns).zip(&products) {
-                found.push(self.try_term(
-                    term,
-                    dot(column, column),
-                    &products[..=size],
-                    &mut projection,
-                    replacing,
-                ));
+            for (column, products) in columns.into_iter().zip(&products).take(terms.len()) {
+                let (with_model, mut score) = (products[..size].to_vec(), products[size]);
+                // Without the removed terms, the inverse is V − Σ d d' and the residual gains Σ M d e.
+                let mut projection = vec![0.0; size];
+                add_columns(&mut projection, &self.inverse, &with_model, 1.0);
+                for (direction, effect) in removal.directions.iter().zip(&removal.effects) {
+                    let along = dot(direction, &with_model);
+                    axpy(&mut projection, -along, direction);
+                    score += along * effect;
+                }
+                found.push(Overlap { length: dot(column, column), with_model, projection, score });
             }
         }
         found
     }
 
-    /// The statistic of the `k`th term with its `column` moved to each of `places`.
-    pub fn profile(&self, k: usize, column: u32, places: &[u32]) -> Vec<f64> {
-        let moves: Vec<Term> = places.iter().map(|&to| self.terms[k].moved(column, to)).collect();
-        self.try_terms(&moves, Some(k))
+    /// What `terms` with these `overlaps` take from the residual sum of squares, and how many take part.
+    fn gain(&self, terms: &[Term], overlaps: &[Overlap]) -> (f64, usize) {
+        let q = terms.len();
+        let x = (q > 1).then(|| self.design.columns(terms, &self.root_weights));
+        // X'X − X'M V M'X: the cross-products once the model is projected out
+        let mut gram = vec![0.0; q * q];
+        for (j, k) in (0..q).flat_map(|j| (0..=j).map(move |k| (j, k))) {
+            let product = match &x {
+                Some(x) if j != k => dot(x.col_as_slice(j), x.col_as_slice(k)),
+                _ => overlaps[j].length,
+            };
+            gram[j * q + k] = product - dot(&overlaps[j].with_model, &overlaps[k].projection);
+        }
+        let least = |(k, (term, overlap)): (usize, (&Term, &Overlap))| {
+            let of_mean = overlap.with_model[0].powi(2) / self.total_weight;
+            let length = overlap.length - if term.kind() == Kind::Main { of_mean } else { 0.0 };
+            length.max(1e-12) * if k == 0 { LEAST_TOLERANCE } else { LATER_TOLERANCE }
+        };
+        let least: Vec<f64> = terms.iter().zip(overlaps).enumerate().map(least).collect();
+        let mut scores: Vec<f64> = overlaps.iter().map(|overlap| overlap.score).collect();
+        explained_squares(&mut gram, &mut scores, &least)
     }
+}
 
-    /// `length` is the squared length of the term's weighted column. `products` are that column's with
-    /// the model's columns, and last with the residual. `projection` is scratch.
-    fn try_term(
-        &self,
-        term: Term,
-        mut length: f64,
-        products: &[f64],
-        projection: &mut [f64],
-        replacing: Option<usize>,
-    ) -> f64 {
-        let (overlap, mut score) = (&products[..products.len() - 1], products[products.len() - 1]);
-        projection.fill(0.0);
-        add_columns(projection, &self.inverse, overlap, 1.0);
-        let mut free = length - dot(overlap, projection);
-        let (mut rss, mut freedom) = (self.rss, self.freedom() - 1.0);
-        if let Some(j) = replacing.map(|k| self.fixed() + k) {
-            let (along, effect) = (projection[j], self.coefficients[j]);
-            free += along * along / self.inverse[(j, j)];
-            score += along * effect / self.inverse[(j, j)];
-            rss += effect * effect / self.inverse[(j, j)];
-            freedom += 1.0;
-        }
-        if term.kind() == Kind::Main {
-            length -= overlap[0].powi(2) / self.total_weight;
-        }
-        if free <= LEAST_TOLERANCE * length.max(1e-12) || !self.design.allows(term) {
-            return 0.0;
-        }
-        let gain = score * score / free;
-        self.chi_square(gain, rss - gain, freedom) / self.design.inflation(term)
+/// Some terms of a model, as orthonormal directions d in the space of its coefficients, and the effect e
+/// along each. Leaving them out adds Σ e² to the residual sum of squares.
+struct Removal {
+    directions: Vec<Vec<f64>>,
+    effects: Vec<f64>,
+}
+
+impl Removal {
+    fn gain(&self) -> f64 {
+        self.effects.iter().map(|effect| effect * effect).sum()
     }
+}
+
+/// A weighted column x beside a model.
+struct Overlap {
+    /// x'x
+    length: f64,
+    /// M'x
+    with_model: Vec<f64>,
+    /// V M'x
+    projection: Vec<f64>,
+    /// x'r
+    score: f64,
 }
 
 #[cfg(test)]
@@ -221,19 +292,21 @@ mod tests {
     use crate::testing::{assert_close, backcross, noise};
 
     #[test]
-    fn trying_a_term_equals_refitting_with_it() {
+    fn trying_terms_equals_refitting_with_them() {
         let design = backcross(60, 2, 4, 0.3, 1);
         let y = noise(60, 2);
         let weights: Vec<f64> = noise(60, 3).iter().map(|w| 0.2 + w * w).collect();
-        for dispersion in [None, Some(2.0)] {
-            let response = Response { y: &y, weights: &weights, dispersion };
-            let fit = |terms: &[Term]| LinearModel::new(&design, response, terms.to_vec()).unwrap();
-            let (a, b, new) = (Term::main(1), Term::pair(0, 5), Term::pair(2, 7));
-            let model = fit(&[a, b]);
-            let added = fit(&[a, b, new]).evidence(2);
-            assert_close(&model.try_terms(&[new, a], None), &[added, 0.0], 1e-7);
-            let swapped = [fit(&[new, b]).evidence(0), model.evidence(0)];
-            assert_close(&model.try_terms(&[new, a], Some(0)), &swapped, 1e-7);
+        let response = Response { y: &y, weights: &weights, dispersion: Some(2.0) };
+        let fit = |parts: &[&[Term]]| LinearModel::new(&design, response, parts.concat()).unwrap();
+        let (old, kept) = (&[Term::main(1), Term::main(6)][..], &[Term::pair(0, 5)][..]);
+        for new in [&[Term::pair(2, 7)][..], &[Term::pair(2, 7), Term::main(3), Term::main(4)]] {
+            let model = fit(&[old, kept]);
+            let statistic = |replacing| model.try_terms(&[new], replacing)[0].statistic;
+            let added = (model.rss - fit(&[old, kept, new]).rss) / 2.0;
+            let swapped = (fit(&[kept]).rss - fit(&[kept, new]).rss) / 2.0;
+            assert_close(&[statistic(&[]), statistic(old)], &[added, swapped], 1e-7);
+            assert_close(&[fit(&[new, kept]).test_of(new).statistic], &[swapped], 1e-7);
+            assert_eq!(model.try_terms(&[old, new], &[])[0].freedom, 0);
         }
     }
 }

@@ -1,46 +1,64 @@
-//! Where the terms of a search lie.
+//! Where the units of a search lie, and in which shape.
 
-use super::{Change, Search, MOST_REPEATS, TIE};
-use crate::design::Term;
+use super::unit::Unit;
+use super::{try_units, Change, Search, Step, MOST_REPEATS, TIE};
 use crate::Result;
 
-/// Candidates are looked for among the columns correlated at least this much with a term's own.
+/// Candidates are looked for among the columns correlated at least this much with a unit's own.
 const RELOCATION_REACH: f64 = 0.25;
-/// A change sends the terms on its chromosome that are correlated this much with it to look again.
+/// A change sends the units on its chromosome that are correlated this much with it to look again.
 const DISTURBED: f64 = 0.1;
-/// The χ² given up to put two effects at one locus and so report one QTL, not two close ones.
+/// The strength given up to put two units at one locus and so report one QTL, not two close ones.
 const SHARED_LOCUS_BONUS: f64 = 4.0;
+/// The strength given up to describe a QTL by one additive effect, if that passes by itself. The other
+/// contrasts then join it at a P-value of about 0.02.
+const NARROW_BONUS: f64 = 2.0;
 
 impl Search<'_> {
-    fn shift(&mut self, k: usize, column: u32, to: u32) -> Result<()> {
-        let from = self.model.terms()[k];
-        if self.held.contains(&from) {
+    /// Puts `unit` in the place of the `k`th.
+    fn replace(&mut self, k: usize, unit: Unit) -> Result<()> {
+        let old = self.units[k].clone();
+        if unit == old || self.is_held(&old) {
             return Ok(());
         }
-        self.make(from.moved(column, to), Change::Moved { from })
+        if unit.terms.len() == old.terms.len() {
+            let moved = |(&term, &from)| Step { term, change: Change::Moved { from } };
+            self.steps.extend(unit.terms.iter().zip(&old.terms).map(moved));
+        } else {
+            let only_in = |a: &Unit, b: &Unit| -> Vec<_> {
+                a.terms.iter().copied().filter(|term| !b.terms.contains(term)).collect()
+            };
+            let known_loci = self.loci(&unit).count();
+            self.record(&only_in(&old, &unit), Change::Left);
+            self.record(&only_in(&unit, &old), Change::Entered { known_loci });
+        }
+        self.units[k] = unit;
+        self.refit()
     }
 
-    /// Re-picks the positions of the terms that are linked to `changed`, or of all, and then of those
-    /// linked to any that moved.
-    pub(super) fn relocate(&mut self, changed: Option<Term>) -> Result<()> {
+    /// Re-picks the positions and shapes of the units that are linked to those `changed`, and then of
+    /// those linked to any that moved.
+    pub(super) fn relocate(&mut self, changed: &[Unit]) -> Result<()> {
         let linkage = self.linkage;
         let chromosome = |u: u32| linkage.design.site(u).chromosome;
         let is_linked = |u: u32, v: u32| {
             chromosome(u) == chromosome(v) && linkage.correlation(u, v) >= DISTURBED
         };
-        let mut changed = changed.map_or_else(|| self.model.terms().to_vec(), |term| vec![term]);
+        let mut changed = changed.to_vec();
         for _ in 0..MOST_REPEATS {
-            let around = self.known_columns(changed.drain(..));
-            for k in self.by_strength() {
+            let loci = self.loci_of(&std::mem::take(&mut changed));
+            let around: Vec<u32> =
+                loci.iter().flat_map(|&locus| linkage.at_locus(locus)).copied().collect();
+            for (k, _) in self.by_strength() {
                 self.monitor.check()?;
-                let term = self.model.terms()[k];
-                if term.columns().any(|u| around.iter().any(|&v| is_linked(u, v))) {
-                    for column in term.columns() {
-                        self.relocate_column(k, column)?;
-                    }
+                let old = self.units[k].clone();
+                if old.lead().columns().any(|u| around.iter().any(|&v| is_linked(u, v))) {
+                    (0..old.lead().columns().count())
+                        .try_for_each(|side| self.relocate_side(k, side))?;
+                    self.reshape(k)?;
                 }
-                if self.model.terms()[k] != term {
-                    changed.extend([term, self.model.terms()[k]]);
+                if self.units[k] != old {
+                    changed.extend([old, self.units[k].clone()]);
                 }
             }
             if changed.is_empty() {
@@ -50,56 +68,140 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Moves one column of the `k`th term: among representatives first, then among all loci nearby.
-    fn relocate_column(&mut self, k: usize, column: u32) -> Result<()> {
-        let (term, terms) = (self.model.terms()[k], self.model.terms());
-        let known = self.known_columns(terms.iter().copied().filter(|&t| t != term));
+    /// The column by which the first or second locus of the `k`th unit is placed.
+    fn side_column(&self, k: usize, side: usize) -> u32 {
+        let lead = self.units[k].lead();
+        lead.columns().nth(side).unwrap_or(lead.column)
+    }
+
+    /// The `k`th unit, `whole` or narrow, with its `column` moved to each of `places`, where that is allowed and
+    /// no other unit is: the column, the unit, and its statistic and strength there.
+    fn moves(&self, k: usize, column: u32, places: &[u32], whole: bool) -> Vec<Move> {
+        let unit = &self.units[k];
+        let moved = |&to: &u32| {
+            let lead = unit.lead().moved(column, to);
+            let is_free = self.model.terms_at(lead).iter().all(|term| unit.terms.contains(term));
+            Unit::of(self.linkage, lead, whole).filter(|_| is_free).map(|unit| (to, unit))
+        };
+        let (columns, units): (Vec<u32>, Vec<Unit>) = places.iter().filter_map(moved).unzip();
+        let sets: Vec<_> = units.iter().map(|unit| &unit.terms[..]).collect();
+        let tests = self.model.try_terms(&sets, &unit.terms);
+        let all = columns.into_iter().zip(units).zip(tests);
+        all.filter(|((_, unit), test)| test.freedom == unit.terms.len())
+            .map(|((to, unit), test)| Move {
+                to,
+                strength: unit.strength(test),
+                statistic: test.statistic,
+                unit,
+            })
+            .collect()
+    }
+
+    /// Moves one locus of the `k`th unit: among representatives first, then among all loci nearby.
+    fn relocate_side(&mut self, k: usize, side: usize) -> Result<()> {
+        let (linkage, column, known) =
+            (self.linkage, self.side_column(k, side), self.other_loci(k));
+        let is_known = |u: u32| known.binary_search(&linkage.design.site(u).locus).is_ok();
         let pick = |current: u32, others: &mut dyn Iterator<Item = u32>| {
-            let options: Vec<u32> = [current].into_iter().chain(others).collect();
-            let (mut winner, mut lead) = (current, 0.0);
-            for (&to, evidence) in options.iter().zip(self.model.profile(k, column, &options)) {
-                let shared = known.binary_search(&to).is_ok();
-                let value = evidence + if shared { SHARED_LOCUS_BONUS } else { 0.0 };
-                if evidence > 0.0 && value > lead + TIE {
-                    (winner, lead) = (to, value);
+            let places: Vec<u32> = [current].into_iter().chain(others).collect();
+            let (mut winner, mut lead) = (None, f64::NEG_INFINITY);
+            for option in self.moves(k, column, &places, self.units[k].is_whole()) {
+                let value =
+                    option.strength + if is_known(option.to) { SHARED_LOCUS_BONUS } else { 0.0 };
+                if value > lead + TIE {
+                    (winner, lead) = (Some(option), value);
                 }
             }
             winner
         };
-        let track = self.linkage.track(column);
-        let linked = self.linkage.linked(column, RELOCATION_REACH);
-        let on_track = known.iter().filter(|u| track.binary_search(u).is_ok());
-        let mut to = pick(column, &mut linked.iter().map(|(u, _)| u).chain(on_track).copied());
-        let vicinity = self.linkage.vicinity(to, 1);
+        let track = linkage.track(column);
+        let linked = linkage.linked(column, RELOCATION_REACH);
+        let at_known = known.iter().flat_map(|&locus| linkage.at_locus(locus));
+        let on_track = at_known.filter(|u| track.binary_search(u).is_ok());
+        let Some(mut best) =
+            pick(column, &mut linked.iter().map(|(u, _)| u).chain(on_track).copied())
+        else {
+            return Ok(());
+        };
+        let vicinity = linkage.vicinity(best.to, 1);
         if vicinity.iter().any(|u| !linked.iter().any(|(v, _)| u == v)) {
-            to = pick(to, &mut vicinity.iter().copied());
+            best = pick(best.to, &mut vicinity.iter().copied()).unwrap_or(best);
         }
-        if to != column {
-            self.shift(k, column, to)?;
-        }
-        Ok(())
+        self.replace(k, best.unit)
     }
 
-    /// Moves each locus that only one term uses from the peak of its likelihood to the locus most
+    /// Gives the `k`th unit the shape that passes its threshold by most.
+    pub(super) fn reshape(&mut self, k: usize) -> Result<()> {
+        let own = &self.units[k];
+        let mut shapes = Unit::shapes(self.linkage, own.lead());
+        shapes.retain(|unit| {
+            unit.terms.len() <= own.terms.len() || self.has_room(unit.terms.len() - 1)
+        });
+        if shapes.len() < 2 {
+            return Ok(());
+        }
+        // As in `worst_unit`, a locus is known only from other units.
+        let known = self.known(own, &self.other_loci(k));
+        let (mut winner, mut lead) = (own, f64::NEG_INFINITY);
+        for (unit, test) in try_units(&self.model, &shapes, &own.terms) {
+            let margin = self.thresholds.margin(unit, test, known);
+            let value = margin + if !unit.is_whole() && margin > 0.0 { NARROW_BONUS } else { 0.0 };
+            if value > lead + TIE {
+                (winner, lead) = (unit, value);
+            }
+        }
+        self.replace(k, winner.clone())
+    }
+
+    /// Moves each locus that only one unit uses from the peak of its likelihood to the locus most
     /// like its posterior mean genotype. A weak QTL has a jagged likelihood, whose highest point
     /// strays much further from it than the middle does.
     pub(super) fn centre(&mut self) -> Result<()> {
-        for k in 0..self.model.terms().len() {
-            let term = self.model.terms()[k];
-            let others = self.model.terms().iter().copied().filter(|&t| t != term);
-            let known = self.known_columns(others);
-            for column in term.columns().filter(|u| known.binary_search(u).is_err()) {
+        for k in 0..self.units.len() {
+            let known = self.other_loci(k);
+            for side in 0..self.units[k].lead().columns().count() {
                 self.monitor.check()?;
-                let span = self.linkage.span(column, RELOCATION_REACH);
-                let profile = self.model.profile(k, column, span);
-                let peak = profile.iter().fold(0.0_f64, |a, &b| a.max(b));
-                let weights = profile.iter().map(|evidence| (0.5 * (evidence - peak)).exp());
-                let to = self.linkage.most_typical(span.iter().copied().zip(weights));
-                if let Some(to) = to.filter(|&to| to != column) {
-                    self.shift(k, column, to)?;
+                let column = self.side_column(k, side);
+                if known.contains(&self.linkage.design.site(column).locus) {
+                    continue;
+                }
+                let (span, is_whole) =
+                    (self.linkage.span(column, RELOCATION_REACH), self.units[k].is_whole());
+                let options = self.moves(k, column, span, is_whole);
+                // A narrow unit is placed by both shapes of its locus, each in proportion to 1 / P.
+                let has_other_shape =
+                    !is_whole && self.linkage.terms_like(self.units[k].lead()).len() > 1;
+                let wholes =
+                    if has_other_shape { self.moves(k, column, span, true) } else { Vec::new() };
+                let height = |option: &Move| {
+                    if has_other_shape {
+                        option.strength
+                    } else {
+                        option.statistic
+                    }
+                };
+                let peak =
+                    options.iter().chain(&wholes).map(height).fold(f64::NEG_INFINITY, f64::max);
+                let likelihood = |option: &Move| {
+                    let shapes =
+                        wholes.iter().filter(|whole| whole.to == option.to).chain([option]);
+                    (option.to, shapes.map(|shape| (0.5 * (height(shape) - peak)).exp()).sum())
+                };
+                let to = self.linkage.most_typical(options.iter().map(likelihood));
+                if let Some(option) = options.into_iter().find(|option| Some(option.to) == to) {
+                    self.replace(k, option.unit)?;
                 }
             }
+            self.reshape(k)?;
         }
         Ok(())
     }
+}
+
+/// A unit with one of its loci moved `to` that of another column.
+struct Move {
+    to: u32,
+    unit: Unit,
+    statistic: f64,
+    strength: f64,
 }

@@ -1,69 +1,138 @@
-//! A quick look at every effect, to pick the few that deserve an exact test.
+//! A quick look at every place, to pick the few that deserve an exact test.
+//!
+//! A term's gain is the sum of squares that it alone would take from the residual. The contrasts of a locus
+//! are nearly uncorrelated, so the gain of a whole place is taken as the sum of those of its terms.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::threshold::Scans;
+use super::unit::{is_additive, Unit};
 use super::LinearModel;
 use crate::design::{Design, Linkage, Term};
 use crate::kernels::{dot_four, moments, multiply};
 use crate::linalg::{cross_product, Matrix};
 use crate::{Monitor, Result};
 
-/// Pairs are screened for this many first columns at a time, which bounds the memory in use.
+/// Pairs are screened for about this many first columns at a time, which bounds the memory in use.
 const TILE: usize = 64;
 
-/// Candidates that each family of effects sends from the screen to the exact tests.
+/// Candidates of each shape that each family sends from the screen to the exact tests.
 const SHORTLIST: usize = 24;
+
+/// The gains of the places of one family, in either shape. A whole place is named by its best term.
+#[derive(Default)]
+pub struct Gains {
+    pub narrow: Vec<(f64, Term)>,
+    pub whole: Vec<(f64, Term)>,
+}
+
+impl Gains {
+    /// Adds a place, from the gains of its terms.
+    fn add(&mut self, linkage: &Linkage, terms: &[(f64, Term)]) {
+        if terms.len() <= 1 {
+            return self.narrow.extend(terms);
+        }
+        self.narrow.extend(terms.iter().filter(|(_, term)| is_additive(linkage, *term)));
+        let best = terms.iter().fold(terms[0], |a, &b| if b.0 > a.0 { b } else { a });
+        self.whole.push((terms.iter().map(|(gain, _)| gain).sum(), best.1));
+    }
+
+    fn best(self, count: usize) -> Self {
+        Self { narrow: best(self.narrow, count), whole: best(self.whole, count) }
+    }
+
+    fn join(mut self, other: Self) -> Self {
+        self.narrow.extend(other.narrow);
+        self.whole.extend(other.whole);
+        self
+    }
+}
+
+/// Some consecutive loci, whose pairs with all later loci are screened by one matrix product.
+struct Tile {
+    loci: Range<usize>,
+    /// What turns the squared score of each cell of that product into its gain, by columns.
+    scales: Vec<f32>,
+}
 
 pub struct Screen<'a> {
     pub linkage: &'a Linkage<'a>,
     weights: &'a [f64],
     total_weight: f64,
     pub(super) scans: Scans,
-    /// The representative columns, if there are pairs to screen.
+    /// The informative columns at the loci of the leaders, and the places of each locus among them.
+    columns: Vec<u32>,
+    loci: Vec<Range<usize>>,
+    /// The values of those columns, if there are pairs to screen.
     x: Matrix,
-    /// What turns the squared score of each representative into its gain.
+    /// What turns the squared score of each of them into its gain.
     main_scales: Vec<f64>,
-    /// The same for the pairs of each tile.
-    pair_scales: Vec<Vec<f32>>,
+    tiles: Vec<Tile>,
 }
 
 impl<'a> Screen<'a> {
     pub fn new(linkage: &'a Linkage<'a>, weights: &'a [f64], monitor: &Monitor) -> Result<Self> {
         let design = linkage.design;
-        let paired = if design.epistasis { &linkage.representatives[..] } else { &[] };
-        let mains: Vec<Term> = paired.iter().map(|&u| Term::main(u)).collect();
+        let (mut columns, mut loci) = (Vec::new(), Vec::new());
+        for &leader in &linkage.leaders {
+            let first = columns.len();
+            columns.extend(linkage.siblings(leader));
+            loci.push(first..columns.len());
+        }
+        let mains: Vec<Term> = columns.iter().map(|&u| Term::main(u)).collect();
         let mut screen = Self {
             linkage,
             weights,
             total_weight: weights.iter().sum(),
             scans: Scans::new(linkage),
+            x: design.columns(if design.epistasis { &mains } else { &[] }, design.ones()),
+            columns,
+            loci,
             main_scales: Vec::new(),
-            x: design.columns(&mains, design.ones()),
-            pair_scales: Vec::new(),
+            tiles: Vec::new(),
         };
-        let main_scale =
-            |&u: &u32| monitor.check().map(|()| screen.score(Term::main(u), weights).1);
-        screen.main_scales =
-            linkage.representatives.iter().map(main_scale).collect::<Result<_>>()?;
-        let x = &screen.x;
+        let main_scale = |&term: &Term| monitor.check().map(|()| screen.score(term, weights).1);
+        screen.main_scales = mains.iter().map(main_scale).collect::<Result<_>>()?;
+        if design.epistasis {
+            screen.tiles = screen.lay_tiles(monitor)?;
+        }
+        Ok(screen)
+    }
+
+    fn lay_tiles(&self, monitor: &Monitor) -> Result<Vec<Tile>> {
+        let (design, x) = (self.linkage.design, &self.x);
         let squares = Matrix::from_fn(x.nrows(), x.ncols(), |i, j| x[(i, j)].powi(2));
-        let scales = |tile| {
+        let width = (TILE / self.loci.iter().map(Range::len).max().unwrap_or(1)).max(1);
+        let tile = |first: usize| {
             monitor.check()?;
-            let sum = tile_products(x, tile, weights);
-            let square = tile_products(&squares, tile, weights);
+            let loci = first..(first + width).min(self.loci.len());
+            let sum = self.tile_products(x, &loci, self.weights);
+            let square = self.tile_products(&squares, &loci, self.weights);
             let spread = design.covariates.relative_variance.as_ref().map(|variance| {
-                [&variance[..], design.ones()].map(|weights| tile_products(&squares, tile, weights))
+                [&variance[..], design.ones()]
+                    .map(|weights| self.tile_products(&squares, &loci, weights))
             });
             // As in `Design::inflation`.
             let inflation =
                 |cell| spread.as_ref().map_or(1.0, |[a, b]| f64::max(a[cell] / b[cell], 1.0));
-            let scale = |cell| (screen.scale(sum[cell], square[cell]) / inflation(cell)) as f32;
-            Ok(tile_cells(&sum).map(scale).collect())
+            let scale = |cell| (self.scale(sum[cell], square[cell]) / inflation(cell)) as f32;
+            let cells = (0..sum.ncols()).flat_map(|u| (0..sum.nrows()).map(move |v| (v, u)));
+            Ok(Tile { scales: cells.map(scale).collect(), loci })
         };
-        let tiles = (0..x.ncols().div_ceil(TILE)).into_par_iter();
-        screen.pair_scales = tiles.map(scales).collect::<Result<_>>()?;
-        Ok(screen)
+        (0..self.loci.len()).into_par_iter().step_by(width).map(tile).collect()
+    }
+
+    /// `X' diag(r) X` for the columns of some `loci`, against those from their first to the end of `x`.
+    fn tile_products(&self, x: &Matrix, loci: &Range<usize>, r: &[f64]) -> Matrix {
+        let (start, end) = (self.loci[loci.start].start, self.loci[loci.end - 1].end);
+        let mut scaled = Matrix::zeros(r.len(), end - start);
+        for u in 0..scaled.ncols() {
+            let factors = [x.col_as_slice(start + u), r, self.linkage.design.ones()];
+            multiply(scaled.col_as_slice_mut(u), factors);
+        }
+        cross_product(x.subcols(start, x.ncols() - start), scaled.as_ref())
     }
 
     /// One over a column's centred squared length; zero for a column that is nearly constant.
@@ -82,7 +151,7 @@ impl<'a> Screen<'a> {
         (score, self.scale(sum, square) / self.linkage.design.inflation(term))
     }
 
-    /// The sum of squares that each term alone would take from the (weighted) residual `r`.
+    /// The gain of each term for the (weighted) residual `r`.
     pub fn gains(&self, terms: &[Term], r: &[f64], monitor: &Monitor) -> Result<Vec<(f64, Term)>> {
         Design::map_terms(terms, monitor, |term| {
             let (score, scale) = self.score(term, r);
@@ -90,83 +159,97 @@ impl<'a> Screen<'a> {
         })
     }
 
-    /// The gains of the representatives' main effects.
-    fn main_gains(&self, r: &[f64]) -> Vec<(f64, Term)> {
-        let (design, columns) = (self.linkage.design, &self.linkage.representatives);
-        let mut gains = Vec::with_capacity(columns.len());
-        for (columns, scales) in columns.chunks(4).zip(self.main_scales.chunks(4)) {
-            let column = |k: usize| design.column(columns[k.min(columns.len() - 1)]);
-            let each = columns.iter().zip(scales).zip(dot_four([0, 1, 2, 3].map(column), r));
-            gains.extend(each.map(|((&u, scale), score)| (score * score * scale, Term::main(u))));
+    /// The gains of some `places`, each named by any one of its terms.
+    fn place_gains(&self, places: &[Term], r: &[f64], monitor: &Monitor) -> Result<Gains> {
+        let linkage = self.linkage;
+        let terms: Vec<Term> = places.iter().flat_map(|&place| linkage.terms_like(place)).collect();
+        let mut gains = Gains::default();
+        for place in
+            self.gains(&terms, r, monitor)?.chunk_by(|a, b| linkage.design.same_place(a.1, b.1))
+        {
+            gains.add(linkage, place);
         }
+        Ok(gains)
+    }
+
+    /// The gains of the main effects of the leaders' loci.
+    fn main_gains(&self, r: &[f64]) -> Gains {
+        let mut each = Vec::with_capacity(self.columns.len());
+        for (columns, scales) in self.columns.chunks(4).zip(self.main_scales.chunks(4)) {
+            let column = |k: usize| self.linkage.design.column(columns[k.min(columns.len() - 1)]);
+            let scored = columns.iter().zip(scales).zip(dot_four([0, 1, 2, 3].map(column), r));
+            each.extend(scored.map(|((&u, scale), score)| (score * score * scale, Term::main(u))));
+        }
+        let mut gains = Gains::default();
+        self.loci.iter().for_each(|locus| gains.add(self.linkage, &each[locus.clone()]));
         gains
     }
 
-    /// The best main effects, pairs and G×E effects of the representatives for a `model`, and the best
-    /// of each of some further `families`. If `only_first`, no more than the very best is needed.
+    /// The best main effects, pairs and G×E effects of the leaders' loci for a `model`, and the best of
+    /// each of some further `families` of places. If `only_first`, no more than the very best is needed.
     pub fn shortlist(
         &self,
         model: &LinearModel,
         only_first: bool,
         mut families: Vec<Vec<Term>>,
         monitor: &Monitor,
-    ) -> Result<Vec<Term>> {
-        let (everywhere, r) = (&self.linkage.representatives, &model.weighted_residual());
+    ) -> Result<Vec<Unit>> {
+        let (linkage, r) = (self.linkage, &model.weighted_residual());
         let mains = if only_first && model.is_screened_exactly() { 1 } else { SHORTLIST };
-        families.push(self.linkage.design.environment_terms(everywhere).collect());
-        let mut found = self.pair_gains(r, SHORTLIST, monitor)?;
-        found.extend(best(self.main_gains(r), mains));
+        families.push(self.environment_places(&linkage.leaders));
+        let mut found =
+            self.pair_gains(r, SHORTLIST, monitor)?.join(self.main_gains(r).best(mains));
         for family in families.into_iter().filter(|family| !family.is_empty()) {
-            found.extend(best(self.gains(&family, r, monitor)?, SHORTLIST));
+            found = found.join(self.place_gains(&family, r, monitor)?.best(SHORTLIST));
         }
-        let mut terms: Vec<Term> = found.into_iter().map(|(_, term)| term).collect();
-        terms.sort_unstable();
-        terms.dedup();
-        Ok(terms)
+        let narrow =
+            found.narrow.into_iter().filter_map(|(_, term)| Unit::of(linkage, term, false));
+        let whole = found.whole.into_iter().filter_map(|(_, term)| Unit::of(linkage, term, true));
+        let mut units: Vec<Unit> = narrow.chain(whole).collect();
+        units.sort_unstable_by(|a, b| a.terms.cmp(&b.terms));
+        units.dedup();
+        Ok(units)
     }
 
-    /// The gains of the `count` best pairs of representatives, from the product `X' diag(r) X`.
-    pub fn pair_gains(
-        &self,
-        r: &[f64],
-        count: usize,
-        monitor: &Monitor,
-    ) -> Result<Vec<(f64, Term)>> {
-        if self.pair_scales.is_empty() {
-            return Ok(Vec::new());
+    /// The G×E places of the loci of `columns`.
+    pub fn environment_places(&self, columns: &[u32]) -> Vec<Term> {
+        let covariates = 0..self.linkage.design.covariates.environment.ncols() as u32;
+        covariates.flat_map(|e| columns.iter().map(move |&u| Term::environment(u, e))).collect()
+    }
+
+    /// The gains of the `count` best pairs of the leaders' loci, from the product `X' diag(r) X`.
+    pub fn pair_gains(&self, r: &[f64], count: usize, monitor: &Monitor) -> Result<Gains> {
+        let screen_tile =
+            |tile: &Tile| monitor.check().map(|()| self.tile_gains(tile, r).best(count));
+        if self.tiles.is_empty() {
+            return Ok(Gains::default());
         }
-        let screen_tile = |(tile, scales): (usize, &Vec<f32>)| {
-            monitor.check()?;
-            let columns = &self.linkage.representatives[tile * TILE..];
-            let scores = tile_products(&self.x, tile, r);
-            let gain = |((v, u), scale): ((usize, usize), &f32)| {
-                let term = Term::pair(columns[u], columns[v]);
-                (scores[(v, u)].powi(2) * f64::from(*scale), term)
-            };
-            let gains = tile_cells(&scores).zip(scales).map(gain);
-            let allowed = gains.filter(|&(_, term)| self.linkage.design.allows(term));
-            Ok(best(allowed.collect(), count))
-        };
-        let tiles = self.pair_scales.par_iter().enumerate();
-        let found: Vec<_> = tiles.map(screen_tile).collect::<Result<_>>()?;
-        Ok(best(found.concat(), count))
+        let found: Vec<Gains> = self.tiles.par_iter().map(screen_tile).collect::<Result<_>>()?;
+        Ok(found.into_iter().fold(Gains::default(), Gains::join).best(count))
     }
-}
 
-/// `X' diag(r) X` for the columns of one tile, against those from its start to the end of `x`.
-fn tile_products(x: &Matrix, tile: usize, r: &[f64]) -> Matrix {
-    let (start, ones) = (tile * TILE, vec![1.0; r.len()]);
-    let mut scaled = Matrix::zeros(r.len(), TILE.min(x.ncols() - start));
-    for u in 0..scaled.ncols() {
-        multiply(scaled.col_as_slice_mut(u), [x.col_as_slice(start + u), r, &ones]);
+    fn tile_gains(&self, tile: &Tile, r: &[f64]) -> Gains {
+        let (scores, start) =
+            (self.tile_products(&self.x, &tile.loci, r), self.loci[tile.loci.start].start);
+        let (mut gains, mut place) = (Gains::default(), Vec::new());
+        for first in tile.loci.clone() {
+            for second in &self.loci[first + 1..] {
+                place.clear();
+                for u in self.loci[first].clone() {
+                    for v in second.clone() {
+                        let (row, column) = (v - start, u - start);
+                        let scale = f64::from(tile.scales[column * scores.nrows() + row]);
+                        if scale > 0.0 {
+                            let term = Term::pair(self.columns[u], self.columns[v]);
+                            place.push((scores[(row, column)].powi(2) * scale, term));
+                        }
+                    }
+                }
+                gains.add(self.linkage, &place);
+            }
+        }
+        gains
     }
-    cross_product(x.subcols(start, x.ncols() - start), scaled.as_ref())
-}
-
-/// The cells of a tile's products that lie below the diagonal.
-fn tile_cells(products: &Matrix) -> impl Iterator<Item = (usize, usize)> {
-    let rows = products.nrows();
-    (0..products.ncols()).flat_map(move |u| (u + 1..rows).map(move |v| (v, u)))
 }
 
 /// The `count` largest gains, in no order.
@@ -183,31 +266,39 @@ pub fn best(mut gains: Vec<(f64, Term)>, count: usize) -> Vec<(f64, Term)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{backcross, noise};
+    use crate::testing::{backcross, intercross, noise};
+
+    fn assert_same(found: Gains, expected: Gains) {
+        for (mut found, mut expected) in
+            [(found.narrow, expected.narrow), (found.whole, expected.whole)]
+        {
+            expected.sort_by_key(|gain| gain.1);
+            found.sort_by_key(|gain| gain.1);
+            assert_eq!(found.len(), expected.len());
+            for (found, expected) in found.iter().zip(&expected) {
+                assert_eq!(found.1, expected.1);
+                assert!((found.0 / expected.0 - 1.0).abs() < 1e-6);
+            }
+        }
+    }
 
     #[test]
-    fn the_matrix_product_ranks_pairs_as_their_columns_do() {
-        let mut design = backcross(50, 3, 30, 0.3, 4);
-        design.epistasis = true;
-        design.covariates.relative_variance = Some(noise(50, 6).iter().map(|z| z * z).collect());
-        let monitor = Monitor::default();
-        let linkage = Linkage::new(&design, &monitor).unwrap();
-        let weights: Vec<f64> = noise(50, 3).iter().map(|w| 0.2 + w * w).collect();
-        let screen = Screen::new(&linkage, &weights, &monitor).unwrap();
-        let r = noise(50, 5);
-        let pairs: Vec<Term> = design.pairs(&linkage.representatives).collect();
-        let mut expected = best(screen.gains(&pairs, &r, &monitor).unwrap(), 200);
-        let mut found = screen.pair_gains(&r, 200, &monitor).unwrap();
-        expected.sort_by_key(|gain| gain.1);
-        found.sort_by_key(|gain| gain.1);
-        let mains: Vec<Term> = linkage.representatives.iter().map(|&u| Term::main(u)).collect();
-        let plain = screen.gains(&mains, &r, &monitor).unwrap();
-        assert!(linkage.representatives.len() > TILE && found.len() == 200);
-        for (found, expected) in
-            found.iter().zip(&expected).chain(screen.main_gains(&r).iter().zip(&plain))
-        {
-            assert_eq!(found.1, expected.1);
-            assert!((found.0 / expected.0 - 1.0).abs() < 1e-6);
+    fn the_matrix_product_ranks_places_as_their_columns_do() {
+        for mut design in [backcross(50, 3, 30, 0.3, 4), intercross(50, 3, 30, 0.3, 4)] {
+            design.epistasis = true;
+            design.covariates.relative_variance =
+                Some(noise(50, 6).iter().map(|z| z * z).collect());
+            let monitor = &Monitor::default();
+            let linkage = Linkage::new(&design, monitor).unwrap();
+            let weights: Vec<f64> = noise(50, 3).iter().map(|w| 0.2 + w * w).collect();
+            let screen = Screen::new(&linkage, &weights, monitor).unwrap();
+            let r = &noise(50, 5);
+            let pairs: Vec<Term> = design.pairs(&linkage.leaders).collect();
+            let found = screen.pair_gains(r, 200, monitor).unwrap();
+            assert!(screen.tiles.len() > 1 && found.narrow.len() == 200);
+            assert_same(found, screen.place_gains(&pairs, r, monitor).unwrap().best(200));
+            let mains: Vec<Term> = linkage.leaders.iter().map(|&u| Term::main(u)).collect();
+            assert_same(screen.main_gains(r), screen.place_gains(&mains, r, monitor).unwrap());
         }
     }
 }

@@ -17,7 +17,7 @@ pub use gibbs::{sample, Draws};
 pub use plan::{Algorithm, Plan};
 pub(crate) use prior::Prior;
 pub use prior::{Mixture, PriorKind};
-pub use shuffled::shuffled_evidence;
+pub use shuffled::shuffled_strength;
 pub use variational::{approximate, Approximation, Ascent};
 
 use crate::design::{Partner, Term};

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::prior::{Adaptive, Lasso, Prior, PriorKind, ADAPTIVE_BOUNDS};
+use super::prior::{Adaptive, Lasso, Prior, PriorKind, Together, ADAPTIVE_BOUNDS};
 use crate::design::{Design, Linkage, Partner, Term};
 use crate::liability::Liability;
 use crate::search::{best, LinearModel, Response, Screen, Search};
@@ -123,12 +123,29 @@ impl<'a> Plan<'a> {
         let shrunk = count / (NULL_SHARE * start.residual_variance);
         let mut bounds = vec![[shrunk; 2]; pool.len()];
         precision.fill(shrunk);
-        for &(j, effect) in start.effects.iter().filter(|(j, _)| pool.contains(j)) {
-            precision[j - pool.start] = effect.powi(-2).min(shrunk);
-            bounds[j - pool.start] = ADAPTIVE_BOUNDS;
+        let mut members = Vec::new();
+        for &(j, _) in start.effects.iter().filter(|(j, _)| pool.contains(j)) {
+            let alike = start
+                .effects
+                .iter()
+                .filter(|(k, _)| self.design().same_place(self.terms[j], self.terms[*k]));
+            let squares: Vec<f64> = alike.map(|(_, effect)| effect * effect).collect();
+            let own = j - pool.start;
+            precision[own] = (squares.len() as f64 / squares.iter().sum::<f64>()).min(shrunk);
+            bounds[own] = ADAPTIVE_BOUNDS;
+            if squares.len() > 1 {
+                members.push((own, precision[own]));
+            }
         }
+        let sparse = |others: Box<dyn Prior>| -> Box<dyn Prior> {
+            if members.is_empty() {
+                others
+            } else {
+                Box::new(Together { others, members })
+            }
+        };
         match self.prior {
-            PriorKind::Bas => Box::new(Adaptive { bounds }),
+            PriorKind::Bas => sparse(Box::new(Adaptive { bounds })),
             PriorKind::Bl { global } => {
                 Box::new(Lasso::new(global, None, shrunk * NULL_SHARE, precision))
             }
@@ -139,7 +156,7 @@ impl<'a> Plan<'a> {
                 prior.least_global = least;
                 let started = (0..pool.len()).filter(|&j| bounds[j] == ADAPTIVE_BOUNDS);
                 prior.limits = started.map(|j| (j, START_LIMIT * precision[j])).collect();
-                Box::new(prior)
+                sparse(Box::new(prior))
             }
             PriorKind::Ssvs(_) => self.prior.starting_at(precision),
         }

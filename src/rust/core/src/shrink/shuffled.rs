@@ -1,12 +1,11 @@
 //! The variational fit of a shuffled trait, cut short where its result is already known.
 
 use super::{approximate, Algorithm, Ascent, Origin, Plan, PriorKind};
-use crate::permutation::largest_evidence;
-use crate::search::{Response, Screen, Search};
+use crate::search::{largest_strength, Response, Screen, Search};
 use crate::{Monitor, Result};
 
 /// The statistic of a permutation test.
-pub fn shuffled_evidence(
+pub fn shuffled_strength(
     screen: &Screen,
     y: &[f64],
     prior: PriorKind,
@@ -33,7 +32,7 @@ pub fn shuffled_evidence(
     let origin = Origin { fixed: vec![0.0; design.covariates.fixed.ncols()], columns: Vec::new() };
     let selected = approximate(&plan, &origin, ascent, monitor)?.selected;
     let terms = selected.into_iter().map(|j| plan.terms[j]).collect();
-    largest_evidence(screen, Response::gaussian(design, y), terms, monitor)
+    largest_strength(screen, Response::gaussian(design, y), terms, monitor)
 }
 
 #[cfg(test)]
@@ -60,8 +59,8 @@ mod tests {
             let selected = approximate(&plan, &origin, ascent, monitor).unwrap().selected;
             selections += selected.len();
             let terms = selected.iter().map(|&j| plan.terms[j]).collect();
-            let whole = largest_evidence(&screen, Response::gaussian(&design, &y), terms, monitor);
-            let short = shuffled_evidence(&screen, &y, prior, algorithm, ascent, monitor);
+            let whole = largest_strength(&screen, Response::gaussian(&design, &y), terms, monitor);
+            let short = shuffled_strength(&screen, &y, prior, algorithm, ascent, monitor);
             assert_close(&[short.unwrap()], &[whole.unwrap()], 1e-10);
         }
         assert!(selections > 0);

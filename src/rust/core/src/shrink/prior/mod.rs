@@ -4,11 +4,13 @@
 mod adaptive;
 mod lasso;
 mod mixture;
+mod together;
 
 use crate::random::{GammaPrior, Rng};
 pub use adaptive::Adaptive;
 pub use lasso::Lasso;
 pub use mixture::Mixture;
+pub use together::Together;
 
 /// The bounds on a precision under adaptive shrinkage, on the scale of a standardised trait.
 pub const ADAPTIVE_BOUNDS: [f64; 2] = [0.0, 1e14];

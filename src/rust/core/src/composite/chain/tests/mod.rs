@@ -42,6 +42,7 @@ fn grid(genotypes: usize, n: usize) -> Grid {
         probability: probability.slice(ndarray::s![.., loci, ..]),
         codes: codes.view(),
         group: vec![0; n],
+        additive: 1,
         contrast_groups: Vec::new(),
     });
     Grid::new(&genome, &(0..n).collect::<Vec<_>>(), POSITIONS.to_vec(), &Monitor::default())

@@ -1,0 +1,113 @@
+# The architecture of a fit: its QTL, and their interactions. It has the share of variance that they
+# explain together as `var.explained`, and three tables.
+#
+#   qtl           a row for each QTL, as `qb.qtl` gives it, in genome order; `loci` are their loci
+#   interactions  a row for each pair of QTL, or QTL and covariate, that has an effect
+#   effects       the fit's estimates, each with the `qtl` and `qtl2` (or 0) that it belongs to. The selected
+#                 effects come first, in their order. Then come any that count only as part of a QTL.
+
+# Which QTL a fit has: a table of their `loci` (`locus`, `pos.low`, `pos.high`, `probability`) and one of
+# `effects` (a term, `estimate`, `qtl`, `qtl2`, and the `probability` of its place).
+qtl_parts <- function(fit, problem, ...) UseMethod("qtl_parts")
+
+#' @export
+qtl_parts.qb.fit <- function(fit, problem, ...) gather_effects(problem, fit$selected, fit$qtl)
+
+# A fit saved at format 1 has none stored.
+architecture_of <- function(fit) fit[["architecture"]] %||% new_architecture(fit, with_prob(fit$problem))
+
+new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
+  parts <- in_genome_order(parts)
+  loci <- parts$loci
+  effects <- parts$effects
+  names <- locus_labels(problem, loci$locus)
+  interacting <- rows_of(effects, effects$qtl2 > 0 | effects$covariate > 0)
+  place <- paste(interacting$qtl, interacting$qtl2, interacting$covariate)
+  interactions <- rows_of(interacting[c("qtl", "qtl2", "covariate", "probability")], !duplicated(place))
+  tests <- joint_tests(fit, problem, loci$locus, interactions)
+
+  added <- t(t(term_columns(problem, effects)) * effects$estimate) / sqrt(trait_variance(fit))
+  share <- function(rows) {
+    sums <- rowSums(added[, rows, drop = FALSE])
+    mean((sums - mean(sums))^2)
+  }
+  interactions$name <- place_names(problem, names, interactions)
+  interactions[c("lod", "p.value")] <- tests$interactions
+  interactions$var.explained <- vapply(seq_len(nrow(interactions)), function(k) {
+    share(effects$qtl == interactions$qtl[k] & effects$qtl2 == interactions$qtl2[k] &
+            effects$covariate == interactions$covariate[k])
+  }, 0)
+
+  each <- seq_along(names)
+  has_main <- each %in% effects$qtl[term_type(effects) == "main"]
+  place <- rows_of(problem$layout$loci, loci$locus)
+  qtl <- as_table(c(
+    list(qtl = names, chr = place$chr, pos = place$pos), loci[c("pos.low", "pos.high")],
+    list(marker = place$marker), flanking_markers(problem, place$chr, loci$pos.low, loci$pos.high), tests$qtl,
+    list(
+      probability = loci$probability,
+      var.explained = vapply(each, function(k) share(effects$qtl == k | effects$qtl2 == k), 0),
+      high = ifelse(has_main, high_genotypes(problem, loci$locus, tests$estimates, effects), NA_character_)
+    )
+  ))
+  qtl$high <- as.character(qtl$high)
+  list(
+    qtl = qtl, loci = loci$locus, interactions = interactions, effects = effects,
+    var.explained = share(seq_len(nrow(effects)))
+  )
+}
+
+in_genome_order <- function(parts) {
+  by_locus <- order(parts$loci$locus)
+  first <- match(parts$effects$qtl, by_locus)
+  second <- match(parts$effects$qtl2, by_locus, 0L)
+  swap <- second > 0 & second < first
+  parts$effects[c("qtl", "qtl2")] <- list(replace(first, swap, second[swap]), replace(second, swap, first[swap]))
+  list(loci = rows_of(parts$loci, by_locus), effects = parts$effects)
+}
+
+# The name of each row of a table of `qtl`, `qtl2` and `covariate`, from the `names` of the QTL.
+place_names <- function(problem, names, places) {
+  partner <- paste0(or_none(names, places$qtl2, ""), or_none(interacting_names(problem), places$covariate, ""))
+  paste0(names[places$qtl], c("", ":")[1 + nzchar(partner)], partner)
+}
+
+# The nearest markers at or beyond the two ends of each interval.
+flanking_markers <- function(problem, chr, low, high) {
+  loci <- problem$layout$loci
+  is_marker <- loci$name == loci$marker
+  flanks <- vapply(seq_along(chr), function(k) {
+    markers <- which(is_marker & loci$chr %in% chr[k])
+    before <- max(1, sum(loci$pos[markers] <= low[k]))
+    after <- min(length(markers), sum(loci$pos[markers] < high[k]) + 1)
+    loci$name[markers[c(before, after)]]
+  }, character(2))
+  list(marker.low = flanks[1, ], marker.high = flanks[2, ])
+}
+
+# The genotype with the largest mean at each locus, from the least-squares `estimates` of its contrasts.
+# On the X chromosome there is one for each group in which the fit has an effect.
+high_genotypes <- function(problem, loci, estimates, effects) {
+  if (!is_cross_problem(problem)) return(rep(NA_character_, length(loci)))
+  layout <- problem$layout
+  vapply(seq_along(loci), function(k) {
+    chr <- layout$loci$chr[loci[k]]
+    contrasts <- layout$contrasts[[chr]]
+    genotypes <- dimnames(problem$prob[[chr]])[[3]]
+    means <- apply(contrasts$codes, 1:2, function(codes) sum(codes * estimates[[k]]))
+    if (!is_x(problem$data$geno[[chr]])) return(genotypes[which.max(means[1, ])])
+    own <- effects$column[effects$qtl == k & term_type(effects) == "main"]
+    groups <- sort(unique(problem$group))[sort(unique(own - first_column(problem, locus_of(problem, own)) + 1))]
+    names <- if (genotypes[1] == "g1") x_genotype_names(problem$data) else rbind(genotypes)[c(1, 1, 1), ]
+    toString(unique(names[cbind(groups, max.col(means[groups, , drop = FALSE], "first"))]))
+  }, "")
+}
+
+overlap_notes <- function(qtl) {
+  later <- seq_len(nrow(qtl))[-1]
+  overlap <- later[(qtl$chr[later] == qtl$chr[later - 1] & qtl$pos.low[later] < qtl$pos.high[later - 1]) %in% TRUE]
+  sprintf(
+    "The intervals of %s and %s overlap, so the data do not clearly separate them; they may be one QTL.",
+    qtl$qtl[overlap - 1], qtl$qtl[overlap]
+  )
+}

@@ -1,0 +1,57 @@
+# From selected effects to QTL: which effects belong to one locus.
+
+# Two loci may be one QTL only if they are correlated above this, as loci 20 cM apart in a backcross are.
+same_qtl_correlation <- exp(-2 * 20 / 100)
+
+# An effect with this LOD, given a like effect next to it, is a QTL of its own.
+own_qtl_lod <- 3
+
+# The result of `qtl_parts` for `terms` and their rows of `effects_table`. Main effects are taken first,
+# from the largest. Each locus of each effect joins a QTL found before it, or starts a new one.
+gather_effects <- function(problem, terms, table) {
+  loci <- list(locus = integer(), pos.low = numeric(), pos.high = numeric(), founder = integer())
+  owner <- matrix(0L, nrow(terms), 2)
+  sides <- list(c("column", "pos.low", "pos.high"), c("column2", "pos2.low", "pos2.high"))
+  both <- c(terms[term_parts], table)
+  for (row in order(table$type != "main", -table$var.explained)) {
+    for (side in seq_len(1 + (terms$column2[row] > 0))) {
+      end <- stats::setNames(lapply(both[sides[[side]]], `[`, row), c("column", "pos.low", "pos.high"))
+      end$locus <- locus_of(problem, end$column)
+      joined <- qtl_to_join(problem, end, row, table, loci, taken = owner[row, 1])
+      if (is.na(joined)) loci <- Map(c, loci, list(end$locus, end$pos.low, end$pos.high, row))
+      owner[row, side] <- if (is.na(joined)) length(loci$locus) else joined
+    }
+  }
+  probability <- vapply(seq_along(loci$locus), function(k) {
+    max(table$probability[owner[, 1] == k | owner[, 2] == k])
+  }, 0)
+  list(
+    loci = as_table(c(loci[c("locus", "pos.low", "pos.high")], list(probability = probability))),
+    effects = as_table(c(
+      terms[term_parts], table[c("estimate", "probability")], list(qtl = owner[, 1], qtl2 = owner[, 2])
+    ))
+  )
+}
+
+# The QTL among `loci` that one `end` of the effect in `row` belongs to; NA if there is none. It is the one
+# at the same locus, or else the nearest that is linked to it with either position in the other's interval.
+# The QTL that the effect's other end has `taken` is not on offer.
+qtl_to_join <- function(problem, end, row, table, loci, taken) {
+  same <- setdiff(which(loci$locus == end$locus), taken)
+  if (length(same)) return(same[1])
+  if (!is_cross_problem(problem)) return(NA_integer_)
+  all <- problem$layout$loci
+  pos <- all$pos[loci$locus]
+  own <- all$pos[end$locus]
+  inside <- (end$pos.low <= pos & pos <= end$pos.high) | (loci$pos.low <= own & own <= loci$pos.high)
+  near <- setdiff(which(all$chr[loci$locus] == all$chr[end$locus] & inside), taken)
+  additive <- function(locus) contrast_column(problem, first_column(problem, locus))
+  for (k in near[order(abs(pos[near] - own))]) {
+    founder <- loci$founder[k]
+    is_rival <- table$type[row] == "main" && table$contrast[row] == table$contrast[founder] &&
+      (isTRUE(table$lod[row] >= own_qtl_lod) || table$estimate[row] * table$estimate[founder] < 0)
+    linked <- suppressWarnings(stats::cor(additive(end$locus), additive(loci$locus[k]))) > same_qtl_correlation
+    if (!is_rival && isTRUE(linked)) return(k)
+  }
+  NA_integer_
+}

@@ -1,0 +1,77 @@
+# The model in which every QTL and every interaction has all its contrasts, as in R/qtl's `fitqtl`.
+
+# Its terms, each with its `place`: the QTL at `loci` are the first places, and the `interactions` follow.
+joint_terms <- function(problem, loci, interactions) {
+  none <- integer(length(loci))
+  place_terms(
+    problem, c(loci, loci[interactions$qtl]), c(none, or_none(loci, interactions$qtl2, 0L)),
+    c(none, interactions$covariate)
+  )
+}
+
+# The places that go when the `k`th QTL does: its own, and those of its interactions.
+places_of_qtl <- function(k, count, interactions) {
+  c(k, count + which(interactions$qtl == k | interactions$qtl2 == k))
+}
+
+# The LOD of terms that take `gain` from the residual sum of squares and leave `rest`.
+lod_of_gain <- function(gain, rest, response) {
+  dispersion <- response[["dispersion"]]
+  if (!is.null(dispersion)) return(gain / dispersion / chi_per_lod)
+  length(response$y) / 2 * log10(1 + gain / pmax(rest, 1e-12 * gain, .Machine$double.xmin))
+}
+
+# Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod` and `p.value`,
+# and a list of the `estimates` of each QTL's contrasts.
+joint_tests <- function(fit, problem, loci, interactions) {
+  terms <- joint_terms(problem, loci, interactions)
+  fixed <- cbind(1, standard_covariates(problem$covariates))
+  x <- term_columns(problem, terms)
+  places <- c(
+    lapply(seq_along(loci), places_of_qtl, length(loci), interactions), length(loci) + seq_len(nrow(interactions))
+  )
+  sets <- lapply(places, function(dropped) which(terms$place %in% dropped))
+  view <- if (length(loci)) least_squares_view(fit)
+  # With too many terms for the individuals, each set is tested by itself.
+  together <- 2 * ncol(x) + ncol(fixed) < nrow(x)
+  whole <- if (together && length(loci)) drop_one_model(view, fixed, x)
+  tests <- lapply(sets, function(set) {
+    if (together) whole(set) else drop_one_model(view, fixed, x[, set, drop = FALSE])(seq_along(set))
+  })
+  column <- function(name, rows) vapply(tests[rows], `[[`, 0, name)
+  table <- function(rows) list(lod = column("lod", rows), p.value = column("p.value", rows))
+  list(
+    qtl = table(seq_along(loci)), interactions = table(length(loci) + seq_len(nrow(interactions))),
+    estimates = lapply(seq_along(loci), function(k) tests[[k]]$estimates[terms$place[sets[[k]]] == k])
+  )
+}
+
+# Fits the columns `fixed` and `x` by weighted least squares. Returns a function that tests a set of the
+# columns of `x`: the gain is b' V⁻¹ b, for their estimates b with unscaled covariance V. A `view` that can
+# give the `deviance` of a model is tested by likelihood ratio instead.
+drop_one_model <- function(view, fixed, x) {
+  response <- view$response
+  root <- sqrt(response[["weights"]] %||% 1)
+  model <- stats::.lm.fit(cbind(fixed, x) * root, response$y * root)
+  kept <- seq_len(model$rank)
+  covariance <- chol2inv(model$qr[kept, kept, drop = FALSE])
+  rest <- sum(model$residuals^2)
+  freedom <- nrow(x) - model$rank
+  deviance <- view[["deviance"]]
+  least <- if (!is.null(deviance)) deviance(cbind(fixed, x))
+  function(set) {
+    at <- match(ncol(fixed) + set, model$pivot[kept])
+    estimates <- ifelse(is.na(at), 0, model$coefficients[at])
+    at <- at[!is.na(at)]
+    if (!length(at) || freedom < 1) return(list(lod = 0, p.value = 1, estimates = estimates))
+    if (is.null(deviance)) {
+      gain <- sum(backsolve(chol(covariance[at, at]), model$coefficients[at], transpose = TRUE)^2)
+      lod <- lod_of_gain(gain, rest, response)
+      p.value <- stats::pf(gain / length(at) / (rest / freedom), length(at), freedom, lower.tail = FALSE)
+    } else {
+      lod <- max(0, deviance(cbind(fixed, x[, -set, drop = FALSE])) - least) / chi_per_lod
+      p.value <- stats::pchisq(lod * chi_per_lod, length(at), lower.tail = FALSE)
+    }
+    list(lod = lod, p.value = p.value, estimates = estimates)
+  }
+}

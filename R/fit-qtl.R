@@ -1,0 +1,73 @@
+#' The QTL that a fit found, one row each
+#'
+#' A QTL is a locus with all its effects: additive and dominance, those of each sex on the X chromosome, and
+#' its interactions. [qb.effects()] lists those effects, and names the QTL of each.
+#'
+#' @section What counts as one QTL:
+#' Selected effects are of one QTL if they lie at one locus, or at linked loci of which one is within the
+#' other's interval. Two like main effects stay apart if their signs differ, or if the smaller has a LOD of 3
+#' given the larger.
+#'
+#' Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect so
+#' that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95% interval
+#' excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
+#' [qb.effects()]. Where positions are sampled, see [qb.mcmc()].
+#'
+#' @param fit A `qb.fit`: a fit from any of the package's fitters, or a [qb.traits()] object.
+#' @param perms A `qb.perm` object from [qb.perm()] on this fit. The QTL are then those with an effect or an
+#'   interaction that passes its threshold, and `p.genome` is their least genome-wide P-value.
+#' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
+#' @param probability A number between 0 and 1, for a fit that samples models: list the QTL whose posterior
+#'   probability is above this, in place of the fit's own limit.
+#' @param ... Not used.
+#'
+#' @return A data frame, without rows if there is no QTL. For many traits its first column is `trait`.
+#'
+#' | column | meaning |
+#' |---|---|
+#' | `qtl` | its name, as `4@29.5` |
+#' | `chr`, `pos` | its position in cM; for a matrix, `NA` and the column's number |
+#' | `pos.low`, `pos.high` | the 1.5-LOD support interval, or 95% of the posterior of a sampled position |
+#' | `marker`, `marker.low`, `marker.high` | the nearest marker, and the two that flank the interval |
+#' | `lod`, `p.value` | the evidence for all its effects together, given the other QTL and the covariates |
+#' | `probability` | the posterior probability of a QTL there, where the fit has one |
+#' | `var.explained` | the variance of what its effects add, as a share of the trait's |
+#' | `high` | the genotype with the largest mean; `NA` for a QTL that only interacts |
+#'
+#' `lod` and `p.value` are those of the drop-one table of [qtl::fitqtl()] by Haley-Knott regression, with the
+#' fit's covariates, which include sex when the X chromosome is searched. For a GLM they are likelihood ratios
+#' in its family; other fits of classes use the mean liability of each class. The P-value is for one test at a
+#' chosen place, and does not allow for the search. An interaction counts in `var.explained` of both its QTL.
+#' @examples
+#' data(listeria)
+#' fit <- qb.shrink(listeria, "T264", verbose = FALSE)
+#' qb.qtl(fit)
+#' qb.qtl(fit, qb.perm(fit, 200, seed = 1), alpha = 0.05)
+#' @export
+qb.qtl <- function(fit, ...) UseMethod("qb.qtl")
+
+#' @export
+qb.qtl.default <- function(fit, ...) check_fit(fit)
+
+#' @rdname qb.qtl
+#' @export
+qb.qtl.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ..., probability = NULL) {
+  check_fit(fit)
+  check_no_dots(...)
+  if (!is.null(probability) && (!inherits(fit, "qb") || !is.null(perms))) {
+    fail("{.arg probability} is for a fit that samples models, as from `qb.mcmc()`, and without {.arg perms}.")
+  }
+  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha))$qtl)
+  if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
+  if (is.null(probability)) return(architecture_of(fit)$qtl)
+  problem <- with_prob(fit$problem)
+  new_architecture(fit, problem, qtl_parts(fit, problem, check_probability(probability)))$qtl
+}
+
+# A table of selected effects, with a last column that names the QTL of each.
+with_qtl_names <- function(table, problem, architecture) {
+  places <- rows_of(architecture$effects, seq_len(nrow(table)))
+  places$covariate <- integer(nrow(table))
+  table$qtl <- place_names(problem, architecture$qtl$qtl, places)
+  table
+}

@@ -1,0 +1,75 @@
+# The tables of a fit as text to read, narrow enough for a console.
+
+each_number <- function(values, digits) {
+  vapply(values, function(value) format(signif(value, digits), trim = TRUE, drop0trailing = TRUE), "")
+}
+
+percent <- function(share) sprintf("%.1f", 100 * share)
+
+# A table of the columns that are not NULL.
+text_table <- function(...) list2DF(Filter(Negate(is.null), list(...)))
+
+# Some rows of an architecture's `effects` as one piece of text, such as "a 1.2, d -0.4". The effects of one
+# contrast at neighbouring loci are summed. `columns` are those of the layout.
+effects_text <- function(effects, columns, digits) {
+  if (!nrow(effects)) return("")
+  contrast <- paste0(columns$contrast[effects$column], or_none(paste0(":", columns$contrast), effects$column2, ""))
+  sums <- rowsum(effects$estimate, contrast, reorder = FALSE)[, 1]
+  is_only_contrast <- length(unique(columns$contrast)) == 1
+  toString(if (is_only_contrast) each_number(sums, digits) else paste(names(sums), each_number(sums, digits)))
+}
+
+readable_qtl <- function(architecture, columns, digits = 3) {
+  qtl <- architecture$qtl
+  main <- rows_of(architecture$effects, term_type(architecture$effects) == "main")
+  on_map <- !anyNA(qtl$chr)
+  text_table(
+    QTL = qtl$qtl, interval = if (on_map) sprintf("%.0f-%.0f", qtl$pos.low, qtl$pos.high),
+    marker = if (on_map) qtl$marker,
+    effect = vapply(seq_len(nrow(qtl)), function(k) effects_text(rows_of(main, main$qtl == k), columns, digits), ""),
+    high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
+    "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability)
+  )
+}
+
+readable_interactions <- function(architecture, columns, digits = 3) {
+  interactions <- architecture$interactions
+  place <- c("qtl", "qtl2", "covariate")
+  owner <- match_rows(architecture$effects[place], interactions[place])
+  text <- function(k) effects_text(rows_of(architecture$effects, owner %in% k), columns, digits)
+  text_table(
+    interaction = interactions$name, effect = vapply(seq_len(nrow(interactions)), text, ""),
+    LOD = sprintf("%.1f", interactions$lod), "%var" = percent(interactions$var.explained),
+    prob = if (!anyNA(interactions$probability)) sprintf("%.2f", interactions$probability)
+  )
+}
+
+readable_effects <- function(effects, digits = 3) {
+  text_table(
+    term = readable_names(effects$term), estimate = each_number(effects$estimate, digits),
+    "95% interval" = sprintf(
+      "%s to %s", each_number(effects$conf.low, digits), each_number(effects$conf.high, digits)
+    ),
+    "%var" = percent(effects$var.explained), LOD = if (!anyNA(effects$lod)) sprintf("%.1f", effects$lod),
+    P = if (!anyNA(effects$p.value)) sprintf("%.1e", effects$p.value),
+    prob = if (!anyNA(effects$probability)) sprintf("%.2f", effects$probability)
+  )
+}
+
+share_line <- function(share) sprintf("Together they explain %s%% of the variance.", percent(share))
+
+# Of each table, only the `most` rows that explain most are printed.
+print_architecture <- function(architecture, columns, digits, most = Inf) {
+  if (!nrow(architecture$qtl)) return(writeLines("No QTL found."))
+  print_largest <- function(table, shares) {
+    listed <- sort(utils::head(order(-shares), min(most, nrow(table))))
+    print(table[listed, ], row.names = FALSE)
+    if (nrow(table) > most) writeLines(sprintf("... and %d smaller ones; see summary().", nrow(table) - most))
+    writeLines("")
+  }
+  print_largest(readable_qtl(architecture, columns, digits), architecture$qtl$var.explained)
+  if (nrow(architecture$interactions)) {
+    print_largest(readable_interactions(architecture, columns, digits), architecture$interactions$var.explained)
+  }
+  writeLines(share_line(architecture$var.explained))
+}
