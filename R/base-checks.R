@@ -70,7 +70,8 @@ check_no_dots <- function(..., .known = names(formals(sys.function(sys.parent())
 
 check_fit <- function(fit, class = "qb.fit", arg = deparse(substitute(fit))) {
   if (!inherits(fit, class)) {
-    maker <- switch(class[1], qb.fit = "a qtlbayes fitter", qb = "qb.mcmc()", paste0(class[1], "()"))
+    makers <- c(qb.fit = "a qtlbayes fitter", qb = "qtlbayes() or qb.mcmc()")
+    maker <- if (class[1] %in% names(makers)) makers[[class[1]]] else paste0(class[1], "()")
     fail("{.arg {arg}} must be a fit from {maker}, not {shown(fit)}.", maker = maker)
   }
   if (!isTRUE(fit$format <= fit_format)) {

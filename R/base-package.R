@@ -46,6 +46,8 @@
 #' @importFrom stats add1 anova coef confint drop1 extractAIC fitted gaussian glm.control hatvalues
 #' @importFrom methods setOldClass
 #' @importFrom stats dfbeta dfbetas influence logLik nobs predict profile residuals sigma update vcov
+#' @name qtlbayes-package
+#' @aliases qtlbayes-package NULL
 #' @keywords internal
 "_PACKAGE"
 

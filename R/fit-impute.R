@@ -22,7 +22,7 @@ genotype_draws <- function(problem, count) {
   check_memory(
     12 * count * nrow(cross$pheno) * nrow(layout$loci), "The imputations", "Use fewer loci or `n.draws`"
   )
-  cross <- do.call(qtl::sim.geno, c(list(quote(cross), n.draws = count), layout$grid))
+  cross <- do.call(qtl::sim.geno, c(list(quote(cross), n.draws = count), genoprob_arguments(layout$grid)))
   Map(function(chromosome, chr) {
     chromosome$draws[, layout$loci$name[layout$loci$chr == chr], , drop = FALSE]
   }, cross$geno, layout$chr)

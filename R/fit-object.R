@@ -9,13 +9,13 @@
 #
 # An engine adds its own fields and methods for the generics below.
 
-# The `problem` still has its probabilities, which the fit does not keep.
+# `class` has "qb.fit" in it. The `problem` still has its probabilities, which the fit does not keep.
 new_fit <- function(class, call, arguments, problem, fields) {
   kept <- problem
   kept[["prob"]] <- NULL
   attr(kept$data, "prepared") <- NULL
   fit <- list(format = fit_format, call = call, arguments = arguments, problem = kept)
-  fit <- structure(c(fit, fields), class = c(class[1], "qb.fit", class[-1]))
+  fit <- structure(c(fit, fields), class = class)
   # A sampler of models has no effects until its chains have run.
   if (!is.null(fit[["selected"]])) fit$architecture <- new_architecture(fit, problem)
   fit

@@ -23,6 +23,7 @@ print.qb.fit <- function(x, digits = 3, ...) {
   writeLines(c(fit_title(x), data_line(x$problem), ""))
   architecture <- architecture_of(x)
   print_architecture(architecture, x$problem$layout$columns, digits, most = 30)
+  writeLines(closing_lines(x))
   print_notes(fit_notes(x, architecture))
   invisible(x)
 }
@@ -38,12 +39,19 @@ summary.qb.fit <- function(object, ...) {
   structure(class = "summary.qb.fit", list(
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
     qtl = architecture$qtl, effects = qb.effects(object), var.explained = architecture$var.explained,
+    closing = closing_lines(object),
     architecture = architecture, columns = object$problem$layout$columns["contrast"],
     fixed = with_rownames(fixed_estimates(object), fixed_names(object$problem)),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
     notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, fit_notes(object, architecture))
   ))
 }
+
+# What an engine adds below the table of QTL.
+closing_lines <- function(fit) UseMethod("closing_lines")
+
+#' @export
+closing_lines.qb.fit <- function(fit) character()
 
 fit_notes <- function(fit, architecture) c(overlap_notes(architecture$qtl), fit$problem$notes, fit[["notes"]])
 
@@ -69,6 +77,7 @@ print.summary.qb.fit <- function(x, digits = 3, ...) {
 print_head <- function(summary, digits) {
   writeLines(c(summary$title, "Call:", paste0("  ", deparse(summary$call)), ""))
   print_architecture(summary$architecture, summary$columns, digits)
+  writeLines(summary$closing)
   print_section("Effects", readable_effects(summary$effects, digits), row.names = FALSE)
 }
 

@@ -11,7 +11,7 @@
 #' Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect so
 #' that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95% interval
 #' excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
-#' [qb.effects()]. Where positions are sampled, see [qb.mcmc()].
+#' [qb.effects()]. Where positions are sampled, see [qtlbayes()] and [qb.mcmc()].
 #'
 #' @param fit A `qb.fit`: a fit from any of the package's fitters, or a [qb.traits()] object.
 #' @param perms A `qb.perm` object from [qb.perm()] on this fit. The QTL are then those with an effect or an
@@ -55,7 +55,7 @@ qb.qtl.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ..., probability = NU
   check_fit(fit)
   check_no_dots(...)
   if (!is.null(probability) && (!inherits(fit, "qb") || !is.null(perms))) {
-    fail("{.arg probability} is for a fit that samples models, as from `qb.mcmc()`, and without {.arg perms}.")
+    fail("{.arg probability} is for a fit that samples models, as from `qtlbayes()`, without {.arg perms}.")
   }
   if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha))$qtl)
   if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")

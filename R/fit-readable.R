@@ -13,6 +13,7 @@ text_table <- function(...) list2DF(Filter(Negate(is.null), list(...)))
 # contrast at neighbouring loci are summed. `columns` are those of the layout.
 effects_text <- function(effects, columns, digits) {
   if (!nrow(effects)) return("")
+  effects <- rows_of(effects, order_terms(effects))
   contrast <- paste0(columns$contrast[effects$column], or_none(paste0(":", columns$contrast), effects$column2, ""))
   sums <- rowsum(effects$estimate, contrast, reorder = FALSE)[, 1]
   is_only_contrast <- length(unique(columns$contrast)) == 1

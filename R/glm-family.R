@@ -126,15 +126,6 @@ start_response <- function(y, family, weights, offset, label, mustart = NULL, et
   c(data, list(null_intercept = if (is.finite(null)) null - mean(data$offset), dispersion = 1))
 }
 
-check_weights <- function(weights, offset) {
-  if (!is.null(weights) && (!is.numeric(weights) || !all(is.finite(weights)) || any(weights < 0))) {
-    fail("{.arg weights} must be finite numbers, zero or more.")
-  }
-  if (!is.null(offset) && (!is.numeric(offset) || !all(is.finite(offset)))) {
-    fail("{.arg offset} must be finite numbers.")
-  }
-}
-
 check_glm_control <- function(control) {
   if (!is.list(control) || sum(names(control) %in% c("epsilon", "maxit", "trace")) < length(control)) {
     fail("{.arg control} must come from `glm.control()`.")

@@ -85,7 +85,8 @@ qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FAL
   fields <- fit_glm(problem, trait, settings, run)
   arguments$cross <- NULL
   if (!is.null(arguments[["family"]])) arguments[["family"]] <- settings$family
-  new_fit(c("qb.glm", bglm_class(fields)), tidy_call(call, "qb.glm"), arguments, problem, fields)
+  class <- c("qb.glm", "qb.fit", bglm_class(fields))
+  new_fit(class, tidy_call(call, "qb.glm"), arguments, problem, fields)
 }
 
 glm_settings <- function(arguments) {
@@ -120,17 +121,6 @@ glm_settings <- function(arguments) {
 kept_arguments.qb.glm <- function(fit, changes) {
   pointwise <- !is.null(changes[["t2"]]) || identical(changes[["algorithm"]], "published")
   fit$arguments[setdiff(names(fit$arguments), c(if (pointwise) "alpha", if (!is.null(changes[["alpha"]])) "t2"))]
-}
-
-# A number for each individual, given by the name of a phenotype or directly.
-individual_values <- function(pheno, value, arg) {
-  if (is.character(value) && length(value) == 1) value <- pheno[[find_phenotypes(pheno, value, arg)]]
-  if (!is.null(value) && (!is.numeric(value) || length(value) != nrow(pheno))) {
-    fail(
-      "{.arg {arg}} must name a numeric phenotype, or have a number for each of {nrow(pheno)} individuals."
-    )
-  }
-  value
 }
 
 # The trait with its `weights` and `offset`. It is missing where either is, or where the weight is 0.

@@ -67,26 +67,6 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
   ))
 }
 
-# A censored individual's value is only where the sampler starts, so it is put within its bounds.
-censored_trait <- function(trait, censor) {
-  if (is.data.frame(censor)) censor <- as.matrix(censor)
-  n <- length(trait$value)
-  if (!(is.numeric(censor) || all(is.na(censor))) || !identical(dim(censor), c(n, 2L))) {
-    fail("{.arg censor} must be a numeric matrix with {n} rows and 2 columns: lower and upper bounds.")
-  }
-  low <- replace(censor[, 1], is.na(censor[, 1]), -Inf)
-  high <- replace(censor[, 2], is.na(censor[, 2]), Inf)
-  reversed <- which(low > high | low == Inf | high == -Inf)
-  if (length(reversed)) {
-    fail("{.arg censor} has reversed bounds for individual {some_of(reversed)}; put the lower one first.")
-  }
-  unknown <- is.na(trait$value) & (is.finite(low) | is.finite(high))
-  trait$value[unknown] <- ifelse(is.finite(low), low, high)[unknown]
-  trait$value <- pmin(pmax(trait$value, low), high)
-  trait$censor <- unname(cbind(low, high))
-  trait
-}
-
 box_cox_trait <- function(trait) {
   y <- stats::na.omit(trait$value)
   if (any(y <= 0)) fail("{trait$label} must be positive for {.arg boxcox}. Shift it, or leave that out.")

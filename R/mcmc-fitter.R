@@ -79,10 +79,11 @@ qb.mcmc <- function(cross, data = qb.data(cross, ...), model = qb.model(cross, .
   control <- new_control(threads, verbose)
   problem <- mcmc_problem(cross, settings, chr, step)
   tell(problem$notes, verbose)
-  settings$count_weights <- count_weights(list(problem = problem, settings = settings))
+  unsampled <- structure(list(problem = problem, settings = settings), class = "qb")
+  settings$count_weights <- count_weights(unsampled)
   given <- setdiff(names(call)[-1], c("cross", "data", "model"))
   arguments <- c(mget(intersect(given, names(formals(qb.mcmc)))), parts$data$arguments, parts$model$arguments)
-  fit <- new_fit("qb", tidy_call(call, "qb.mcmc"), arguments, problem, list(settings = settings))
+  fit <- new_fit(c("qb", "qb.fit"), tidy_call(call, "qb.mcmc"), arguments, problem, list(settings = settings))
   with_chains(fit, problem, settings, control)
 }
 
@@ -136,6 +137,7 @@ mcmc_problem <- function(cross, settings, chr, step) {
 #' @export
 qb.extend <- function(fit, n.iter = 3000, threads = NULL, verbose = TRUE) {
   check_fit(fit, "qb")
+  if (inherits(fit, "qtlbayes")) fail("`qtlbayes()` chooses its own length. Lower its {.arg accuracy} instead.")
   if (is.null(fit[["states"]])) fail("{.arg fit} is a subset of a run. Extend the whole run instead.")
   settings <- fit$settings
   more <- utils::modifyList(settings, list(n.iter = check_count(n.iter), n.burnin = 0L))

@@ -1,29 +1,19 @@
 # The prior that the sampler really has, after its constraints.
 
-prior_draws <- 10000
-
-# The fit with draws from its prior, which the sampler gives when it has no individuals.
-prior_run <- function(fit) {
+#' @export
+prior_run.qb <- function(fit) {
   problem <- fit$problem
-  layout <- problem$layout
-  no_one <- function(chr, contrasts) array(0, c(0, sum(layout$loci$chr == chr), dim(contrasts$codes)[2]))
-  core <- core_problem(replace(problem, "prob", list(Map(no_one, layout$chr, layout$contrasts))))
-  core$individuals$rows <- integer()
-  core$individuals$fixed <- matrix(0, 0, 1)
-  core$individuals$environment <- core$individuals$environment[0, , drop = FALSE]
   settings <- c(
     composite_settings(problem, list(y = numeric()), core_model(problem, fit$settings)),
     list(schedule = list(burn_in = 200, thin = 2, draws = prior_draws), jobs = list(seed = 1, numbers = 1))
   )
-  effects <- sampled_effects(run_core("composite_mcmc", core, settings)$chains[[1]]$effects, problem, 1)
-  fit$samples <- list(
-    draws = list(chain = rep(1L, prior_draws)), effects = effects, qtl = sampled_qtl(problem, effects)
-  )
-  fit
+  chain <- run_core("composite_mcmc", core_without_data(problem, fixed = 1), settings)$chains[[1]]
+  with_prior_samples(fit, sampled_effects(chain$effects, problem, 1))
 }
 
-# Each locus's share of the QTL under the prior, taken as even along a chromosome.
-prior_shares <- function(prior) {
+# The shares are taken as even along a chromosome.
+#' @export
+prior_shares.qb <- function(prior) {
   chr <- match(prior$problem$layout$loci$chr, prior$problem$layout$chr)
   counts <- tabulate(chr[prior$samples$qtl$locus], max(chr)) + 0.5
   (counts / sum(counts) / tabulate(chr))[chr]

@@ -32,23 +32,7 @@ with_chains <- function(fit, problem, settings, control) {
   )
   fit[c("pD", "DIC")] <- information_criterion(fit, standard)
   fit <- with_summaries(fit, problem)
-  fit$notes <- if (settings$data$trait == "normal") sampled_residual_note(fit)
+  fit$notes <- sampler_residual_note(fit, sampled = TRUE)
   for (note in fit[["notes"]]) caution("{note}")
   fit
-}
-
-sampled_residual_note <- function(fit) {
-  problem <- fit$problem
-  bounds <- fit$settings$data$censor[problem$rows, , drop = FALSE]
-  sd <- sqrt(mean(fit$samples$draws$envvar))
-  residual_note(problem, censored_residuals(fit$fitted.values, problem$y, bounds, sd), sampled = TRUE)
-}
-
-# The effective number of parameters and the DIC (Spiegelhalter et al. 2002), given the genotypes.
-information_criterion <- function(fit, standard) {
-  draws <- fit$samples$draws
-  sd <- sqrt(mean(draws$envvar)) / standard$unit
-  standard_at_mean <- standard_deviance(standard, fit$means$fitted, sd, colMeans(draws$cuts))
-  at_mean <- standard_at_mean + deviance_shift(standard)
-  list(mean(draws$deviance) - at_mean, 2 * mean(draws$deviance) - at_mean)
 }

@@ -33,7 +33,7 @@ qb.report <- function(fit, file) {
     report_tables(summary),
     report_figures(fit),
     tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
-    Map(function(name, x) list(tags$h3(name), html_table(list2DF(as.list(x)))), names(sections), sections),
+    Map(function(name, x) list(tags$h3(name), html_table(section_table(x))), names(sections), sections),
     tags$h2("Diagnostics"), html_table(summary$measures), html_table(summary$diagnostics),
     report_diagnostics(fit),
     tags$h2("To reproduce"),
@@ -61,6 +61,8 @@ html_table <- function(table) {
   rows <- lapply(seq_len(nrow(table)), function(i) row(vapply(cells, `[`, "", i), tags$td))
   tags$div(class = "table", tags$table(tags$thead(row(names(table), tags$th)), tags$tbody(rows)))
 }
+
+section_table <- function(x) if (is.data.frame(x)) cbind(item = rownames(x), x) else list2DF(as.list(x))
 
 html_figure <- function(caption, height, code, width = 950) {
   file <- withr::local_tempfile(fileext = ".png")
@@ -108,7 +110,8 @@ report_tables <- function(summary) {
   list(
     html_table(readable_qtl(summary$architecture, summary$columns)),
     html_table(readable_interactions(summary$architecture, summary$columns)),
-    tags$p(share_line(summary$var.explained)), html_table(readable_effects(summary$effects))
+    lapply(c(share_line(summary$var.explained), summary$closing), tags$p),
+    html_table(readable_effects(summary$effects))
   )
 }
 

@@ -60,3 +60,23 @@ standard_deviance <- function(standard, eta, sd, cuts) {
 
 # The rows of a matrix of bounds whose value was not observed.
 is_censored <- function(bounds) rowSums(is.finite(bounds)) > 0 & bounds[, 1] < bounds[, 2]
+
+# A censored individual's value is only where the sampler starts, so it is put within its bounds.
+censored_trait <- function(trait, censor) {
+  if (is.data.frame(censor)) censor <- as.matrix(censor)
+  n <- length(trait$value)
+  if (!(is.numeric(censor) || all(is.na(censor))) || !identical(dim(censor), c(n, 2L))) {
+    fail("{.arg censor} must be a numeric matrix with {n} rows and 2 columns: lower and upper bounds.")
+  }
+  low <- replace(censor[, 1], is.na(censor[, 1]), -Inf)
+  high <- replace(censor[, 2], is.na(censor[, 2]), Inf)
+  reversed <- which(low > high | low == Inf | high == -Inf)
+  if (length(reversed)) {
+    fail("{.arg censor} has reversed bounds for individual {some_of(reversed)}; put the lower one first.")
+  }
+  unknown <- is.na(trait$value) & (is.finite(low) | is.finite(high))
+  trait$value[unknown] <- ifelse(is.finite(low), low, high)[unknown]
+  trait$value <- pmin(pmax(trait$value, low), high)
+  trait$censor <- unname(cbind(low, high))
+  trait
+}

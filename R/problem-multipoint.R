@@ -4,7 +4,31 @@
 
 grid_defaults <- list(step = 0, off.end = 0, error.prob = 1e-4, map.function = "haldane", stepwidth = "fixed")
 
+# A `grid` with a `spacing` keeps at most one locus in each stretch of that many cM. All markers still inform
+# those, and only one chromosome is ever held in full.
 calculate_probabilities <- function(cross, grid) {
+  if (is.null(grid[["spacing"]])) return(all_probabilities(cross, grid))
+  each <- cross
+  for (k in seq_along(cross$geno)) {
+    each$geno <- cross$geno[k]
+    prob <- all_probabilities(each, genoprob_arguments(grid))$geno[[1]]$prob
+    cross$geno[[k]]$prob <- thinned_probabilities(prob, grid$spacing)
+  }
+  cross
+}
+
+genoprob_arguments <- function(grid) grid[names(grid) != "spacing"]
+
+thinned_probabilities <- function(prob, spacing) {
+  map <- attr(prob, "map")
+  kept <- !duplicated(floor(positions(map) / spacing))
+  if (all(kept)) return(prob)
+  thinned <- prob[, kept, , drop = FALSE]
+  attributes(thinned)[names(grid_defaults)] <- attributes(prob)[names(grid_defaults)]
+  structure(thinned, map = if (is.matrix(map)) map[, kept, drop = FALSE] else map[kept])
+}
+
+all_probabilities <- function(cross, grid) {
   grid <- utils::modifyList(grid_defaults, grid)
   type <- class(cross)[1]
   genotypes <- qtl::getgenonames(type, "A", cross.attr = attributes(cross))

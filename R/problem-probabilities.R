@@ -26,11 +26,12 @@ check_grid_size <- function(cross, step) {
 
 # The arguments of `calc.genoprob` for a cross: those of its stored probabilities, or else the `default`.
 # A `step` lays out the grid anew, and keeps only the stored model of crossovers and errors.
-grid_settings <- function(chromosomes, step = NULL, default = list()) {
+grid_settings <- function(cross, step = NULL, default = list()) {
+  chromosomes <- cross$geno
   stored <- Filter(function(chromosome) !is.null(chromosome[["prob"]]), chromosomes)
   # R/qtl gives a lone marker an `off.end` of its own.
   several <- Filter(function(chromosome) ncol(chromosome$data) > 1, stored)
-  settings <- if (length(stored)) attributes(c(several, stored)[[1]]$prob)
+  settings <- if (length(stored)) attributes(c(several, stored)[[1]]$prob) else attr(cross, "typing")
   if (!length(several)) settings$off.end <- NULL
   kept <- if (is.null(step)) names(grid_defaults) else c("error.prob", "map.function")
   grid <- utils::modifyList(default, as.list(settings)[intersect(kept, names(settings))])
@@ -70,7 +71,7 @@ genotype_probabilities <- function(cross, chr, step = NULL, default = list(step 
   prepared <- attr(cross, "prepared")
   if (!is.null(prepared)) return(prepared)
   cross$geno <- cross$geno[chr]
-  grid <- grid_settings(cross$geno, step, default)
+  grid <- grid_settings(cross, step, default)
   check_grid_size(cross, grid[["step"]] %||% 0)
   monomorphic <- function(chromosome) colnames(chromosome$data)[monomorphic_markers(chromosome$data)]
   blank <- unlist(lapply(unname(cross$geno), monomorphic))
@@ -116,3 +117,11 @@ cross_with_prob <- function(problem) {
 
 # The grid of `qb.genoprob`, for a cross without probabilities.
 mcmc_grid <- list(step = 2, stepwidth = "variable")
+
+# The cross without what R/qtl calculated from its genotypes. It still has the model of crossovers and errors
+# of its `grid`, for refits.
+without_calculations <- function(cross, grid) {
+  cross$geno <- lapply(cross$geno, function(x) structure(x[c("data", "map")], class = class(x)))
+  cross$rf <- NULL
+  structure(cross, typing = grid[intersect(c("error.prob", "map.function"), names(grid))])
+}

@@ -25,16 +25,20 @@ new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr
   c(study, genome)
 }
 
-# `trait` comes from `find_trait` and a recoding such as `numeric_trait`. It is given its `transform` here,
-# so that ranks are those of the individuals who are used.
-new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
+# For each individual: whether its trait is `known`, its covariates are `complete`, and it can be `used`.
+usable_individuals <- function(study, trait) {
   known <- !is.na(trait$value)
   complete <- if (length(study$covariate_values)) stats::complete.cases(study$covariate_values) else TRUE
   complete <- complete & (trait[["complete"]] %||% TRUE)
-  sexed <- !is.na(study$group %||% 0)
-  used <- known & complete & sexed
-  trait <- with_transform(trait, transform, used)
-  rows <- which(used)
+  list(known = known, complete = complete, used = known & complete & !is.na(study$group %||% 0))
+}
+
+# `trait` comes from `find_trait` and a recoding such as `numeric_trait`. It is given its `transform` here,
+# so that ranks are those of the individuals who are used.
+new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
+  who <- usable_individuals(study, trait)
+  trait <- with_transform(trait, transform, who$used)
+  rows <- which(who$used)
   y <- trait$value[rows]
   dropped <- function(lost, why) {
     if (any(lost)) {
@@ -42,8 +46,8 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
     }
   }
   notes <- c(
-    trait$notes, dropped(!known, "a missing trait"), dropped(known & !complete, "a missing covariate"),
-    dropped(known & complete & !sexed, "no sex or cross direction, which the X chromosome needs"),
+    trait$notes, dropped(!who$known, "a missing trait"), dropped(who$known & !who$complete, "a missing covariate"),
+    dropped(who$known & who$complete & !who$used, "no sex or cross direction, which the X chromosome needs"),
     check_trait_values(y, trait$label, rows)
   )
   values <- list2DF(lapply(study$covariate_values, `[`, rows), length(rows))
@@ -73,9 +77,9 @@ with_prob <- function(problem) {
 # The trait as it was mapped, for every individual of the data; NA for those that were not used.
 mapped_trait <- function(problem) replace(rep(NA_real_, nrow(problem$data$pheno)), problem$rows, problem$y)
 
-# Loci that are `moving` need positions between the markers.
-study_from <- function(data, arguments, moving) {
+# The study of a fitter's `arguments`. Its `grid` is for a cross without genotype probabilities.
+study_from <- function(data, arguments, grid = NULL) {
   shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step"), names(arguments))]
-  if (moving) shared$default_grid <- mcmc_grid
+  shared$default_grid <- grid
   do.call(new_study, c(list(quote(data)), shared))
 }

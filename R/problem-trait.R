@@ -120,3 +120,23 @@ check_trait_values <- function(y, label, rows) {
     )
   }
 }
+
+# A number for each individual, given by the name of a phenotype or directly.
+individual_values <- function(pheno, value, arg) {
+  if (is.character(value) && length(value) == 1) value <- pheno[[find_phenotypes(pheno, value, arg)]]
+  if (!is.null(value) && (!is.numeric(value) || length(value) != nrow(pheno))) {
+    fail(
+      "{.arg {arg}} must name a numeric phenotype, or have a number for each of {nrow(pheno)} individuals."
+    )
+  }
+  value
+}
+
+check_weights <- function(weights, offset) {
+  if (!is.null(weights) && (!is.numeric(weights) || !all(is.finite(weights)) || any(weights < 0))) {
+    fail("{.arg weights} must be finite numbers, zero or more.")
+  }
+  if (!is.null(offset) && (!is.numeric(offset) || !all(is.finite(offset)))) {
+    fail("{.arg offset} must be finite numbers.")
+  }
+}

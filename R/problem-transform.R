@@ -11,13 +11,12 @@ check_transform <- function(transform, measured = TRUE) {
   transform
 }
 
-# The trait with the transform `name` applied to its values and to any bounds of censored ones. Only the
-# individuals that are `used` keep a value.
+# The trait with the transform `name` applied to its values and to any bounds of censored ones. It is learned
+# from the individuals that are `used`, and checked only for them.
 with_transform <- function(trait, name, used) {
   if (name == "none") return(trait)
-  trait$value[!used] <- NA
   values <- trait$value[used]
-  outside <- which(switch(name, log = trait$value <= 0, sqrt = trait$value < 0, FALSE))
+  outside <- which(used & switch(name, log = trait$value <= 0, sqrt = trait$value < 0, FALSE))
   if (length(outside)) {
     fail(
       "{trait$label} is {signif(trait$value[outside[1]], 4)} for individual {outside[1]}, but {.arg transform} =",

@@ -78,12 +78,9 @@ new_arch <- function(chr, pos, pairs, numbers = seq_along(chr)) {
 #' @export
 qb.arch.qb.fit <- function(object, ...) {
   check_no_dots(...)
-  network <- selected_network(object)
-  loci <- object$problem$layout$loci
-  new_arch(
-    loci$chr[network$loci], loci$pos[network$loci],
-    cbind(network$first, network$second)[!is.na(network$second), , drop = FALSE]
-  )
+  architecture <- architecture_of(object)
+  pairs <- rows_of(architecture$interactions, architecture$interactions$qtl2 > 0)
+  new_arch(architecture$qtl$chr, architecture$qtl$pos, cbind(pairs$qtl, pairs$qtl2))
 }
 
 # A pattern does not say which of two linked QTL interacts; the one that explains more is taken.

@@ -58,11 +58,10 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
       return(factor_table(counts, length(unlist(patterns$pairs)), expected[match(names(counts), labels)]))
     }
     counts <- commonest(patterns$label, cutoff.pattern, 1)
-    weights <- placement_weights(fit, prior)
-    slot <- slot_prior(fit)
+    given_number <- pattern_chance(fit, prior)
     chance <- function(draw) {
       chr <- patterns$chr[[draw]]
-      by_number[[length(chr) + 1]] * pattern_prior(chr, patterns$pairs[[draw]], weights, slot)
+      by_number[[length(chr) + 1]] * given_number(chr, patterns$pairs[[draw]])
     }
     factor_table(counts, n, vapply(match(names(counts), patterns$label), chance, 0))
   }

@@ -59,7 +59,7 @@ pull.grid <- function(qbObject, offset = FALSE, spacing = FALSE, mask.region = T
 pull.loci <- function(cross, step = NULL, off.end = NULL, stepwidth = NULL, region = NULL) {
   check_cross(cross)
   given <- Filter(Negate(is.null), list(step = step, off.end = off.end, stepwidth = stepwidth))
-  grid <- utils::modifyList(grid_settings(cross$geno), given)
+  grid <- utils::modifyList(grid_settings(cross), given)
   check_grid_size(cross, grid[["step"]] %||% 0)
   cross <- calculate_probabilities(subset(cross, ind = 1:2), grid)
   Map(function(chromosome, chr) {

@@ -3,8 +3,12 @@
 # The expected number in a draw of the rows that have one of the effects `set`.
 prior_rate <- function(rows, set) (sum(has_effect(rows, set)) + 0.5) / prior_draws
 
-# The prior probabilities of 0, 1, 2, ... QTL: exact where the indicators are independent.
-nqtl_prior <- function(fit, prior) {
+# The prior probabilities of 0, 1, 2, ... QTL. `prior` comes from `prior_run`.
+nqtl_prior <- function(fit, prior) UseMethod("nqtl_prior")
+
+# They are exact where the indicators are independent.
+#' @export
+nqtl_prior.qb <- function(fit, prior) {
   weights <- independent_weights(fit, prior)
   factors <- exp(fit$settings$count_weights %||% 0)
   weights <- if (has_exact_prior(fit, weights)) {
@@ -13,6 +17,44 @@ nqtl_prior <- function(fit, prior) {
     prior_counts(prior) + 0.5 * (factors > 0)
   }
   stats::setNames(weights / sum(weights), seq_along(weights) - 1)
+}
+
+# They are exact without interactions, whose loci count too.
+#' @export
+nqtl_prior.qtlbayes <- function(fit, prior) {
+  weights <- fit$settings$counts
+  if (length(model_types(fit)) > 1) {
+    most <- max(tabulate(fit$samples$qtl$draw), tabulate(prior$samples$qtl$draw))
+    weights <- tabulate(tabulate(prior$samples$qtl$draw, prior_draws) + 1, most + 1) + 0.5
+  }
+  stats::setNames(weights / sum(weights), seq_along(weights) - 1)
+}
+
+# A function of a pattern's `chr` and `pairs` that gives its prior, given its number of QTL.
+pattern_chance <- function(fit, prior) UseMethod("pattern_chance")
+
+#' @export
+pattern_chance.qb <- function(fit, prior) {
+  weights <- placement_weights(fit, prior)
+  slot <- slot_prior(fit)
+  function(chr, pairs) pattern_prior(chr, pairs, weights, slot)
+}
+
+# QTL fall on chromosomes by their lengths. The number of pairs, given that of QTL, is taken from the draws,
+# and all graphs with that many edges are taken to be equally likely.
+#' @export
+pattern_chance.qtlbayes <- function(fit, prior) {
+  chromosomes <- fit$problem$layout$loci$chr
+  shares <- rowsum(prior_shares(prior), chromosomes)[, 1]
+  nqtl <- tabulate(prior$samples$qtl$draw, prior_draws)
+  npairs <- if (fit$problem$epistasis) tabulate(sampled_by_locus(prior, "epistasis")$draw, prior_draws)
+  function(chr, pairs) {
+    k <- length(chr)
+    placing <- stats::dmultinom(tabulate(match(chr, names(shares)), length(shares)), prob = shares)
+    if (is.null(pairs) || k < 2) return(placing)
+    of_number <- (sum(npairs[nqtl == k] == length(pairs)) + 0.5) / (sum(nqtl == k) + 1)
+    placing * of_number * pattern_weight(chr, pairs, 1) / choose(choose(k, 2), length(pairs))
+  }
 }
 
 # The prior of a pattern given its number of QTL. `pairs` names interacting chromosomes, as "6:15".

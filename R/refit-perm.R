@@ -36,7 +36,10 @@
 qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
   check_fit(fit)
   if (inherits(fit, "qb")) {
-    fail("{.arg fit} must come from `qb.shrink()` or `qb.glm()`. For `qb.mcmc()`, use `qb.bf()`.")
+    fail(
+      "{.arg fit} must come from `qb.shrink()` or `qb.glm()`. A fit that samples models has probabilities in",
+      "their place: see `qb.qtl()` and `qb.bf()`."
+    )
   }
   if (isTRUE(fit$settings$moving)) {
     fail("{.arg fit} has moving loci, which have no LOD scores to test. Fit with {.arg step} in their place.")

@@ -9,7 +9,7 @@
 #' @param pheno.col The traits: character names or integer numbers of phenotypes, or a numeric matrix or
 #'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
 #'   `pgm`.
-#' @param fitter The function that fits one trait: [qb.shrink()], [qb.glm()] or [qb.mcmc()].
+#' @param fitter The function that fits one trait: [qtlbayes()], [qb.shrink()], [qb.glm()] or [qb.mcmc()].
 #' @param ... Further arguments of the fitter, such as `fixcov` and `transform`. For `plot`, graphical arguments.
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
 #'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
@@ -79,9 +79,9 @@ seed_of_run <- function(seed) if (isTRUE(seed != 0)) seed + 0 else draw_seed(NUL
 in_name_order <- function(arguments) arguments[order(as.character(names(arguments)), method = "radix")]
 
 fitter_name <- function(fitter) {
-  names <- c("qb.shrink", "qb.glm", "qb.mcmc")
+  names <- c("qtlbayes", "qb.shrink", "qb.glm", "qb.mcmc")
   found <- vapply(names, function(name) identical(fitter, name) || identical(fitter, get(name)), NA)
-  if (!any(found)) fail("{.arg fitter} must be `qb.shrink`, `qb.glm` or `qb.mcmc`.")
+  if (!any(found)) fail("{.arg fitter} must be `qtlbayes`, `qb.shrink`, `qb.glm` or `qb.mcmc`.")
   names[found]
 }
 
@@ -124,9 +124,14 @@ traits_job <- function(cross, fitter, arguments) {
   settings <- switch(
     fitter,
     qb.shrink = shrink_settings(c(arguments, seed = 1)), qb.glm = glm_settings(c(arguments, seed = 1)),
+    qtlbayes = posterior_settings(c(arguments, seed = 1)),
     qb.mcmc = do.call(qb.model, c(list(cross), arguments[names(arguments) %in% of_model]))
   )
-  study <- study_from(cross, arguments, fitter == "qb.mcmc" || isTRUE(settings[["moving"]]))
+  study <- if (fitter == "qtlbayes") {
+    posterior_study(cross, arguments)
+  } else {
+    study_from(cross, arguments, if (fitter == "qb.mcmc" || isTRUE(settings[["moving"]])) mcmc_grid)
+  }
   shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
   if (fitter == "qb.mcmc") check_transform(arguments[["transform"]])
   if (!shared) {
@@ -154,7 +159,7 @@ fit_batch <- function(batch, job, control) {
 
 trait_summary <- function(fit) {
   list(
-    effects = qb.effects(fit), qtl = qb.qtl(fit), nobs = nobs(fit), var.explained = model_share(fit),
+    effects = qb.effects(fit), qtl = architecture_of(fit)$qtl, nobs = nobs(fit), var.explained = model_share(fit),
     notes = c(fit$problem$notes, fit[["notes"]])
   )
 }
@@ -184,7 +189,8 @@ fit_shared_traits <- function(traits, job, control) {
     problem <- before$value
     outcome <- outcome_of({
       fields <- shrink_fields(problem, standard, check_result(raw), settings, control)
-      trait_summary(new_fit("qb.shrink", NULL, list(), problem, with_shrinkage_notes(fields, problem, FALSE)))
+      fields <- with_shrinkage_notes(fields, problem, FALSE)
+      trait_summary(new_fit(c("qb.shrink", "qb.fit"), NULL, list(), problem, fields))
     })
     outcome$warnings <- c(before$warnings, outcome$warnings)
     outcome

@@ -3,15 +3,19 @@
 # A sampled position belongs to a QTL only within this many cM of its centre.
 group_radius <- 20
 
+# A QTL or an effect is reported if it is in more than the share `least` of the draws, within the `radius`.
+# In a `whole` model every place has all its contrasts, and several loci of a draw may share a QTL.
+majority_rule <- list(least = 0.5, radius = group_radius, whole = FALSE)
+
 # For each row of `qtl` (draw, locus), the number of its QTL; NA if it is in none that holds more
 # than `least` of the `count` draws. No QTL has two rows of one draw.
-group_positions <- function(loci, qtl, count, least = 0.5) {
+group_positions <- function(loci, qtl, count, least = 0.5, radius = group_radius) {
   group <- rep(NA_integer_, nrow(qtl))
   for (rows in split(seq_len(nrow(qtl)), loci$chr[qtl$locus])) {
     while (length(rows) > least * count) {
       pos <- loci$pos[qtl$locus[rows]]
-      members <- nearest_rows(pos, qtl$draw[rows], densest_position(pos))
-      members <- nearest_rows(pos, qtl$draw[rows], stats::median(pos[members]))
+      members <- nearest_rows(pos, qtl$draw[rows], densest_position(pos, radius), radius)
+      members <- nearest_rows(pos, qtl$draw[rows], stats::median(pos[members]), radius)
       if (length(members) > least * count) group[rows[members]] <- max(0L, group, na.rm = TRUE) + 1L
       rows <- rows[-members]
     }
@@ -20,17 +24,17 @@ group_positions <- function(loci, qtl, count, least = 0.5) {
 }
 
 # The sampled position with most others within half the radius.
-densest_position <- function(pos) {
+densest_position <- function(pos, radius) {
   sorted <- sort(pos)
   places <- unique(sorted)
-  around <- findInterval(places + group_radius / 2, sorted) -
-    findInterval(places - group_radius / 2, sorted, left.open = TRUE)
+  around <- findInterval(places + radius / 2, sorted) -
+    findInterval(places - radius / 2, sorted, left.open = TRUE)
   places[which.max(around)]
 }
 
-nearest_rows <- function(pos, draw, centre) {
+nearest_rows <- function(pos, draw, centre, radius) {
   rows <- order(abs(pos - centre))
-  rows <- rows[abs(pos[rows] - centre) <= max(group_radius, abs(pos[rows[1]] - centre))]
+  rows <- rows[abs(pos[rows] - centre) <= max(radius, abs(pos[rows[1]] - centre))]
   rows[!duplicated(draw[rows])]
 }
 
@@ -40,6 +44,19 @@ group_places <- function(qtl, group) {
   by_group <- unname(split(qtl$locus, group))
   at <- function(share) vapply(by_group, stats::quantile, 0, share, type = 1, names = FALSE)
   list(median = at(0.5), low = at(0.025), high = at(0.975))
+}
+
+# The groups, with each row of `qtl` that is in none put in the nearest whose median is within the `radius`.
+with_strays <- function(loci, qtl, group, places, radius) {
+  nearest <- rep(NA_integer_, nrow(loci))
+  least <- rep(radius, nrow(loci))
+  for (k in seq_along(places$median)) {
+    distance <- abs(loci$pos - loci$pos[places$median[k]])
+    closer <- loci$chr == loci$chr[places$median[k]] & distance <= least
+    nearest[closer] <- k
+    least[closer] <- distance[closer]
+  }
+  ifelse(is.na(group), nearest[qtl$locus], group)
 }
 
 # For one locus of each sampled effect, given as its genetic `column`: the `group` that it belongs to in
@@ -65,51 +82,72 @@ grouped_terms <- function(problem, samples, group, places) {
   )
 }
 
-# The QTL that are in more than the share `least` of the draws. Returns the terms that are in as many,
-# their table for `qb.effects`, and the result of `qtl_parts`. Shares are of the `variance`.
-group_samples <- function(problem, samples, variance, least = 0.5) {
+# The QTL of some samples by a `rule` such as `majority_rule`. Returns the selected terms, their table for
+# `qb.effects`, and the result of `qtl_parts`. Shares are of the `variance`.
+group_samples <- function(problem, samples, variance, rule = majority_rule) {
   count <- length(samples$draws$chain)
-  effects <- samples$effects
-  group <- group_positions(problem$layout$loci, samples$qtl, count, least)
+  loci <- problem$layout$loci
+  group <- group_positions(loci, samples$qtl, count, rule$least, rule$radius)
   places <- group_places(samples$qtl, group)
-  grouped <- grouped_terms(problem, samples, group, places)
-  share_of_draws <- function(rows) length(unique(effects$draw[rows])) / count
+  of_qtl <- tabulate(group, length(places$median)) / count
+  if (rule$whole) group <- with_strays(loci, samples$qtl, group, places, rule$radius)
+  terms <- sampled_group_terms(grouped_terms(problem, samples, group, places), samples$effects, count)
 
-  # The rows of `effects` that sample each term, and those that sample any term of its place.
-  terms <- distinct_terms(rows_of(grouped, !is.na(grouped$column + grouped$column2)))
-  rows_by_term <- unname(split(seq_len(nrow(grouped)), match_terms(grouped, terms)))
-  terms <- rows_of(grouped, vapply(rows_by_term, `[`, 0L, 1))
-  place <- paste(terms$group, terms$group2, terms$covariate)
-  of_place <- vapply(split(rows_by_term, place), function(rows) share_of_draws(unlist(rows)), 0)[place]
-  probability <- vapply(rows_by_term, share_of_draws, 0)
-
-  # A QTL or interaction whose draws are spread over its contrasts is shown by its commonest one.
-  selected <- which(probability > least)
-  by_probability <- order(-probability)
-  commonest <- by_probability[!duplicated(place[by_probability])]
-  shown <- union(selected, commonest[of_place[commonest] > least])
-  has_effect <- terms$group[commonest] %in% c(terms$group[shown], terms$group2[shown])
-  shown <- c(shown, commonest[!has_effect & term_type(terms)[commonest] == "main"])
-
-  estimates <- sample_estimates(lapply(rows_by_term[shown], function(rows) effects$value[rows]))
-  pos <- problem$layout$loci$pos
+  selected <- which(terms$probability > rule$least & (!rule$whole | stands_out(terms)))
+  shown <- union(selected, shown_terms(terms, selected, rule))
   parts <- list(
     loci = table_of(
-      locus = as.integer(places$median), pos.low = pos[places$low], pos.high = pos[places$high],
-      probability = tabulate(group, length(places$median)) / count
+      locus = as.integer(places$median), pos.low = loci$pos[places$low], pos.high = loci$pos[places$high],
+      probability = of_qtl
     ),
-    effects = as_table(c(rows_of(terms[term_parts], shown), list(
-      estimate = estimates$estimate, probability = unname(of_place[shown]), qtl = terms$group[shown],
-      qtl2 = replace(terms$group2[shown], terms$column2[shown] == 0, 0L)
-    )))
+    effects = rows_of(c(terms[c(term_parts, "estimate")], list(
+      probability = terms$of_place, qtl = terms$group, qtl2 = replace(terms$group2, terms$column2 == 0, 0L)
+    )), shown)
   )
   terms <- rows_of(terms, selected)
-  table <- effects_table(
-    problem, terms, rows_of(estimates, seq_along(selected)), sampled_support(problem, terms, places), 1,
-    probability[selected]
-  )
-  table$var.explained <- vapply(rows_by_term[selected], function(rows) mean(effects$variance[rows]), 0) / variance
+  support <- sampled_support(problem, terms, places)
+  table <- effects_table(problem, terms, terms[estimate_columns], support, 1, terms$probability)
+  table$var.explained <- terms$variance / variance
   list(selected = terms[term_parts], table = table, parts = parts)
+}
+
+# A row for each distinct term of `grouped_terms`, with its estimates and mean `variance` when it is present,
+# its `probability`, its `place`, and the probability `of_place` that any term is there.
+sampled_group_terms <- function(grouped, effects, count) {
+  is_sound <- !is.na(grouped$column + grouped$column2) & !(grouped$group == grouped$group2) %in% TRUE
+  term <- match_terms(grouped, distinct_terms(rows_of(grouped, is_sound)))
+  rows_by_term <- unname(split(which(is_sound), term[is_sound]))
+  terms <- rows_of(grouped, vapply(rows_by_term, `[`, 0L, 1))
+  # Several loci of one draw may have been moved to one term.
+  by_draw <- function(values) {
+    lapply(rows_by_term, function(rows) c(rowsum(values[rows], effects$draw[rows], reorder = FALSE)))
+  }
+  values <- by_draw(effects$value)
+  place <- paste(terms$group, terms$group2, terms$covariate)
+  share_of_draws <- function(rows) length(unique(effects$draw[unlist(rows)])) / count
+  as_table(c(terms, sample_estimates(values), list(
+    variance = vapply(by_draw(effects$variance), mean, 0), probability = lengths(values) / count, place = place,
+    of_place = unname(vapply(split(rows_by_term, place), share_of_draws, 0)[place])
+  )))
+}
+
+# Of the contrasts of a whole place, the clearest is listed as an effect, and any other that is this many
+# standard deviations from zero.
+clear_contrast <- stats::qnorm(0.995)
+
+stands_out <- function(terms) {
+  z <- abs(terms$estimate) / terms$std.error
+  (z >= clear_contrast | z == stats::ave(z, terms$place, FUN = max)) %in% TRUE
+}
+
+# The terms by which the likely places are shown: all of a whole place, and otherwise its commonest. A QTL that
+# would still have no effect is shown by its main ones.
+shown_terms <- function(terms, selected, rule) {
+  by_probability <- order(-terms$probability)
+  candidates <- if (rule$whole) seq_len(nrow(terms)) else by_probability[!duplicated(terms$place[by_probability])]
+  likely <- candidates[terms$of_place[candidates] > rule$least]
+  has_effect <- terms$group[candidates] %in% unlist(rows_of(terms, c(selected, likely))[c("group", "group2")])
+  c(likely, candidates[!has_effect & term_type(terms)[candidates] == "main"])
 }
 
 # What `describe_terms` would say of `grouped_terms`: their intervals, and no evidence of least squares.

@@ -70,13 +70,19 @@ predict_problem.qb <- function(fit, problem, type) {
     means <- averaged_moments(effects$value, sampled, draw_count(fit))$mean
     return(drop(x %*% colMeans(draws$fixed)) + random + genetic_values(problem, sampled$terms, means))
   }
+  drawn <- drawn_links(fit, problem)
+  expected_class(drawn$link + random, cbind(0, drawn$cuts), problem[["class_values"]])
+}
+
+# For up to `most_predictive_draws` of the draws: the `link` of each individual (by row) in each (by column),
+# and their `cuts`.
+drawn_links <- function(fit, problem) {
+  draws <- fit$samples$draws
   used <- unique(round(seq(1, draw_count(fit), length.out = most_predictive_draws)))
-  effects <- rows_of(effects, effects$draw %in% used)
-  genetic <- genetic_values(
-    problem, effects, effects$value, tabulate(match(effects$draw, used), length(used))
-  )
-  eta <- tcrossprod(x, draws$fixed[used, , drop = FALSE]) + random + genetic
-  expected_class(eta, cbind(0, draws$cuts[used, , drop = FALSE]), problem[["class_values"]])
+  effects <- rows_of(fit$samples$effects, fit$samples$effects$draw %in% used)
+  genetic <- genetic_values(problem, effects, effects$value, tabulate(match(effects$draw, used), length(used)))
+  fixed <- tcrossprod(cbind(1, problem$covariates$x), draws$fixed[used, , drop = FALSE])
+  list(link = fixed + genetic, cuts = draws$cuts[used, , drop = FALSE])
 }
 
 #' @export
@@ -133,9 +139,16 @@ summary.qb <- function(object, ...) {
   summary
 }
 
+# How a fit's samples become QTL; see `group_samples`.
+reporting_rule <- function(fit) UseMethod("reporting_rule")
+
 #' @export
-qtl_parts.qb <- function(fit, problem, least = 0.5, ...) {
-  group_samples(problem, fit$samples, trait_variance(fit), least)$parts
+reporting_rule.qb <- function(fit) majority_rule
+
+#' @export
+qtl_parts.qb <- function(fit, problem, least = NULL, ...) {
+  rule <- utils::modifyList(reporting_rule(fit), as.list(c(least = least)))
+  group_samples(problem, fit$samples, trait_variance(fit), rule)$parts
 }
 
 #' @export
@@ -144,5 +157,5 @@ locus_probability.qb <- function(fit) sampled_locus_probability(fit$problem, fit
 #' @export
 least_squares_view.qb <- function(fit) {
   standard <- standard_trait(fit$problem, fit$settings$data$trait)
-  list(response = standard["y"], unit = standard$unit)
+  list(response = list(y = standard$y, weights = fit$problem[["weights"]]), unit = standard$unit)
 }

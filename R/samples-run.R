@@ -71,7 +71,7 @@ bind_samples <- function(parts) {
 # Adds what follows from the samples: their QTL, the table of effects, and the fitted values.
 with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
   fit$samples$qtl <- qtl
-  grouped <- group_samples(problem, fit$samples, trait_variance(fit))
+  grouped <- group_samples(problem, fit$samples, trait_variance(fit), reporting_rule(fit))
   fit[c("selected", "qtl")] <- grouped[c("selected", "table")]
   fit$architecture <- new_architecture(fit, problem, grouped$parts)
   fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)
@@ -86,4 +86,24 @@ sampled_qtl <- function(problem, effects) {
     draw = c(effects$draw, effects$draw[paired]),
     locus = as.integer(locus_of(problem, c(effects$column, effects$column2[paired])))
   ))
+}
+
+# A fit with `sampled` genotypes can fit the shape of residuals that are not normal.
+sampler_residual_note <- function(fit, sampled) {
+  problem <- fit$problem
+  if (fit$settings$data$trait != "normal") return(NULL)
+  bounds <- fit$settings$data$censor[problem$rows, , drop = FALSE]
+  residuals <- censored_residuals(fit$fitted.values, problem$y, bounds, sqrt(mean(fit$samples$draws$envvar)))
+  residual_note(problem, residuals * sqrt(problem[["weights"]] %||% 1), sampled)
+}
+
+# The effective number of parameters and the DIC (Spiegelhalter et al. 2002), given the genotypes. `whiten`
+# makes errors independent and alike.
+information_criterion <- function(fit, standard, whiten = identity) {
+  draws <- fit$samples$draws
+  sd <- sqrt(mean(draws$envvar)) / standard$unit
+  standard$y <- whiten(standard$y)
+  at_mean <- standard_deviance(standard, whiten(fit$means$fitted), sd, colMeans(draws$cuts))
+  at_mean <- at_mean + deviance_shift(standard)
+  list(mean(draws$deviance) - at_mean, 2 * mean(draws$deviance) - at_mean)
 }

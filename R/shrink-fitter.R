@@ -143,7 +143,7 @@ qb.shrink <- function(cross, pheno.col = 1, prior = c("ebl", "bl", "bas", "ssvs"
   tell(problem$notes, verbose)
   fields <- fit_shrinkage(problem, settings, control)
   arguments$cross <- NULL
-  new_fit("qb.shrink", tidy_call(call, "qb.shrink"), arguments, problem, fields)
+  new_fit(c("qb.shrink", "qb.fit"), tidy_call(call, "qb.shrink"), arguments, problem, fields)
 }
 
 unalias_matrix <- function(arguments) {
@@ -175,6 +175,6 @@ shrink_problem <- function(arguments, settings) {
     arguments$fixcov <- seq_along(data$pheno)
     trait <- find_trait(data$pheno, arguments$pheno.col, "y")
   }
-  study <- study_from(data, arguments, settings$moving)
+  study <- study_from(data, arguments, if (settings$moving) mcmc_grid)
   new_problem(study, recode_trait(trait, settings$trait), !sampled, settings$transform)
 }

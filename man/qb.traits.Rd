@@ -45,7 +45,7 @@ qb.traits(
 data frame with a column for each. By default, all numeric phenotypes but covariates, \code{id}, \code{sex} and
 \code{pgm}.}
 
-\item{fitter}{The function that fits one trait: \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} or \code{\link[=qb.mcmc]{qb.mcmc()}}.}
+\item{fitter}{The function that fits one trait: \code{\link[=qtlbayes]{qtlbayes()}}, \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} or \code{\link[=qb.mcmc]{qb.mcmc()}}.}
 
 \item{dir}{A string: a folder in which each finished batch is saved. The same call then resumes where a
 run stopped. A folder from other data, settings or another version is refused. A trait that failed

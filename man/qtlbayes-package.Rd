@@ -2,7 +2,6 @@
 % Please edit documentation in R/base-package.R
 \docType{package}
 \name{qtlbayes-package}
-\alias{qtlbayes}
 \alias{qtlbayes-package}
 \title{qtlbayes: Bayesian mapping of many, interacting QTL}
 \description{

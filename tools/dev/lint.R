@@ -6,5 +6,7 @@ files <- dir(
   c("R", "inst", "tests", "tools", "vignettes"), "\\.(R|Rmd)$", full.names = TRUE, recursive = TRUE
 )
 lints <- Filter(length, parallel::mclapply(files, lintr::lint, mc.cores = 2))
-for (found in lints) print(found)
+for (found in unlist(lints, recursive = FALSE)) {
+  writeLines(with(found, sprintf("%s:%d: %s [%s]", filename, line_number, message, linter)))
+}
 quit(status = as.integer(length(lints) > 0))

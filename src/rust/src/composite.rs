@@ -1,14 +1,12 @@
 //! Bindings for the composite-model-space sampler.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::composite::{
-    self, find_leads, sample, Algorithm, Data, PairPrior, Record, Sampled,
-};
+use qtlbayes_core::composite::{self, find_leads, sample, Algorithm, Data, PairPrior, Record};
 use qtlbayes_core::loci::Grid;
 use qtlbayes_core::random::GammaPrior;
 use qtlbayes_core::Result;
 
-use crate::convert::{answer, integers, terms_to_r};
+use crate::convert::{answer, sampled_to_r};
 use crate::fields::{malformed, r_enum, r_struct, Each, FromR, Indices};
 use crate::jobs::{Jobs, Schedule};
 use crate::problem::{Source, Trait};
@@ -96,15 +94,6 @@ impl Model {
             moving: self.moving.map(moving).transpose()?,
         })
     }
-}
-
-fn sampled_to_r(effects: &[Sampled]) -> List {
-    list!(
-        draw = integers(effects.iter().map(|effect| effect.draw + 1)),
-        terms = terms_to_r(&effects.iter().map(|effect| effect.term).collect::<Vec<_>>()),
-        value = effects.iter().map(|effect| effect.value).collect::<Vec<_>>(),
-        variance = effects.iter().map(|effect| effect.variance).collect::<Vec<_>>()
-    )
 }
 
 fn record_to_r(record: Record) -> List {

@@ -1,7 +1,7 @@
 //! Writing the few compound values that go back to R.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::design::{Partner, Term};
+use qtlbayes_core::design::{Partner, Sampled, Term};
 use qtlbayes_core::Result;
 
 pub fn integers(values: impl Iterator<Item = usize>) -> Robj {
@@ -22,4 +22,13 @@ pub fn terms_to_r(terms: &[Term]) -> List {
 /// An error goes back as a value, which R raises once no Rust frame is left to jump over.
 pub fn answer(body: impl FnOnce() -> Result<List>) -> List {
     body().unwrap_or_else(|error| list!(error = error.to_string()))
+}
+
+pub fn sampled_to_r(effects: &[Sampled]) -> List {
+    list!(
+        draw = integers(effects.iter().map(|effect| effect.draw + 1)),
+        terms = terms_to_r(&effects.iter().map(|effect| effect.term).collect::<Vec<_>>()),
+        value = effects.iter().map(|effect| effect.value).collect::<Vec<_>>(),
+        variance = effects.iter().map(|effect| effect.variance).collect::<Vec<_>>()
+    )
 }

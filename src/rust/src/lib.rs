@@ -8,6 +8,7 @@ mod glm;
 mod glm_search;
 mod jobs;
 mod multipoint;
+mod posterior;
 mod problem;
 mod quantiles;
 mod run;
@@ -30,6 +31,7 @@ extendr_module! {
     use glm;
     use glm_search;
     use multipoint;
+    use posterior;
     use problem;
     use quantiles;
     use shrink;

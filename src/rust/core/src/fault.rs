@@ -13,6 +13,12 @@ pub enum Fault {
     NoProposalRatio,
     /// A pair proposed at a lead ignores how narrow its windows are.
     NoWindowShare,
+    /// The odds of filling a slot ignore how many slots are empty.
+    NoSlotCount,
+    /// A new QTL leaves the prior of the ends of interactions as it was.
+    NoEndDilution,
+    /// An interaction is accepted on the rough Bayes factor with which it was proposed.
+    NoCorrection,
 }
 
 #[cfg(test)]

@@ -16,6 +16,7 @@ mod monitor;
 pub mod multipoint;
 mod normal;
 pub mod permutation;
+pub mod posterior;
 pub mod random;
 pub mod ridge;
 pub mod search;

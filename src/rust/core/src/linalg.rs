@@ -154,7 +154,8 @@ impl Cholesky {
 /// squares that they explain, `score' gram⁻¹ score`, and how many of them were used. Each column in turn is
 /// swept out of the later ones, and is skipped if no more than its `least` squared length is left of it.
 ///
-/// `gram` is square and is read in its lower triangle, by rows. Both are overwritten.
+/// `gram` is square and is read in its lower triangle, by rows. Both are overwritten, and the diagonal of
+/// `gram` then holds the pivots, whose product is its determinant.
 pub fn explained_squares(gram: &mut [f64], score: &mut [f64], least: &[f64]) -> (f64, usize) {
     let (size, mut explained, mut used) = (score.len(), 0.0, 0);
     for j in 0..size {

@@ -83,6 +83,23 @@ pub fn truncated_normal(rng: &mut Rng, [low, high]: [f64; 2]) -> f64 {
     }
 }
 
+/// Draws a place in proportion to `weights`, of which some must be positive.
+pub fn draw_by_weights(weights: &[f64], rng: &mut Rng) -> usize {
+    let mut left = uniform(rng) * weights.iter().sum::<f64>();
+    let passed = weights.iter().position(|weight| {
+        left -= weight;
+        left < 0.0
+    });
+    passed.or_else(|| weights.iter().rposition(|&weight| weight > 0.0)).unwrap_or(0)
+}
+
+/// Draws a place by the logs of its weights. Also returns the log of their sum.
+pub fn draw_by_logs(logs: &[f64], rng: &mut Rng) -> (usize, f64) {
+    let peak = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let weights: Vec<f64> = logs.iter().map(|log| (log - peak).exp()).collect();
+    (draw_by_weights(&weights, rng), peak + weights.iter().sum::<f64>().ln())
+}
+
 /// The Metropolis decision for a log acceptance ratio.
 #[inline]
 pub fn accept(rng: &mut Rng, log_ratio: f64) -> bool {

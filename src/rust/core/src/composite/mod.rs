@@ -9,6 +9,6 @@ mod chain;
 mod leads;
 mod model;
 
-pub use chain::{sample, Record, Sampled};
+pub use chain::{sample, Record};
 pub use leads::find_leads;
 pub use model::{Algorithm, Data, Model, Moving, PairPrior};

@@ -11,9 +11,9 @@ mod term;
 pub use genome::Chromosome;
 pub use groups::{Group, Groups};
 pub use linkage::Linkage;
-pub use locus::{Locus, Site};
+pub use locus::{lay_out, Locus, Site};
 pub use sweep::{tile, Sweep};
-pub use term::{Kind, Partner, Term};
+pub use term::{Kind, Partner, Sampled, Term};
 
 use std::sync::Arc;
 
@@ -58,7 +58,7 @@ impl Design {
         covariates: Covariates,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let (loci, sites) = locus::lay_out(genome);
+        let (loci, sites) = lay_out(genome);
         let first_locus = |c: u32| loci.partition_point(|locus| locus.chromosome < c);
         let mut x = Matrix::new();
         x.reserve(rows.len(), sites.len());

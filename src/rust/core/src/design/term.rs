@@ -63,3 +63,12 @@ impl Term {
         }
     }
 }
+
+/// One effect in one draw.
+pub struct Sampled {
+    pub draw: usize,
+    pub term: Term,
+    pub value: f64,
+    /// The variance of what it adds to the individuals.
+    pub variance: f64,
+}

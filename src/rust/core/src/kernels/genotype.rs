@@ -14,7 +14,7 @@ pub const LANES: usize = 16;
 
 /// `exp(x)` for `x <= 0`, to a relative error of a few in 1e7; anything below -80 counts as -80.
 #[inline(always)]
-fn exp_negative(x: f32) -> f32 {
+pub(crate) fn exp_negative(x: f32) -> f32 {
     // Adding this leaves the nearest integer in the low bits.
     const ROUND: f32 = 12_582_912.0;
     let x = if x > -80.0 { x } else { -80.0 };
@@ -27,7 +27,7 @@ fn exp_negative(x: f32) -> f32 {
 }
 
 /// Loops run over these, so that they have no remainder.
-type Lanes = [f32; LANES];
+pub(crate) type Lanes = [f32; LANES];
 
 #[inline(always)]
 fn lanes(values: &[f32]) -> &[Lanes] {
@@ -50,7 +50,7 @@ fn across<const G: usize>(values: &[f32], stride: usize, i: usize) -> [Lanes; G]
 }
 
 #[inline(always)]
-fn each_lane(f: impl Fn(usize) -> f32) -> Lanes {
+pub(crate) fn each_lane(f: impl Fn(usize) -> f32) -> Lanes {
     let mut out = [0.0; LANES];
     for (k, out) in out.iter_mut().enumerate() {
         *out = f(k);

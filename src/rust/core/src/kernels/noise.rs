@@ -27,7 +27,7 @@ pub fn uniform_at(key: u64, place: usize) -> f32 {
 
 /// The logarithm of a positive, normal number, to a relative error of a few in 1e7.
 #[inline(always)]
-fn ln(x: f32) -> f32 {
+pub(crate) fn ln(x: f32) -> f32 {
     const ROOT_HALF: u32 = 0x3f35_04f3;
     let exponent = x.to_bits().wrapping_sub(ROOT_HALF) as i32 >> 23;
     let mantissa = f32::from_bits(x.to_bits().wrapping_sub((exponent << 23) as u32));

@@ -12,7 +12,7 @@ mod regression;
 #[cfg(test)]
 mod tests;
 
-pub use record::{sample, Record, Sampled};
+pub use record::{sample, Record};
 
 use std::ops::Range;
 

@@ -3,7 +3,7 @@
 use super::Chain;
 use crate::composite::model::With;
 use crate::composite::model::{Data, Model};
-use crate::design::Term;
+use crate::design::{Sampled, Term};
 use crate::error::finite;
 use crate::kernels::{axpy, moments};
 use crate::loci::Grid;
@@ -11,15 +11,6 @@ use crate::random::{Rng, Schedule};
 use crate::{Error, Monitor, Result};
 
 const RULED_OUT: f64 = -1e9;
-
-/// One effect in one draw.
-pub struct Sampled {
-    pub draw: usize,
-    pub term: Term,
-    pub value: f64,
-    /// The variance of what it adds to the individuals.
-    pub variance: f64,
-}
 
 #[derive(Default)]
 pub struct Record {

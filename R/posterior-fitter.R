@@ -1,0 +1,143 @@
+#' Map many QTL, each with its posterior probability
+#'
+#' The fitter to start with. It averages over all models of the trait, with any number of QTL at any positions,
+#' and reports each QTL with its probability and a 95% interval for its position. The number of QTL and the size
+#' of their effects are learned from the data, and it runs until its probabilities are accurate.
+#'
+#' @section The model:
+#' A QTL enters with all its contrasts. Their effects are normal with variance \eqn{\phi\sigma^2} on contrasts
+#' of unit variance, and with half of that for dominance; \eqn{\phi} is sampled. The effects and the residual
+#' variance are integrated out, so each step can draw a QTL's position from the whole genome at once.
+#'
+#' By default a trait has no QTL with main effects with prior probability one half, and otherwise a number that
+#' is geometric with ratio 0.85. Positions are uniform along the map. Pairs and G×E interactions have numbers of
+#' their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with main effects
+#' or, less readily, any other locus, so two loci that act only together can be found. Loci under 10 cM apart do
+#' not interact. See `vignette("models", "qtlbayes")`.
+#'
+#' Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
+#' genotyped cross, where expectations mislead, are they sampled.
+#'
+#' @section What is reported:
+#' The samples are grouped as in [qb.mcmc()]. A QTL's probability is that of having one within 15 cM of its
+#' position, and QTL and interactions above 0.8 are reported; `qb.qtl(fit, probability = 0.5)` lists more.
+#' [qb.effects()] lists the clearest contrast of each, and any other whose 99% interval excludes zero.
+#' `predict`, `coef` and the heritability average over all models, reported or not.
+#'
+#' @inheritParams qb.shrink
+#' @inheritParams qb.data
+#' @param cross An R/qtl `cross`.
+#' @param fixcov Character or integer: the phenotypes that are covariates. A factor becomes indicators of all its
+#'   levels but the first.
+#' @param step A positive number: the largest gap in cM between the positions that a QTL may have. Where markers
+#'   are dense, one is kept in each cM, or in each `step` if that is smaller; all of them inform the genotypes.
+#' @param weights The character name of a phenotype, or a numeric vector with a value for each individual: how
+#'   precise each trait value is, such as the number of replicates in a line's mean.
+#' @param mean.nqtl A positive number: the prior mean of a geometric number of QTL with main effects, in place of
+#'   the default prior.
+#' @param nqtl.prior A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.
+#' @param accuracy A positive number: the chains run until every probability of a QTL or interaction has a
+#'   standard error below this. If that is far out of reach, the fit warns.
+#' @param seed An integer for the random numbers, which leaves R's own stream alone. With `NULL` or 0 they follow
+#'   [set.seed()]. Results do not depend on `threads`.
+#'
+#' @return A `qtlbayes` fit, which inherits from `qb`: a plain list, which [saveRDS()] keeps whole. See
+#'   [qb.qtl()], [summary.qtlbayes()], [plot.qb.fit()] and [qb.report()]. Every summary of a [qb.mcmc()] fit, such
+#'   as [qb.scanone()] and [qb.BayesFactor()], works on it too. `$std.error` is the largest standard error of a
+#'   probability.
+#' @references Yi N, Shriner D (2008). Advances in Bayesian multiple quantitative trait loci mapping
+#'   in experimental crosses. *Heredity* 100: 240–252.
+#' @examples
+#' data(fake.f2)
+#' fit <- qtlbayes(fake.f2, "phenotype", fixcov = "sex", seed = 1)
+#' fit
+#' plot(fit)
+#' qb.qtl(fit, probability = 0.25)
+#' @export
+qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "ordinal"), epistasis = FALSE,
+                     fixcov = NULL, intcov = NULL, chr = NULL, step = 2.5,
+                     transform = c("none", "log", "sqrt", "rank"), weights = NULL, censor = NULL,
+                     mean.nqtl = NULL, nqtl.prior = NULL, accuracy = 0.03, seed = NULL, threads = NULL,
+                     verbose = TRUE) {
+  check_no_dots(...)
+  call <- match.call()
+  arguments <- given_arguments(call)
+  if (missing(cross)) fail("{.arg cross} is missing; give an R/qtl cross.")
+  settings <- posterior_settings(arguments)
+  control <- new_control(threads, verbose)
+  study <- posterior_study(cross, arguments)
+  found <- posterior_trait(cross$pheno, pheno.col, settings, weights, censor, study)
+  settings$data[c("censor", "pheno.col")] <- list(found[["censor"]], found[["column"]])
+  problem <- posterior_problem(study, found)
+  tell(problem$notes, verbose)
+  settings$counts <- count_prior(settings, nrow(problem$layout$loci))
+  arguments$cross <- NULL
+  fit <- new_fit(c("qtlbayes", "qb", "qb.fit"), tidy_call(call, "qtlbayes"), arguments, problem, list(settings = settings))
+  fit$problem$data <- without_calculations(fit$problem$data, problem$layout$grid)
+  with_posterior(fit, problem, control)
+}
+
+# `data` and `model` have what the summaries of class `qb` look for there.
+posterior_settings <- function(arguments) {
+  value <- function(name) arguments[[name]] %||% eval(formals(qtlbayes)[[name]])
+  kind <- check_choice(value("trait"), eval(formals(qtlbayes)$trait), "trait")
+  given <- names(Filter(Negate(is.null), arguments))
+  hidden <- intersect(c("censor", "weights"), given)
+  if (length(hidden) > (kind == "normal")) {
+    fail("{.arg censor} and {.arg weights} apply only to a normal {.arg trait}, and not together.")
+  }
+  if (all(c("mean.nqtl", "nqtl.prior") %in% given)) fail("Give {.arg mean.nqtl} or {.arg nqtl.prior}, not both.")
+  list(
+    data = list(trait = kind), model = list(contrast = TRUE),
+    transform = check_transform(value("transform"), kind == "normal"),
+    mean.nqtl = if ("mean.nqtl" %in% given) check_mean_count(arguments$mean.nqtl),
+    nqtl.prior = if ("nqtl.prior" %in% given) check_count_prior(arguments$nqtl.prior),
+    accuracy = check_accuracy(value("accuracy")), seed = draw_seed(arguments[["seed"]])
+  )
+}
+
+check_accuracy <- function(accuracy) {
+  if (check_probability(accuracy) < 0.002) fail("{.arg accuracy} must be at least 0.002, not {accuracy}.")
+  accuracy
+}
+
+# The loci are at most this many cM apart only if `step` asks for it.
+least_spacing <- 1
+
+# The grid is always the fitter's own, so stored probabilities supply only their model of crossovers and errors.
+posterior_study <- function(cross, arguments) {
+  arguments$step <- check_positive(arguments[["step"]] %||% formals(qtlbayes)$step, arg = "step")
+  check_cross(cross)
+  study <- study_from(cross, arguments, list(stepwidth = "max", spacing = min(least_spacing, arguments$step)))
+  study$layout <- with_prior_scales(study$layout)
+  study
+}
+
+# The trait with its `weights` and `censor`, transformed. It is missing where its weight is missing or zero.
+posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) {
+  trait <- recode_trait(find_trait(pheno, pheno.col), settings$data$trait)
+  if (!is.null(censor)) trait <- censored_trait(trait, censor)
+  trait$weights <- individual_values(pheno, weights, "weights")
+  if (!is.null(weights)) {
+    check_weights(stats::na.omit(trait$weights), NULL)
+    trait$value[is.na(trait$weights) | trait$weights == 0] <- NA
+  }
+  with_transform(trait, settings$transform, usable_individuals(study, trait)$used)
+}
+
+posterior_problem <- function(study, trait) {
+  problem <- new_problem(study, trait, expectations = FALSE)
+  weights <- trait[["weights"]][problem$rows]
+  # The residual variance is then that of an individual of average weight.
+  problem$weights <- if (!is.null(weights)) weights / mean(weights)
+  if (!is.null(problem$strata)) {
+    problem$notes <- c(problem$notes, "This cross is selectively genotyped, so its genotypes were sampled.")
+  }
+  problem
+}
+
+#' @export
+kept_arguments.qtlbayes <- function(fit, changes) {
+  priors <- c("mean.nqtl", "nqtl.prior")
+  fit$arguments[setdiff(names(fit$arguments), if (any(priors %in% names(changes))) priors)]
+}

@@ -1,0 +1,98 @@
+# What a `qtlbayes` fit does differently from others of class `qb`.
+
+#' @export
+reporting_rule.qtlbayes <- function(fit) list(least = 0.8, radius = 15, whole = TRUE)
+
+#' @export
+fit_title.qtlbayes <- function(fit) {
+  settings <- fit$settings
+  sprintf(
+    "Posterior over models, %s trait: %s, probabilities to within %.2g",
+    if (is.null(settings$data$censor)) settings$data$trait else "censored", count_of(draw_count(fit), "draw"),
+    signif(max(fit$std.error, 0.001), 1)
+  )
+}
+
+# In each draw, the share of the variance beyond the covariates that all its effects together explain.
+heritability_draws <- function(fit) {
+  draws <- fit$samples$draws
+  draws$genetic / (draws$genetic + draws$envvar)
+}
+
+#' @export
+fit_measures.qtlbayes <- function(fit) {
+  c(NextMethod(), list(heritability = mean(heritability_draws(fit)), std.error = fit$std.error))
+}
+
+#' @export
+closing_lines.qtlbayes <- function(fit) {
+  qtl <- architecture_of(fit)$qtl
+  heritability <- sample_estimates(list(heritability_draws(fit)))
+  c(
+    if (nrow(qtl)) false_qtl_line(qtl),
+    sprintf(
+      "Over all models the heritability is %.2f (95%% interval %.2f to %.2f).", heritability$estimate,
+      heritability$conf.low, heritability$conf.high
+    )
+  )
+}
+
+false_qtl_line <- function(qtl) {
+  sprintf("The expected number of false QTL among these is %.2f.", sum(1 - qtl$probability))
+}
+
+#' @export
+qb.qtl.qtlbayes <- function(fit, ...) structure(NextMethod(), class = c("qb.qtl", "data.frame"))
+
+#' @export
+print.qb.qtl <- function(x, ...) {
+  NextMethod()
+  if (nrow(x) && "probability" %in% names(x)) writeLines(false_qtl_line(x))
+  invisible(x)
+}
+
+#' Summary and predictions of a posterior over models
+#'
+#' @inheritParams qb.fit
+#' @param object A `qtlbayes` fit.
+#' @param se.fit Logical: also give the posterior standard deviation of each prediction, over models and effects?
+#' @param ... Not used.
+#' @return `summary` returns what [summary.qb.fit()] does, with the posterior of the number of QTL in `nqtl`, the
+#'   probability of a QTL on each chromosome in `chr`, and those of interactions between chromosomes in `pairs`.
+#'   Its table `overall` has the mean and 95% interval of the number of QTL and of the heritability. That number
+#'   counts QTL too small to be placed, so it leans on its prior. The heritability is the share of the variance
+#'   beyond the covariates that all QTL explain; for classes, it is that of the liability.
+#'
+#'   `predict` returns the mean over all models, or with `se.fit` a list of that `fit` and its `se.fit`.
+#' @examples
+#' data(fake.bc)
+#' fit <- qtlbayes(fake.bc, "pheno1", fixcov = "sex", seed = 1)
+#' summary(fit)$overall
+#' lapply(predict(fit, subset(fake.bc, ind = 1:3), se.fit = TRUE), round, 2)
+#' @export
+summary.qtlbayes <- function(object, ...) {
+  summary <- NextMethod()
+  draws <- list(tabulate(object$samples$qtl$draw, draw_count(object)), heritability_draws(object))
+  summary$overall <- with_rownames(sample_estimates(draws), c("number of QTL", "heritability"))
+  summary$sections <- c(list("Over all models" = signif(summary$overall, 3)), summary$sections)
+  summary
+}
+
+#' @rdname summary.qtlbayes
+#' @export
+predict.qtlbayes <- function(object, newdata = NULL, type = c("response", "link", "measured"), se.fit = FALSE,
+                             ...) {
+  type <- check_choice(type)
+  predicted <- predict.qb.fit(object, newdata, type, ...)
+  if (!check_flag(se.fit)) return(predicted)
+  problem <- if (is.null(newdata)) object$problem else problem_for(object$problem, newdata)
+  drawn <- drawn_links(object, problem)
+  values <- drawn$link
+  if (type != "link" && object$settings$data$trait != "normal") {
+    in_draw <- function(k) expected_class(values[, k, drop = FALSE], cbind(0, drawn$cuts[k, , drop = FALSE]))
+    values[] <- vapply(seq_len(ncol(values)), in_draw, numeric(nrow(values)))
+  }
+  if (type == "measured") values <- to_measured_scale(problem$transform, values)
+  error <- replace(apply(values, 1, stats::sd), is.na(predicted), NA)
+  list(fit = predicted, se.fit = by_individual(error, problem))
+}

@@ -1,0 +1,101 @@
+# The prior of `qtlbayes()`. Rust's posterior/prior.rs has the prior on models that these numbers define.
+
+# The chance of none, and the ratio of the geometric tail, for QTL with main effects and for interactions.
+main_count_prior <- c(none = 0.5, ratio = 0.85)
+interaction_count_prior <- c(none = 0.5, ratio = 0.7)
+
+# The most QTL with main effects, unless the prior expects many. A fit that comes near it warns.
+usual_slots <- 100
+
+# The prior variance of a dominance effect, as a share of that of an additive one.
+dominance_variance <- 0.5
+
+check_mean_count <- function(mean.nqtl) {
+  if (check_positive(mean.nqtl) > 100) fail("{.arg mean.nqtl} must be at most 100, not {mean.nqtl}.")
+  mean.nqtl
+}
+
+check_count_prior <- function(nqtl.prior) {
+  check_positive(nqtl.prior, max(2, length(nqtl.prior)), zero = TRUE)
+  allowed <- which(nqtl.prior > 0)
+  if (!length(allowed) || any(diff(allowed) > 1) || !max(allowed) %in% 2:500) {
+    fail("{.arg nqtl.prior} must give weight to one unbroken range of numbers, which ends between 1 and 499.")
+  }
+  nqtl.prior[seq_len(max(allowed))]
+}
+
+# The prior probabilities of 0, 1, 2, ... QTL with main effects, on a grid of so many `loci`.
+count_prior <- function(settings, loci) {
+  mean <- settings$mean.nqtl
+  weights <- if (!is.null(mean)) {
+    stats::dgeom(0:max(usual_slots, 5 * mean), 1 / (1 + mean))
+  } else {
+    prior <- as.list(main_count_prior)
+    tail <- (1 - prior$none) * stats::dgeom(seq_len(usual_slots) - 1, 1 - prior$ratio)
+    settings$nqtl.prior %||% c(prior$none, tail)
+  }
+  weights <- utils::head(weights, loci + 1)
+  if (!any(weights > 0)) fail("{.arg nqtl.prior} asks for more QTL than the {loci} positions of the grid.")
+  weights / sum(weights)
+}
+
+# A number that the prior rules out is far less likely than the next, so a chain that starts there soon leaves.
+log_count_prior <- function(counts) {
+  first <- which(counts > 0)[1]
+  ifelse(counts > 0, log(counts), -1e6 * (first - seq_along(counts)))
+}
+
+# Each locus's share of the map: half of the way to each neighbour, and half a `step` beyond the ends.
+map_shares <- function(layout) {
+  pos <- layout$loci$pos
+  gaps <- ifelse(layout$loci$chr[-1] == layout$loci$chr[-length(pos)], diff(pos), NA)
+  gaps <- c(NA, gaps, NA)
+  gaps[is.na(gaps)] <- min(layout$grid$step, 10)
+  lengths <- pmax((gaps[-1] + gaps[-length(gaps)]) / 2, 1e-3)
+  lengths / sum(lengths)
+}
+
+# The values of phi double from one at which `n` individuals only just show a QTL, up to at least one.
+effect_scales <- function(n) {
+  least <- min(0.03, 6 / n)
+  least * 2^(0:ceiling(-log2(least)))
+}
+
+# Rust gives all columns one prior variance, so a contrast that should have less gets a shorter column.
+with_prior_scales <- function(layout) {
+  layout$contrasts <- lapply(layout$contrasts, function(contrasts) {
+    is_dominance <- dimnames(contrasts$codes)[[3]] == "d"
+    contrasts$scale <- contrasts$scale * ifelse(is_dominance, sqrt(dominance_variance), 1)
+    contrasts
+  })
+  layout$columns <- columns_table(layout$loci, layout$contrasts)
+  layout
+}
+
+# The prior as Rust reads it.
+core_posterior_prior <- function(problem, settings) {
+  list(
+    positions = problem$layout$loci$pos, shares = map_shares(problem$layout),
+    log_counts = log_count_prior(settings$counts), scales = effect_scales(length(problem$rows)),
+    pairs = if (problem$epistasis) interaction_count_prior, open_pairs = TRUE,
+    environment = if (length(problem$covariates$interacting)) interaction_count_prior
+  )
+}
+
+#' @export
+prior_run.qtlbayes <- function(fit) {
+  problem <- fit$problem
+  core <- list(
+    prior = core_posterior_prior(problem, fit$settings), response = core_trait(list(y = numeric())),
+    weights = numeric(), whitening = NULL, genotypes = NULL, draws = prior_draws / posterior_chains,
+    tolerance = 1, seed = 1
+  )
+  chains <- run_core("posterior_mcmc", core_without_data(problem, fixed = 0), core)$chains
+  samples <- function(chain) {
+    list(draws = list(chain = rep(1L, core$draws)), effects = sampled_effects(chain$effects, problem, 1))
+  }
+  with_prior_samples(fit, bind_samples(lapply(chains, samples))$effects)
+}
+
+#' @export
+prior_shares.qtlbayes <- function(prior) map_shares(prior$problem$layout)

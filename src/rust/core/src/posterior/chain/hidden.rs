@@ -1,0 +1,98 @@
+//! Draws of what the likelihood of a model integrates out, for the record and to update hidden data.
+
+use faer::Mat;
+
+use super::Chain;
+use crate::design::Term;
+use crate::kernels::{axpy, dot};
+use crate::linalg::add_columns;
+use crate::posterior::genotypes::Fit;
+use crate::random::normal;
+use crate::Result;
+
+/// One draw from the posterior.
+pub struct Draw {
+    /// Each term once, in order, with its effect and the variance of what that adds to the individuals.
+    pub effects: Vec<(Term, f64, f64)>,
+    pub fixed: Vec<f64>,
+    pub residual_variance: f64,
+    pub cuts: Vec<f64>,
+    /// Minus twice the log likelihood, but for the determinant of the whitening.
+    pub deviance: f64,
+    /// The variance of what all the effects add to the individuals.
+    pub genetic_variance: f64,
+    /// φ
+    pub scale: f64,
+    pub fitted: Vec<f32>,
+}
+
+impl Chain<'_> {
+    pub(in crate::posterior) fn draw(&mut self) -> Result<Draw> {
+        let (frame, n) = (self.basis.frame, self.y.len());
+        let (sd, values) = self.model.draw(&mut self.rng)?;
+        let mut genetic = vec![0.0_f32; n];
+        self.model
+            .columns
+            .iter()
+            .zip(&values)
+            .for_each(|(column, &b)| axpy(&mut genetic, b, &column.raw));
+        let white = |less: &dyn Fn(usize) -> f64| {
+            frame.whiten(&Mat::from_fn(n, 1, |i, _| (self.y[i] - less(i)) as f32))
+        };
+        let rest = white(&|i| f64::from(genetic[i]));
+        let fixed = frame.draw_fixed(rest.col_as_slice(0), sd, || normal(&mut self.rng));
+
+        let mut fitted: Vec<f64> = genetic.iter().map(|&value| value.into()).collect();
+        let mean = fitted.iter().sum::<f64>() / n as f64;
+        let genetic_variance =
+            (dot(&fitted, &fitted) - n as f64 * mean * mean).max(0.0) / (n as f64 - 1.0);
+        add_columns(&mut fitted, &frame.fixed, &fixed, 1.0);
+        let deviance = if self.liability.is_latent() {
+            self.liability.deviance(&self.y, &fitted, sd)
+        } else {
+            let squares = f64::from(white(&|i| fitted[i]).squared_norm_l2());
+            n as f64 * (std::f64::consts::TAU * sd * sd).ln() + squares / (sd * sd)
+        };
+        Ok(Draw {
+            effects: self.distinct_effects(&values),
+            fixed,
+            residual_variance: sd * sd,
+            cuts: self.liability.free_cuts().to_vec(),
+            deviance,
+            genetic_variance,
+            scale: self.model.scale,
+            fitted: fitted.into_iter().map(|value| value as f32).collect(),
+        })
+    }
+
+    /// Two interactions may be at one place, and are then one effect.
+    fn distinct_effects(&self, values: &[f64]) -> Vec<(Term, f64, f64)> {
+        let mut each: Vec<_> = self.model.columns.iter().zip(values).collect();
+        each.sort_by_key(|(column, _)| column.term);
+        let alike = each.chunk_by(|a, b| a.0.term == b.0.term);
+        alike
+            .map(|run| {
+                let (column, value) = (run[0].0, run.iter().map(|(_, &value)| value).sum::<f64>());
+                (column.term, value, value * value * column.variance)
+            })
+            .collect()
+    }
+
+    /// Draws the liabilities or censored values, and the genotypes, given a draw of the effects.
+    pub(super) fn update_hidden(&mut self) -> Result<()> {
+        let draw = self.draw()?;
+        let fitted: Vec<f64> = draw.fitted.iter().map(|&value| value.into()).collect();
+        self.liability.draw(&mut self.y, &fitted, draw.residual_variance.sqrt(), &mut self.rng);
+        if let Some(pool) = &self.data.pool {
+            let weights = &self.basis.frame.weights;
+            let fit = Fit {
+                terms: draw.effects.iter().map(|&(term, value, _)| (term, value)).collect(),
+                residual: self.y.iter().zip(fitted).map(|(y, fitted)| y - fitted).collect(),
+                precision: &|i| f64::from(weights[i]) / draw.residual_variance,
+            };
+            pool.repick(&self.basis, &mut self.picks, fit, &mut self.rng);
+        }
+        self.enter_data();
+        Ok(())
+    }
+}

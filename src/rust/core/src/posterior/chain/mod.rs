@@ -1,0 +1,164 @@
+//! The state of one chain, and one sweep. Its moves are the modules below.
+
+mod anchors;
+mod hidden;
+mod interactions;
+mod mains;
+#[cfg(test)]
+mod tests;
+
+pub use hidden::Draw;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::basis::{Basis, Column};
+use super::genotypes::{Picks, Pool};
+use super::model::{Model, Noise, Owner};
+use super::prior::{End, Prior};
+use super::scan::Scan;
+use crate::kernels::genotype::Lanes;
+use crate::liability::Liability;
+use crate::random::{draw_by_logs, Rng};
+use crate::{Monitor, Result};
+use interactions::Interaction;
+
+/// φ is drawn at least once in this many sweeps.
+const SCALE_PERIOD: usize = 3;
+
+pub struct Data<'a> {
+    pub basis: Basis<'a>,
+    /// The standardised trait, or starting values where it is hidden.
+    pub y: Vec<f64>,
+    pub liability: Liability,
+    /// Draws of the genotypes, if they are to be sampled.
+    pub pool: Option<Pool>,
+}
+
+pub(super) struct Chain<'a> {
+    data: &'a Data<'a>,
+    prior: &'a Prior,
+    /// The chain's own copy, if it samples genotypes.
+    basis: Cow<'a, Basis<'a>>,
+    picks: Picks,
+    y: Vec<f64>,
+    liability: Liability,
+    /// The trait in the frame, and its products with every main column.
+    white: Arc<[f32]>,
+    scores: Vec<Lanes>,
+    /// The loci with main effects.
+    mains: Vec<usize>,
+    interactions: Vec<Interaction>,
+    /// The number of keys that interactions have been given.
+    keys: u64,
+    /// How often each locus is proposed as the unattached first end of a new pair; they add up to one.
+    anchors: Vec<f64>,
+    model: Model,
+    /// It follows the model only while main effects are updated.
+    scan: Scan,
+    sweeps: usize,
+    rng: Rng,
+}
+
+impl<'a> Chain<'a> {
+    /// A chain without QTL.
+    pub(super) fn new(data: &'a Data<'a>, prior: &'a Prior, rng: Rng) -> Self {
+        let frame = data.basis.frame;
+        // Without individuals the chain samples the prior.
+        let is_known = data.liability.fixes_variance() || data.y.is_empty();
+        let noise = if is_known { Noise::One } else { Noise::Unknown(frame.freedom()) };
+        let mut chain = Self {
+            data,
+            prior,
+            basis: Cow::Borrowed(&data.basis),
+            picks: data.pool.as_ref().map_or_else(Vec::new, Pool::first_picks),
+            y: data.y.clone(),
+            liability: data.liability.clone(),
+            white: Arc::new([]),
+            scores: Vec::new(),
+            mains: Vec::new(),
+            interactions: Vec::new(),
+            keys: 0,
+            anchors: prior.shares.clone(),
+            model: Model::empty(Arc::new([]), noise, prior.scales[prior.scales.len() / 2]),
+            scan: Scan::new(&data.basis, &prior.shares),
+            sweeps: 0,
+            rng,
+        };
+        chain.enter_data();
+        chain
+    }
+
+    /// Whether the trait or the genotypes change from sweep to sweep.
+    fn has_hidden_data(&self) -> bool {
+        self.liability.is_latent() || self.data.pool.is_some()
+    }
+
+    /// Whether a sweep does more than update the loci with main effects.
+    pub(super) fn is_slow(&self) -> bool {
+        self.has_hidden_data() || self.prior.pairs.is_some() || self.prior.environment.is_some()
+    }
+
+    /// Makes the model anew for the current trait and genotypes.
+    fn enter_data(&mut self) {
+        if let Some(pool) = &self.data.pool {
+            pool.fill(self.basis.to_mut(), &self.picks);
+        }
+        let y = Mat::from_fn(self.y.len(), 1, |i, _| self.y[i] as f32);
+        self.white = self.basis.frame.enter(&y).col_as_slice(0).into();
+        self.scores = self.basis.scores(&self.white);
+        let mut model = Model::empty(self.white.clone(), self.model.noise(), self.model.scale);
+        for &locus in &self.mains {
+            model = model.with(self.basis.main_columns(locus), Owner::Main(locus));
+        }
+        for interaction in &self.interactions {
+            model = model.with(&self.columns_of(interaction), interaction.owner());
+        }
+        self.model = model;
+    }
+
+    /// Adds a column to the model, and lets the scan follow.
+    fn add_column(&mut self, column: &Arc<Column>, owner: Owner) {
+        let step = self.model.add(column, owner);
+        self.scan.follow(&self.basis, &self.model, &step, 1.0);
+    }
+
+    /// Draws φ, and builds the model and the scan for it, free of earlier rounding errors.
+    fn update_scale(&mut self) {
+        let scales = &self.prior.scales;
+        let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
+        let empty = Model::empty(self.white.clone(), self.model.noise(), scale);
+        let old = std::mem::replace(&mut self.model, empty);
+        self.scan.reset(&self.basis, &self.scores);
+        old.columns
+            .iter()
+            .zip(old.owners)
+            .for_each(|(column, owner)| self.add_column(column, owner));
+    }
+
+    pub(super) fn sweep(&mut self, monitor: &Monitor) -> Result<()> {
+        monitor.tick()?;
+        if self.has_hidden_data() {
+            self.update_hidden()?;
+        }
+        // Hidden data and interactions change the model behind the scan's back.
+        if self.is_slow() || self.sweeps.is_multiple_of(SCALE_PERIOD) {
+            self.update_scale();
+        }
+        self.update_mains();
+        self.update_interactions();
+        self.sweeps += 1;
+        Ok(())
+    }
+
+    /// Every end of every interaction.
+    fn ends(&self) -> impl Iterator<Item = End> + '_ {
+        self.interactions.iter().flat_map(Interaction::ends)
+    }
+
+    fn attachments(&self, locus: usize) -> usize {
+        self.ends().filter(|end| end.attached && end.locus == locus).count()
+    }
+}

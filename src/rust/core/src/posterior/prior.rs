@@ -1,0 +1,104 @@
+//! The prior on models.
+//!
+//! The number K of loci with main effects has a given prior, and they are distinct loci, in proportion to
+//! their shares of the map. The numbers of pairs and of G×E interactions have priors of their own. Each end
+//! of an interaction is one of the K loci with the chance 1/(K + c) each, and otherwise lies anywhere, so a
+//! known QTL interacts more readily than an unknown locus does. The scale φ is uniform on a grid.
+
+use crate::fault::{self, Fault};
+
+/// c: all unknown loci together count as this many known ones.
+const UNKNOWN_WEIGHT: f64 = 2.0;
+
+/// The prior of a number of interactions: `none` for zero, and then geometric with this `ratio`.
+#[derive(Clone, Copy)]
+pub struct Interactions {
+    pub none: f64,
+    pub ratio: f64,
+}
+
+impl Interactions {
+    /// log π(count + 1) − log π(count)
+    pub fn log_odds(self, count: usize) -> f64 {
+        if count == 0 {
+            ((1.0 - self.none) * (1.0 - self.ratio) / self.none).ln()
+        } else {
+            self.ratio.ln()
+        }
+    }
+}
+
+/// One locus of an interaction. If it is `attached`, it is a locus with main effects and moves with them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct End {
+    pub locus: usize,
+    pub attached: bool,
+}
+
+pub struct Prior {
+    /// Each locus's position in cM, and its share of the map.
+    pub positions: Vec<f64>,
+    pub shares: Vec<f64>,
+    /// For each K, the log of π(K) over the sum of the products of shares of all sets of K loci.
+    log_set_weights: Vec<f64>,
+    pub scales: Vec<f64>,
+    pub pairs: Option<Interactions>,
+    /// Whether a pair with an end at an unknown locus has any effect.
+    pub open_pairs: bool,
+    pub environment: Option<Interactions>,
+}
+
+impl Prior {
+    /// A prior without interactions. `log_counts` has log π(K) from K = 0 up, and no more values than there
+    /// are loci and one.
+    pub fn new(
+        positions: Vec<f64>,
+        shares: Vec<f64>,
+        log_counts: &[f64],
+        scales: Vec<f64>,
+    ) -> Self {
+        // sums[k] is k! times the elementary symmetric polynomial of the shares, which is at most one.
+        let mut sums = vec![0.0; log_counts.len()];
+        sums[0] = 1.0;
+        for share in &shares {
+            (1..sums.len()).rev().for_each(|k| sums[k] += k as f64 * share * sums[k - 1]);
+        }
+        let weight = |(k, log_count): (usize, &f64)| {
+            log_count + statrs::function::factorial::ln_factorial(k as u64)
+                - sums[k].max(f64::MIN_POSITIVE).ln()
+        };
+        let log_set_weights = log_counts.iter().enumerate().map(weight).collect();
+        Self {
+            positions,
+            shares,
+            log_set_weights,
+            scales,
+            pairs: None,
+            open_pairs: true,
+            environment: None,
+        }
+    }
+
+    /// The most loci with main effects.
+    pub fn slots(&self) -> usize {
+        self.log_set_weights.len() - 1
+    }
+
+    /// The log prior odds, but for its share of the map, that one more locus joins `count` with main
+    /// effects in a model whose interactions have `ends` ends.
+    pub fn log_odds(&self, count: usize, ends: usize) -> f64 {
+        let (before, after) = (count as f64 + UNKNOWN_WEIGHT, count as f64 + 1.0 + UNKNOWN_WEIGHT);
+        let dilution = if ends == 0 || fault::is(Fault::NoEndDilution) {
+            0.0
+        } else {
+            ends as f64 * (before / after).ln()
+        };
+        self.log_set_weights[count + 1] - self.log_set_weights[count] + dilution
+    }
+
+    /// The chance of an end, when `count` loci have main effects.
+    pub fn end(&self, end: End, count: usize) -> f64 {
+        let weight = if end.attached { 1.0 } else { UNKNOWN_WEIGHT * self.shares[end.locus] };
+        weight / (count as f64 + UNKNOWN_WEIGHT)
+    }
+}
