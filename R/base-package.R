@@ -1,9 +1,10 @@
 #' qtlbayes: Bayesian mapping of many, interacting QTL
 #'
-#' [qb.read()] reads a cross. [qb.shrink()], [qb.glm()] and [qb.mcmc()] each map it; see
-#' `vignette("which-method", "qtlbayes")`. [qb.effects()] has the QTL of any fit as a table, [qb.perm()] tests
-#' them, [qb.report()] writes them up, and [qb.makeqtl()] hands them back to R/qtl. [qb.traits()] maps many
-#' traits, and [qb.cv()] measures prediction.
+#' [qb.read()] reads a cross, and [qtlbayes()] maps it. [qb.shrink()], [qb.glm()] and [qb.mcmc()] are other
+#' fitters; see `vignette("which-method", "qtlbayes")`. [qb.qtl()] has the QTL of any fit as a table and
+#' [qb.effects()] their effects, [qb.profile()] the evidence along the genome, and [qb.report()] writes them
+#' up. [qb.makeqtl()] hands them back to R/qtl. [qb.traits()] maps many traits, and [qb.cv()] measures
+#' prediction.
 #'
 #' @section How effects are measured:
 #' Effects are in the trait's own units, on Cockerham contrasts of R/qtl's genotype order.

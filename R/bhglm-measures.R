@@ -94,7 +94,9 @@ coded_response <- function(object, classes) {
   unknown <- setdiff(classes, c(levels, NA))
   if (length(unknown)) {
     had <- if (is.null(levels)) "was numeric" else paste("had the levels", toString(levels))
-    fail("{.arg new.y} has the class {.val {unknown}}, but the fit's response {had}. Code it alike.", had = had)
+    fail(
+      "{.arg new.y} has the class {.val {unknown}}, but the fit's response {had}. Code it alike.", had = had
+    )
   }
   as.numeric(classes != levels[1])
 }

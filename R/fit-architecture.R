@@ -62,13 +62,15 @@ in_genome_order <- function(parts) {
   first <- match(parts$effects$qtl, by_locus)
   second <- match(parts$effects$qtl2, by_locus, 0L)
   swap <- second > 0 & second < first
-  parts$effects[c("qtl", "qtl2")] <- list(replace(first, swap, second[swap]), replace(second, swap, first[swap]))
+  parts$effects$qtl <- replace(first, swap, second[swap])
+  parts$effects$qtl2 <- replace(second, swap, first[swap])
   list(loci = rows_of(parts$loci, by_locus), effects = parts$effects)
 }
 
 # The name of each row of a table of `qtl`, `qtl2` and `covariate`, from the `names` of the QTL.
 place_names <- function(problem, names, places) {
-  partner <- paste0(or_none(names, places$qtl2, ""), or_none(interacting_names(problem), places$covariate, ""))
+  covariate <- or_none(interacting_names(problem), places$covariate, "")
+  partner <- paste0(or_none(names, places$qtl2, ""), covariate)
   paste0(names[places$qtl], c("", ":")[1 + nzchar(partner)], partner)
 }
 
@@ -97,7 +99,8 @@ high_genotypes <- function(problem, loci, estimates, effects) {
     means <- apply(contrasts$codes, 1:2, function(codes) sum(codes * estimates[[k]]))
     if (!is_x(problem$data$geno[[chr]])) return(genotypes[which.max(means[1, ])])
     own <- effects$column[effects$qtl == k & term_type(effects) == "main"]
-    groups <- sort(unique(problem$group))[sort(unique(own - first_column(problem, locus_of(problem, own)) + 1))]
+    numbers <- own - first_column(problem, locus_of(problem, own)) + 1
+    groups <- sort(unique(problem$group))[sort(unique(numbers))]
     names <- if (genotypes[1] == "g1") x_genotype_names(problem$data) else rbind(genotypes)[c(1, 1, 1), ]
     toString(unique(names[cbind(groups, max.col(means[groups, , drop = FALSE], "first"))]))
   }, "")
@@ -105,7 +108,8 @@ high_genotypes <- function(problem, loci, estimates, effects) {
 
 overlap_notes <- function(qtl) {
   later <- seq_len(nrow(qtl))[-1]
-  overlap <- later[(qtl$chr[later] == qtl$chr[later - 1] & qtl$pos.low[later] < qtl$pos.high[later - 1]) %in% TRUE]
+  begins_early <- qtl$chr[later] == qtl$chr[later - 1] & qtl$pos.low[later] < qtl$pos.high[later - 1]
+  overlap <- later[begins_early %in% TRUE]
   sprintf(
     "The intervals of %s and %s overlap, so the data do not clearly separate them; they may be one QTL.",
     qtl$qtl[overlap - 1], qtl$qtl[overlap]

@@ -30,7 +30,10 @@ chain_measures <- function(diagnostics) {
   list(rhat = worst(max, diagnostics$rhat), ess = worst(min, diagnostics$ess_bulk))
 }
 
-warn_of_poor_mixing <- function(diagnostics) {
+warn_of_poor_mixing <- function(fit, diagnostics) UseMethod("warn_of_poor_mixing")
+
+#' @export
+warn_of_poor_mixing.qb.fit <- function(fit, diagnostics) {
   poor <- diagnostics$variable[which(diagnostics$rhat > 1.05 | diagnostics$ess_bulk < 100)]
   if (length(poor)) {
     caution(

@@ -50,7 +50,8 @@ qtl_to_join <- function(problem, end, row, table, loci, taken) {
     founder <- loci$founder[k]
     is_rival <- table$type[row] == "main" && table$contrast[row] == table$contrast[founder] &&
       (isTRUE(table$lod[row] >= own_qtl_lod) || table$estimate[row] * table$estimate[founder] < 0)
-    linked <- suppressWarnings(stats::cor(additive(end$locus), additive(loci$locus[k]))) > same_qtl_correlation
+    correlation <- suppressWarnings(stats::cor(additive(end$locus), additive(loci$locus[k])))
+    linked <- correlation > same_qtl_correlation
     if (!is_rival && isTRUE(linked)) return(k)
   }
   NA_integer_

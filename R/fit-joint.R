@@ -28,7 +28,8 @@ joint_tests <- function(fit, problem, loci, interactions) {
   fixed <- cbind(1, standard_covariates(problem$covariates))
   x <- term_columns(problem, terms)
   places <- c(
-    lapply(seq_along(loci), places_of_qtl, length(loci), interactions), length(loci) + seq_len(nrow(interactions))
+    lapply(seq_along(loci), places_of_qtl, length(loci), interactions),
+    length(loci) + seq_len(nrow(interactions))
   )
   sets <- lapply(places, function(dropped) which(terms$place %in% dropped))
   view <- if (length(loci)) least_squares_view(fit)

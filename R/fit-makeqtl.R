@@ -5,8 +5,8 @@
 #' @return An R/qtl `qtl` object with genotype probabilities, for `method = "hk"` in
 #'   [qtl::fitqtl()] and [qtl::refineqtl()]. `formula()` of it gives the model. If the fit has
 #'   covariates, the attribute `"covar"` holds them as those functions need them. Names that R/qtl
-#'   would take for a QTL or the trait are changed (`q1` to `q.1`, `y` to `y.1`). The attribute `"pheno"` is the
-#'   trait as it was mapped, after any `transform`. Without QTL it is R/qtl's null model.
+#'   would take for a QTL or the trait are changed (`q1` to `q.1`, `y` to `y.1`). The attribute `"pheno"` is
+#'   the trait as it was mapped, after any `transform`. Without QTL it is R/qtl's null model.
 #'
 #'   `refineqtl` also needs genotype probabilities in the cross that it is given: run
 #'   [qtl::calc.genoprob()] first, with the fit's `step`.

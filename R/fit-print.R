@@ -34,7 +34,7 @@ summary.qb.fit <- function(object, ...) {
   check_fit(object)
   check_no_dots(...)
   diagnostics <- chain_diagnostics(object)
-  warn_of_poor_mixing(diagnostics)
+  warn_of_poor_mixing(object, diagnostics)
   architecture <- object$architecture <- architecture_of(object)
   structure(class = "summary.qb.fit", list(
     call = object$call, title = c(fit_title(object), data_line(object$problem)),

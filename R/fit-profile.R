@@ -75,8 +75,8 @@ interaction_partners <- function(problem, architecture, k) {
   cbind(1, term_columns(problem, place_terms(problem, architecture$loci[others])), environment)
 }
 
-# A function that gives the LOD of adding, to the covariates and the columns `others`, each of some loci of one
-# chromosome times the `partners`.
+# A function that gives the LOD of adding, to the covariates and the columns `others`, each of some loci of
+# one chromosome times the `partners`.
 locus_scan <- function(problem, response, others, partners) {
   root <- sqrt(response[["weights"]] %||% 1)
   decomposition <- qr(cbind(1, standard_covariates(problem$covariates), others) * root)

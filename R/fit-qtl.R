@@ -8,9 +8,9 @@
 #' other's interval. Two like main effects stay apart if their signs differ, or if the smaller has a LOD of 3
 #' given the larger.
 #'
-#' Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect so
-#' that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95% interval
-#' excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
+#' Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect
+#' so that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95%
+#' interval excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
 #' [qb.effects()]. Where positions are sampled, see [qtlbayes()] and [qb.mcmc()].
 #'
 #' @param fit A `qb.fit`: a fit from any of the package's fitters, or a [qb.traits()] object.

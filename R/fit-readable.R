@@ -14,7 +14,8 @@ text_table <- function(...) list2DF(Filter(Negate(is.null), list(...)))
 effects_text <- function(effects, columns, digits) {
   if (!nrow(effects)) return("")
   effects <- rows_of(effects, order_terms(effects))
-  contrast <- paste0(columns$contrast[effects$column], or_none(paste0(":", columns$contrast), effects$column2, ""))
+  second <- or_none(paste0(":", columns$contrast), effects$column2, "")
+  contrast <- paste0(columns$contrast[effects$column], second)
   sums <- rowsum(effects$estimate, contrast, reorder = FALSE)[, 1]
   is_only_contrast <- length(unique(columns$contrast)) == 1
   toString(if (is_only_contrast) each_number(sums, digits) else paste(names(sums), each_number(sums, digits)))
@@ -27,7 +28,9 @@ readable_qtl <- function(architecture, columns, digits = 3) {
   text_table(
     QTL = qtl$qtl, interval = if (on_map) sprintf("%.0f-%.0f", qtl$pos.low, qtl$pos.high),
     marker = if (on_map) qtl$marker,
-    effect = vapply(seq_len(nrow(qtl)), function(k) effects_text(rows_of(main, main$qtl == k), columns, digits), ""),
+    effect = vapply(seq_len(nrow(qtl)), function(k) {
+      effects_text(rows_of(main, main$qtl == k), columns, digits)
+    }, ""),
     high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
     "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability)
   )
@@ -70,7 +73,8 @@ print_architecture <- function(architecture, columns, digits, most = Inf) {
   }
   print_largest(readable_qtl(architecture, columns, digits), architecture$qtl$var.explained)
   if (nrow(architecture$interactions)) {
-    print_largest(readable_interactions(architecture, columns, digits), architecture$interactions$var.explained)
+    shares <- architecture$interactions$var.explained
+    print_largest(readable_interactions(architecture, columns, digits), shares)
   }
   writeLines(share_line(architecture$var.explained))
 }

@@ -77,23 +77,29 @@ tested_effects <- function(fit, problem, perms, alpha) {
   }
   view <- least_squares_view(fit)
   scale <- perms_scale(perms)
-  found <- describe_terms(problem, fit$selected, view$response, new_control(), strength_of_lod(threshold, scale))
+  strength <- strength_of_lod(threshold, scale)
+  found <- describe_terms(problem, fit$selected, view$response, new_control(), strength)
   new <- seq_along(found$terms$column) > nrow(fit$selected)
   terms <- rows_of(found$terms, new)
   described <- rows_of(found$described, new)
   unit <- view$unit * term_scale(problem, terms)
   estimates <- normal_estimates(unit * described$estimate, unit * described$error)
-  table <- as_table(Map(c, fit$qtl, effects_table(problem, terms, estimates, described, sqrt(trait_variance(fit)))))
+  added <- effects_table(problem, terms, estimates, described, sqrt(trait_variance(fit)))
+  table <- as_table(Map(c, fit$qtl, added))
 
   lod <- if (is.null(perms[["scale"]])) table$lod else lod_of_strength(found$described$strength, scale)
-  # Where an effect nearly separates the classes, the fit's likelihood ratio shows more than least squares can.
+  # Where an effect nearly separates the classes, the fit's likelihood ratio shows more than least squares
+  # can.
   if (!is.null(perms[["scale"]]) && !is.null(view$response[["dispersion"]])) {
     lod <- lod + pmax(0, table$lod - found$described$evidence / chi_per_lod)
   }
   exceeded <- vapply(lod, function(lod) sum(perms$maxima >= lod), 0)
   table$p.genome <- (1 + exceeded) / (1 + length(perms$maxima))
   in_order <- order_terms(found$terms)
-  list(terms = rows_of(found$terms, in_order), table = rows_of(table, in_order), passes = lod[in_order] > threshold)
+  list(
+    terms = rows_of(found$terms, in_order), table = rows_of(table, in_order),
+    passes = lod[in_order] > threshold
+  )
 }
 
 # The architecture of the effects that pass, with their `table`. With `all`, those that the fit selected stay

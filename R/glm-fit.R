@@ -22,7 +22,8 @@ fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, 
   intercept <- identical(names[1], "(Intercept)")
   settings <- c(core_hierarchy(hierarchy, names, scale[!aliased]), list(
     response = core_response(data, family, intercept), epsilon = control$epsilon,
-    most_iterations = control$maxit, start = start[!aliased], factored = ncol(used) %in% seq_len(most_factored)
+    most_iterations = control$maxit, start = start[!aliased],
+    factored = ncol(used) %in% seq_len(most_factored)
   ))
   raw <- run_core("glm_fit", used, settings, run, "EM iterations")
   if (control$trace) {

@@ -120,7 +120,8 @@ glm_settings <- function(arguments) {
 #' @export
 kept_arguments.qb.glm <- function(fit, changes) {
   pointwise <- !is.null(changes[["t2"]]) || identical(changes[["algorithm"]], "published")
-  fit$arguments[setdiff(names(fit$arguments), c(if (pointwise) "alpha", if (!is.null(changes[["alpha"]])) "t2"))]
+  replaced <- c(if (pointwise) "alpha", if (!is.null(changes[["alpha"]])) "t2")
+  fit$arguments[setdiff(names(fit$arguments), replaced)]
 }
 
 # The trait with its `weights` and `offset`. It is missing where either is, or where the weight is 0.

@@ -74,7 +74,8 @@ box_cox_trait <- function(trait) {
   power <- function(y, lambda) if (abs(lambda) < 1e-8) log(y) else expm1(lambda * log(y)) / lambda
   relative <- y / exp(mean(log(y)))
   trait$lambda <- stats::optimize(function(lambda) stats::var(power(relative, lambda)), c(-2, 2))$minimum
-  trait$notes <- c(trait$notes, sprintf("%s was raised to the Box-Cox power %.2f.", trait$label, trait$lambda))
+  note <- sprintf("%s was raised to the Box-Cox power %.2f.", trait$label, trait$lambda)
+  trait$notes <- c(trait$notes, note)
   if (!is.null(trait$censor)) trait$censor[trait$censor <= 0] <- -Inf
   map_trait(trait, function(y) power(y, trait$lambda))
 }

@@ -137,7 +137,9 @@ mcmc_problem <- function(cross, settings, chr, step) {
 #' @export
 qb.extend <- function(fit, n.iter = 3000, threads = NULL, verbose = TRUE) {
   check_fit(fit, "qb")
-  if (inherits(fit, "qtlbayes")) fail("`qtlbayes()` chooses its own length. Lower its {.arg accuracy} instead.")
+  if (inherits(fit, "qtlbayes")) {
+    fail("`qtlbayes()` chooses its own length. Lower its {.arg accuracy} instead.")
+  }
   if (is.null(fit[["states"]])) fail("{.arg fit} is a subset of a run. Extend the whole run instead.")
   settings <- fit$settings
   more <- utils::modifyList(settings, list(n.iter = check_count(n.iter), n.burnin = 0L))
@@ -152,7 +154,8 @@ kept_arguments.qb <- function(fit, changes) {
   replaced <- c(
     if (!is.null(changes[["data"]])) names(formals(qb.data)),
     if (!is.null(changes[["model"]])) names(formals(qb.model)),
-    if (isFALSE(changes[["epistasis"]])) c("mean.nqtl", "depen", "prop"), if (isFALSE(changes[["depen"]])) "prop",
+    if (isFALSE(changes[["epistasis"]])) c("mean.nqtl", "depen", "prop"),
+    if (isFALSE(changes[["depen"]])) "prop",
     if (!is.null(changes[["algorithm"]]) && !identical(tolower(changes[["algorithm"]]), "rj")) "nqtl.prior",
     if (!is.null(changes[["nqtl"]])) c("main.nqtl", "mean.nqtl", "max.nqtl")
   )

@@ -13,8 +13,8 @@
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
 #' @param chr Character or integer: the chromosomes to show, by default all.
 #' @param perms A [qb.perm()] object, from which the threshold is taken. Effects that pass it are then drawn
-#'   too, although the fit did not select them. Without it the threshold is that of the robust search, which is
-#'   for all the contrasts of a locus; a purely additive QTL can be found a little below it.
+#'   too, although the fit did not select them. Without it the threshold is that of the robust search, which
+#'   is for all the contrasts of a locus; a purely additive QTL can be found a little below it.
 #' @param alpha A number between 0 and 1: the genome-wide error rate of the threshold.
 #' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`.
 #'
@@ -35,14 +35,21 @@ plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "p
   axis <- genome_axis(x$problem$layout$loci, chr)
   if (type %in% c("pairs", "convergence")) {
     if (!is.null(perms)) fail("{.arg perms} does not apply to `type = \"{type}\"`.")
-    drawn <- if (type == "pairs") plot_pairs(qb.effects(x), axis, x$problem$trait, ...) else plot_convergence(x, ...)
+    drawn <- switch(type,
+      pairs = plot_pairs(qb.effects(x), axis, x$problem$trait, ...),
+      convergence = plot_convergence(x, ...)
+    )
     return(invisible(drawn))
   }
-  architecture <- if (is.null(perms)) architecture_of(x) else significant_architecture(x, perms, alpha, all = TRUE)
+  architecture <-
+    if (is.null(perms)) architecture_of(x) else significant_architecture(x, perms, alpha, all = TRUE)
   table <- architecture[["table"]] %||% with_qtl_names(x$qtl, x$problem, architecture)
   profile <- function(...) plot_profile(x, architecture, axis, perms, alpha, ...)
   effects <- function(...) plot_effects(x, table, axis, ...)
-  invisible(switch(type, profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...)))
+  drawn <- switch(type,
+    profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...)
+  )
+  invisible(drawn)
 }
 
 # The main effects that were not selected, as `chr`, `pos` and `estimate`.

@@ -3,7 +3,8 @@
 # Markers are drawn when there are no more chromosomes than this.
 most_marked_chromosomes <- 5
 
-# The probability of a QTL is summed over the loci within this many cM, so that it does not depend on the grid.
+# The probability of a QTL is summed over the loci within this many cM, so that it does not depend on the
+# grid.
 probability_radius <- 5
 
 plot_profile <- function(fit, architecture, axis, perms, alpha, ...) {
@@ -56,7 +57,8 @@ draw_probability <- function(profile, pieces, at, top) {
 draw_qtl_intervals <- function(qtl, axis, height) {
   height <- height * (1 + 0.035 * (sequence(rle(paste(qtl$chr))$lengths) %% 2 == 0))
   colour <- palette_colours[1]
-  graphics::segments(axis$at(qtl$chr, qtl$pos.low), height, axis$at(qtl$chr, qtl$pos.high), col = colour, lwd = 2)
+  ends <- lapply(qtl[c("pos.low", "pos.high")], function(pos) axis$at(qtl$chr, pos))
+  graphics::segments(ends$pos.low, height, ends$pos.high, col = colour, lwd = 2)
   graphics::points(axis$at(qtl$chr, qtl$pos), height, pch = 25, col = colour, bg = colour, cex = 0.8)
 }
 

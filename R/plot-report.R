@@ -147,7 +147,9 @@ report_diagnostics <- function(fit) {
     if (inherits(fit, "qb.glm")) {
       list(
         htmltools::tags$h3("Steps of the search"),
-        html_table(utils::head(cbind(fit$trace[c("pass", "action")], term = readable_names(fit$trace$term)), 100))
+        cbind(fit$trace[c("pass", "action")], term = readable_names(fit$trace$term)) |>
+          utils::head(100) |>
+          html_table()
       )
     } else {
       html_figure("Convergence.", 480, plot(fit, "convergence"))
@@ -158,6 +160,7 @@ report_diagnostics <- function(fit) {
 # The call, with the seed that it drew from R's stream.
 reproducing_call <- function(fit) {
   call <- fit$call
-  if (!is.null(fit$settings[["seed"]]) && !isTRUE(fit$arguments[["seed"]] != 0)) call$seed <- fit$settings$seed
+  was_drawn <- !is.null(fit$settings[["seed"]]) && !isTRUE(fit$arguments[["seed"]] != 0)
+  if (was_drawn) call$seed <- fit$settings$seed
   call
 }

@@ -1,19 +1,19 @@
 #' Map many QTL, each with its posterior probability
 #'
-#' The fitter to start with. It averages over all models of the trait, with any number of QTL at any positions,
-#' and reports each QTL with its probability and a 95% interval for its position. The number of QTL and the size
-#' of their effects are learned from the data, and it runs until its probabilities are accurate.
+#' The fitter to start with. It averages over all models of the trait, with any number of QTL at any
+#' positions, and reports each QTL with its probability and a 95% interval for its position. The number of QTL
+#' and the size of their effects are learned from the data, and it runs until its probabilities are accurate.
 #'
 #' @section The model:
 #' A QTL enters with all its contrasts. Their effects are normal with variance \eqn{\phi\sigma^2} on contrasts
 #' of unit variance, and with half of that for dominance; \eqn{\phi} is sampled. The effects and the residual
 #' variance are integrated out, so each step can draw a QTL's position from the whole genome at once.
 #'
-#' By default a trait has no QTL with main effects with prior probability one half, and otherwise a number that
-#' is geometric with ratio 0.85. Positions are uniform along the map. Pairs and G×E interactions have numbers of
-#' their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with main effects
-#' or, less readily, any other locus, so two loci that act only together can be found. Loci under 10 cM apart do
-#' not interact. See `vignette("models", "qtlbayes")`.
+#' By default a trait has no QTL with main effects with prior probability one half, and otherwise a number
+#' that is geometric with ratio 0.85. Positions are uniform along the map. Pairs and G×E interactions have
+#' numbers of their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with
+#' main effects or, less readily, any other locus, so two loci that act only together can be found. Loci under
+#' 10 cM apart do not interact. See `vignette("models", "qtlbayes")`.
 #'
 #' Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
 #' genotyped cross, where expectations mislead, are they sampled.
@@ -27,24 +27,25 @@
 #' @inheritParams qb.shrink
 #' @inheritParams qb.data
 #' @param cross An R/qtl `cross`.
-#' @param fixcov Character or integer: the phenotypes that are covariates. A factor becomes indicators of all its
-#'   levels but the first.
-#' @param step A positive number: the largest gap in cM between the positions that a QTL may have. Where markers
-#'   are dense, one is kept in each cM, or in each `step` if that is smaller; all of them inform the genotypes.
+#' @param fixcov Character or integer: the phenotypes that are covariates. A factor becomes indicators of all
+#'   its levels but the first.
+#' @param step A positive number: the largest gap in cM between the positions that a QTL may have. Where
+#'   markers are dense, one is kept in each cM, or in each `step` if that is smaller; all of them inform the
+#'   genotypes.
 #' @param weights The character name of a phenotype, or a numeric vector with a value for each individual: how
 #'   precise each trait value is, such as the number of replicates in a line's mean.
-#' @param mean.nqtl A positive number: the prior mean of a geometric number of QTL with main effects, in place of
-#'   the default prior.
+#' @param mean.nqtl A positive number: the prior mean of a geometric number of QTL with main effects, in place
+#'   of the default prior.
 #' @param nqtl.prior A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.
 #' @param accuracy A positive number: the chains run until every probability of a QTL or interaction has a
 #'   standard error below this. If that is far out of reach, the fit warns.
-#' @param seed An integer for the random numbers, which leaves R's own stream alone. With `NULL` or 0 they follow
-#'   [set.seed()]. Results do not depend on `threads`.
+#' @param seed An integer for the random numbers, which leaves R's own stream alone. With `NULL` or 0 they
+#'   follow [set.seed()]. Results do not depend on `threads`.
 #'
 #' @return A `qtlbayes` fit, which inherits from `qb`: a plain list, which [saveRDS()] keeps whole. See
-#'   [qb.qtl()], [summary.qtlbayes()], [plot.qb.fit()] and [qb.report()]. Every summary of a [qb.mcmc()] fit, such
-#'   as [qb.scanone()] and [qb.BayesFactor()], works on it too. `$std.error` is the largest standard error of a
-#'   probability.
+#'   [qb.qtl()], [summary.qtlbayes()], [plot.qb.fit()] and [qb.report()]. Every summary of a [qb.mcmc()] fit,
+#'   such as [qb.scanone()] and [qb.BayesFactor()], works on it too. `$std.error` is the largest standard
+#'   error of a probability.
 #' @references Yi N, Shriner D (2008). Advances in Bayesian multiple quantitative trait loci mapping
 #'   in experimental crosses. *Heredity* 100: 240–252.
 #' @examples
@@ -72,7 +73,8 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   tell(problem$notes, verbose)
   settings$counts <- count_prior(settings, nrow(problem$layout$loci))
   arguments$cross <- NULL
-  fit <- new_fit(c("qtlbayes", "qb", "qb.fit"), tidy_call(call, "qtlbayes"), arguments, problem, list(settings = settings))
+  class <- c("qtlbayes", "qb", "qb.fit")
+  fit <- new_fit(class, tidy_call(call, "qtlbayes"), arguments, problem, list(settings = settings))
   fit$problem$data <- without_calculations(fit$problem$data, problem$layout$grid)
   with_posterior(fit, problem, control)
 }
@@ -86,7 +88,9 @@ posterior_settings <- function(arguments) {
   if (length(hidden) > (kind == "normal")) {
     fail("{.arg censor} and {.arg weights} apply only to a normal {.arg trait}, and not together.")
   }
-  if (all(c("mean.nqtl", "nqtl.prior") %in% given)) fail("Give {.arg mean.nqtl} or {.arg nqtl.prior}, not both.")
+  if (all(c("mean.nqtl", "nqtl.prior") %in% given)) {
+    fail("Give {.arg mean.nqtl} or {.arg nqtl.prior}, not both.")
+  }
   list(
     data = list(trait = kind), model = list(contrast = TRUE),
     transform = check_transform(value("transform"), kind == "normal"),
@@ -104,7 +108,8 @@ check_accuracy <- function(accuracy) {
 # The loci are at most this many cM apart only if `step` asks for it.
 least_spacing <- 1
 
-# The grid is always the fitter's own, so stored probabilities supply only their model of crossovers and errors.
+# The grid is always the fitter's own, so stored probabilities supply only their model of crossovers and
+# errors.
 posterior_study <- function(cross, arguments) {
   arguments$step <- check_positive(arguments[["step"]] %||% formals(qtlbayes)$step, arg = "step")
   check_cross(cross)

@@ -13,6 +13,10 @@ fit_title.qtlbayes <- function(fit) {
   )
 }
 
+# Its chains were judged by the accuracy of its probabilities.
+#' @export
+warn_of_poor_mixing.qtlbayes <- function(fit, diagnostics) for (text in accuracy_note(fit)) caution("{text}")
+
 # In each draw, the share of the variance beyond the covariates that all its effects together explain.
 heritability_draws <- function(fit) {
   draws <- fit$samples$draws
@@ -29,11 +33,23 @@ closing_lines.qtlbayes <- function(fit) {
   qtl <- architecture_of(fit)$qtl
   heritability <- sample_estimates(list(heritability_draws(fit)))
   c(
-    if (nrow(qtl)) false_qtl_line(qtl),
+    if (nrow(qtl)) false_qtl_line(qtl), likeliest_pair_line(fit),
     sprintf(
       "Over all models the heritability is %.2f (95%% interval %.2f to %.2f).", heritability$estimate,
       heritability$conf.low, heritability$conf.high
     )
+  )
+}
+
+# A pair that is not reported is still named, if its probability is above this.
+noted_pair_probability <- 0.25
+
+likeliest_pair_line <- function(fit) {
+  if (!fit$problem$epistasis || any(architecture_of(fit)$interactions$qtl2 > 0)) return(NULL)
+  likeliest <- utils::head(chromosome_pair_probabilities(fit, noted_pair_probability), 1)
+  sprintf(
+    "No pair is certain enough to report. The likeliest joins chromosomes %s (probability %.2f).",
+    sub(":", " and ", names(likeliest)), likeliest
   )
 }
 
@@ -55,13 +71,14 @@ print.qb.qtl <- function(x, ...) {
 #'
 #' @inheritParams qb.fit
 #' @param object A `qtlbayes` fit.
-#' @param se.fit Logical: also give the posterior standard deviation of each prediction, over models and effects?
+#' @param se.fit Logical: also give the posterior standard deviation of each prediction, over models and
+#'   effects?
 #' @param ... Not used.
-#' @return `summary` returns what [summary.qb.fit()] does, with the posterior of the number of QTL in `nqtl`, the
-#'   probability of a QTL on each chromosome in `chr`, and those of interactions between chromosomes in `pairs`.
-#'   Its table `overall` has the mean and 95% interval of the number of QTL and of the heritability. That number
-#'   counts QTL too small to be placed, so it leans on its prior. The heritability is the share of the variance
-#'   beyond the covariates that all QTL explain; for classes, it is that of the liability.
+#' @return `summary` returns what [summary.qb.fit()] does, with the posterior of the number of QTL in `nqtl`,
+#'   the probability of a QTL on each chromosome in `chr`, and those of interactions between chromosomes in
+#'   `pairs`. Its table `overall` has the mean and 95% interval of the number of QTL and of the heritability.
+#'   That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
+#'   the variance beyond the covariates that all QTL explain; for classes, it is that of the liability.
 #'
 #'   `predict` returns the mean over all models, or with `se.fit` a list of that `fit` and its `se.fit`.
 #' @examples

@@ -39,7 +39,8 @@ count_prior <- function(settings, loci) {
   weights / sum(weights)
 }
 
-# A number that the prior rules out is far less likely than the next, so a chain that starts there soon leaves.
+# A number that the prior rules out is far less likely than the next, so a chain that starts there soon
+# leaves.
 log_count_prior <- function(counts) {
   first <- which(counts > 0)[1]
   ifelse(counts > 0, log(counts), -1e6 * (first - seq_along(counts)))

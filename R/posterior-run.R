@@ -31,7 +31,8 @@ run_posterior <- function(problem, standard, weights, settings, control) {
   draws <- max(100, 10 * ceiling(0.04 / tolerance^2 / posterior_chains))
   columns <- nrow(problem$layout$columns)
   check_memory(
-    4 * columns * (columns + 4 * length(problem$rows)) + 8 * posterior_chains * draws * (length(problem$rows) + 500),
+    4 * columns * (columns + 4 * length(problem$rows)) +
+      8 * posterior_chains * draws * (length(problem$rows) + 500),
     "The sampler", "Use a larger `step`, fewer chromosomes (`chr`) or a coarser `accuracy`"
   )
   genotypes <- if (!is.null(problem$strata)) {

@@ -1,4 +1,4 @@
-# The contrasts of each kind of chromosome; see ?qtlbayes.
+# The contrasts of each kind of chromosome; see the package's help page.
 
 # `codes` is an array by group, genotype and contrast. A code times its `scale` has variance one.
 # `groups` are those present, if the chromosome is X; each then has a contrast of its own.

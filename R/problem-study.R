@@ -46,7 +46,8 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
     }
   }
   notes <- c(
-    trait$notes, dropped(!who$known, "a missing trait"), dropped(who$known & !who$complete, "a missing covariate"),
+    trait$notes, dropped(!who$known, "a missing trait"),
+    dropped(who$known & !who$complete, "a missing covariate"),
     dropped(who$known & who$complete & !who$used, "no sex or cross direction, which the X chromosome needs"),
     check_trait_values(y, trait$label, rows)
   )

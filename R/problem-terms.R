@@ -130,7 +130,8 @@ contrast_matrices <- function(problem, loci, numbers = NULL) {
   layout <- problem$layout
   rows <- problem$rows
   if (!is_cross_problem(problem)) {
-    return(list(problem$data$x[rows, loci, drop = FALSE] - rep(layout$columns$centre[loci], each = length(rows))))
+    centres <- rep(layout$columns$centre[loci], each = length(rows))
+    return(list(problem$data$x[rows, loci, drop = FALSE] - centres))
   }
   chr <- layout$loci$chr[loci[1]]
   prob <- problem$prob[[chr]]
@@ -139,7 +140,9 @@ contrast_matrices <- function(problem, loci, numbers = NULL) {
   group <- problem$group[rows] %||% 1L
   lapply(numbers %||% seq_len(dim(codes)[3]), function(k) {
     sums <- 0
-    for (genotype in seq_len(ncol(codes))) sums <- sums + prob[rows, along, genotype] * codes[group, genotype, k]
+    for (genotype in seq_len(ncol(codes))) {
+      sums <- sums + prob[rows, along, genotype] * codes[group, genotype, k]
+    }
     matrix(sums, length(rows))
   })
 }

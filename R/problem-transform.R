@@ -19,7 +19,8 @@ with_transform <- function(trait, name, used) {
   outside <- which(used & switch(name, log = trait$value <= 0, sqrt = trait$value < 0, FALSE))
   if (length(outside)) {
     fail(
-      "{trait$label} is {signif(trait$value[outside[1]], 4)} for individual {outside[1]}, but {.arg transform} =",
+      "{trait$label} is {signif(trait$value[outside[1]], 4)} for individual {outside[1]},",
+      "but {.arg transform} =",
       "{.val {name}} needs", if (name == "log") "positive values." else "values of zero or more.",
       "Shift the trait, or use {.val rank}."
     )

@@ -61,7 +61,8 @@ check_target <- function(fit, target) {
   if (length(target$chrom)) run_chromosomes(fit, unique(as.character(target$chrom)))
   locus <- as.numeric(target[["locus"]])
   table <- table_of(
-    chrom = as.character(target$chrom), locus = locus, variance = target[["variance"]] %||% numeric(length(locus))
+    chrom = as.character(target$chrom), locus = locus,
+    variance = target[["variance"]] %||% numeric(length(locus))
   )
   rows_of(table, order(match(table$chrom, fit$problem$layout$chr), locus))
 }

@@ -94,7 +94,8 @@ plot_scantwo_slice <- function(scan, chr, slice, smooth, weight, show.locus, ...
   own <- c(two$locus1, two$locus2)
   weights <- rep(two$count, 2) * (other %in% region)
   sums <- sum_by(
-    weights * cbind(count = rep(1, length(own)), value = two[[side]], slice = grid$pos[other]), own, nrow(grid)
+    weights * cbind(count = rep(1, length(own)), value = two[[side]], slice = grid$pos[other]),
+    own, nrow(grid)
   )
   means <- sums[, -1, drop = FALSE] / pmax(1, sums[, "count"])
   means <- smooth_genome(means, sums[, "count"], grid, smooth, check_choice(weight, smoothing_weights))

@@ -98,7 +98,7 @@ print.qb.perm <- function(x, ...) {
   print_summary(x, digits = 3)
   df <- perms_scale(x)$df
   if (df > 1) {
-    writeLines(sprintf("These are for a locus with its %d contrasts. An additive effect alone needs less.", df))
+    cat("These are for a locus with its", df, "contrasts. An additive effect alone needs less.\n")
   }
   invisible(x)
 }

@@ -22,7 +22,9 @@ batch_file <- function(folder, number) {
   )
 }
 
-save_batch <- function(outcomes, file) save_atomically(list(stamp = file$stamp, outcomes = outcomes), file$path)
+save_batch <- function(outcomes, file) {
+  save_atomically(list(stamp = file$stamp, outcomes = outcomes), file$path)
+}
 
 # The `count` outcomes that a batch's file holds. All are NULL if it is absent, damaged or from another run.
 read_batch <- function(file, folder, count) {

@@ -10,7 +10,7 @@ qb.effects.qb.traits <- function(fit, ...) {
 qb.qtl.qb.traits <- function(fit, ...) {
   check_no_dots(...)
   check_fit(fit, "qb.traits")[["qtl"]] %||%
-    fail("An earlier version mapped these traits, and kept only `qb.effects()`. Map them again for their QTL.")
+    fail("An earlier version mapped these traits, and kept only `qb.effects()`. Map them again for QTL.")
 }
 
 #' @rdname qb.traits

@@ -10,7 +10,8 @@
 #'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
 #'   `pgm`.
 #' @param fitter The function that fits one trait: [qtlbayes()], [qb.shrink()], [qb.glm()] or [qb.mcmc()].
-#' @param ... Further arguments of the fitter, such as `fixcov` and `transform`. For `plot`, graphical arguments.
+#' @param ... Further arguments of the fitter, such as `fixcov` and `transform`. For `plot`, graphical
+#'   arguments.
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
 #'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
 #'   for want of memory or time is tried again.
@@ -159,7 +160,8 @@ fit_batch <- function(batch, job, control) {
 
 trait_summary <- function(fit) {
   list(
-    effects = qb.effects(fit), qtl = architecture_of(fit)$qtl, nobs = nobs(fit), var.explained = model_share(fit),
+    effects = qb.effects(fit), qtl = architecture_of(fit)$qtl, nobs = nobs(fit),
+    var.explained = model_share(fit),
     notes = c(fit$problem$notes, fit[["notes"]])
   )
 }

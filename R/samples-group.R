@@ -65,7 +65,8 @@ moved_to_median <- function(problem, draw, column, qtl, group, places) {
   locus <- as.integer(locus_of(problem, column))
   member <- group[match_rows(list(draw = draw, locus = locus), qtl)]
   contrast <- column - first_column(problem, locus)
-  list(group = member, column = ifelse(column > 0, first_column(problem, places$median[member]) + contrast, 0L))
+  at_median <- first_column(problem, places$median[member]) + contrast
+  list(group = member, column = ifelse(column > 0, at_median, 0L))
 }
 
 # The sampled effects as terms at the medians of their groups, with those groups as `group` and `group2`.
@@ -126,7 +127,8 @@ sampled_group_terms <- function(grouped, effects, count) {
   place <- paste(terms$group, terms$group2, terms$covariate)
   share_of_draws <- function(rows) length(unique(effects$draw[unlist(rows)])) / count
   as_table(c(terms, sample_estimates(values), list(
-    variance = vapply(by_draw(effects$variance), mean, 0), probability = lengths(values) / count, place = place,
+    variance = vapply(by_draw(effects$variance), mean, 0),
+    probability = lengths(values) / count, place = place,
     of_place = unname(vapply(split(rows_by_term, place), share_of_draws, 0)[place])
   )))
 }
@@ -140,11 +142,12 @@ stands_out <- function(terms) {
   (z >= clear_contrast | z == stats::ave(z, terms$place, FUN = max)) %in% TRUE
 }
 
-# The terms by which the likely places are shown: all of a whole place, and otherwise its commonest. A QTL that
-# would still have no effect is shown by its main ones.
+# The terms by which the likely places are shown: all of a whole place, and otherwise its commonest. A QTL
+# that would still have no effect is shown by its main ones.
 shown_terms <- function(terms, selected, rule) {
   by_probability <- order(-terms$probability)
-  candidates <- if (rule$whole) seq_len(nrow(terms)) else by_probability[!duplicated(terms$place[by_probability])]
+  commonest <- by_probability[!duplicated(terms$place[by_probability])]
+  candidates <- if (rule$whole) seq_len(nrow(terms)) else commonest
   likely <- candidates[terms$of_place[candidates] > rule$least]
   has_effect <- terms$group[candidates] %in% unlist(rows_of(terms, c(selected, likely))[c("group", "group2")])
   c(likely, candidates[!has_effect & term_type(terms)[candidates] == "main"])

@@ -80,7 +80,8 @@ drawn_links <- function(fit, problem) {
   draws <- fit$samples$draws
   used <- unique(round(seq(1, draw_count(fit), length.out = most_predictive_draws)))
   effects <- rows_of(fit$samples$effects, fit$samples$effects$draw %in% used)
-  genetic <- genetic_values(problem, effects, effects$value, tabulate(match(effects$draw, used), length(used)))
+  per_draw <- tabulate(match(effects$draw, used), length(used))
+  genetic <- genetic_values(problem, effects, effects$value, per_draw)
   fixed <- tcrossprod(cbind(1, problem$covariates$x), draws$fixed[used, , drop = FALSE])
   list(link = fixed + genetic, cuts = draws$cuts[used, , drop = FALSE])
 }
@@ -120,18 +121,29 @@ chain_draws.qb <- function(fit) {
 #' @export
 key_variables.qb <- function(fit) c("nqtl", "mean", if (fit$settings$data$trait == "normal") "envvar", "var")
 
+# The share of all `count` draws that have each class.
+class_probabilities <- function(draw, class, count) {
+  c(table(class[!duplicated(cbind(draw, as.integer(class)))])) / count
+}
+
+# The probabilities of epistasis between two chromosomes that are at least `least`, the largest first.
+chromosome_pair_probabilities <- function(fit, least) {
+  chr <- fit$problem$layout$loci$chr
+  pairs <- sampled_by_locus(fit, "epistasis")
+  names <- paste0(chr[pairs$locus], ":", chr[pairs$locus2], recycle0 = TRUE)
+  probabilities <- class_probabilities(pairs$draw, factor(names), draw_count(fit))
+  sort(probabilities[probabilities >= least], decreasing = TRUE)
+}
+
 #' @export
 summary.qb <- function(object, ...) {
   summary <- NextMethod()
   count <- draw_count(object)
   qtl <- object$samples$qtl
   chr <- object$problem$layout$loci$chr
-  share <- function(draw, class) c(table(class[!duplicated(cbind(draw, as.integer(class)))])) / count
-  pairs <- sampled_by_locus(object, "epistasis")
-  pairs <- share(pairs$draw, factor(paste0(chr[pairs$locus], ":", chr[pairs$locus2], recycle0 = TRUE)))
   summary$nqtl <- c(table(tabulate(qtl$draw, count))) / count
-  summary$chr <- share(qtl$draw, factor(chr[qtl$locus], unique(chr)))
-  summary$pairs <- sort(pairs[pairs >= 0.05], decreasing = TRUE)
+  summary$chr <- class_probabilities(qtl$draw, factor(chr[qtl$locus], unique(chr)), count)
+  summary$pairs <- chromosome_pair_probabilities(object, 0.05)
   summary$sections <- lapply(list(
     "Posterior of the number of QTL" = summary$nqtl, "Probability of a QTL on each chromosome" = summary$chr,
     "Probability of epistasis between chromosomes, if 0.05 or more" = summary$pairs

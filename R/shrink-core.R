@@ -1,5 +1,5 @@
-# The settings of a shrinkage fit as Rust reads them. Each list here has the keys of a struct in
-# src/rust/src/shrink.rs.
+# The settings of a shrinkage fit as Rust reads them. Each list here has the keys of a struct in the
+# bindings of the shrinkage engine.
 
 core_prior <- function(settings) {
   list(

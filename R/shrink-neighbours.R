@@ -35,7 +35,8 @@ neighbour_windows <- function(fit, problem) {
   main <- which(table$type == "main")
   for (track in split(main, paste(table$chr[main], table$contrast[main]))) {
     pos <- table$pos[track]
-    first <- pmin(findInterval(pos - neighbour_radius, pos, left.open = TRUE) + 1, pmax(seq_along(pos) - 1, 1))
+    previous <- pmax(seq_along(pos) - 1, 1)
+    first <- pmin(findInterval(pos - neighbour_radius, pos, left.open = TRUE) + 1, previous)
     last <- pmax(findInterval(pos + neighbour_radius, pos), pmin(seq_along(pos) + 1, length(pos)))
     windows[track] <- Map(function(first, last) track[first:last], first, last)
   }
@@ -60,8 +61,8 @@ window_margins <- function(fit, windows) {
   }, 0)
 }
 
-# The largest effect of each window whose sum counts, the clearest first, unless it is next to a selected effect
-# or to an earlier window.
+# The largest effect of each window whose sum counts, the clearest first, unless it is next to a selected
+# effect or to an earlier window.
 shared_centres <- function(fit, problem, windows) {
   main <- which(lengths(windows) > 0)
   margins <- window_margins(fit, windows[main])
@@ -84,7 +85,8 @@ with_neighbours <- function(parts, fit, windows) {
   new <- !duplicated(rows) & !rows %in% own
   rows <- as.integer(rows[new])
   neighbours <- c(rows_of(fit$terms, rows), list(
-    estimate = fit$mean[rows], probability = unname(fit[["inclusion"]][rows]) %||% rep(NA_real_, length(rows)),
+    estimate = fit$mean[rows],
+    probability = unname(fit[["inclusion"]][rows]) %||% rep(NA_real_, length(rows)),
     qtl = qtl[new], qtl2 = integer(length(rows))
   ))
   parts$effects <- as_table(Map(c, effects, neighbours[names(effects)]))

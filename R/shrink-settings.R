@@ -97,7 +97,8 @@ shrink_settings <- function(arguments) {
   settings <- c(settings, all[setdiff(names(all), out_of_scope(shrink_scopes, settings))])
   settings$transform <- check_transform(arguments[["transform"]], settings$trait == "normal")
   check_seed(arguments[["seed"]])
-  if (settings$method == "mcmc" || isTRUE(settings$n.draws > 0)) settings$seed <- draw_seed(arguments[["seed"]])
+  is_random <- settings$method == "mcmc" || isTRUE(settings$n.draws > 0)
+  if (is_random) settings$seed <- draw_seed(arguments[["seed"]])
   settings
 }
 

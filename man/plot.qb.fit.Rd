@@ -32,8 +32,8 @@ main effects that were not selected. The axis is that of R/qtl's \code{plot.scan
 \item{chr}{Character or integer: the chromosomes to show, by default all.}
 
 \item{perms}{A \code{\link[=qb.perm]{qb.perm()}} object, from which the threshold is taken. Effects that pass it are then drawn
-too, although the fit did not select them. Without it the threshold is that of the robust search, which is
-for all the contrasts of a locus; a purely additive QTL can be found a little below it.}
+too, although the fit did not select them. Without it the threshold is that of the robust search, which
+is for all the contrasts of a locus; a purely additive QTL can be found a little below it.}
 
 \item{alpha}{A number between 0 and 1: the genome-wide error rate of the threshold.}
 

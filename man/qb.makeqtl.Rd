@@ -13,8 +13,8 @@ qb.makeqtl(fit)
 An R/qtl \code{qtl} object with genotype probabilities, for \code{method = "hk"} in
 \code{\link[qtl:fitqtl]{qtl::fitqtl()}} and \code{\link[qtl:refineqtl]{qtl::refineqtl()}}. \code{formula()} of it gives the model. If the fit has
 covariates, the attribute \code{"covar"} holds them as those functions need them. Names that R/qtl
-would take for a QTL or the trait are changed (\code{q1} to \code{q.1}, \code{y} to \code{y.1}). The attribute \code{"pheno"} is the
-trait as it was mapped, after any \code{transform}. Without QTL it is R/qtl's null model.
+would take for a QTL or the trait are changed (\code{q1} to \code{q.1}, \code{y} to \code{y.1}). The attribute \code{"pheno"} is
+the trait as it was mapped, after any \code{transform}. Without QTL it is R/qtl's null model.
 
 \code{refineqtl} also needs genotype probabilities in the cross that it is given: run
 \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}} first, with the fit's \code{step}.

@@ -51,9 +51,9 @@ Selected effects are of one QTL if they lie at one locus, or at linked loci of w
 other's interval. Two like main effects stay apart if their signs differ, or if the smaller has a LOD of 3
 given the larger.
 
-Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect so
-that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95\% interval
-excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
+Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect
+so that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95\%
+interval excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
 \code{\link[=qb.effects]{qb.effects()}}. Where positions are sampled, see \code{\link[=qtlbayes]{qtlbayes()}} and \code{\link[=qb.mcmc]{qb.mcmc()}}.
 }
 

@@ -35,7 +35,8 @@ qb.traits(
 
 \item{window}{A number: the width in cM within which QTL count towards a hotspot.}
 
-\item{...}{Further arguments of the fitter, such as \code{fixcov} and \code{transform}. For \code{plot}, graphical arguments.}
+\item{...}{Further arguments of the fitter, such as \code{fixcov} and \code{transform}. For \code{plot}, graphical
+arguments.}
 
 \item{fit, object, x}{A \code{qb.traits} object.}
 

@@ -5,10 +5,11 @@
 \alias{qtlbayes-package}
 \title{qtlbayes: Bayesian mapping of many, interacting QTL}
 \description{
-\code{\link[=qb.read]{qb.read()}} reads a cross. \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} and \code{\link[=qb.mcmc]{qb.mcmc()}} each map it; see
-\code{vignette("which-method", "qtlbayes")}. \code{\link[=qb.effects]{qb.effects()}} has the QTL of any fit as a table, \code{\link[=qb.perm]{qb.perm()}} tests
-them, \code{\link[=qb.report]{qb.report()}} writes them up, and \code{\link[=qb.makeqtl]{qb.makeqtl()}} hands them back to R/qtl. \code{\link[=qb.traits]{qb.traits()}} maps many
-traits, and \code{\link[=qb.cv]{qb.cv()}} measures prediction.
+\code{\link[=qb.read]{qb.read()}} reads a cross, and \code{\link[=qtlbayes]{qtlbayes()}} maps it. \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} and \code{\link[=qb.mcmc]{qb.mcmc()}} are other
+fitters; see \code{vignette("which-method", "qtlbayes")}. \code{\link[=qb.qtl]{qb.qtl()}} has the QTL of any fit as a table and
+\code{\link[=qb.effects]{qb.effects()}} their effects, \code{\link[=qb.profile]{qb.profile()}} the evidence along the genome, and \code{\link[=qb.report]{qb.report()}} writes them
+up. \code{\link[=qb.makeqtl]{qb.makeqtl()}} hands them back to R/qtl. \code{\link[=qb.traits]{qb.traits()}} maps many traits, and \code{\link[=qb.cv]{qb.cv()}} measures
+prediction.
 }
 \section{How effects are measured}{
 

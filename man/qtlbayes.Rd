@@ -37,8 +37,8 @@ vector with a value for each individual. Individuals without a value are dropped
 
 \item{epistasis}{Logical: include the interaction of every pair of loci?}
 
-\item{fixcov}{Character or integer: the phenotypes that are covariates. A factor becomes indicators of all its
-levels but the first.}
+\item{fixcov}{Character or integer: the phenotypes that are covariates. A factor becomes indicators of all
+its levels but the first.}
 
 \item{intcov}{Character: the covariates among \code{fixcov} that may interact with loci. A numeric 0
 or 1 for each of \code{fixcov} does the same.}
@@ -46,8 +46,9 @@ or 1 for each of \code{fixcov} does the same.}
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}
 
-\item{step}{A positive number: the largest gap in cM between the positions that a QTL may have. Where markers
-are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them inform the genotypes.}
+\item{step}{A positive number: the largest gap in cM between the positions that a QTL may have. Where
+markers are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them inform the
+genotypes.}
 
 \item{transform}{A string: map the trait as it is (\code{"none"}), its \code{"log"}, its \code{"sqrt"}, or the normal
 scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}
@@ -59,16 +60,16 @@ precise each trait value is, such as the number of replicates in a line's mean.}
 between which a censored value lies. A row of \verb{-Inf, Inf} or of \code{NA} marks a value that was
 observed; \verb{264, Inf} marks one that is at least 264.}
 
-\item{mean.nqtl}{A positive number: the prior mean of a geometric number of QTL with main effects, in place of
-the default prior.}
+\item{mean.nqtl}{A positive number: the prior mean of a geometric number of QTL with main effects, in place
+of the default prior.}
 
 \item{nqtl.prior}{A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.}
 
 \item{accuracy}{A positive number: the chains run until every probability of a QTL or interaction has a
 standard error below this. If that is far out of reach, the fit warns.}
 
-\item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or 0 they follow
-\code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}
+\item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or 0 they
+follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}
 
 \item{threads}{An integer: the most threads to use; see \link{qtlbayes-package} for the default.}
 
@@ -76,14 +77,14 @@ standard error below this. If that is far out of reach, the fit warns.}
 }
 \value{
 A \code{qtlbayes} fit, which inherits from \code{qb}: a plain list, which \code{\link[=saveRDS]{saveRDS()}} keeps whole. See
-\code{\link[=qb.qtl]{qb.qtl()}}, \code{\link[=summary.qtlbayes]{summary.qtlbayes()}}, \code{\link[=plot.qb.fit]{plot.qb.fit()}} and \code{\link[=qb.report]{qb.report()}}. Every summary of a \code{\link[=qb.mcmc]{qb.mcmc()}} fit, such
-as \code{\link[=qb.scanone]{qb.scanone()}} and \code{\link[=qb.BayesFactor]{qb.BayesFactor()}}, works on it too. \verb{$std.error} is the largest standard error of a
-probability.
+\code{\link[=qb.qtl]{qb.qtl()}}, \code{\link[=summary.qtlbayes]{summary.qtlbayes()}}, \code{\link[=plot.qb.fit]{plot.qb.fit()}} and \code{\link[=qb.report]{qb.report()}}. Every summary of a \code{\link[=qb.mcmc]{qb.mcmc()}} fit,
+such as \code{\link[=qb.scanone]{qb.scanone()}} and \code{\link[=qb.BayesFactor]{qb.BayesFactor()}}, works on it too. \verb{$std.error} is the largest standard
+error of a probability.
 }
 \description{
-The fitter to start with. It averages over all models of the trait, with any number of QTL at any positions,
-and reports each QTL with its probability and a 95\% interval for its position. The number of QTL and the size
-of their effects are learned from the data, and it runs until its probabilities are accurate.
+The fitter to start with. It averages over all models of the trait, with any number of QTL at any
+positions, and reports each QTL with its probability and a 95\% interval for its position. The number of QTL
+and the size of their effects are learned from the data, and it runs until its probabilities are accurate.
 }
 \section{The model}{
 
@@ -91,11 +92,11 @@ A QTL enters with all its contrasts. Their effects are normal with variance \eqn
 of unit variance, and with half of that for dominance; \eqn{\phi} is sampled. The effects and the residual
 variance are integrated out, so each step can draw a QTL's position from the whole genome at once.
 
-By default a trait has no QTL with main effects with prior probability one half, and otherwise a number that
-is geometric with ratio 0.85. Positions are uniform along the map. Pairs and G×E interactions have numbers of
-their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with main effects
-or, less readily, any other locus, so two loci that act only together can be found. Loci under 10 cM apart do
-not interact. See \code{vignette("models", "qtlbayes")}.
+By default a trait has no QTL with main effects with prior probability one half, and otherwise a number
+that is geometric with ratio 0.85. Positions are uniform along the map. Pairs and G×E interactions have
+numbers of their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with
+main effects or, less readily, any other locus, so two loci that act only together can be found. Loci under
+10 cM apart do not interact. See \code{vignette("models", "qtlbayes")}.
 
 Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
 genotyped cross, where expectations mislead, are they sampled.

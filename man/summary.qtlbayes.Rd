@@ -29,14 +29,15 @@ from 0 (so a probability if there are two), and \code{"link"} is the liability. 
 Both are on the scale of the fit's \code{transform}, as are fitted values and residuals; \code{"measured"}
 undoes the transform, and so predicts the median of the trait as it was measured.}
 
-\item{se.fit}{Logical: also give the posterior standard deviation of each prediction, over models and effects?}
+\item{se.fit}{Logical: also give the posterior standard deviation of each prediction, over models and
+effects?}
 }
 \value{
-\code{summary} returns what \code{\link[=summary.qb.fit]{summary.qb.fit()}} does, with the posterior of the number of QTL in \code{nqtl}, the
-probability of a QTL on each chromosome in \code{chr}, and those of interactions between chromosomes in \code{pairs}.
-Its table \code{overall} has the mean and 95\% interval of the number of QTL and of the heritability. That number
-counts QTL too small to be placed, so it leans on its prior. The heritability is the share of the variance
-beyond the covariates that all QTL explain; for classes, it is that of the liability.
+\code{summary} returns what \code{\link[=summary.qb.fit]{summary.qb.fit()}} does, with the posterior of the number of QTL in \code{nqtl},
+the probability of a QTL on each chromosome in \code{chr}, and those of interactions between chromosomes in
+\code{pairs}. Its table \code{overall} has the mean and 95\% interval of the number of QTL and of the heritability.
+That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
+the variance beyond the covariates that all QTL explain; for classes, it is that of the liability.
 
 \code{predict} returns the mean over all models, or with \code{se.fit} a list of that \code{fit} and its \code{se.fit}.
 }

@@ -11,10 +11,11 @@ cases <- c(
   list(
     pairs = list(n = 1000, markers = 1000, epistasis = TRUE),
     huge = list(n = 1000, markers = 1e5),
+    huge_posterior = list(n = 1000, markers = 1e5, fitter = "qtlbayes"),
     traits_1000 = list(n = 500, markers = 2000, fitter = "qb.traits", traits = 1000, threads = 2),
     traits_10000 = list(n = 500, markers = 2000, fitter = "qb.traits", traits = 10000, threads = 2)
   ),
-  grown("qb.shrink"), grown("qb.glm"), grown("qb.mcmc", n.iter = 500)
+  grown("qtlbayes"), grown("qb.shrink"), grown("qb.glm"), grown("qb.mcmc", n.iter = 500)
 )
 
 # Megabytes are the peak above what R holds with the package and the cross loaded.

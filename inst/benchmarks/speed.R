@@ -5,6 +5,7 @@
 suppressPackageStartupMessages(library(qtlbayes))
 bench <- new.env()
 sys.source(system.file("benchmarks", "designs.R", package = "qtlbayes"), bench)
+sys.source(system.file("studies", "architectures.R", package = "qtlbayes"), bench)
 
 # The median seconds of `f()`, repeated for about `budget` seconds.
 seconds <- function(f, budget = 2) {
@@ -60,8 +61,26 @@ per_effective_sample <- function(package, ...) {
   mean(vapply(if (package == "qtlbim") 1:2 else 1:6, run, 0))
 }
 
+# The mean seconds of `f(cross)` over ten crosses with the architecture `few`.
+over_few <- function(f) {
+  mean(vapply(1:10, function(seed) {
+    cross <- bench$simulate_architecture(bench$architectures$few, seed)$cross
+    seconds(function() f(cross), 0.5)
+  }, 0))
+}
+
 # `ours(threads)` and `theirs(peer)` each return the seconds for one unit of work.
 rows <- list(
+  posterior = list(
+    peer = "susieR::susie",
+    ours = function(threads) over_few(function(cross) qtlbayes(cross, threads = threads, verbose = FALSE)),
+    theirs = function(susie) {
+      over_few(function(cross) {
+        x <- qtl::pull.genoprob(qtl::calc.genoprob(cross, step = 2.5), omit.first.prob = TRUE)
+        susie(x, cross$pheno$y, L = 15)
+      })
+    }
+  ),
   variational = list(
     peer = "VIGoR::vigor",
     ours = function(threads) seconds(function() qb.shrink(epistatic, epistasis = TRUE, threads = threads)),

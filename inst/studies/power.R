@@ -5,7 +5,8 @@
 bench <- new.env()
 sys.source(system.file("benchmarks", "designs.R", package = "qtlbayes"), bench)
 words <- commandArgs(trailingOnly = TRUE)
-fitter <- getExportedValue("qtlbayes", paste0("qb.", c(words, "shrink")[1]))
+engine <- c(words, "qtlbayes")[1]
+fitter <- getExportedValue("qtlbayes", if (engine == "qtlbayes") engine else paste0("qb.", engine))
 seeds <- seq_len(if (length(words) > 1) as.integer(words[2]) else 200)
 
 measure <- function(design) {

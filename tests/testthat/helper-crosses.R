@@ -69,5 +69,7 @@ with_phenotype <- function(cross, name, change) {
   cross
 }
 
+posterior <- function(..., seed = 1) qtlbayes(..., seed = seed, verbose = FALSE)
+
 # One fitter of each engine, quiet and brief.
-engines <- list(shrink = shrink, glm = search_glm, mcmc = short_run)
+engines <- list(shrink = shrink, glm = search_glm, mcmc = short_run, posterior = posterior)

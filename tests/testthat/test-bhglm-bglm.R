@@ -214,7 +214,8 @@ test_that("the measures of influence are those of glm under a flat prior", {
     fit <- bglm(carb ~ wt + hp, family, cars, na.action = na.exclude, prior = Student(scale = Inf))
     expect_equal(dfbeta(fit)[-3, ], dfbeta(plain)[-3, ], tolerance = 1e-4)
     expect_equal(dfbetas(fit)[-3, ], dfbetas(plain)[-3, ], tolerance = 1e-4)
-    expect_equal(influence.measures(fit)$infmat[-3, ], influence.measures(plain)$infmat[-3, ], tolerance = 1e-4)
+    measures <- lapply(list(fit, plain), function(model) influence.measures(model)$infmat[-3, ])
+    expect_equal(measures[[1]], measures[[2]], tolerance = 1e-4)
   }
 })
 

@@ -20,7 +20,8 @@ swap_one <- function(data) {
 changed_arguments <- list(
   list(family = poisson), list(family = quasipoisson("sqrt")), list(offset = "env"), list(weights = NULL),
   list(epistasis = TRUE), list(intcov = "env"), list(chr = 1:2), list(step = 5), list(t1 = 1e-3),
-  list(alpha = 0.1), list(algorithm = "published"), list(prior = De(0, 0.1, FALSE)), list(n.draws = 2, seed = 1),
+  list(alpha = 0.1), list(algorithm = "published"), list(prior = De(0, 0.1, FALSE)),
+  list(n.draws = 2, seed = 1),
   list(n.draws = 2, seed = 2), list(family = gaussian), list(family = gaussian, transform = "sqrt")
 )
 usual <- list(family = quasipoisson, fixcov = "env", weights = "weight", verbose = FALSE)
@@ -43,7 +44,8 @@ test_that("anything changed changes the fingerprint of a fit, and nothing else d
 test_that("anything changed makes a folder refuse to resume", {
   dir <- withr::local_tempdir()
   run <- function(cross, changes = list()) {
-    suppressWarnings(do.call(qb.traits, c(list(cross, "count", qb.glm, dir = dir), modifyList(usual, changes))))
+    arguments <- c(list(cross, "count", qb.glm, dir = dir), modifyList(usual, changes))
+    suppressWarnings(do.call(qb.traits, arguments))
   }
   first <- run(cross)
   withr::local_seed(2)

@@ -25,7 +25,8 @@ for (type in cross_types) {
     }
     model <- qb.makeqtl(fit)
     added <- qtl::addqtl(
-      qtl::calc.genoprob(cross), 4, 1, model, attr(model, "covar"), formula(model), method = "hk", verbose = FALSE
+      qtl::calc.genoprob(cross), 4, 1, model, attr(model, "covar"), formula(model),
+      method = "hk", verbose = FALSE
     )
     expect_equal(qb.profile(fit)[rownames(added), "lod"], added$lod)
   })
@@ -41,7 +42,8 @@ test_that("the X chromosome is one QTL, with the LOD of R/qtl", {
   }
   alone <- qb.profile(shrink(fake.f2, chr = "X"))
   expect_equal(alone$lod, qtl::scanone(qtl::calc.genoprob(fake.f2), "X", method = "hk")$lod)
-  expect_equal(qtl::lodint(alone)$pos[c(1, 3)], unlist(qb.qtl(shrink(fake.f2, chr = "X"))[4:5]), ignore_attr = TRUE)
+  interval <- unlist(qb.qtl(shrink(fake.f2, chr = "X"))[4:5])
+  expect_equal(qtl::lodint(alone)$pos[c(1, 3)], interval, ignore_attr = TRUE)
 })
 
 test_that("the LOD of a GLM is its likelihood ratio", {
@@ -94,7 +96,7 @@ test_that("interactions refer to the QTL, and the table leads the print", {
   expect_identical(qtl$chr, c("1", "2", "3"))
   expect_identical(qb.effects(fit)$qtl, c(qtl$qtl[1:2], paste0(qtl$qtl[1], ":", qtl$qtl[2]), qtl$qtl[3]))
   expect_identical(qtl$high, c("AB", "AA", NA))
-  expect_identical(qtl[1, c("marker.low", "marker.high")], data.frame(marker.low = "D1M2", marker.high = "D1M4"))
+  expect_identical(c(qtl$marker.low[1], qtl$marker.high[1]), c("D1M2", "D1M4"))
   expect_match(capture.output(print(fit))[4], "QTL +interval +marker +effect +high +LOD +%var")
   expect_identical(qb.qtl(shrink(null_cross())), qtl[0, ])
   expect_error(qb.qtl(fit, probability = 0.5), "samples models")

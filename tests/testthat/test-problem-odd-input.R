@@ -31,15 +31,18 @@ fitters <- list(
   c(qb.shrink, brief, prior = "ssvs"), c(qb.shrink, brief, moving = TRUE),
   c(qb.shrink, brief, method = "mcmc"),
   list(qb.glm), list(qb.glm, family = "binomial"),
-  c(qb.mcmc, brief), c(qb.mcmc, brief, algorithm = "RJ", max.nqtl = 4), c(qb.mcmc, brief, nqtl = 2)
+  c(qb.mcmc, brief), c(qb.mcmc, brief, algorithm = "RJ", max.nqtl = 4), c(qb.mcmc, brief, nqtl = 2),
+  list(qtlbayes, accuracy = 0.1), list(qtlbayes, trait = "binary", accuracy = 0.1)
 )
 
 # Why a cross cannot be mapped, judged without the package; NULL if it can.
 invalidity <- function(cross, fixcov, binary) {
-  y <- suppressWarnings(as.numeric(if (is.factor(cross$pheno$y)) as.character(cross$pheno$y) else cross$pheno$y))
-  if (any(is.infinite(c(y, if (2 %in% fixcov) suppressWarnings(as.numeric(cross$pheno$env)))))) return("infinite")
+  numbers <- function(x) suppressWarnings(as.numeric(if (is.factor(x)) as.character(x) else x))
+  y <- numbers(cross$pheno$y)
+  if (any(is.infinite(c(y, if (2 %in% fixcov) numbers(cross$pheno$env))))) return("infinite")
   if (max(qtl::chrlen(cross)) > 1e5) return("base pairs")
-  covariates <- lapply(cross$pheno[fixcov], function(x) if (is.character(x)) type.convert(x, as.is = FALSE) else x)
+  as_read <- function(x) if (is.character(x)) type.convert(x, as.is = FALSE) else x
+  covariates <- lapply(cross$pheno[fixcov], as_read)
   used <- stats::complete.cases(list2DF(c(list(y), covariates)))
   if (sum(used) < 6) return("too few")
   classes <- length(unique(y[used]))
@@ -106,20 +109,26 @@ valid_values <- list(
   empty = c("fixcov", "intcov", "rancov", "mydir")
 )
 
+valid_arguments <- function(call, kind) {
+  unused <- if (identical(call[[1]], qb.shrink)) out_of_scope(shrink_scopes, shrink_choices(call[-1]))
+  c(
+    setdiff(valid_values[[kind]], unused), if (kind == "zero" && is.null(call[["moving"]])) "moving",
+    # qtlbim's burn-in may be a fraction.
+    if (identical(call[[1]], qb.mcmc) && kind == "half") "n.burnin",
+    if (identical(call[[1]], qtlbayes)) list(half = c("mean.nqtl", "accuracy"), three = "nqtl.prior")[[kind]]
+  )
+}
+
 test_that("an odd argument gives a fit if it is valid, and otherwise an error that names it", {
   cross <- null_cross(n = 40, markers = 3)
-  for (call in fitters[c(1, 6, 7, 9, 11)]) {
+  for (call in fitters[c(1, 6, 7, 9, 11, length(fitters) - 1)]) {
     sampler <- identical(call[[1]], qb.mcmc)
     names <- names(c(formals(call[[1]]), if (sampler) c(formals(qb.data), formals(qb.model))))
-    unused <- if (identical(call[[1]], qb.shrink)) out_of_scope(shrink_scopes, shrink_choices(call[-1]))
     for (name in setdiff(names, c("cross", "...", "verbose", "x", "y"))) for (kind in names(odd_values)) {
       outcome <- attempt(c(replace(call, name, odd_values[kind]), list(cross = cross, verbose = FALSE)))
       label <- paste(toString(names(call)), name, "=", kind)
-      # qtlbim's burn-in may be a fraction, and `data` in its place is the trait.
-      valid <- c(
-        setdiff(valid_values[[kind]], unused), if (sampler && kind == "half") "n.burnin",
-        if (kind == "zero" && is.null(call[["moving"]])) "moving"
-      )
+      valid <- valid_arguments(call, kind)
+      # In qtlbim's sampler, `data` in its place is the trait.
       named <- if (name == "data" && kind != "list") "pheno.col" else name
       if (name == "moving" && kind == "zero") named <- "n.iter"
       if (name %in% valid) expect_valid_fit(outcome, label) else expect_clear_error(outcome, label, named)

@@ -35,7 +35,8 @@ test_that("of two equal markers one is offered, and none that is a covariate", {
   twice <- cbind(geno, again = 3 - geno[, "D1M3"], once.more = geno[, "D3M1"])
   for (algorithm in c("published", "robust")) {
     fit <- shrink(twice, y, prior = "bl", algorithm = algorithm)
-    expect_equal(coef(fit)[1:19], coef(shrink(geno, y, prior = "bl", algorithm = algorithm)), tolerance = 1e-6)
+    plain <- shrink(geno, y, prior = "bl", algorithm = algorithm)
+    expect_equal(coef(fit)[1:19], coef(plain), tolerance = 1e-6)
   }
   cross$pheno$cofactor <- additive(cross, "D1M3")
   fit <- shrink(cross, y, fixcov = "cofactor", algorithm = "published")

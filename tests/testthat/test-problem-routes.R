@@ -47,7 +47,8 @@ test_that("sex may be in any usual coding", {
   # R/qtl's `getsex` would find this variable.
   sex <- rev(cross$pheno$sex)
   codings <- list(
-    male, factor(+male), as.character(+male), ifelse(male, "M", "f"), factor(male, c(TRUE, FALSE), c("Male", "Female"))
+    male, factor(+male), as.character(+male), ifelse(male, "M", "f"),
+    factor(male, c(TRUE, FALSE), c("Male", "Female"))
   )
   for (coding in codings) {
     fit <- shrink(with_phenotype(cross, "sex", coding))
@@ -74,7 +75,8 @@ test_that("a seeded result does not depend on RNGkind, and leaves it alone", {
   cross$pheno$y <- cross$pheno$y + 2 * (cross$geno[[1]]$data[, 2] %in% 1)
   everything <- function() {
     fit <- shrink(cross, n.draws = 2, seed = 1)
-    list(fit$qtl, search_glm(cross, n.draws = 2, seed = 1)$qtl, qb.cv(fit, 3, seed = 1, verbose = FALSE)$results)
+    folds <- qb.cv(fit, 3, seed = 1, verbose = FALSE)
+    list(fit$qtl, search_glm(cross, n.draws = 2, seed = 1)$qtl, folds$results)
   }
   expected <- everything()
   kinds <- RNGkind("L'Ecuyer-CMRG", "Box-Muller")

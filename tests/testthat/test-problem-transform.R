@@ -17,9 +17,11 @@ test_that("a transform gives the fit of the transformed trait, in folds and pred
     validate <- function(fit) suppressWarnings(qb.cv(fit, 2, seed = 1, verbose = FALSE))$results
     expect_equal(validate(fit), validate(by_hand))
     expect_output(print(fit), sprintf("Trait %s(y)", name), fixed = TRUE)
-    expect_equal(to_fitted_scale(fit$problem$transform, predict(fit, type = "measured")), fitted(fit), ignore_attr = TRUE)
+    measured <- predict(fit, type = "measured")
+    expect_equal(to_fitted_scale(fit$problem$transform, measured), fitted(fit), ignore_attr = TRUE)
   }
-  expect_match(readLines(qb.report(fit, withr::local_tempfile())), "QTL for rank(y)", fixed = TRUE, all = FALSE)
+  page <- readLines(qb.report(fit, withr::local_tempfile()))
+  expect_match(page, "QTL for rank(y)", fixed = TRUE, all = FALSE)
   expect_output(print(qb.traits(skewed, "y", transform = "log", verbose = FALSE)), "log transform")
 })
 
@@ -27,7 +29,10 @@ test_that("the bounds of censored values are transformed with the trait", {
   limit <- quantile(skewed$pheno$y, 0.8, na.rm = TRUE)
   bounds <- cbind(ifelse(skewed$pheno$y > limit, limit, -Inf), Inf)
   logs <- cbind(ifelse(skewed$pheno$y > limit, log(limit), -Inf), Inf)
-  expect_equal(qb.data(skewed, censor = bounds, transform = "log")$censor[-1, ], qb.data(cross, censor = logs)$censor[-1, ])
+  expect_equal(
+    qb.data(skewed, censor = bounds, transform = "log")$censor[-1, ],
+    qb.data(cross, censor = logs)$censor[-1, ]
+  )
 })
 
 test_that("a transform that cannot apply is refused", {

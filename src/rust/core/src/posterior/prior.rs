@@ -39,6 +39,8 @@ pub struct Prior {
     /// Each locus's position in cM, and its share of the map.
     pub positions: Vec<f64>,
     pub shares: Vec<f64>,
+    /// For each locus, the log of c times its share.
+    log_unknown: Vec<f64>,
     /// For each K, the log of π(K) over the sum of the products of shares of all sets of K loci.
     log_set_weights: Vec<f64>,
     pub scales: Vec<f64>,
@@ -69,6 +71,7 @@ impl Prior {
         };
         let log_set_weights = log_counts.iter().enumerate().map(weight).collect();
         Self {
+            log_unknown: shares.iter().map(|share| (UNKNOWN_WEIGHT * share).ln()).collect(),
             positions,
             shares,
             log_set_weights,
@@ -94,6 +97,11 @@ impl Prior {
             ends as f64 * (before / after).ln()
         };
         self.log_set_weights[count + 1] - self.log_set_weights[count] + dilution
+    }
+
+    /// The log of the chance of an end over that of an attached one.
+    pub fn log_relative_end(&self, end: End) -> f64 {
+        if end.attached { 0.0 } else { self.log_unknown[end.locus] }
     }
 
     /// The chance of an end, when `count` loci have main effects.

@@ -19,6 +19,9 @@ use crate::random::{accept, draw_by_logs, Rng};
 
 /// Proposals to add or delete an interaction of each kind, in each sweep.
 const JUMPS: usize = 4;
+/// In each sweep, so many interactions get a new end anywhere, and all have so many rounds of local moves.
+const REDRAWS: usize = 2;
+const LOCAL_ROUNDS: usize = 3;
 /// A local move goes up to this many loci along the chromosome.
 const REACH: usize = 4;
 /// Two loci closer than this many cM have no interaction, since it would rest on a few recombinants.
@@ -139,8 +142,9 @@ impl Chain<'_> {
         let ends: Vec<End> =
             self.mains.iter().map(|&locus| End { locus, attached: true }).chain(free).collect();
         let rough: Vec<f64> = ends.iter().map(rough).collect();
+        let log_attached = self.prior.end(End { locus: 0, attached: true }, self.mains.len()).ln();
         let weight =
-            |(&end, rough): (&End, &f64)| self.prior.end(end, self.mains.len()).ln() + rough;
+            |(&end, rough): (&End, &f64)| self.prior.log_relative_end(end) + log_attached + rough;
         Offer { log_weights: ends.iter().zip(&rough).map(weight).collect(), ends, rough }
     }
 
@@ -152,10 +156,10 @@ impl Chain<'_> {
         with.log_likelihood() - without.log_likelihood() - offer.rough(end)
     }
 
-    pub(super) fn update_interactions(&mut self) {
+    /// The moves that need no pass over the genome.
+    fn move_locally(&mut self) {
         for k in 0..self.interactions.len() {
             self.turn_at_random(k);
-            self.redraw_end(k);
             self.shift_end(k);
             self.turn_at_random(k);
             self.toggle_main(k);
@@ -165,6 +169,15 @@ impl Chain<'_> {
             if self.attachments(self.mains[k]) > 0 {
                 self.shift_main(k);
             }
+        }
+    }
+
+    pub(super) fn update_interactions(&mut self) {
+        (0..LOCAL_ROUNDS).for_each(|_| self.move_locally());
+        let count = self.interactions.len();
+        for k in rand::seq::index::sample(&mut self.rng, count, count.min(REDRAWS)) {
+            self.turn_at_random(k);
+            self.redraw_end(k);
         }
         for (is_pair, prior) in [(true, self.prior.pairs), (false, self.prior.environment)] {
             let Some(prior) = prior else { continue };
