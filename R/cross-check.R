@@ -7,7 +7,19 @@ is_x <- function(chromosome) inherits(chromosome, "X")
 # No chromosome is this many cM long.
 base_pair_span <- 1e5
 
+is_population <- function(data) inherits(data, "qb.population")
+
+refuse_population <- function(data, arg = "cross") {
+  if (is_population(data)) {
+    fail(
+      "{.arg {arg}} is a `qb.population`, and this needs an R/qtl cross. Map a population with `qtlbayes()` or",
+      "`qb.traits()`."
+    )
+  }
+}
+
 check_cross <- function(cross, arg = "cross") {
+  refuse_population(cross, arg)
   if (!inherits(cross, "cross") || !is.data.frame(cross$pheno) || !length(cross$geno)) {
     fail("{.arg {arg}} must be an R/qtl cross, not {shown(cross)}. `qb.read()` makes one.")
   }

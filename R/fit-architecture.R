@@ -52,8 +52,8 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   ))
   qtl$high <- as.character(qtl$high)
   list(
-    qtl = qtl, loci = loci$locus, interactions = interactions, effects = effects,
-    var.explained = share(seq_len(nrow(effects)))
+    qtl = with_megabases(qtl, problem$data), loci = loci$locus, interactions = interactions,
+    effects = effects, var.explained = share(seq_len(nrow(effects)))
   )
 }
 
@@ -90,14 +90,19 @@ flanking_markers <- function(problem, chr, low, high) {
 # The genotype with the largest mean at each locus, from the least-squares `estimates` of its contrasts.
 # On the X chromosome there is one for each group in which the fit has an effect.
 high_genotypes <- function(problem, loci, estimates, effects) {
-  if (!is_cross_problem(problem)) return(rep(NA_character_, length(loci)))
+  if (!is_on_map(problem)) return(rep(NA_character_, length(loci)))
   layout <- problem$layout
   vapply(seq_along(loci), function(k) {
     chr <- layout$loci$chr[loci[k]]
     contrasts <- layout$contrasts[[chr]]
     genotypes <- dimnames(problem$prob[[chr]])[[3]]
+    # Least squares would favour a founder that is too rare to be measured.
+    if (has_many_founders(problem$data)) {
+      own <- rows_of(effects, effects$qtl == k & term_type(effects) == "main")
+      return(c(layout$columns$contrast[own$column[which.max(own$estimate)]], NA)[1])
+    }
     means <- apply(contrasts$codes, 1:2, function(codes) sum(codes * estimates[[k]]))
-    if (!is_x(problem$data$geno[[chr]])) return(genotypes[which.max(means[1, ])])
+    if (is.null(contrasts[["groups"]])) return(genotypes[which.max(means[1, ])])
     own <- effects$column[effects$qtl == k & term_type(effects) == "main"]
     numbers <- own - first_column(problem, locus_of(problem, own)) + 1
     groups <- sort(unique(problem$group))[sort(unique(numbers))]

@@ -96,5 +96,5 @@ normal_estimates <- function(mean, sd, level = 0.95) {
 
 locus_labels <- function(problem, loci) {
   table <- rows_of(problem$layout$loci, loci)
-  if (is_cross_problem(problem)) sprintf("%s@%.1f", table$chr, table$pos) else table$name
+  if (is_on_map(problem)) sprintf("%s@%.1f", table$chr, table$pos) else table$name
 }

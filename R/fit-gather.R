@@ -39,7 +39,7 @@ gather_effects <- function(problem, terms, table) {
 qtl_to_join <- function(problem, end, row, table, loci, taken) {
   same <- setdiff(which(loci$locus == end$locus), taken)
   if (length(same)) return(same[1])
-  if (!is_cross_problem(problem)) return(NA_integer_)
+  if (!is_on_map(problem)) return(NA_integer_)
   all <- problem$layout$loci
   pos <- all$pos[loci$locus]
   own <- all$pos[end$locus]

@@ -34,9 +34,10 @@ essence <- function(object) {
 # the X groups, and how probabilities follow from those.
 genome_essence <- function(study) {
   data <- study$data
-  if (!is_cross_problem(study)) return(data[c("x", "standardize")])
+  if (!is_on_map(study)) return(data[c("x", "standardize")])
   layout <- study$layout
-  chromosome <- function(x) list(is_x(x), unclass(x$map), checksum(as.integer(x$data)))
+  genotypes <- function(x) if (is_population(data)) x$prob else as.integer(x$data)
+  chromosome <- function(x) list(is_x(x), unclass(x$map), checksum(genotypes(x)))
   list(
     class(data)[1], attr(data, "scheme"), lapply(data$geno[layout$chr], chromosome), study$group,
     utils::modifyList(grid_defaults, layout$grid), as.character(layout$blank)

@@ -14,6 +14,13 @@ places_of_qtl <- function(k, count, interactions) {
   c(k, count + which(interactions$qtl == k | interactions$qtl2 == k))
 }
 
+# A function that makes the errors of a `response` independent and alike, for a test on the chromosomes `chr`.
+whitener <- function(response, chr) {
+  if (is.null(response[["whitening"]])) return(function(x) x * sqrt(response[["weights"]] %||% 1))
+  whitening <- response$whitening(chr)
+  function(x) if (is.matrix(x)) whitening %*% x else drop(whitening %*% x)
+}
+
 # The LOD of terms that take `gain` from the residual sum of squares and leave `rest`.
 lod_of_gain <- function(gain, rest, response) {
   dispersion <- response[["dispersion"]]
@@ -35,10 +42,16 @@ joint_tests <- function(fit, problem, loci, interactions) {
   view <- if (length(loci)) least_squares_view(fit)
   # With too many terms for the individuals, each set is tested by itself.
   together <- 2 * ncol(x) + ncol(fixed) < nrow(x)
-  whole <- if (together && length(loci)) drop_one_model(view, fixed, x)
-  tests <- lapply(sets, function(set) {
-    if (together) whole(set) else drop_one_model(view, fixed, x[, set, drop = FALSE])(seq_along(set))
-  })
+  # Among relatives, the model of a test depends on its chromosomes.
+  chr <- problem$layout$loci$chr[loci]
+  on <- c(as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2))
+  if (is.null(view$response[["whitening"]])) on[] <- list(NA)
+  whiteners <- lapply(unique(on), whitener, response = view$response)
+  wholes <- if (together) lapply(whiteners, drop_one_model, view, fixed, x)
+  tests <- Map(function(set, k) {
+    if (together) return(wholes[[k]](set))
+    drop_one_model(whiteners[[k]], view, fixed, x[, set, drop = FALSE])(seq_along(set))
+  }, sets, match(on, unique(on)))
   column <- function(name, rows) vapply(tests[rows], `[[`, 0, name)
   table <- function(rows) list(lod = column("lod", rows), p.value = column("p.value", rows))
   list(
@@ -50,10 +63,9 @@ joint_tests <- function(fit, problem, loci, interactions) {
 # Fits the columns `fixed` and `x` by weighted least squares. Returns a function that tests a set of the
 # columns of `x`: the gain is b' V⁻¹ b, for their estimates b with unscaled covariance V. A `view` that can
 # give the `deviance` of a model is tested by likelihood ratio instead.
-drop_one_model <- function(view, fixed, x) {
+drop_one_model <- function(whiten, view, fixed, x) {
   response <- view$response
-  root <- sqrt(response[["weights"]] %||% 1)
-  model <- stats::.lm.fit(cbind(fixed, x) * root, response$y * root)
+  model <- stats::.lm.fit(whiten(cbind(fixed, x)), whiten(response$y))
   kept <- seq_len(model$rank)
   covariance <- chol2inv(model$qr[kept, kept, drop = FALSE])
   rest <- sum(model$residuals^2)

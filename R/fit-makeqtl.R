@@ -19,7 +19,8 @@
 qb.makeqtl <- function(fit) {
   check_fit(fit)
   problem <- fit$problem
-  if (!is_cross_problem(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
+  if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
+  refuse_population(problem$data, "fit")
   architecture <- architecture_of(fit)
   loci <- architecture$loci
   qtl <- if (length(loci)) qtl_at(problem, loci) else structure(numeric(), class = "qtl")

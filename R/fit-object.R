@@ -178,7 +178,7 @@ refit <- function(fit, changes) {
   arguments[names(changes)] <- changes
   data <- fit$problem$data
   if (!any(c("cross", "x") %in% names(changes))) {
-    arguments$cross <- if (is_cross_problem(fit$problem)) data else data$x
+    arguments$cross <- if (is_on_map(fit$problem)) data else data$x
   }
   do.call(as.character(fit$call[[1]]), arguments)
 }

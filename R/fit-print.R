@@ -97,13 +97,17 @@ data_line <- function(problem) {
     "Trait %s%s: %s, %s; %s", problem$trait,
     if (identical(problem$transform$name, "rank")) ", as normal scores" else "",
     count_of(length(problem$rows), "individual"),
-    if (is_cross_problem(problem)) {
-      sprintf("%s (%s)", count_of(loci, "locus", "loci"), class(problem$data)[1])
+    if (is_on_map(problem)) {
+      sprintf("%s (%s)", count_of(loci, "locus", "loci"), data_kind(problem$data))
     } else {
       count_of(loci, "column")
     },
     toString(searched)
   )
+}
+
+data_kind <- function(data) {
+  if (is_population(data)) count_of(length(data$founders), "founder") else class(data)[1]
 }
 
 print_notes <- function(notes) {

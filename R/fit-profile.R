@@ -42,9 +42,11 @@ profile_of <- function(fit, architecture) {
   for (k in unique(owner)) {
     moved <- if (k > 0) places_of_qtl(k, length(architecture$loci), architecture$interactions)
     others <- x[, !crowded & !terms$place %in% moved, drop = FALSE]
-    scan <- locus_scan(problem, response, others, interaction_partners(problem, architecture, k))
-    own <- which(owner == k)
-    for (batch in split(own, paste(loci$chr[own], own %/% profile_batch))) lod[batch] <- scan(batch)
+    partners <- interaction_partners(problem, architecture, k)
+    for (own in split(which(owner == k), paste(loci$chr[owner == k]))) {
+      scan <- locus_scan(problem, response, whitener(response, loci$chr[own[1]]), others, partners)
+      for (batch in split(own, own %/% profile_batch)) lod[batch] <- scan(batch)
+    }
   }
   chr <- replace(loci$chr, is.na(loci$chr), "1")
   profile <- data.frame(chr = factor(chr, unique(chr)), pos = loci$pos, lod, row.names = scan_names(loci))
@@ -77,17 +79,16 @@ interaction_partners <- function(problem, architecture, k) {
 
 # A function that gives the LOD of adding, to the covariates and the columns `others`, each of some loci of
 # one chromosome times the `partners`.
-locus_scan <- function(problem, response, others, partners) {
-  root <- sqrt(response[["weights"]] %||% 1)
-  decomposition <- qr(cbind(1, standard_covariates(problem$covariates), others) * root)
+locus_scan <- function(problem, response, whiten, others, partners) {
+  decomposition <- qr(whiten(cbind(1, standard_covariates(problem$covariates), others)))
   basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
-  residual <- qr.resid(decomposition, response$y * root)
+  residual <- qr.resid(decomposition, whiten(response$y))
   function(loci) {
     gain <- 0
     earlier <- list()
     # Gram and Schmidt's process for all loci at once: each matrix has a column for each locus.
     for (contrast in contrast_matrices(problem, loci)) for (k in seq_len(ncol(partners))) {
-      x <- contrast * (partners[, k] * root)
+      x <- whiten(contrast * partners[, k])
       before <- colSums(x^2)
       x <- x - basis %*% crossprod(basis, x)
       for (unit in earlier) x <- x - unit * rep(colSums(unit * x), each = nrow(x))

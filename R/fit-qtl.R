@@ -38,6 +38,9 @@
 #' fit's covariates, which include sex when the X chromosome is searched. For a GLM they are likelihood ratios
 #' in its family; other fits of classes use the mean liability of each class. The P-value is for one test at a
 #' chosen place, and does not allow for the search. An interaction counts in `var.explained` of both its QTL.
+#'
+#'   If the cross or population has a physical map (`pmap` in [qtlbayes()] or [qb.population()]), the columns
+#'   `Mb`, `Mb.low` and `Mb.high` follow, here and in [qb.effects()].
 #' @examples
 #' data(listeria)
 #' fit <- qb.shrink(listeria, "T264", verbose = FALSE)
@@ -69,5 +72,5 @@ with_qtl_names <- function(table, problem, architecture) {
   places <- rows_of(architecture$effects, seq_len(nrow(table)))
   places$covariate <- integer(nrow(table))
   table$qtl <- place_names(problem, architecture$qtl$qtl, places)
-  table
+  with_megabases(table, problem$data)
 }

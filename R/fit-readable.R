@@ -9,6 +9,9 @@ percent <- function(share) sprintf("%.1f", 100 * share)
 # A table of the columns that are not NULL.
 text_table <- function(...) list2DF(Filter(Negate(is.null), list(...)))
 
+# Of more effects than this, as of many founders, only the range is printed.
+most_listed_contrasts <- 6
+
 # Some rows of an architecture's `effects` as one piece of text, such as "a 1.2, d -0.4". The effects of one
 # contrast at neighbouring loci are summed. `columns` are those of the layout.
 effects_text <- function(effects, columns, digits) {
@@ -17,6 +20,9 @@ effects_text <- function(effects, columns, digits) {
   second <- or_none(paste0(":", columns$contrast), effects$column2, "")
   contrast <- paste0(columns$contrast[effects$column], second)
   sums <- rowsum(effects$estimate, contrast, reorder = FALSE)[, 1]
+  if (length(sums) > most_listed_contrasts) {
+    return(paste(each_number(range(sums), digits), collapse = " to "))
+  }
   is_only_contrast <- length(unique(columns$contrast)) == 1
   toString(if (is_only_contrast) each_number(sums, digits) else paste(names(sums), each_number(sums, digits)))
 }
@@ -27,6 +33,7 @@ readable_qtl <- function(architecture, columns, digits = 3) {
   on_map <- !anyNA(qtl$chr)
   text_table(
     QTL = qtl$qtl, interval = if (on_map) sprintf("%.0f-%.0f", qtl$pos.low, qtl$pos.high),
+    Mb = if (!is.null(qtl[["Mb"]])) sprintf("%.1f-%.1f", qtl$Mb.low, qtl$Mb.high),
     marker = if (on_map) qtl$marker,
     effect = vapply(seq_len(nrow(qtl)), function(k) {
       effects_text(rows_of(main, main$qtl == k), columns, digits)

@@ -47,7 +47,7 @@ least_squares_view <- function(fit) UseMethod("least_squares_view")
 # search/unit.rs). People read it as the LOD of an autosomal locus with all its contrasts, on this scale.
 lod_scale <- function(problem) {
   counts <- contrast_counts(problem$layout)
-  on_x <- if (is_cross_problem(problem)) vapply(problem$data$geno[problem$layout$chr], is_x, NA) else FALSE
+  on_x <- if (is_on_map(problem)) vapply(problem$data$geno[problem$layout$chr], is_x, NA) else FALSE
   autosomal <- counts[!problem$layout$loci$chr %in% names(which(on_x))]
   test_scale(c(autosomal, counts)[1])
 }

@@ -80,7 +80,7 @@ augment.qb.fit <- function(x, newdata = NULL, ...) {
   check_no_dots(...)
   if (!is.null(newdata)) {
     fitted <- unname(predict(x, newdata))
-    table <- if (inherits(newdata, "cross")) newdata$pheno else as.data.frame(rbind(newdata))
+    table <- if (inherits(newdata, c("cross", "qb.population"))) newdata$pheno else as.data.frame(rbind(newdata))
     table$.fitted <- fitted
     return(table)
   }

@@ -11,6 +11,7 @@
 #'     main effects that were not selected. The axis is that of R/qtl's `plot.scanone`.
 #'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
+#'   * `"founders"`: in a population with many founders, the effect of each at the nine largest QTL.
 #' @param chr Character or integer: the chromosomes to show, by default all.
 #' @param perms A [qb.perm()] object, from which the threshold is taken. Effects that pass it are then drawn
 #'   too, although the fit did not select them. Without it the threshold is that of the robust search, which
@@ -26,18 +27,18 @@
 #' plot(fit, "pairs")
 #' plot(fit, "convergence")
 #' @export
-plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "profile"), chr = NULL,
-                        perms = NULL, alpha = 0.05, ...) {
+plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "profile", "founders"),
+                        chr = NULL, perms = NULL, alpha = 0.05, ...) {
   check_fit(x)
   # "p" is short for the pairs.
   type <- if (identical(type, "p")) "pairs" else check_choice(type)
   check_probability(alpha)
   axis <- genome_axis(x$problem$layout$loci, chr)
-  if (type %in% c("pairs", "convergence")) {
+  if (type %in% c("pairs", "convergence", "founders")) {
     if (!is.null(perms)) fail("{.arg perms} does not apply to `type = \"{type}\"`.")
     drawn <- switch(type,
       pairs = plot_pairs(qb.effects(x), axis, x$problem$trait, ...),
-      convergence = plot_convergence(x, ...)
+      convergence = plot_convergence(x, ...), founders = plot_founders(x, axis, ...)
     )
     return(invisible(drawn))
   }
@@ -75,7 +76,7 @@ plot_effects <- function(fit, effects, axis, ...) {
   }
 
   colour <- type_colours[effects$type]
-  dominant <- grepl("d", effects$contrast, fixed = TRUE)
+  dominant <- grepl("d", effects$contrast, fixed = TRUE) & !has_many_founders(fit$problem$data)
   height <- effects$estimate
   draw_effect_loci(effects, axis, height, -sign(height) * 0.15 * diff(heights), function(at) {
     graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)

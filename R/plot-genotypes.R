@@ -19,7 +19,10 @@
 qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
   effects <- qb.effects(fit)
   problem <- fit$problem
-  if (!is_cross_problem(problem)) fail("{.arg fit} was made from a matrix, so it has no genotypes.")
+  if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix, so it has no genotypes.")
+  if (has_many_founders(problem$data)) {
+    fail("{.arg fit} has many founders, and no genotypes to draw. Use `plot(fit, \"founders\")`.")
+  }
   covariate <- NA
   if (!is.null(chr) || !is.null(pos)) {
     if (!is_numbers(pos, 1:2) || length(chr) != length(pos) || !is.null(term)) {

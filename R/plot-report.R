@@ -82,9 +82,10 @@ facts <- function(values) {
 }
 
 data_facts <- function(problem) {
-  cross <- if (is_cross_problem(problem)) problem$data
+  cross <- if (inherits(problem$data, "cross")) problem$data
   facts(list(
     Trait = problem$trait, "Cross type" = if (!is.null(cross)) class(cross)[1],
+    Founders = problem$data[["founders"]],
     Individuals = sprintf("%d of %d", length(problem$rows), nrow(problem$data$pheno)),
     "Trait mean and SD" = signif(c(mean(problem$y), safe_sd(problem$y)), 4), Chromosomes = problem$layout$chr,
     Markers = if (!is.null(cross)) sum(qtl::nmar(cross)[problem$layout$chr]),
@@ -117,11 +118,15 @@ report_tables <- function(summary) {
 
 report_figures <- function(fit) {
   effects <- fit$qtl
-  largest <- if (is_cross_problem(fit$problem)) utils::head(order(-effects$var.explained), 6)
+  by_founder <- has_many_founders(fit$problem$data)
+  largest <- if (is_on_map(fit$problem) && !by_founder) utils::head(order(-effects$var.explained), 6)
   list(
     html_figure("The evidence along the genome, and the effects with their 95% intervals.", 560, plot(fit)),
     if (any(effects$type != "main")) {
       html_figure("The QTL and their interactions.", 480, qb.network(fit, main = ""), 600)
+    },
+    if (by_founder && any(effects$type == "main")) {
+      html_figure("The effects of the founders, with their 95% intervals.", 560, plot(fit, "founders"))
     },
     if (length(largest)) {
       shape <- c(ceiling(length(largest) / 3), min(3, length(largest)))

@@ -15,8 +15,18 @@
 #' main effects or, less readily, any other locus, so two loci that act only together can be found. Loci under
 #' 10 cM apart do not interact. See `vignette("models", "qtlbayes")`.
 #'
+#' A trait with a long tail (a kurtosis above 6) gets pairs only of QTL with main effects, with a note.
 #' Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
 #' genotyped cross, where expectations mislead, are they sampled.
+#'
+#' @section Relatives:
+#' With `kinship`, a normal trait has a random background. The QTL of each chromosome are sampled under the
+#' kinship of the other autosomes, so that the background cannot absorb them, and with the prior on their
+#' number that the genome's prior implies. The background's share of the variance is fixed there at its
+#' restricted maximum likelihood. With `epistasis`, the chromosomes that have QTL are sampled again together,
+#' with pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; `se.fit`
+#' leaves out the uncertainty of the background. A single matrix gives one model of the whole genome, but if
+#' it was calculated from the markers it absorbs part of each QTL. See `vignette("populations", "qtlbayes")`.
 #'
 #' @section What is reported:
 #' The samples are grouped as in [qb.mcmc()]. A QTL's probability is that of having one within 15 cM of its
@@ -26,12 +36,19 @@
 #'
 #' @inheritParams qb.shrink
 #' @inheritParams qb.data
-#' @param cross An R/qtl `cross`.
+#' @param cross An R/qtl `cross`, or a [qb.population()].
+#' @param kinship For individuals who are not one family. `TRUE` calculates it from the genotypes. A numeric
+#'   matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
+#'   `qtl2::calc_kinship(probs, "loco")`, for each chromosome. Individuals are matched by name, which in a
+#'   cross is the phenotype `id`. The default is `TRUE` with more than two founders, and otherwise `FALSE`.
+#' @param pmap A list with the named numeric positions of the markers of each chromosome, in Mb. Tables and
+#'   plots then give those too.
 #' @param fixcov Character or integer: the phenotypes that are covariates. A factor becomes indicators of all
 #'   its levels but the first.
-#' @param step A positive number: the largest gap in cM between the positions that a QTL may have. Where
-#'   markers are dense, one is kept in each cM, or in each `step` if that is smaller; all of them inform the
-#'   genotypes.
+#' @param step A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
+#'   alone. Where markers are dense, one is kept in each cM, or in each `step` if that is smaller; all of them
+#'   inform the genotypes. A population has its own positions, of which one is kept in each `step`, by default
+#'   in each cM.
 #' @param weights The character name of a phenotype, or a numeric vector with a value for each individual: how
 #'   precise each trait value is, such as the number of replicates in a line's mean.
 #' @param mean.nqtl A positive number: the prior mean of a geometric number of QTL with main effects, in place
@@ -58,8 +75,8 @@
 qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "ordinal"), epistasis = FALSE,
                      fixcov = NULL, intcov = NULL, chr = NULL, step = 2.5,
                      transform = c("none", "log", "sqrt", "rank"), weights = NULL, censor = NULL,
-                     mean.nqtl = NULL, nqtl.prior = NULL, accuracy = 0.03, seed = NULL, threads = NULL,
-                     verbose = TRUE) {
+                     kinship = NULL, pmap = NULL, mean.nqtl = NULL, nqtl.prior = NULL, accuracy = 0.03,
+                     seed = NULL, threads = NULL, verbose = TRUE) {
   check_no_dots(...)
   call <- match.call()
   arguments <- given_arguments(call)
@@ -69,20 +86,22 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   study <- posterior_study(cross, arguments)
   found <- posterior_trait(cross$pheno, pheno.col, settings, weights, censor, study)
   settings$data[c("censor", "pheno.col")] <- list(found[["censor"]], found[["column"]])
-  problem <- posterior_problem(study, found)
+  problem <- posterior_problem(study, found, settings)
   tell(problem$notes, verbose)
   settings$counts <- count_prior(settings, nrow(problem$layout$loci))
   arguments$cross <- NULL
   class <- c("qtlbayes", "qb", "qb.fit")
   fit <- new_fit(class, tidy_call(call, "qtlbayes"), arguments, problem, list(settings = settings))
-  fit$problem$data <- without_calculations(fit$problem$data, problem$layout$grid)
+  data <- fit$problem$data
+  layout <- problem$layout
+  fit$problem$data <- if (is_population(data)) on_layout(data, layout) else without_calculations(data, layout$grid)
   with_posterior(fit, problem, control)
 }
 
 # `data` and `model` have what the summaries of class `qb` look for there.
 posterior_settings <- function(arguments) {
   value <- function(name) arguments[[name]] %||% eval(formals(qtlbayes)[[name]])
-  kind <- check_choice(value("trait"), eval(formals(qtlbayes)$trait), "trait")
+  kind <- posterior_kind(arguments)
   given <- names(Filter(Negate(is.null), arguments))
   hidden <- intersect(c("censor", "weights"), given)
   if (length(hidden) > (kind == "normal")) {
@@ -100,21 +119,44 @@ posterior_settings <- function(arguments) {
   )
 }
 
+posterior_kind <- function(arguments) {
+  kinds <- eval(formals(qtlbayes)$trait)
+  check_choice(arguments[["trait"]] %||% kinds, kinds, "trait")
+}
+
 check_accuracy <- function(accuracy) {
   if (check_probability(accuracy) < 0.002) fail("{.arg accuracy} must be at least 0.002, not {accuracy}.")
   accuracy
 }
 
-# The loci are at most this many cM apart only if `step` asks for it.
-least_spacing <- 1
+# One locus is kept in each stretch of this many cM, unless a `step` is given that asks for others.
+usual_spacing <- 1
+
+locus_spacing <- function(cross, step) {
+  if (is.null(step)) return(usual_spacing)
+  if (is_population(cross)) return(max(step, 1e-6))
+  if (step > 0) min(step, usual_spacing) else usual_spacing
+}
 
 # The grid is always the fitter's own, so stored probabilities supply only their model of crossovers and
 # errors.
 posterior_study <- function(cross, arguments) {
-  arguments$step <- check_positive(arguments[["step"]] %||% formals(qtlbayes)$step, arg = "step")
-  check_cross(cross)
-  study <- study_from(cross, arguments, list(stepwidth = "max", spacing = min(least_spacing, arguments$step)))
-  study$layout <- with_prior_scales(study$layout)
+  if (!is_population(cross)) check_cross(cross)
+  given <- arguments[["step"]]
+  arguments$step <- check_positive(given %||% formals(qtlbayes)$step, zero = TRUE, arg = "step")
+  grid <- list(stepwidth = "max", spacing = locus_spacing(cross, given))
+  study <- study_from(with_physical_map(cross, arguments[["pmap"]]), arguments, grid)
+  if (!has_many_founders(cross)) study$layout <- with_prior_scales(study$layout)
+  kinship <- check_kinship(arguments[["kinship"]], cross, study$layout$chr)
+  if (!isFALSE(kinship)) {
+    if (!is.null(arguments[["censor"]]) || posterior_kind(arguments) != "normal") {
+      fail(
+        "{.arg kinship} needs a normal {.arg trait} without {.arg censor}. Map the classes as numbers, or",
+        "give `kinship = FALSE`."
+      )
+    }
+    study[c("kinship", "notes")] <- list(kinship, setdiff(study$notes, relatives_note))
+  }
   study
 }
 
@@ -130,16 +172,34 @@ posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) 
   with_transform(trait, settings$transform, usable_individuals(study, trait)$used)
 }
 
-posterior_problem <- function(study, trait) {
-  problem <- new_problem(study, trait, expectations = FALSE)
+posterior_problem <- function(study, trait, settings) {
+  problem <- new_problem(study, trait, expectations = !is.null(study[["kinship"]]))
   weights <- trait[["weights"]][problem$rows]
   # The residual variance is then that of an individual of average weight.
   problem$weights <- if (!is.null(weights)) weights / mean(weights)
-  if (!is.null(problem$strata)) {
+  if (samples_genotypes(problem)) {
     problem$notes <- c(problem$notes, "This cross is selectively genotyped, so its genotypes were sampled.")
   }
+  is_measured <- settings$data$trait == "normal" && is.null(settings$data$censor)
+  problem$long_tail <- problem$epistasis && is_measured && has_long_tail(problem)
+  if (problem$long_tail) problem$notes <- c(problem$notes, long_tail_note)
   problem
 }
+
+# Among all pairs of loci there is one to fit each outlier, and a chain would wander among those without end.
+has_long_tail <- function(problem) {
+  root <- sqrt(problem[["weights"]] %||% 1)
+  residuals <- stats::.lm.fit(cbind(1, standard_covariates(problem$covariates)) * root, problem$y * root)$residuals
+  mean((residuals / safe_sd(residuals))^4) > most_kurtosis
+}
+
+# A normal trait has a kurtosis of 3, and an exponential one of 9.
+most_kurtosis <- 6
+
+long_tail_note <- paste(
+  "The trait has a long tail, which pairs of arbitrary loci would fit, so only QTL with main effects could",
+  "interact. With a `transform`, all pairs are searched."
+)
 
 #' @export
 kept_arguments.qtlbayes <- function(fit, changes) {

@@ -17,10 +17,12 @@ fit_title.qtlbayes <- function(fit) {
 #' @export
 warn_of_poor_mixing.qtlbayes <- function(fit, diagnostics) for (text in accuracy_note(fit)) caution("{text}")
 
-# In each draw, the share of the variance beyond the covariates that all its effects together explain.
-heritability_draws <- function(fit) {
+# In each draw, the share of the variance beyond the covariates that some `parts` explain: `genetic` is that
+# of all the effects together.
+heritability_draws <- function(fit, parts = c("genetic", "background")) {
   draws <- fit$samples$draws
-  draws$genetic / (draws$genetic + draws$envvar)
+  total <- function(names) Reduce(`+`, draws[intersect(names, names(draws))])
+  total(parts) / total(c("genetic", "background", "envvar"))
 }
 
 #' @export
@@ -37,7 +39,10 @@ closing_lines.qtlbayes <- function(fit) {
     sprintf(
       "Over all models the heritability is %.2f (95%% interval %.2f to %.2f).", heritability$estimate,
       heritability$conf.low, heritability$conf.high
-    )
+    ),
+    if (!is.null(fit[["background"]])) {
+      sprintf("Of that, %.2f is the background of relatives.", mean(heritability_draws(fit, "background")))
+    }
   )
 }
 
@@ -78,7 +83,8 @@ print.qb.qtl <- function(x, ...) {
 #'   the probability of a QTL on each chromosome in `chr`, and those of interactions between chromosomes in
 #'   `pairs`. Its table `overall` has the mean and 95% interval of the number of QTL and of the heritability.
 #'   That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
-#'   the variance beyond the covariates that all QTL explain; for classes, it is that of the liability.
+#'   the variance beyond the covariates that all QTL explain; for classes, it is that of the liability. With a
+#'   `kinship` it includes the background, and two more rows split it.
 #'
 #'   `predict` returns the mean over all models, or with `se.fit` a list of that `fit` and its `se.fit`.
 #' @examples
@@ -89,8 +95,14 @@ print.qb.qtl <- function(x, ...) {
 #' @export
 summary.qtlbayes <- function(object, ...) {
   summary <- NextMethod()
-  draws <- list(tabulate(object$samples$qtl$draw, draw_count(object)), heritability_draws(object))
-  summary$overall <- with_rownames(sample_estimates(draws), c("number of QTL", "heritability"))
+  draws <- list(
+    "number of QTL" = tabulate(object$samples$qtl$draw, draw_count(object)),
+    heritability = heritability_draws(object)
+  )
+  if (!is.null(object[["background"]])) {
+    draws[c("of QTL", "of background")] <- lapply(c("genetic", "background"), heritability_draws, fit = object)
+  }
+  summary$overall <- with_rownames(sample_estimates(draws), names(draws))
   summary$sections <- c(list("Over all models" = signif(summary$overall, 3)), summary$sections)
   summary
 }

@@ -46,16 +46,6 @@ log_count_prior <- function(counts) {
   ifelse(counts > 0, log(counts), -1e6 * (first - seq_along(counts)))
 }
 
-# Each locus's share of the map: half of the way to each neighbour, and half a `step` beyond the ends.
-map_shares <- function(layout) {
-  pos <- layout$loci$pos
-  gaps <- ifelse(layout$loci$chr[-1] == layout$loci$chr[-length(pos)], diff(pos), NA)
-  gaps <- c(NA, gaps, NA)
-  gaps[is.na(gaps)] <- min(layout$grid$step, 10)
-  lengths <- pmax((gaps[-1] + gaps[-length(gaps)]) / 2, 1e-3)
-  lengths / sum(lengths)
-}
-
 # The values of phi double from one at which `n` individuals only just show a QTL, up to at least one.
 effect_scales <- function(n) {
   least <- min(0.03, 6 / n)
@@ -73,13 +63,33 @@ with_prior_scales <- function(layout) {
   layout
 }
 
-# The prior as Rust reads it.
-core_posterior_prior <- function(problem, settings) {
+# The prior of the number of QTL in a part of the genome, into which each falls with the chance `share`.
+thinned_counts <- function(counts, share, loci) {
+  if (share == 1) return(counts)
+  numbers <- seq_along(counts) - 1
+  thinned <- drop(outer(numbers, numbers, stats::dbinom, share) %*% counts)
+  utils::head(thinned, min(loci + 1, max(2, which(thinned > 1e-12))))
+}
+
+# The same for interactions, whose tail stays geometric.
+thinned_interactions <- function(share) {
+  prior <- as.list(interaction_count_prior)
+  missed <- 1 - prior$ratio * (1 - share)
+  c(prior$none + (1 - prior$none) * (1 - prior$ratio) * (1 - share) / missed, prior$ratio * share / missed)
+}
+
+# The prior on the chromosomes `chr`, as Rust reads it. Only QTL with main effects interact if the pairs of
+# all loci would have too many columns or fit a long tail, or if other chromosomes are sampled apart.
+core_posterior_prior <- function(problem, settings, chr = problem$layout$chr) {
+  own <- problem$layout$loci$chr %in% chr
+  shares <- map_shares(problem$layout)[own]
+  share <- if (all(own)) 1 else sum(shares)
   list(
-    positions = problem$layout$loci$pos, shares = map_shares(problem$layout),
-    log_counts = log_count_prior(settings$counts), scales = effect_scales(length(problem$rows)),
-    pairs = if (problem$epistasis) interaction_count_prior, open_pairs = TRUE,
-    environment = if (length(problem$covariates$interacting)) interaction_count_prior
+    positions = problem$layout$loci$pos[own], shares = shares / sum(shares),
+    log_counts = log_count_prior(thinned_counts(settings$counts, share, sum(own))),
+    scales = effect_scales(length(problem$rows)), pairs = if (problem$epistasis) interaction_count_prior,
+    open_pairs = all(own) && !has_many_founders(problem$data) && !problem$long_tail,
+    environment = if (length(problem$covariates$interacting)) thinned_interactions(share)
   )
 }
 

@@ -6,48 +6,86 @@ posterior_chains <- 4
 # The draws of each individual's genotypes that a selectively genotyped cross picks among, as Rust expects.
 genotype_pool_size <- 64
 
+samples_genotypes <- function(problem) !is.null(problem$strata) && is.null(problem[["kinship"]])
+
 with_posterior <- function(fit, problem, control) {
   settings <- fit$settings
   standard <- standard_trait(problem, settings$data$trait, settings$data$censor)
-  weights <- problem[["weights"]] %||% rep(1, length(problem$rows))
-  raw <- run_posterior(problem, standard, weights, settings, control)
+  raw <- if (is.null(problem[["kinship"]])) {
+    run_posterior(problem, standard, settings, control)
+  } else {
+    run_among_relatives(problem, standard, problem$kinship, settings, control)
+  }
   part <- function(chain, number) {
     samples <- chain_samples(chain, number, problem, standard, 0)
-    samples$draws[c("genetic", "scale")] <- list(standard$unit^2 * chain$genetic, chain$scale)
+    variances <- intersect(c("genetic", "background"), names(chain))
+    samples$draws[variances] <- lapply(chain[variances], `*`, standard$unit^2)
+    samples$draws$scale <- chain$scale
     samples
   }
   fit$samples <- bind_samples(Map(part, raw$chains, seq_along(raw$chains)))
+  if (has_many_founders(problem$data)) fit$samples$effects <- about_founder_mean(fit$samples$effects, problem)
   fit$settings[c("n.chains", "n.iter", "n.thin", "n.burnin")] <-
     list(length(raw$chains), length(raw$chains[[1]]$genetic), raw$thin, raw$burn_in)
   fit$std.error <- raw$standard_error
-  fit$means <- list(fitted = mean_over(raw$chains, function(chain) chain$fitted))
-  fit[c("pD", "DIC")] <- information_criterion(fit, standard, function(x) x * sqrt(weights))
+  fit$background <- raw[["background"]]
+  fit[c("pD", "DIC")] <- NA_real_
+  if (is.null(raw[["background"]])) {
+    fit$means <- list(fitted = mean_over(raw$chains, function(chain) chain$fitted))
+    whiten <- whitener(list(weights = problem[["weights"]]))
+    fit[c("pD", "DIC")] <- information_criterion(fit, standard, whiten)
+  }
   with_posterior_notes(with_summaries(fit, problem), control$verbose)
 }
 
-run_posterior <- function(problem, standard, weights, settings, control) {
+# The data say nothing of the mean of the founders' effects at a locus, so it is taken from each.
+about_founder_mean <- function(effects, problem) {
+  centred <- function(value, column, others) {
+    place <- vctrs::vec_group_id(as_table(c(list(locus = locus_of(problem, column)), others)))
+    value - (sum_by(value, place, attr(place, "n")) / tabulate(place, attr(place, "n")))[place]
+  }
+  value <- centred(effects$value, effects$column, effects[c("draw", "column2", "covariate")])
+  paired <- effects$column2 > 0
+  value[paired] <- centred(value, effects$column2, effects[c("draw", "column")])[paired]
+  effects$variance <- effects$variance * (value / effects$value)^2
+  effects$value <- value
+  effects
+}
+
+# Samples the QTL of the chromosomes `chr`. A `whitening` matrix stands in for the weights.
+run_posterior <- function(problem, standard, settings, control, chr = problem$layout$chr, whitening = NULL) {
   # Independent draws would give a probability of one half the standard error 1 / (2 sqrt(draws)).
   tolerance <- settings$accuracy
   draws <- max(100, 10 * ceiling(0.04 / tolerance^2 / posterior_chains))
-  columns <- nrow(problem$layout$columns)
+  n <- length(problem$rows)
+  columns <- which(problem$layout$loci$chr[problem$layout$columns$locus] %in% chr)
   check_memory(
-    4 * columns * (columns + 4 * length(problem$rows)) +
-      8 * posterior_chains * draws * (length(problem$rows) + 500),
+    4 * length(columns) * (length(columns) + 4 * n) + 8 * posterior_chains * draws * (n + 500),
     "The sampler", "Use a larger `step`, fewer chromosomes (`chr`) or a coarser `accuracy`"
   )
-  genotypes <- if (!is.null(problem$strata)) {
+  genotypes <- if (samples_genotypes(problem)) {
     pool <- with_seed(settings$seed %% .Machine$integer.max + 1, genotype_draws(problem, genotype_pool_size))
     lapply(pool, as.integer)
   }
   core <- list(
-    prior = core_posterior_prior(problem, settings), response = core_trait(standard), weights = weights,
-    whitening = NULL, genotypes = genotypes, draws = draws, tolerance = tolerance, seed = settings$seed
+    prior = core_posterior_prior(problem, settings, chr), response = core_trait(standard),
+    weights = problem[["weights"]] %||% rep(1, n), whitening = whitening, genotypes = genotypes,
+    draws = draws, tolerance = tolerance, seed = settings$seed
   )
-  run_core("posterior_mcmc", core_problem(problem), core, control, "Sweeps")
+  data <- core_problem(problem)
+  data$genome <- data$genome[chr]
+  raw <- run_core("posterior_mcmc", data, core, control, "Sweeps")
+  # Rust numbered only the columns that it saw.
+  raw$chains <- lapply(raw$chains, function(chain) {
+    numbers <- chain$effects$terms[c("column", "column2")]
+    chain$effects$terms[names(numbers)] <- lapply(numbers, or_none, values = columns, none = 0L)
+    chain
+  })
+  raw
 }
 
 with_posterior_notes <- function(fit, verbose) {
-  sampled <- !is.null(fit$problem$strata)
+  sampled <- samples_genotypes(fit$problem)
   shape <- sampler_residual_note(fit, sampled || fit$problem$epistasis)
   warnings <- c(accuracy_note(fit), cap_note(fit), if (sampled) shape)
   for (text in warnings) caution("{text}")

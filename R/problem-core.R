@@ -29,7 +29,7 @@ core_problem <- function(problem, everyone = FALSE) {
   list(
     genome = Map(chromosome, problem$prob, problem$layout$contrasts),
     individuals = if (everyone) bare_individuals(n) else core_individuals(problem),
-    epistasis = problem$epistasis, least_variance = if (is_cross_problem(problem)) 0.01 else 0,
+    epistasis = problem$epistasis, least_variance = if (is_on_map(problem)) 0.01 else 0,
     memory_limit = memory_limit()
   )
 }

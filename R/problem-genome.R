@@ -4,10 +4,15 @@
 new_genome <- function(cross, chr, step, default = list(step = 0)) {
   chr <- select_chromosomes(names(cross$geno), chr)
   if (!is.null(step)) check_positive(step, zero = TRUE)
-  found <- genotype_probabilities(cross, chr, step, default)
+  found <- if (is_population(cross)) {
+    population_probabilities(cross, chr, default$spacing)
+  } else {
+    genotype_probabilities(cross, chr, step, default)
+  }
   chromosomes <- cross$geno[chr]
   sexes <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
   contrasts <- Map(function(chromosome, prob) {
+    if (is_population(cross)) return(population_contrasts(prob, cross$founders))
     chromosome_contrasts(dim(prob)[3], if (is_x(chromosome)) sort(unique(sexes$group)))
   }, chromosomes, found$prob)
   loci <- loci_table(chromosomes, found$prob)
@@ -15,7 +20,9 @@ new_genome <- function(cross, chr, step, default = list(step = 0)) {
     chr = chr, step = step, grid = found$grid, blank = found$blank, contrasts = contrasts,
     loci = loci, columns = columns_table(loci, contrasts)
   )
-  list(layout = layout, prob = found$prob, group = sexes$group, notes = unique(c(found$notes, sexes$notes)))
+  relatives <- if (has_relatives(found$prob[!vapply(chromosomes, is_x, NA)])) relatives_note
+  notes <- unique(c(found$notes, sexes$notes, relatives))
+  list(layout = layout, prob = found$prob, group = sexes$group, notes = notes)
 }
 
 loci_table <- function(chromosomes, prob) {
@@ -49,6 +56,7 @@ columns_table <- function(loci, contrasts) {
 
 # The probabilities of `cross` at the loci of a layout. The cross must have the layout's map.
 layout_probabilities <- function(layout, cross) {
+  if (is_population(cross)) return(population_at(cross, layout))
   cross$geno <- cross$geno[layout$chr]
   fresh <- calculate_probabilities(without_genotypes(cross, layout$blank), layout$grid)
   wanted <- split(layout$loci$name, factor(layout$loci$chr, layout$chr))
@@ -75,4 +83,15 @@ contrast_counts <- function(layout) tabulate(layout$columns$locus, nrow(layout$l
 # Row names for a table of all loci, as R/qtl's `scanone` has them.
 scan_names <- function(loci) {
   make.unique(ifelse(loci$name == loci$marker, loci$name, paste0("c", loci$chr, ".", loci$name)))
+}
+
+# Each locus's share of the map: half of the way to each neighbour, and beyond the ends half a `step`, taken
+# between 2.5 and 10 cM.
+map_shares <- function(layout) {
+  pos <- layout$loci$pos
+  gaps <- ifelse(layout$loci$chr[-1] == layout$loci$chr[-length(pos)], diff(pos), NA)
+  gaps <- c(NA, gaps, NA)
+  gaps[is.na(gaps)] <- min(max(layout$grid$step, 2.5), 10)
+  lengths <- pmax((gaps[-1] + gaps[-length(gaps)]) / 2, 1e-3)
+  lengths / sum(lengths)
 }

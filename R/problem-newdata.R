@@ -3,7 +3,7 @@
 # The problem of a fit, moved to new individuals whose trait is unknown. With `unseen = "missing"`, a
 # level or X group that the fit never saw is a missing covariate, and not an error.
 problem_for <- function(problem, newdata, unseen = "error") {
-  if (is_cross_problem(problem)) {
+  if (is_on_map(problem)) {
     newdata <- on_fitted_map(problem, newdata)
     if (!is.null(problem$group)) {
       group <- x_group_for(problem, newdata)
@@ -27,6 +27,7 @@ is_unpredictable <- function(problem) {
 
 # The genotypes of `newdata` at the markers and positions of a fit's cross.
 on_fitted_map <- function(problem, newdata) {
+  if (is_population(problem$data)) return(check_same_founders(problem$data, newdata))
   check_cross(newdata, "newdata")
   fitted <- problem$data
   if (class(newdata)[1] != class(fitted)[1]) {

@@ -1,6 +1,6 @@
 # The checked description of a mapping problem, which every engine starts from.
 #
-#   data        the cross, or a `qb.matrix`, as the user gave it
+#   data        the cross, a `qb.population` or a `qb.matrix`, as the user gave it
 #   layout      its loci and genetic columns (problem-genome.R)
 #   prob        genotype probabilities by chromosome; not kept in a fit
 #   group       each individual's X group, if the X chromosome takes part
@@ -8,20 +8,22 @@
 #   transform   what was done to that trait, if anything (problem-transform.R)
 #   covariates  their covariates (problem-covariates.R)
 #   strata      how fully each is typed, if that depends on the trait (problem-selective.R)
+#   kinship     TRUE, or the matrices given, if the fit allows for relatives (problem-kinship.R)
 #   notes       what was done to the data
 
 # The part that does not depend on the trait.
 new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL,
                       step = NULL, default_grid = list(step = 0)) {
   is_matrix <- inherits(data, "qb.matrix")
-  if (!is_matrix) check_cross(data)
+  is_cross <- !is_matrix && !is_population(data)
+  if (is_cross) check_cross(data)
   values <- find_covariates(data$pheno, fixcov)
   study <- list(
     data = data, epistasis = check_flag(epistasis), covariate_values = values,
     interacting = find_interacting(names(values), intcov, data$pheno)
   )
   genome <- if (is_matrix) matrix_genome(data) else new_genome(data, chr, step, default_grid)
-  if (!is_matrix) study$typed <- typed_share(data$geno[genome$layout$chr])
+  if (is_cross) study$typed <- typed_share(data$geno[genome$layout$chr])
   c(study, genome)
 }
 
@@ -63,11 +65,11 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   ))
 }
 
-is_cross_problem <- function(problem) inherits(problem$data, "cross")
+is_on_map <- function(problem) inherits(problem$data, c("cross", "qb.population"))
 
 # Gives the problem of a fit its probabilities again.
 with_prob <- function(problem) {
-  problem$prob <- problem[["prob"]] %||% if (is_cross_problem(problem)) {
+  problem$prob <- problem[["prob"]] %||% if (is_on_map(problem)) {
     layout_probabilities(problem$layout, problem$data)
   } else {
     matrix_probabilities(problem$layout, problem$data$x)

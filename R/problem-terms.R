@@ -129,7 +129,7 @@ all_terms <- function(problem, fitted = new_terms()) {
 contrast_matrices <- function(problem, loci, numbers = NULL) {
   layout <- problem$layout
   rows <- problem$rows
-  if (!is_cross_problem(problem)) {
+  if (!is_on_map(problem)) {
     centres <- rep(layout$columns$centre[loci], each = length(rows))
     return(list(problem$data$x[rows, loci, drop = FALSE] - centres))
   }

@@ -105,7 +105,7 @@ ready_to_refit <- function(fit, changing) {
   # Two columns of successes and failures also hold the numbers of trials.
   arguments$pheno.col <- if (NCOL(given) == 2) given else mapped_trait(problem)
   arguments$censor <- fit$settings[["data"]]$censor
-  if (is_cross_problem(problem) && !any(c("step", "chr") %in% changing)) {
+  if (is_on_map(problem) && !any(c("step", "chr") %in% changing)) {
     fit$problem$data <- prepared_cross(problem)
   }
   replace(fit, "arguments", list(arguments))

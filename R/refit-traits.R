@@ -5,7 +5,7 @@
 #' other. The variational [qb.shrink()] prepares the genome once for all traits, and is by far the fastest.
 #'
 #' @inheritParams qb.shrink
-#' @param cross An R/qtl `cross`.
+#' @param cross An R/qtl `cross`, or a [qb.population()], whose `fitter` is always [qtlbayes()].
 #' @param pheno.col The traits: character names or integer numbers of phenotypes, or a numeric matrix or
 #'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
 #'   `pgm`.
@@ -32,9 +32,9 @@
 #' @export
 qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NULL, batch.size = NULL,
                       seed = NULL, threads = NULL, verbose = TRUE) {
-  check_cross(cross)
+  fitter <- if (missing(fitter) && is_population(cross)) "qtlbayes" else fitter_name(fitter)
+  if (!is_population(cross) || fitter != "qtlbayes") check_cross(cross)
   control <- new_control(threads, verbose)
-  fitter <- fitter_name(fitter)
   arguments <- named_phenotypes(list(...), cross$pheno)
   used <- unlist(Filter(is.character, arguments[c("fixcov", "rancov", "weights", "offset")]))
   structural <- tolower(names(cross$pheno)) %in% c("id", "sex", "pgm") | names(cross$pheno) %in% used

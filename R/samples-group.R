@@ -94,7 +94,7 @@ group_samples <- function(problem, samples, variance, rule = majority_rule) {
   if (rule$whole) group <- with_strays(loci, samples$qtl, group, places, rule$radius)
   terms <- sampled_group_terms(grouped_terms(problem, samples, group, places), samples$effects, count)
 
-  selected <- which(terms$probability > rule$least & (!rule$whole | stands_out(terms)))
+  selected <- which(terms$probability > rule$least & (!rule$whole | has_many_founders(problem$data) | stands_out(terms)))
   shown <- union(selected, shown_terms(terms, selected, rule))
   parts <- list(
     loci = table_of(

@@ -6,6 +6,10 @@ effect_names <- c(a = "add", b = "add2", d = "dom")
 # contrasts of the X chromosome's groups are averaged into one additive effect.
 column_letters <- function(problem) {
   contrast <- problem$layout$columns$contrast
+  # The founders of a population have an additive variance together, but no one additive effect.
+  if (has_many_founders(problem$data)) {
+    return(list(letter = rep("a", length(contrast)), weight = rep(NA_real_, length(contrast))))
+  }
   group <- match(sub("^a\\.", "", contrast), x_groups)
   shares <- tabulate(c(problem$group[problem$rows], 0), 3) / length(problem$rows)
   list(

@@ -164,6 +164,7 @@ unalias_matrix <- function(arguments) {
 shrink_problem <- function(arguments, settings) {
   data <- arguments$cross
   sampled <- settings$moving || isTRUE(settings$n.draws > 0)
+  refuse_population(data)
   if (inherits(data, "cross")) {
     check_cross(data)
     trait <- find_trait(data$pheno, arguments$pheno.col %||% 1)

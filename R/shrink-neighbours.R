@@ -7,7 +7,7 @@ neighbour_radius <- 10
 # The robust EBL and BAS hold the neighbours of an effect at zero.
 shares_effects <- function(fit) {
   settings <- fit$settings
-  is_cross_problem(fit$problem) && (settings$algorithm == "published" || settings$prior %in% c("bl", "ssvs"))
+  is_on_map(fit$problem) && (settings$algorithm == "published" || settings$prior %in% c("bl", "ssvs"))
 }
 
 #' @export

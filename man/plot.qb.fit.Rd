@@ -6,7 +6,7 @@
 \usage{
 \method{plot}{qb.fit}(
   x,
-  type = c("qtl", "effects", "pairs", "convergence", "profile"),
+  type = c("qtl", "effects", "pairs", "convergence", "profile", "founders"),
   chr = NULL,
   perms = NULL,
   alpha = 0.05,
@@ -27,6 +27,7 @@ support interval of its position, an arc joins the loci of a pair, and grey dots
 main effects that were not selected. The axis is that of R/qtl's \code{plot.scanone}.
 \item \code{"pairs"}: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 \item \code{"convergence"}: the lower bound of a variational fit, or traces of the chains.
+\item \code{"founders"}: in a population with many founders, the effect of each at the nine largest QTL.
 }}
 
 \item{chr}{Character or integer: the chromosomes to show, by default all.}

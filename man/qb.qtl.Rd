@@ -40,6 +40,9 @@ A data frame, without rows if there is no QTL. For many traits its first column 
 fit's covariates, which include sex when the X chromosome is searched. For a GLM they are likelihood ratios
 in its family; other fits of classes use the mean liability of each class. The P-value is for one test at a
 chosen place, and does not allow for the search. An interaction counts in \code{var.explained} of both its QTL.
+
+If the cross or population has a physical map (\code{pmap} in \code{\link[=qtlbayes]{qtlbayes()}} or \code{\link[=qb.population]{qb.population()}}), the columns
+\code{Mb}, \code{Mb.low} and \code{Mb.high} follow, here and in \code{\link[=qb.effects]{qb.effects()}}.
 }
 \description{
 A QTL is a locus with all its effects: additive and dominance, those of each sex on the X chromosome, and

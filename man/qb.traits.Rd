@@ -40,7 +40,7 @@ arguments.}
 
 \item{fit, object, x}{A \code{qb.traits} object.}
 
-\item{cross}{An R/qtl \code{cross}.}
+\item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}, whose \code{fitter} is always \code{\link[=qtlbayes]{qtlbayes()}}.}
 
 \item{pheno.col}{The traits: character names or integer numbers of phenotypes, or a numeric matrix or
 data frame with a column for each. By default, all numeric phenotypes but covariates, \code{id}, \code{sex} and

@@ -17,6 +17,8 @@ qtlbayes(
   transform = c("none", "log", "sqrt", "rank"),
   weights = NULL,
   censor = NULL,
+  kinship = NULL,
+  pmap = NULL,
   mean.nqtl = NULL,
   nqtl.prior = NULL,
   accuracy = 0.03,
@@ -26,7 +28,7 @@ qtlbayes(
 )
 }
 \arguments{
-\item{cross}{An R/qtl \code{cross}.}
+\item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}.}
 
 \item{pheno.col}{The trait: a character name or integer number of a phenotype, or a numeric
 vector with a value for each individual. Individuals without a value are dropped.}
@@ -46,9 +48,10 @@ or 1 for each of \code{fixcov} does the same.}
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}
 
-\item{step}{A positive number: the largest gap in cM between the positions that a QTL may have. Where
-markers are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them inform the
-genotypes.}
+\item{step}{A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
+alone. Where markers are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them
+inform the genotypes. A population has its own positions, of which one is kept in each \code{step}, by default
+in each cM.}
 
 \item{transform}{A string: map the trait as it is (\code{"none"}), its \code{"log"}, its \code{"sqrt"}, or the normal
 scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}
@@ -59,6 +62,14 @@ precise each trait value is, such as the number of replicates in a line's mean.}
 \item{censor}{A numeric matrix with a row for each individual, and two columns: the bounds
 between which a censored value lies. A row of \verb{-Inf, Inf} or of \code{NA} marks a value that was
 observed; \verb{264, Inf} marks one that is at least 264.}
+
+\item{kinship}{For individuals who are not one family. \code{TRUE} calculates it from the genotypes. A numeric
+matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
+\code{qtl2::calc_kinship(probs, "loco")}, for each chromosome. Individuals are matched by name, which in a
+cross is the phenotype \code{id}. The default is \code{TRUE} with more than two founders, and otherwise \code{FALSE}.}
+
+\item{pmap}{A list with the named numeric positions of the markers of each chromosome, in Mb. Tables and
+plots then give those too.}
 
 \item{mean.nqtl}{A positive number: the prior mean of a geometric number of QTL with main effects, in place
 of the default prior.}
@@ -98,8 +109,20 @@ numbers of their own, with the same chance of none and ratio 0.7. Each of their 
 main effects or, less readily, any other locus, so two loci that act only together can be found. Loci under
 10 cM apart do not interact. See \code{vignette("models", "qtlbayes")}.
 
+A trait with a long tail (a kurtosis above 6) gets pairs only of QTL with main effects, with a note.
 Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
 genotyped cross, where expectations mislead, are they sampled.
+}
+
+\section{Relatives}{
+
+With \code{kinship}, a normal trait has a random background. The QTL of each chromosome are sampled under the
+kinship of the other autosomes, so that the background cannot absorb them, and with the prior on their
+number that the genome's prior implies. The background's share of the variance is fixed there at its
+restricted maximum likelihood. With \code{epistasis}, the chromosomes that have QTL are sampled again together,
+with pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; \code{se.fit}
+leaves out the uncertainty of the background. A single matrix gives one model of the whole genome, but if
+it was calculated from the markers it absorbs part of each QTL. See \code{vignette("populations", "qtlbayes")}.
 }
 
 \section{What is reported}{

@@ -37,7 +37,8 @@ effects?}
 the probability of a QTL on each chromosome in \code{chr}, and those of interactions between chromosomes in
 \code{pairs}. Its table \code{overall} has the mean and 95\% interval of the number of QTL and of the heritability.
 That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
-the variance beyond the covariates that all QTL explain; for classes, it is that of the liability.
+the variance beyond the covariates that all QTL explain; for classes, it is that of the liability. With a
+\code{kinship} it includes the background, and two more rows split it.
 
 \code{predict} returns the mean over all models, or with \code{se.fit} a list of that \code{fit} and its \code{se.fit}.
 }

@@ -95,6 +95,9 @@ test_that("a skewed trait on a sparse map has no QTL", {
     nrow(qb.qtl(posterior(with_phenotype(sparse, "y", exp), epistasis = TRUE)))
   }, 0)
   expect_lte(mean(reports), 0.2)
+  skewed <- with_phenotype(null_cross("f2"), "y", function(y) exp(1.5 * y))
+  expect_match(posterior(skewed, epistasis = TRUE)$problem$notes, "long tail")
+  expect_length(posterior(skewed, epistasis = TRUE, transform = "log")$problem$notes, 0)
 })
 
 test_that("a seed gives one result on any number of threads, and other seeds agree to the accuracy", {

@@ -109,13 +109,15 @@ valid_values <- list(
   empty = c("fixcov", "intcov", "rancov", "mydir")
 )
 
+valid_for_posterior <- list(half = c("mean.nqtl", "accuracy"), three = "nqtl.prior")
+
 valid_arguments <- function(call, kind) {
   unused <- if (identical(call[[1]], qb.shrink)) out_of_scope(shrink_scopes, shrink_choices(call[-1]))
   c(
     setdiff(valid_values[[kind]], unused), if (kind == "zero" && is.null(call[["moving"]])) "moving",
     # qtlbim's burn-in may be a fraction.
     if (identical(call[[1]], qb.mcmc) && kind == "half") "n.burnin",
-    if (identical(call[[1]], qtlbayes)) list(half = c("mean.nqtl", "accuracy"), three = "nqtl.prior")[[kind]]
+    if (identical(call[[1]], qtlbayes)) valid_for_posterior[[kind]]
   )
 }
 

@@ -1,0 +1,36 @@
+# Physical positions. A cross or population may have a `pmap`: for each chromosome, the Mb of named markers.
+
+with_physical_map <- function(cross, pmap) {
+  if (is.null(pmap)) return(cross)
+  if (!is.list(pmap)) fail("{.arg pmap} must be a list with the named positions in Mb of each chromosome.")
+  cross$pmap <- Map(function(chromosome, chr) {
+    genetic <- positions(chromosome$map)
+    physical <- if (is.numeric(pmap[[chr]])) positions(pmap[[chr]])[names(genetic)]
+    known <- is.finite(physical)
+    if (!any(known)) {
+      fail("{.arg pmap} has no marker of chromosome {chr}; name its positions by the markers of the map.")
+    }
+    if (max(physical[known]) > base_pair_span) fail("{.arg pmap} must be in Mb; divide base pairs by 1e6.")
+    table_of(cM = unname(genetic[known]), Mb = unname(physical[known]))
+  }, cross$geno, names(cross$geno))
+  cross
+}
+
+has_physical_map <- function(cross) is.data.frame(cross[["pmap"]][[1]])
+
+# The Mb at positions in cM, interpolated between the markers; beyond the last it is that marker's.
+megabases <- function(cross, chr, pos) {
+  vapply(seq_along(pos), function(k) {
+    if (is.na(pos[k])) return(NA_real_)
+    map <- cross$pmap[[chr[k]]]
+    if (is_constant(map$cM)) mean(map$Mb) else stats::approx(map$cM, map$Mb, pos[k], rule = 2, ties = mean)$y
+  }, 0)
+}
+
+# A table with `chr`, `pos`, `pos.low` and `pos.high`, and those in Mb too if they are known.
+with_megabases <- function(table, cross) {
+  if (!has_physical_map(cross)) return(table)
+  table[c("Mb", "Mb.low", "Mb.high")] <-
+    lapply(table[c("pos", "pos.low", "pos.high")], megabases, cross = cross, chr = table$chr)
+  table
+}

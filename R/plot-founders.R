@@ -1,0 +1,26 @@
+# The effects of the founders at each QTL.
+
+# At most this many QTL get a panel, the largest first.
+most_founder_panels <- 9
+
+plot_founders <- function(fit, axis, ...) {
+  if (!has_many_founders(fit$problem$data)) {
+    fail("{.arg type} = \"founders\" needs a population with more than two; use `qb.effectplot()`.")
+  }
+  effects <- qb.effects(fit)
+  effects <- rows_of(effects, effects$type == "main" & effects$chr %in% axis$chr)
+  if (!nrow(effects)) fail("The fit has no QTL with main effects there, so no founder effects to draw.")
+  qtl <- architecture_of(fit)$qtl
+  largest <- utils::head(intersect(qtl$qtl[order(-qtl$var.explained)], effects$qtl), most_founder_panels)
+  effects <- rows_of(effects, effects$qtl %in% largest)
+  limits <- range(effects$conf.low, effects$conf.high)
+  with_panels(length(largest), margins = c(4, 4.5, 2.5, 1), for (name in unique(effects$qtl)) {
+    own <- rows_of(effects, effects$qtl == name)
+    title <- paste0(name, sprintf(" (%.1f Mb)", own[["Mb"]][1]))
+    at <- open_row_plot(own$contrast, limits, list(main = title, xlab = paste("Effect on", fit$problem$trait)), ...)
+    graphics::abline(v = 0, col = "grey60")
+    graphics::segments(own$conf.low, at, own$conf.high, col = palette_colours[1], lwd = 2)
+    graphics::points(own$estimate, at, pch = 16, col = palette_colours[1])
+  })
+  effects
+}

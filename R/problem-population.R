@@ -1,0 +1,50 @@
+# The genetic side of a problem on a `qb.population`, whose probabilities are given.
+
+# Whether a locus has an effect for each founder, and not contrasts of two.
+has_many_founders <- function(data) is_population(data) && length(data$founders) > 2
+
+# What `genotype_probabilities` gives for a cross. At most one locus is kept in each `spacing` cM.
+population_probabilities <- function(population, chr, spacing) {
+  thinned <- function(chromosome) {
+    kept <- !duplicated(floor(chromosome$map / spacing))
+    structure(chromosome$prob[, kept, , drop = FALSE], map = chromosome$map[kept])
+  }
+  list(prob = lapply(population$geno[chr], thinned), grid = list(step = spacing))
+}
+
+# Each founder has a column, less the mean of all, under one exchangeable prior. Together the columns of a
+# typical locus have variance one, as a single contrast has in a cross.
+population_contrasts <- function(prob, founders) {
+  count <- length(founders)
+  if (count == 2) return(chromosome_contrasts(dim(prob)[3]))
+  variance <- sum(colMeans(prob^2) - colMeans(prob)^2) / ncol(prob)
+  codes <- array(rep(diag(count) - 1 / count, each = 3), c(3, count, count), list(NULL, NULL, founders))
+  list(codes = codes, scale = rep(1 / sqrt(max(variance, 0.1)), count))
+}
+
+# The probabilities of a population at the loci of a layout.
+population_at <- function(population, layout) {
+  wanted <- split(layout$loci$name, factor(layout$loci$chr, layout$chr))
+  Map(function(chr, names) {
+    prob <- population$geno[[chr]]$prob
+    absent <- setdiff(names, dimnames(prob)[[2]])
+    if (length(absent)) fail("{.arg newdata} lacks the loci {some_of(absent)}; it needs those of the fit.")
+    if (identical(dimnames(prob)[[2]], names)) prob else prob[, names, , drop = FALSE]
+  }, layout$chr, wanted)
+}
+
+# A fit keeps the probabilities of a population only at the loci that it used.
+on_layout <- function(population, layout) {
+  population$geno <- Map(function(chromosome, prob) {
+    chromosome[c("prob", "map")] <- list(prob, chromosome$map[dimnames(prob)[[2]]])
+    chromosome
+  }, population$geno[layout$chr], population_at(population, layout))
+  population
+}
+
+check_same_founders <- function(fitted, newdata) {
+  if (!is_population(newdata) || !identical(newdata$founders, fitted$founders)) {
+    fail("{.arg newdata} must be a `qb.population()` with the fit's founders, {some_of(fitted$founders)}.")
+  }
+  newdata
+}

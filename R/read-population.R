@@ -1,0 +1,205 @@
+#' Any population, from R/qtl2's probabilities
+#'
+#' Makes a population that [qtlbayes()] and [qb.traits()] take in place of a cross: outbred or inbred, with
+#' any number of founders. Individuals are matched by id, and those that lack probabilities or phenotypes are
+#' dropped with a note.
+#'
+#' With more than two founders a QTL has one additive effect for each, so genotype probabilities become
+#' allele probabilities. An intercross of two founders keeps its three genotypes, and so its dominance, on the
+#' autosomes. If `covar` has a column `sex`, it joins the covariates whenever the X chromosome is searched.
+#'
+#' @param probs A list with an array for each chromosome, by individual, genotype or founder, and position, as
+#'   from `qtl2::calc_genoprob()` or `qtl2::genoprob_to_alleleprob()`. Or a `cross2` object, whose
+#'   probabilities qtl2 then calculates, and which supplies any of the other arguments that are not given.
+#' @param map A list with a named numeric vector for each chromosome: the positions in cM.
+#' @param pheno,covar A matrix or data frame each, with the ids as row names: the traits, and any covariates.
+#'   The columns of both can be named as `pheno.col` and `fixcov`.
+#' @param pmap A list like `map`, with positions in Mb, which tables and plots then give too.
+#' @param founders A character vector: names for the founders, in the order of their alleles.
+#' @param verbose Logical: say who was dropped?
+#' @param x A `qb.population`.
+#' @param ind Logical, integer or character ids: the individuals to keep.
+#' @param ... Not used.
+#' @return A `qb.population`, with the data frame `pheno` and the `founders`.
+#' @examples
+#' ids <- paste0("line", 1:100)
+#' founder <- matrix(sample(4, 200, TRUE), 100)
+#' chromosome <- function(k) {
+#'   array(diag(4)[founder[, k], ], c(100, 4, 1), list(ids, LETTERS[1:4], paste0("m", k)))
+#' }
+#' pheno <- data.frame(y = 2 * (founder[, 1] == 3) + rnorm(100), row.names = ids)
+#' probs <- list("1" = chromosome(1), "2" = chromosome(2))
+#' population <- qb.population(probs, list("1" = c(m1 = 0), "2" = c(m2 = 0)), pheno)
+#' qtlbayes(population, "y")
+#' @export
+qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = NULL, founders = NULL,
+                          verbose = TRUE) {
+  if (inherits(probs, "cross2")) {
+    found <- cross2_probabilities(probs, map)
+    return(qb.population(
+      found$probs, found$map, pheno %||% probs$pheno, covar %||% probs$covar, pmap %||% found$pmap, founders,
+      verbose
+    ))
+  }
+  check_probability_arrays(probs)
+  arrays <- unclass(probs)
+  individuals <- matched_individuals(rownames(arrays[[1]]), pheno, covar)
+  tell(individuals$notes, check_flag(verbose))
+  alleles <- founder_alleles(probs)
+  founders <- founders %||% alleles
+  if (!is.character(founders) || length(unique(stats::na.omit(founders))) != length(alleles)) {
+    fail("{.arg founders} must be {length(alleles)} different names, for the alleles {.val {alleles}}.")
+  }
+  on_x <- attr(probs, "is_x_chr") %||% (toupper(names(arrays)) == "X")
+  geno <- Map(function(prob, chr, is_x) {
+    prob <- with_founder_states(prob[rownames(individuals$pheno), , , drop = FALSE], alleles, founders, is_x)
+    own <- mapped_positions(map, chr, dimnames(prob)[[2]])
+    structure(list(prob = prob, map = own), class = if (is_x) "X" else "A")
+  }, arrays, names(arrays), on_x)
+  population <- list(geno = geno, pheno = individuals$pheno, founders = founders)
+  with_physical_map(structure(population, class = "qb.population"), pmap)
+}
+
+# The error rate of genotypes, and the largest gap between positions in cM, for qtl2's hidden Markov models.
+cross2_error <- 0.002
+cross2_step <- 1
+
+# One chromosome at a time, since the genotype probabilities of many founders are large.
+cross2_probabilities <- function(cross, map) {
+  if (!nzchar(system.file(package = "qtl2"))) {
+    fail("A {.cls cross2} object needs the package qtl2. Install it, or give {.arg probs} as arrays.")
+  }
+  qtl2 <- function(name, ...) getExportedValue("qtl2", name)(...)
+  if (is.null(map %||% cross$gmap)) fail("{.arg probs} has no genetic map; give {.arg map} in cM.")
+  map <- map %||% qtl2("insert_pseudomarkers", cross$gmap, step = cross2_step, stepwidth = "max")
+  of_chromosome <- function(chr) {
+    prob <- qtl2("calc_genoprob", subset(cross, chr = chr), map[chr], error_prob = cross2_error)
+    if (length(attr(prob, "alleles")) > 2) qtl2("genoprob_to_alleleprob", prob) else prob
+  }
+  list(probs = do.call(cbind, lapply(names(cross$geno), of_chromosome)), map = map, pmap = cross$pmap)
+}
+
+check_probability_arrays <- function(probs) {
+  is_array <- function(x) is.numeric(x) && length(dim(x)) == 3 && sum(lengths(dimnames(x)) > 0) == 3
+  arrays <- if (is.list(probs)) unclass(probs)
+  if (!length(arrays) || length(unique(names(arrays))) != length(arrays) || !all(vapply(arrays, is_array, NA))) {
+    fail(
+      "{.arg probs} must be a list, named by chromosome, of arrays with named individuals, genotypes and",
+      "positions, as from `qtl2::calc_genoprob()`."
+    )
+  }
+  ids <- rownames(arrays[[1]])
+  for (chr in names(arrays)) {
+    if (anyDuplicated(rownames(arrays[[chr]])) || !setequal(rownames(arrays[[chr]]), ids)) {
+      fail("Chromosome {chr} of {.arg probs} must have each individual once, and the same ones as the others.")
+    }
+  }
+}
+
+# The `pheno` of the individuals who have both probabilities and phenotypes, with their covariates.
+matched_individuals <- function(ids, pheno, covar) {
+  as_frame <- function(table, arg) {
+    if (length(dim(table)) != 2 || anyDuplicated(rownames(table)) || !any(ids %in% rownames(table))) {
+      fail(
+        "{.arg {arg}} must be a matrix or data frame whose row names are ids of {.arg probs}",
+        "({some_of(ids, 3)}), each once. Set them with `rownames()`."
+      )
+    }
+    as.data.frame(table)
+  }
+  pheno <- as_frame(pheno, "pheno")
+  kept <- intersect(ids, rownames(pheno))
+  dropped <- function(lost, why) {
+    if (length(lost)) sprintf("Dropped %s without %s (%s).", count_of(length(lost), "individual"), why, some_of(lost))
+  }
+  notes <- c(dropped(setdiff(ids, kept), "phenotypes"), dropped(setdiff(rownames(pheno), kept), "probabilities"))
+  pheno <- pheno[match(kept, rownames(pheno)), , drop = FALSE]
+  if (!is.null(covar)) {
+    covar <- as_frame(covar, "covar")
+    twice <- intersect(names(covar), names(pheno))
+    if (length(twice)) fail("{.arg pheno} and {.arg covar} both have {.val {twice}}; rename or drop one.")
+    pheno[names(covar)] <- covar[match(kept, rownames(covar)), , drop = FALSE]
+  }
+  list(pheno = pheno, notes = notes)
+}
+
+# R/qtl2 names a genotype by its two alleles, and that of a male's X chromosome by one and "Y".
+founder_alleles <- function(probs) {
+  states <- colnames(unclass(probs)[[1]])
+  if (isTRUE(attr(probs, "alleleprobs"))) return(states)
+  are_pairs <- all(nchar(states) == 2) && any(substr(states, 1, 1) == substr(states, 2, 2))
+  named <- attr(probs, "alleles")
+  if (are_pairs) {
+    letters <- setdiff(unlist(strsplit(states, "")), setdiff("Y", named))
+    return(if (all(letters %in% named)) named else letters)
+  }
+  if (any(paste0(named, named) %in% states)) named else states
+}
+
+# For each of the `states`, the share of each of the `alleles` in it.
+allele_shares <- function(states, alleles) {
+  count <- length(alleles)
+  first <- c(rep(seq_len(count), count), seq_len(count), seq_len(count))
+  second <- c(rep(seq_len(count), each = count), seq_len(count), seq_len(count))
+  known <- match(states, c(outer(alleles, alleles, paste0), paste0(alleles, "Y"), alleles))
+  if (anyNA(known) || count < 2) {
+    fail("The genotypes {some_of(states)} of {.arg probs} must be two or more founders, or pairs of them.")
+  }
+  (diag(count)[first[known], , drop = FALSE] + diag(count)[second[known], , drop = FALSE]) / 2
+}
+
+# One of R/qtl2's arrays as a population keeps it: by individual, position and state.
+with_founder_states <- function(prob, alleles, founders, is_x) {
+  prob <- aperm(prob, c(1, 3, 2))
+  if (anyNA(prob) || min(prob) < -1e-6 || max(abs(rowSums(prob, dims = 2) - 1)) > 0.01) {
+    fail(
+      "{.arg probs} must hold probabilities that add up to one for each individual and position. Its",
+      "dimensions must be individuals, genotypes and positions, in that order."
+    )
+  }
+  names <- dimnames(prob)
+  shares <- allele_shares(names[[3]], alleles)
+  if (!is_x && identical(shares, cbind(c(1, 0.5, 0), c(0, 0.5, 1)))) return(prob)
+  dosages <- matrix(prob, ncol = nrow(shares)) %*% shares
+  array(dosages, c(dim(prob)[1:2], length(founders)), c(names[1:2], list(founders)))
+}
+
+mapped_positions <- function(map, chr, names) {
+  own <- if (is.list(map) && is.numeric(map[[chr]])) map[[chr]][names]
+  if (is.null(own) || !all(is.finite(own)) || is.unsorted(own)) {
+    fail(
+      "{.arg map} must have the position of every locus of {.arg probs} on chromosome {chr}, by name and in",
+      "order. Give the map on which the probabilities were calculated."
+    )
+  }
+  if (diff(range(own)) > base_pair_span) fail("{.arg map} must be in cM; give base pairs, in Mb, as {.arg pmap}.")
+  own
+}
+
+#' @rdname qb.population
+#' @export
+print.qb.population <- function(x, ...) {
+  loci <- sum(vapply(x$geno, function(chromosome) length(chromosome$map), 0))
+  writeLines(c(
+    sprintf(
+      "A population of %s, at %s on %s", count_of(nrow(x$pheno), "individual"), count_of(loci, "locus", "loci"),
+      count_of(length(x$geno), "chromosome")
+    ),
+    paste("Founders:", some_of(x$founders, 20)), paste("Phenotypes:", some_of(names(x$pheno), 8))
+  ))
+  invisible(x)
+}
+
+#' @rdname qb.population
+#' @export
+subset.qb.population <- function(x, ind, ...) {
+  check_no_dots(...)
+  ids <- rownames(x$pheno)
+  rows <- stats::setNames(seq_along(ids), ids)[ind]
+  if (anyNA(rows) || !length(rows) || (is.logical(ind) && length(ind) != length(ids))) {
+    fail("{.arg ind} must pick some of the {length(ids)} individuals, by id, number or a logical for each.")
+  }
+  x$pheno <- x$pheno[rows, , drop = FALSE]
+  for (chr in names(x$geno)) x$geno[[chr]]$prob <- x$geno[[chr]]$prob[rows, , , drop = FALSE]
+  x
+}
