@@ -12,8 +12,8 @@ is_population <- function(data) inherits(data, "qb.population")
 refuse_population <- function(data, arg = "cross") {
   if (is_population(data)) {
     fail(
-      "{.arg {arg}} is a `qb.population`, and this needs an R/qtl cross. Map a population with `qtlbayes()` or",
-      "`qb.traits()`."
+      "{.arg {arg}} is a `qb.population`, and this needs an R/qtl cross. Map a population with",
+      "`qtlbayes()` or `qb.traits()`."
     )
   }
 }

@@ -80,7 +80,8 @@ augment.qb.fit <- function(x, newdata = NULL, ...) {
   check_no_dots(...)
   if (!is.null(newdata)) {
     fitted <- unname(predict(x, newdata))
-    table <- if (inherits(newdata, c("cross", "qb.population"))) newdata$pheno else as.data.frame(rbind(newdata))
+    has_pheno <- inherits(newdata, c("cross", "qb.population"))
+    table <- if (has_pheno) newdata$pheno else as.data.frame(rbind(newdata))
     table$.fitted <- fitted
     return(table)
   }

@@ -60,7 +60,11 @@ draw_qtl_intervals <- function(qtl, axis, height) {
   ends <- lapply(qtl[c("pos.low", "pos.high")], function(pos) axis$at(qtl$chr, pos))
   graphics::segments(ends$pos.low, height, ends$pos.high, col = colour, lwd = 2)
   graphics::points(axis$at(qtl$chr, qtl$pos), height, pch = 25, col = colour, bg = colour, cex = 0.8)
-  if (length(qtl[["Mb"]])) draw_labels(axis$at(qtl$chr, qtl$pos), 0.94 * height, sprintf("%.0f Mb", qtl$Mb), 0.65)
+  if (length(qtl[["Mb"]])) {
+    labels <- sprintf("   %.0f Mb", qtl$Mb)
+    beside <- axis$at(qtl$chr, qtl$pos.high) + graphics::strwidth(labels, cex = 0.65) / 2
+    draw_labels(beside, height, labels, 0.65)
+  }
 }
 
 # Draws two plots along the genome, one above the other, within one figure of the device's layout. The title

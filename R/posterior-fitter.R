@@ -94,7 +94,8 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   fit <- new_fit(class, tidy_call(call, "qtlbayes"), arguments, problem, list(settings = settings))
   data <- fit$problem$data
   layout <- problem$layout
-  fit$problem$data <- if (is_population(data)) on_layout(data, layout) else without_calculations(data, layout$grid)
+  fit$problem$data <-
+    if (is_population(data)) on_layout(data, layout) else without_calculations(data, layout$grid)
   with_posterior(fit, problem, control)
 }
 
@@ -189,7 +190,8 @@ posterior_problem <- function(study, trait, settings) {
 # Among all pairs of loci there is one to fit each outlier, and a chain would wander among those without end.
 has_long_tail <- function(problem) {
   root <- sqrt(problem[["weights"]] %||% 1)
-  residuals <- stats::.lm.fit(cbind(1, standard_covariates(problem$covariates)) * root, problem$y * root)$residuals
+  fixed <- cbind(1, standard_covariates(problem$covariates))
+  residuals <- stats::.lm.fit(fixed * root, problem$y * root)$residuals
   mean((residuals / safe_sd(residuals))^4) > most_kurtosis
 }
 

@@ -100,7 +100,8 @@ summary.qtlbayes <- function(object, ...) {
     heritability = heritability_draws(object)
   )
   if (!is.null(object[["background"]])) {
-    draws[c("of QTL", "of background")] <- lapply(c("genetic", "background"), heritability_draws, fit = object)
+    draws[["of QTL"]] <- heritability_draws(object, "genetic")
+    draws[["of background"]] <- heritability_draws(object, "background")
   }
   summary$overall <- with_rownames(sample_estimates(draws), names(draws))
   summary$sections <- c(list("Over all models" = signif(summary$overall, 3)), summary$sections)

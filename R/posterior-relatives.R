@@ -18,8 +18,10 @@ run_among_relatives <- function(problem, standard, kinship, settings, control) {
     if (any(together)) runs <- c(runs[!together], list(run_on(problem$layout$chr[together], TRUE)))
   }
   largest <- function(name) max(vapply(runs, `[[`, 0, name))
-  raw <- list(thin = largest("thin"), burn_in = largest("burn_in"), standard_error = largest("standard_error"))
-  effects <- lapply(seq_len(posterior_chains), function(k) joined_effects(lapply(runs, function(run) run$chains[[k]])))
+  raw <- sapply(c("thin", "burn_in", "standard_error"), largest, simplify = FALSE)
+  effects <- lapply(seq_len(posterior_chains), function(k) {
+    joined_effects(lapply(runs, function(run) run$chains[[k]]))
+  })
   c(raw, with_seed(settings$seed %% .Machine$integer.max + 1, {
     with_background(effects, problem, standard, kinship, source$whole)
   }))
@@ -59,14 +61,16 @@ with_background <- function(chains, problem, standard, kinship, whole) {
     effects <- chain$effects
     reported <- effects$value * term_scale(problem, effects$terms)
     genetic <- genetic_values(problem, effects$terms, reported, tabulate(effects$draw, length(chain$scale)))
-    c(draw_mixed(model, model$rotation %*% (standard$y - genetic)), list(genetic = apply(genetic, 2, stats::var)))
+    rest <- model$rotation %*% (standard$y - genetic)
+    c(draw_mixed(model, rest), list(genetic = apply(genetic, 2, stats::var)))
   })
   completed <- Map(function(chain, own) {
     scalars <- rbind(own$deviance, own$variance * (1 - own$share), own$fixed)
     c(chain, list(scalars = c(scalars), genetic = own$genetic, background = own$variance * own$share))
   }, chains, drawn)
   # The background is K times these, in the trait's units.
-  loadings <- standard$unit / model$unit * drop(crossprod(model$rotation, mean_over(drawn, function(own) own$solved)))
+  solved <- mean_over(drawn, function(own) own$solved)
+  loadings <- standard$unit / model$unit * drop(crossprod(model$rotation, solved))
   list(chains = completed, background = background_predictor(problem, kinship, loadings))
 }
 
@@ -85,7 +89,8 @@ draw_mixed <- function(model, rotated) {
     variance <- fit$rest / stats::rchisq(length(own), fit$freedom)
     noise <- matrix(stats::rnorm(ncol(model$fixed) * length(own)), ncol = length(own))
     spread <- backsolve(qr.R(fit$decomposition), noise) * rep(sqrt(variance), each = nrow(noise))
-    draws$fixed[, own] <- qr.coef(fit$decomposition, rotated[, own, drop = FALSE] / sqrt(fit$variances)) + spread
+    means <- qr.coef(fit$decomposition, rotated[, own, drop = FALSE] / sqrt(fit$variances))
+    draws$fixed[, own] <- means + spread
     draws$variance[own] <- variance
     draws$deviance[own] <- nrow(rotated) * log(2 * pi * variance) + sum(log(fit$variances)) +
       fit$rest / variance + colSums(noise^2)

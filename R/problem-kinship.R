@@ -40,8 +40,9 @@ kinship_among <- function(kinship, problem) {
   absent <- setdiff(ids, rownames(kinship))
   if (length(absent) || anyDuplicated(ids)) {
     fail(
-      "The names of {.arg kinship} ({some_of(rownames(kinship), 3)}) must include the id of every individual,",
-      "and ids must differ; see {some_of(c(absent, ids[duplicated(ids)]))}. A cross has them as the phenotype `id`."
+      "The names of {.arg kinship} ({some_of(rownames(kinship), 3)}) must include the id of every",
+      "individual, and ids must differ; see {some_of(c(absent, ids[duplicated(ids)]))}. A cross has them as",
+      "the phenotype `id`."
     )
   }
   own <- unname(kinship[ids, ids, drop = FALSE])
@@ -49,8 +50,8 @@ kinship_among <- function(kinship, problem) {
   slack <- diag(1e-4 * mean(abs(diag(own))) * sqrt(nrow(own)), nrow(own))
   if (is.null(tryCatch(chol(own + slack), error = function(error) NULL))) {
     fail(
-      "{.arg kinship} is not positive semi-definite, so it is no covariance. Calculate it again from complete",
-      "genotypes, or use `kinship = TRUE`."
+      "{.arg kinship} is not positive semi-definite, so it is no covariance. Calculate it again from",
+      "complete genotypes, or use `kinship = TRUE`."
     )
   }
   own
@@ -64,7 +65,8 @@ additive_columns <- function(problem, chr, shares) {
   names <- dimnames(contrasts$codes)[[3]]
   numbers <- which(has_many_founders(problem$data) | names != "d")
   factor <- c(outer(sqrt(shares[loci]), contrasts$scale[numbers]))
-  values <- do.call(cbind, contrast_matrices(problem, loci, numbers)) * rep(factor, each = length(problem$rows))
+  values <- do.call(cbind, contrast_matrices(problem, loci, numbers))
+  values <- values * rep(factor, each = nrow(values))
   # Poorly typed individuals must keep their variance, so the diagonal has E[x^2] and not E[x]^2. The
   # probabilities of a population's alleles do not give that.
   squares <- rowSums(values^2)
@@ -94,7 +96,7 @@ kinship_source <- function(problem, kinship) {
   }
   autosomes <- kinship_autosomes(problem)
   if (length(autosomes) < 2) {
-    fail("{.arg kinship} is calculated from the autosomes in `chr`, and needs two. Give it as a matrix, or FALSE.")
+    fail("{.arg kinship} comes from the autosomes in `chr`, and needs two. Give it as a matrix, or FALSE.")
   }
   shares <- map_shares(problem$layout)
   parts <- sapply(autosomes, simplify = FALSE, function(chr) {
@@ -102,7 +104,9 @@ kinship_source <- function(problem, kinship) {
     `diag<-`(tcrossprod(columns$values), columns$squares)
   })
   whole <- Reduce(`+`, parts)
-  without <- function(chr) if (all(autosomes %in% chr)) whole else Reduce(`-`, parts[autosomes %in% chr], whole)
+  without <- function(chr) {
+    if (all(autosomes %in% chr)) whole else Reduce(`-`, parts[autosomes %in% chr], whole)
+  }
   list(whole = whole, without = without)
 }
 

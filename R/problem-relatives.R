@@ -1,8 +1,8 @@
 # Noticing that a cross is not one family.
 
 relatives_note <- paste(
-  "Unlinked chromosomes are correlated, so these individuals are not one family. Their relationships can give",
-  "false QTL; map them with `qtlbayes(kinship = TRUE)`."
+  "Unlinked chromosomes are correlated, so these individuals are not one family. Their relationships can",
+  "give false QTL; map them with `qtlbayes(kinship = TRUE)`."
 )
 
 # Within one family, genotypes x and y on two chromosomes are independent, so (sum(xy))^2 / sum((xy)^2) is

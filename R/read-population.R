@@ -82,7 +82,8 @@ cross2_probabilities <- function(cross, map) {
 check_probability_arrays <- function(probs) {
   is_array <- function(x) is.numeric(x) && length(dim(x)) == 3 && sum(lengths(dimnames(x)) > 0) == 3
   arrays <- if (is.list(probs)) unclass(probs)
-  if (!length(arrays) || length(unique(names(arrays))) != length(arrays) || !all(vapply(arrays, is_array, NA))) {
+  is_named <- length(arrays) && length(unique(names(arrays))) == length(arrays)
+  if (!is_named || !all(vapply(arrays, is_array, NA))) {
     fail(
       "{.arg probs} must be a list, named by chromosome, of arrays with named individuals, genotypes and",
       "positions, as from `qtl2::calc_genoprob()`."
@@ -91,7 +92,7 @@ check_probability_arrays <- function(probs) {
   ids <- rownames(arrays[[1]])
   for (chr in names(arrays)) {
     if (anyDuplicated(rownames(arrays[[chr]])) || !setequal(rownames(arrays[[chr]]), ids)) {
-      fail("Chromosome {chr} of {.arg probs} must have each individual once, and the same ones as the others.")
+      fail("Chromosome {chr} of {.arg probs} must have each individual once, as the others do.")
     }
   }
 }
@@ -110,9 +111,12 @@ matched_individuals <- function(ids, pheno, covar) {
   pheno <- as_frame(pheno, "pheno")
   kept <- intersect(ids, rownames(pheno))
   dropped <- function(lost, why) {
-    if (length(lost)) sprintf("Dropped %s without %s (%s).", count_of(length(lost), "individual"), why, some_of(lost))
+    if (!length(lost)) return(NULL)
+    sprintf("Dropped %s without %s (%s).", count_of(length(lost), "individual"), why, some_of(lost))
   }
-  notes <- c(dropped(setdiff(ids, kept), "phenotypes"), dropped(setdiff(rownames(pheno), kept), "probabilities"))
+  notes <- c(
+    dropped(setdiff(ids, kept), "phenotypes"), dropped(setdiff(rownames(pheno), kept), "probabilities")
+  )
   pheno <- pheno[match(kept, rownames(pheno)), , drop = FALSE]
   if (!is.null(covar)) {
     covar <- as_frame(covar, "covar")
@@ -172,7 +176,9 @@ mapped_positions <- function(map, chr, names) {
       "order. Give the map on which the probabilities were calculated."
     )
   }
-  if (diff(range(own)) > base_pair_span) fail("{.arg map} must be in cM; give base pairs, in Mb, as {.arg pmap}.")
+  if (diff(range(own)) > base_pair_span) {
+    fail("{.arg map} must be in cM. Give physical positions, in Mb, as {.arg pmap}.")
+  }
   own
 }
 
@@ -182,8 +188,8 @@ print.qb.population <- function(x, ...) {
   loci <- sum(vapply(x$geno, function(chromosome) length(chromosome$map), 0))
   writeLines(c(
     sprintf(
-      "A population of %s, at %s on %s", count_of(nrow(x$pheno), "individual"), count_of(loci, "locus", "loci"),
-      count_of(length(x$geno), "chromosome")
+      "A population of %s, at %s on %s", count_of(nrow(x$pheno), "individual"),
+      count_of(loci, "locus", "loci"), count_of(length(x$geno), "chromosome")
     ),
     paste("Founders:", some_of(x$founders, 20)), paste("Phenotypes:", some_of(names(x$pheno), 8))
   ))

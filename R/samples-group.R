@@ -94,7 +94,8 @@ group_samples <- function(problem, samples, variance, rule = majority_rule) {
   if (rule$whole) group <- with_strays(loci, samples$qtl, group, places, rule$radius)
   terms <- sampled_group_terms(grouped_terms(problem, samples, group, places), samples$effects, count)
 
-  selected <- which(terms$probability > rule$least & (!rule$whole | has_many_founders(problem$data) | stands_out(terms)))
+  is_listed <- !rule$whole | has_many_founders(problem$data) | stands_out(terms)
+  selected <- which(terms$probability > rule$least & is_listed)
   shown <- union(selected, shown_terms(terms, selected, rule))
   parts <- list(
     loci = table_of(
@@ -105,11 +106,19 @@ group_samples <- function(problem, samples, variance, rule = majority_rule) {
       probability = terms$of_place, qtl = terms$group, qtl2 = replace(terms$group2, terms$column2 == 0, 0L)
     )), shown)
   )
+  if (!rule$whole) parts <- without_idle_loci(parts)
   terms <- rows_of(terms, selected)
   support <- sampled_support(problem, terms, places)
   table <- effects_table(problem, terms, terms[estimate_columns], support, 1, terms$probability)
   table$var.explained <- terms$variance / variance
   list(selected = terms[term_parts], table = table, parts = parts)
+}
+
+# Where effects are switched one by one, a locus with no likely effect is only where the prior put spare QTL.
+without_idle_loci <- function(parts) {
+  used <- sort(setdiff(c(parts$effects$qtl, parts$effects$qtl2), 0))
+  parts$effects[c("qtl", "qtl2")] <- lapply(parts$effects[c("qtl", "qtl2")], match, used, 0L)
+  list(loci = rows_of(parts$loci, used), effects = parts$effects)
 }
 
 # A row for each distinct term of `grouped_terms`, with its estimates and mean `variance` when it is present,
@@ -142,13 +151,14 @@ stands_out <- function(terms) {
   (z >= clear_contrast | z == stats::ave(z, terms$place, FUN = max)) %in% TRUE
 }
 
-# The terms by which the likely places are shown: all of a whole place, and otherwise its commonest. A QTL
-# that would still have no effect is shown by its main ones.
+# The terms by which the likely places are shown: all of a whole place, and otherwise its commonest. In a
+# whole model, a QTL that would still have no effect is shown by its main ones.
 shown_terms <- function(terms, selected, rule) {
   by_probability <- order(-terms$probability)
   commonest <- by_probability[!duplicated(terms$place[by_probability])]
   candidates <- if (rule$whole) seq_len(nrow(terms)) else commonest
   likely <- candidates[terms$of_place[candidates] > rule$least]
+  if (!rule$whole) return(likely)
   has_effect <- terms$group[candidates] %in% unlist(rows_of(terms, c(selected, likely))[c("group", "group2")])
   c(likely, candidates[!has_effect & term_type(terms)[candidates] == "main"])
 }

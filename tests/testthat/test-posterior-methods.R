@@ -24,7 +24,8 @@ test_that("predictions average over models, with about the errors of the true mo
 })
 
 test_that("the summaries of qtlbim work on it", {
-  expect_true(all(summary(qb.scanone(fit, type.scan = "2logBF"))[, "sum"] > 5))
+  scan <- summary(qb.scanone(fit, type.scan = "2logBF"))
+  expect_true(all(c(scan[1:2, "main"], scan[1:2, "epistasis"], scan[3, "GxE"]) > 5))
   expect_gt(qb.BayesFactor(fit)$chrom$bf[1], 0)
   expect_match(rownames(summary(qb.BestPattern(fit))$summary)[1], "1:2")
   expect_identical(nrow(qb.arch(fit)$pair.by.qtl), 1L)

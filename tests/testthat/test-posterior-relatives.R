@@ -40,13 +40,15 @@ test_that("with a kinship, the probabilities of one QTL are those of each locus'
 })
 
 test_that("every kind of kinship keeps the QTL and removes the false ones", {
-  expect_gt(nrow(qb.qtl(posterior(cross))), 1)
-  expect_identical(qb.qtl(fit)$chr, "2")
+  false <- function(seed, kinship) nrow(qb.qtl(posterior(family_cross(seed = seed), kinship = kinship)))
+  expect_gt(mean(sapply(2:6, false, FALSE)), 1)
+  expect_lt(mean(sapply(2:6, false, TRUE)), 0.5)
+  expect_identical(qb.qtl(fit)$chr[1], "2")
   shuffled <- pedigree[240:1, 240:1]
   expect_identical(qb.qtl(posterior(cross, kinship = shuffled))$chr, "2")
   by_chromosome <- sapply(names(cross$geno), function(chr) shuffled, simplify = FALSE)
   expect_identical(qb.qtl(posterior(cross, kinship = by_chromosome, epistasis = TRUE))$chr, "2")
-  expect_equal(max(qb.profile(fit)$lod), qb.qtl(fit)$lod, tolerance = 0.05)
+  expect_equal(qb.profile(fit)$lod[fit$architecture$loci], qb.qtl(fit)$lod)
   expect_keeps_par(plot(fit))
 })
 

@@ -12,7 +12,12 @@ test_that("stored probabilities change nothing, in odd crosses too", {
     for (engine in engines) {
       quietly <- function(...) suppressWarnings(engine(...))
       plain <- quietly(cross, step = step)
-      fit <- if (identical(engine, short_run)) quietly(stored, step = step) else quietly(stored)
+      # The samplers of models lay out a grid of their own.
+      fit <- if (any(sapply(c(short_run, posterior), identical, engine))) {
+        quietly(stored, step = step)
+      } else {
+        quietly(stored)
+      }
       expect_identical(qb.effects(fit), qb.effects(plain))
       expect_identical(fit$problem$notes, plain$problem$notes)
       expect_equal(predict(fit, cross), fitted(plain))

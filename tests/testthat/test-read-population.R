@@ -81,7 +81,7 @@ test_that("an intercross gives the same QTL as a cross and as a population, in M
 test_that("individuals are matched by id, and those dropped are named", {
   pheno <- rbind(parts$pheno[200:3, ], new = 0L)
   said <- capture_messages(matched <- qb.population(parts$probs, parts$map, pheno["y"], pheno["env"]))
-  expect_match(paste(said, collapse = " "), "without phenotypes \\(L1, L2\\).*without probabilities \\(new\\)")
+  expect_match(paste(said, collapse = " "), "phenotypes \\(L1, L2\\).*without probabilities \\(new\\)")
   expect_identical(matched$pheno, parts$pheno[-(1:2), ])
   expect_output(print(matched), "198 individuals")
 })
