@@ -5,17 +5,23 @@
 grid_defaults <- list(step = 0, off.end = 0, error.prob = 1e-4, map.function = "haldane", stepwidth = "fixed")
 
 # A `grid` with a `spacing` keeps at most one locus in each stretch of that many cM. All markers still inform
-# those, and only one chromosome is ever held in full.
+# those, and only one large chromosome is ever held in full.
 calculate_probabilities <- function(cross, grid) {
   if (is.null(grid[["spacing"]])) return(all_probabilities(cross, grid))
-  each <- cross
-  for (k in seq_along(cross$geno)) {
-    each$geno <- cross$geno[k]
-    prob <- all_probabilities(each, genoprob_arguments(grid))$geno[[1]]$prob
-    cross$geno[[k]]$prob <- thinned_probabilities(prob, grid$spacing)
+  cells <- nrow(cross$pheno) * cumsum(vapply(cross$geno, function(x) ncol(x$data), 0))
+  for (batch in split(seq_along(cells), cells %/% cells_at_once)) {
+    part <- cross
+    part$geno <- cross$geno[batch]
+    found <- all_probabilities(part, genoprob_arguments(grid))$geno
+    for (k in seq_along(batch)) {
+      cross$geno[[batch[k]]]$prob <- thinned_probabilities(found[[k]]$prob, grid$spacing)
+    }
   }
   cross
 }
+
+# Chromosomes are calculated together until they have about this many genotypes.
+cells_at_once <- 1e6
 
 genoprob_arguments <- function(grid) grid[names(grid) != "spacing"]
 

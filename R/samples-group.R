@@ -129,9 +129,10 @@ sampled_group_terms <- function(grouped, effects, count) {
   rows_by_term <- unname(split(which(is_sound), term[is_sound]))
   terms <- rows_of(grouped, vapply(rows_by_term, `[`, 0L, 1))
   # Several loci of one draw may have been moved to one term.
-  by_draw <- function(values) {
-    lapply(rows_by_term, function(rows) c(rowsum(values[rows], effects$draw[rows], reorder = FALSE)))
-  }
+  sound <- which(is_sound)
+  cell <- vctrs::vec_group_id(table_of(term = term[sound], draw = effects$draw[sound]))
+  term_of_cell <- term[sound][!duplicated(c(cell))]
+  by_draw <- function(values) unname(split(sum_by(values[sound], c(cell), attr(cell, "n")), term_of_cell))
   values <- by_draw(effects$value)
   place <- paste(terms$group, terms$group2, terms$covariate)
   share_of_draws <- function(rows) length(unique(effects$draw[unlist(rows)])) / count

@@ -21,3 +21,13 @@ cases <- data.frame(
   binary = rep(c(FALSE, FALSE, TRUE), each = 2)
 )
 print(cbind(cases, passed = mapply(measure, cases$fitter, cases$covariate, cases$binary, USE.NAMES = FALSE)))
+
+# An intercross of 200 with both sexes and directions, and an X chromosome.
+with_x <- bench$over_seeds(1:1000, function(seed) {
+  set.seed(seed)
+  cross <- qtl::sim.cross(qtl::sim.map(rep(100, 6), 11, eq.spacing = TRUE), n.ind = 200, type = "f2")
+  cross$pheno <- data.frame(y = stats::rnorm(200), sex = rep(0:1, 100), pgm = rep(0:1, each = 100))
+  fit <- qb.shrink(cross, verbose = FALSE)
+  nrow(qb.qtl(fit, perms = qb.perm(fit, 199, verbose = FALSE))) > 0
+})
+cat("qb.shrink, F2 with an X chromosome:", with_x, "\n")

@@ -101,7 +101,11 @@ impl Prior {
 
     /// The log of the chance of an end over that of an attached one.
     pub fn log_relative_end(&self, end: End) -> f64 {
-        if end.attached { 0.0 } else { self.log_unknown[end.locus] }
+        if end.attached {
+            0.0
+        } else {
+            self.log_unknown[end.locus]
+        }
     }
 
     /// The chance of an end, when `count` loci have main effects.

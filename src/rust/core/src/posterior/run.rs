@@ -68,7 +68,7 @@ pub fn sample(
             }
             (thin, wanted) = (2 * thin, draws);
         }
-        wanted += draws / 2;
+        wanted += draws / 4;
     }
 }
 

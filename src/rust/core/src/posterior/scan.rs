@@ -31,6 +31,8 @@ pub struct Scan {
     log_shares: Vec<Lanes>,
     /// For each chunk, the weight of each locus in the last conditional distribution.
     weights: Vec<Lanes>,
+    /// For each chunk, what its loci take from R.
+    gains: Vec<Lanes>,
     scratch: Vec<Lanes>,
 }
 
@@ -46,6 +48,7 @@ impl Scan {
             overlaps: Vec::new(),
             log_shares: basis.chunks.iter().map(log_shares).collect(),
             weights: vec![[0.0; LANES]; basis.chunks.len()],
+            gains: Vec::new(),
             scratch: Vec::new(),
         }
     }
@@ -97,8 +100,10 @@ impl Scan {
     /// Weighs every locus but those `taken` by its share of the prior times its Bayes factor. Returns the
     /// log of their sum.
     pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> f64 {
-        let Self { products, scores, log_shares, weights, scratch, .. } = self;
-        let (scale, rest, noise) = (model.scale as f32, model.rest as f32, model.noise());
+        let Self { products, scores, log_shares, weights, gains, scratch, .. } = self;
+        gains.clear();
+        let (scale, per_rest, noise) =
+            (model.scale as f32, model.rest.recip() as f32, model.noise());
         let occam = if fault::is(Fault::NoOccamFactor) { 0.0 } else { 0.5 };
         let (peak, total) = widest(
             #[inline(always)]
@@ -112,14 +117,19 @@ impl Scan {
                         &scores[chunk.first..][..q],
                     );
                     let (log_determinant, gain) = eliminate(own, scale, scratch);
+                    *weight = each_lane(|lane| share[lane] - occam * log_determinant[lane]);
+                    gains.push(gain);
+                }
+                // In a loop of their own, the logarithms of several chunks are under way at once.
+                for (weight, gain) in weights.iter_mut().zip(gains.iter()) {
                     let fit = match noise {
                         Noise::One => each_lane(|lane| 0.5 * gain[lane]),
                         Noise::Unknown(m) => each_lane(|lane| {
-                            -0.5 * m as f32 * ln((1.0 - gain[lane] / rest).max(1e-7))
+                            -0.5 * m as f32 * ln((1.0 - gain[lane] * per_rest).max(1e-7))
                         }),
                     };
-                    *weight =
-                        each_lane(|lane| share[lane] + fit[lane] - occam * log_determinant[lane]);
+                    let before = *weight;
+                    *weight = each_lane(|lane| before[lane] + fit[lane]);
                 }
                 for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
                     weights[chunk][lane] = NEVER;

@@ -26,7 +26,7 @@ use crate::{Monitor, Result};
 use interactions::Interaction;
 
 /// φ is drawn at least once in this many sweeps.
-const SCALE_PERIOD: usize = 3;
+const SCALE_PERIOD: usize = 4;
 
 pub struct Data<'a> {
     pub basis: Basis<'a>,
