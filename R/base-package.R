@@ -52,8 +52,9 @@
 #' @keywords internal
 "_PACKAGE"
 
-# The version of the layout of a fit. Raising it needs a migration for saved fits.
-fit_format <- 1L
+# The version of the layout of a fit. A fit of format 1 lacks its `architecture`, which `architecture_of`
+# makes when it is needed.
+fit_format <- 2L
 
 # S4 methods for `glm`, such as that of `arm::sim()`, apply only to classes that are registered.
 .onLoad <- function(libname, pkgname) {

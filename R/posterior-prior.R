@@ -101,7 +101,16 @@ prior_run.qtlbayes <- function(fit) {
     weights = numeric(), whitening = NULL, genotypes = NULL, draws = prior_draws / posterior_chains,
     tolerance = 1, seed = 1
   )
+  # Only the places of a prior's effects are read, so one founder's column stands for all.
+  columns <- seq_len(nrow(problem$layout$columns))
+  if (has_many_founders(problem$data)) {
+    columns <- first_column(problem, seq_len(nrow(problem$layout$loci)))
+    problem$layout$contrasts <- lapply(problem$layout$contrasts, function(all) {
+      list(codes = all$codes[, , 1, drop = FALSE], scale = all$scale[1])
+    })
+  }
   chains <- run_core("posterior_mcmc", core_without_data(problem, fixed = 0), core)$chains
+  chains <- lapply(chains, renumbered_columns, columns)
   samples <- function(chain) {
     list(draws = list(chain = rep(1L, core$draws)), effects = sampled_effects(chain$effects, problem, 1))
   }

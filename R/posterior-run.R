@@ -75,13 +75,15 @@ run_posterior <- function(problem, standard, settings, control, chr = problem$la
   data <- core_problem(problem)
   data$genome <- data$genome[chr]
   raw <- run_core("posterior_mcmc", data, core, control, "Sweeps")
-  # Rust numbered only the columns that it saw.
-  raw$chains <- lapply(raw$chains, function(chain) {
-    numbers <- chain$effects$terms[c("column", "column2")]
-    chain$effects$terms[names(numbers)] <- lapply(numbers, or_none, values = columns, none = 0L)
-    chain
-  })
+  raw$chains <- lapply(raw$chains, renumbered_columns, columns)
   raw
+}
+
+# Rust numbers only the `columns` that it saw.
+renumbered_columns <- function(chain, columns) {
+  numbers <- chain$effects$terms[c("column", "column2")]
+  chain$effects$terms[names(numbers)] <- lapply(numbers, or_none, values = columns, none = 0L)
+  chain
 }
 
 with_posterior_notes <- function(fit, verbose) {

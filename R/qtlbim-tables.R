@@ -29,7 +29,10 @@ genotype_codes <- function(fit) {
   letters <- intersect(names(effect_names), column_letters(fit$problem)$letter)
   codes <- matrix(chromosome_contrasts(length(letters) + 1)$codes[1, , ], ncol = length(letters))
   cross <- fit$problem$data
-  names <- qtl::getgenonames(class(cross)[1], "A", cross.attr = attributes(cross))
+  if (has_many_founders(cross)) {
+    fail("Means by genotype need two founders. For many, use `qb.effects()` or `plot(fit, \"founders\")`.")
+  }
+  names <- if (!is_population(cross)) qtl::getgenonames(class(cross)[1], "A", cross.attr = attributes(cross))
   if (length(names) != nrow(codes)) names <- paste0("g", seq_len(nrow(codes)))
   structure(codes, dimnames = list(names, effect_names[letters]))
 }

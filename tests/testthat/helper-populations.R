@@ -34,5 +34,6 @@ family_cross <- function(families = 12, size = 20, seed = 1) {
 }
 
 family_kinship <- function(cross) {
-  with(cross$pheno, matrix(+outer(family, family, `==`), length(id), dimnames = list(id, id)))
+  family <- stats::setNames(cross$pheno$family, cross$pheno$id)
+  +outer(family, family, `==`)
 }

@@ -1,16 +1,26 @@
 saved <- readRDS(test_path("fixtures", "format-1.rds"))
 
-for (name in names(saved$fits)) {
-  test_that(paste("a", name, "fit saved at format 1 opens whole"), {
-    fit <- saved$fits[[name]]
-    expect_equal(qb.effects(fit)[names(saved$effects[[name]])], saved$effects[[name]])
-    expect_equal(coef(fit), saved$coef[[name]])
+formats <- list(saved, readRDS(test_path("fixtures", "format-2.rds")))
+
+for (format in seq_along(formats)) for (name in names(formats[[format]]$fits)) {
+  test_that(paste("a", name, "fit saved at format", format, "opens whole"), {
+    then <- lapply(formats[[format]][c("fits", "effects", "coef")], `[[`, name)
+    fit <- then$fits
+    expect_equal(qb.effects(fit)[names(then$effects)], then$effects)
+    expect_equal(coef(fit), then$coef)
     expect_output(suppressWarnings(print(summary(fit))), "weight")
     expect_equal(predict(fit, fit$problem$data)[names(fitted(fit))], fitted(fit), tolerance = 1e-4)
     expect_keeps_par(plot(fit))
-    expect_s3_class(update(fit, chr = 1), class(fit)[1])
+    expect_s3_class(update(fit, chr = 1:2), class(fit)[1])
   })
 }
+
+test_that("permutations and traits saved at format 2 open", {
+  refits <- readRDS(test_path("fixtures", "refits-2.rds"))
+  fit <- formats[[2]]$fits$variational
+  expect_identical(qb.qtl(fit, perms = refits$perms)$qtl, qb.qtl(fit)$qtl)
+  expect_identical(with(qb.qtl(refits$traits), qtl[trait == "weight"]), qb.qtl(fit)$qtl)
+})
 
 test_that("a saved run goes on, and a saved bglm fit is summarised", {
   longer <- qb.extend(saved$fits$jump, 10, verbose = FALSE)

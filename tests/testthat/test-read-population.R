@@ -17,7 +17,8 @@ test_that("a QTL is found with the effect of each founder, and its place in Mb",
   expect_keeps_par(for (type in c("qtl", "founders", "convergence")) plot(fit, type))
   expect_match(readLines(qb.report(fit, withr::local_tempfile())), "effects of the founders", all = FALSE)
   expect_equal(unname(predict(fit, subset(population, ind = c("L9", "L3")))), unname(fitted(fit)[c(9, 3)]))
-  expect_s3_class(qb.scanone(fit, type.scan = "2logBF"), "qb.scanone")
+  scan <- summary(qb.scanone(update(fit, epistasis = TRUE), type.scan = "2logBF"))
+  expect_identical(which.max(scan[, "main"]), 2L, ignore_attr = TRUE)
 })
 
 test_that("with eight founders, the probabilities of one QTL are those of each locus's Bayes factor", {
@@ -97,5 +98,6 @@ test_that("what cannot be a population, or cannot map one, gets a clear error", 
   for (fitter in c(qb.shrink, qb.glm, qb.mcmc)) expect_error(fitter(population), "`qtlbayes\\(\\)`")
   expect_error(qb.traits(population, fitter = qb.glm), "`qtlbayes\\(\\)`")
   expect_error(predict(fit, hyper), "founders")
+  expect_error(qb.hpdone(fit), "two founders")
   expect_error(qb.makeqtl(fit), "R/qtl cross")
 })
