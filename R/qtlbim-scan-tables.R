@@ -109,4 +109,4 @@ pair_rows <- function(fit, single) {
   add_columns(rows, "epistasis", take(pairs$value), take(pairs$variance))
 }
 
-has_effect <- function(rows, set) rowSums(rows$value[, set, drop = FALSE] != 0) > 0
+has_effect <- function(rows, set) effect_counts(rows$value[, set, drop = FALSE]) > 0

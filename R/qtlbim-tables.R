@@ -41,7 +41,7 @@ pairloci_table <- function(fit) {
   if (!"epistasis" %in% model_types(fit)) return(NULL)
   table <- sampled_by_locus(fit, "epistasis")
   place <- c(locus_columns(fit, table$locus, 1), locus_columns(fit, table$locus2, 2))
-  loci_frame(fit, table, "n.epis", rowSums(table$value != 0), place)
+  loci_frame(fit, table, "n.epis", effect_counts(table$value), place)
 }
 
 gbye_table <- function(fit) {
@@ -50,7 +50,7 @@ gbye_table <- function(fit) {
   place <- c(
     list(covar = fit$problem$covariates$interacting[table$covariate]), locus_columns(fit, table$locus)
   )
-  loci_frame(fit, table, "n.gbye", rowSums(table$value != 0), place)
+  loci_frame(fit, table, "n.gbye", effect_counts(table$value), place)
 }
 
 covariates_table <- function(fit) {

@@ -23,12 +23,14 @@
 #' Genotypes may be A/H/B with D for "not B" and C for "not A"; pairs of any two letters, such as BB, BC
 #' and CC, with "not BB"; two other letters and H; or 1/2/3, 0/1/2 or -1/0/1. Letters are taken in
 #' alphabetical order, and case does not matter. A four-way cross has AC, BC, AD and BD, or R/qtl's numbers.
-#' Bases such as A/C/G/T do not say which line an allele came from, and must be recoded first.
+#' Any two codes may be those of two parents. Among inbred lines, heterozygous calls become missing. Without
+#' positions, the map is estimated. Bases such as A/C/G/T do not say which line an allele came from, and must
+#' be recoded first.
 #'
 #' @param file A string: the path of a text file, which may be gzipped, or of an Excel workbook.
 #' @param phefile A string: the path of a second file, with the phenotypes.
 #' @param ... Arguments of [qtl::read.cross()], such as `estimate.map`, `alleles`, `BC.gen`, `F.gen` and
-#'   `mapfile`.
+#'   `mapfile`. With the comma-separated layouts, `mapfile` is a table of marker, chromosome and position.
 #' @param format A string: `"csv"`, `"csvr"` (turned), `"csvs"` or `"csvsr"` (two files). Any other format
 #'   of [qtl::read.cross()] is passed to it, as are `.raw`, `.qtx` and `.cro` files.
 #' @param crosstype A string: `"bc"`, `"f2"`, `"riself"`, `"risib"`, `"dh"`, `"haploid"`, `"bcsft"` or
@@ -39,7 +41,7 @@
 #' @param sep,dec Strings of one character: the separator of cells, and the decimal mark.
 #' @param encoding A string, as in [iconv()]. Text that is not Unicode is taken to be `"CP1252"`.
 #' @param skip An integer: the number of rows above the table.
-#' @param sheet A string or an integer: the sheet of a workbook.
+#' @param sheet A string or an integer: the sheet of a workbook, by default the first that holds a table.
 #' @param id A string: the column by which two files are matched.
 #' @param text Character: phenotypes to keep as text although they look numeric.
 #' @param verbose Logical: say what was decided?
@@ -55,17 +57,21 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   check_flag(verbose)
   others <- list(...)
   check_known(others, c(setdiff(names(formals(qtl::read.cross)), "..."), names(formals(qb.read))))
-  if (missing(file)) file <- NULL
+  if (missing(file)) file <- others[["genfile"]]
+  others$genfile <- NULL
   options <- mget(setdiff(names(formals(qb.read)), c("file", "...", "format", "verbose")))
   options <- check_read_options(Filter(Negate(is.null), options))
   format <- check_format(format, file)
   if (!is.null(format) && !startsWith(format, "csv")) {
     check_known(options, names(formals(qtl::read.cross)))
-    return(build_cross(c(list(format = format), if (!is.null(file)) list(file = file), options, others)))
+    first <- if (format %in% c("mapqtl", "gary", "karl", "tidy")) "genfile" else "file"
+    if (!is.null(file)) others[[first]] <- file
+    return(build_cross(c(list(format = format), options, others)))
   }
   if (!is.null(others$dir)) {
     file <- file.path(others$dir, file)
     if (!is.null(phefile)) phefile <- file.path(others$dir, phefile)
+    if (!is.null(others$mapfile)) others$mapfile <- file.path(others$dir, others$mapfile)
   }
   if (is.null(phefile) && (!is.null(id) || isTRUE(startsWith(format %||% "", "csvs")))) {
     fail("{.arg phefile} is missing; give the file of phenotypes.")
@@ -73,14 +79,29 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   options$rotate <- if (!is.null(format)) endsWith(format, "r")
   parts <- split_cross_sheet(read_sheet(file, options), options)
   if (!is.null(phefile)) parts <- join_phenotypes(parts, read_sheet(phefile, options, "phefile"), options)
-  parts <- read_parts(parts, options)
-  cross <- cross_from_parts(parts, others[names(others) != "dir"])
+  options$crosstype <- type_of_generations(options$crosstype, others)
+  parts <- read_parts(with_map_source(parts, others, options), options)
+  cross <- cross_from_parts(parts, others[!names(others) %in% c("dir", "mapfile")])
   tell(c(parts$notes, sprintf(
     "Found %s, %s on %s, and %s.", count_of(nrow(cross$pheno), "individual"),
     count_of(length(parts$chr), "marker"),
     count_of(length(cross$geno), "chromosome"), count_of(ncol(cross$pheno), "phenotype")
   )), verbose)
   cross
+}
+
+# Numbers of generations make a BCsFt cross, and that needs them.
+type_of_generations <- function(crosstype, others) {
+  if (any(unlist(others[c("BC.gen", "F.gen")]) > 0)) {
+    if (!is.null(crosstype) && crosstype != "bcsft") {
+      fail("{.arg BC.gen} and {.arg F.gen} are for `crosstype = \"bcsft\"`, not {.val {crosstype}}.")
+    }
+    return("bcsft")
+  }
+  if (identical(crosstype, "bcsft")) {
+    fail("A bcsft cross needs its numbers of generations: give {.arg F.gen} or {.arg BC.gen}.")
+  }
+  crosstype
 }
 
 check_format <- function(format, file) {
@@ -123,6 +144,11 @@ read_parts <- function(parts, options) {
   if (length(unknown)) {
     fail("{.arg text} has {.val {unknown}}; the phenotypes are {some_of(names(pheno), 12)}.")
   }
+  gender <- match("gender", tolower(names(pheno)))
+  if ("X" %in% parts$chr && !is.na(gender) && !"sex" %in% tolower(names(pheno))) {
+    notes <- c(notes, sprintf("Took sex from the column \"%s\".", names(pheno)[gender]))
+    pheno$sex <- pheno[[gender]]
+  }
   if ("X" %in% parts$chr) check_sex(pheno)
   pos <- if (!is.null(parts$pos)) read_positions(parts$pos, dec)
   if (max(pos, 0) > base_pair_span) {
@@ -160,6 +186,9 @@ cross_from_parts <- function(parts, others) {
     quote = FALSE, sep = ",", row.names = FALSE, col.names = FALSE
   )
   defaults <- list(alleles = genotypes$alleles %||% LETTERS[1:4], crosstype = genotypes$crosstype)
+  defaults$estimate.map <- is.null(parts$pos)
+  # R/qtl makes a BCsFt cross of the backcross or intercross that it finds.
+  if (genotypes$crosstype == "bcsft") defaults$crosstype <- NULL
   # With two genotypes, those of X are in R/qtl's own coding already.
   defaults$convertXdata <- genotypes$crosstype %in% c("f2", "bcsft")
   codes <- if (genotypes$crosstype != "4way") as.character(1:5)

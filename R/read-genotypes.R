@@ -25,6 +25,11 @@ candidate_schemes <- function(counts) {
 }
 
 guess_scheme <- function(counts) {
+  # Two common letters are two parents, unless one is H. Dominant codes would be three to one.
+  parents <- setdiff(names(counts), "H")
+  if (length(parents) == 2 && all(parents %in% LETTERS) && min(counts[parents]) > 0.35 * sum(counts)) {
+    return(c(min(parents), "H", max(parents)))
+  }
   schemes <- candidate_schemes(counts)
   covered <- function(size) vapply(schemes, function(x) sum(counts[names(counts) %in% x[seq_len(size)]]), 0)
   # A rare code is more likely a slip than a sign of another scheme.
@@ -43,6 +48,10 @@ read_genotypes <- function(part, on_x, options) {
   distinct <- unique(as.vector(part$cells))
   plain <- plain_codes(distinct)
   given <- if (!is.null(options$genotypes)) plain_codes(options$genotypes)
+  # R/qtl's users fill the place of a third genotype that cannot occur with a dash.
+  if (!is.null(given) && isFALSE((options$crosstype %||% "f2") %in% c("f2", "bcsft", "4way"))) {
+    given[seq_along(given) > 2 & is_missing(given, options) & !anyNA(given[1:2])] <- NA
+  }
   plain[(is_missing(distinct, options) | plain %in% c("U", "UU")) & !plain %in% given] <- NA
   codes <- matrix(plain[match(part$cells, distinct)], nrow(part$cells))
   if (all(is.na(codes))) fail("{.file {part$file}} has no genotypes.")
@@ -52,6 +61,7 @@ read_genotypes <- function(part, on_x, options) {
   counts <- sort(table(codes), decreasing = TRUE)
   four <- if ("AC" %in% codes) c("AC", "BC", "AD", "BD") else 1:14
   scheme <- given %||% if (four_way) four else guess_scheme(counts)
+  if (is.null(given)) check_minus_one(scheme, counts, part$file)
   numbers <- matrix(match(codes, scheme, incomparables = NA), nrow(codes))
   refuse <- function(wrong, problem, cure) fail_at(part$cells, wrong, part$names, part$file, problem, cure)
   refuse(
@@ -68,6 +78,29 @@ read_genotypes <- function(part, on_x, options) {
   two_parent_genotypes(numbers, scheme, on_x & !all(on_x), options, refuse)
 }
 
+# As a parent's code, -1 would be about as common as 1.
+check_minus_one <- function(scheme, counts, file) {
+  if (identical(scheme[1], "-1") && isTRUE(counts["-1"] < counts["1"] / 3)) {
+    fail(
+      "In {.file {file}} the code -1 is too rare for a parent. If it means missing, give",
+      "`na.strings = \"-1\"`; otherwise give the codes in {.arg genotypes}."
+    )
+  }
+}
+
+# An F2 has twice this share of heterozygotes, and inbred lines have less.
+most_inbred_heterozygotes <- 0.25
+
+warn_if_inbred <- function(counts) {
+  share <- counts[2] / sum(counts)
+  if (!any(counts[4:5] > 0) && sum(counts) >= 100 && share < most_inbred_heterozygotes) {
+    caution(
+      "Only {round(100 * share)}% of the genotypes are heterozygous, where an F2 has half. These look like",
+      "inbred lines: give their generation as {.arg F.gen}, or `crosstype = \"riself\"`."
+    )
+  }
+}
+
 two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   counts <- tabulate(numbers[, !on_x], 5)
   common <- sort(order(-counts[1:3])[1:2])
@@ -76,7 +109,15 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   type <- options$crosstype %||% guess
   alleles <- if (all(grepl("^[A-Z]+$", scheme[c(1, 3)]))) substr(scheme[c(1, 3)], 1, 1) else c("A", "B")
   meanings <- c("line 1", "heterozygous", "line 2", "not line 2", "not line 1")
+  blanked <- NULL
+  if (type == "f2") warn_if_inbred(counts)
   if (!type %in% c("f2", "bcsft")) {
+    if (type != "bc" && !2 %in% common && counts[2] < most_inbred_heterozygotes * sum(counts)) {
+      calls <- which(numbers == 2)
+      if (length(calls)) blanked <- sprintf("Made %s missing.", count_of(length(calls), "heterozygous call"))
+      numbers[calls] <- NA
+      rare[calls] <- FALSE
+    }
     refuse(
       rare, sprintf("is a third genotype in a %s cross", type),
       "Correct it, add it to `na.strings`, or give `crosstype = \"f2\"`."
@@ -95,7 +136,7 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
     "Read a %s cross (`crosstype`) with %s (`genotypes`).", type,
     toString(sprintf("%s = %s (%.0f%%)", scheme[seen], meanings[seen], 100 * counts[seen] / sum(counts)))
   )
-  list(numbers = numbers, crosstype = type, alleles = alleles, notes = note)
+  list(numbers = numbers, crosstype = type, alleles = alleles, notes = c(note, blanked))
 }
 
 warn_if_ambiguous <- function(scheme, common, type) {

@@ -34,6 +34,18 @@ without_row_numbers <- function(sheet) {
   sheet
 }
 
+# Numbers the repeated names among some `columns`.
+with_distinct_traits <- function(sheet, columns) {
+  columns <- columns & sheet$cells[1, ] != ""
+  names <- sheet$cells[1, columns]
+  sheet$cells[1, columns] <- distinct <- make.unique(names)
+  if (anyDuplicated(names)) {
+    renamed <- some_of(setdiff(distinct, names))
+    sheet$notes <- c(sheet$notes, sprintf("Renamed repeated phenotypes: %s.", renamed))
+  }
+  sheet
+}
+
 check_header <- function(sheet) {
   header <- sheet$cells[1, , drop = FALSE]
   kind <- rep("header", length(header))
@@ -45,7 +57,9 @@ check_header <- function(sheet) {
 split_cross_sheet <- function(sheet, options) {
   sheet <- without_row_numbers(sheet)
   blank <- function(row, column) min(dim(sheet$cells)) > 1 && is_missing(sheet$cells[row, column], options)
-  if (options$rotate %||% (blank(1, 2) && !blank(2, 1))) sheet <- rotated(sheet)
+  # The second name is never empty, although it may spell a missing value, as sodium does.
+  is_turned <- blank(1, 2) && (!blank(2, 1) || sheet$cells[1, 2] == "" && sheet$cells[2, 1] != "")
+  if (options$rotate %||% is_turned) sheet <- rotated(sheet)
   cells <- sheet$cells
   if (nrow(cells) < 4 || length(unique(is_missing(cells[2, ], options))) < 2) {
     fail(
@@ -53,21 +67,24 @@ split_cross_sheet <- function(sheet, options) {
       "chromosome of each marker and empty cells under the phenotypes. See ?qb.read."
     )
   }
-  check_header(sheet)
   marker <- !is_missing(cells[2, ], options)
+  sheet <- with_distinct_traits(sheet, !marker)
+  check_header(sheet)
   late <- !marker & cumsum(marker) > 0 & (rev(cumsum(rev(marker))) > 0 | grepl("^[0-9.,]+$", cells[3, ]))
   codes <- unique(c(cells[-(1:3), marker]))
   fail_at(
     cells[2, , drop = FALSE], late & colSums(matrix(!cells[-(1:3), ] %in% codes, nrow(cells) - 3)) == 0,
     cells[1, ], sheet$file, "is no chromosome", "Give each marker its chromosome."
   )
-  chr <- sub("^(chr)?x$", "X", unname(cells[2, marker]), ignore.case = TRUE)
+  chr <- unname(cells[2, marker])
+  is_tenth <- all(c("VIII", "IX", "X") %in% sub("^CHR", "", toupper(chr)))
+  chr <- if (is_tenth) sub("^X$", "chrX", chr) else sub("^(chr)?x$", "X", chr, ignore.case = TRUE)
   has_pos <- all(is_missing(cells[3, !marker], options)) && are_positions(cells[3, marker], chr, codes)
   rows <- -seq_len(2 + has_pos)
   list(
     pheno = new_part(sheet, rows, !marker), geno = new_part(sheet, rows, marker), chr = chr,
     pos = if (has_pos) new_part(sheet, 3, marker),
-    notes = c(sheet$notes, if (!has_pos) "There is no row of positions, so the map is R/qtl's estimate.")
+    notes = c(sheet$notes, if (is_tenth) "Chromosomes have Roman numerals, so chrX is the tenth autosome.")
   )
 }
 
@@ -92,6 +109,7 @@ join_phenotypes <- function(parts, sheet, options) {
       "Give it one name in both, or choose with {.arg id}."
     )
   }
+  sheet <- with_distinct_traits(sheet, tolower(sheet$cells[1, ]) != id)
   check_header(sheet)
   added <- new_part(sheet, -1, TRUE)
   own <- identifiers(parts$pheno, id, options)

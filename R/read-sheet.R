@@ -29,17 +29,43 @@ read_workbook <- function(file, sheet) {
   unreadable <- function(error) {
     fail("Could not read {.file {basename(file)}} as a workbook: {conditionMessage(error)}")
   }
-  table <- tryCatch(error = unreadable, readxl::read_excel(
-    file, sheet %||% 1, readxl::cell_limits(c(1, 1), c(NA, NA)),
-    col_names = FALSE, col_types = "text", .name_repair = "minimal", progress = FALSE
-  ))
-  sheets <- readxl::excel_sheets(file)
-  list(
-    cells = matrix(as.character(unlist(table, use.names = FALSE)), nrow(table)),
-    notes = if (is.null(sheet) && length(sheets) > 1) {
-      sprintf("Read the first sheet, \"%s\" (`sheet`).", sheets[1])
-    }
-  )
+  read <- function(sheet) {
+    tryCatch(error = unreadable, readxl::read_excel(
+      file, sheet, readxl::cell_limits(c(1, 1), c(NA, NA)),
+      col_names = FALSE, col_types = "text", .name_repair = "minimal", progress = FALSE
+    ))
+  }
+  sheets <- tryCatch(readxl::excel_sheets(file), error = unreadable)
+  notes <- NULL
+  if (is.null(sheet) && length(sheets) > 1) {
+    holds_table <- function(name) all(dim(read(name)) >= c(4, 2))
+    sheet <- Find(holds_table, sheets) %||% sheets[1]
+    notes <- sprintf("Read the first sheet with a table, \"%s\" (`sheet`).", sheet)
+  }
+  table <- read(sheet %||% 1)
+  list(cells = matrix(as.character(unlist(table, use.names = FALSE)), nrow(table)), notes = notes)
+}
+
+# As cells in R, a text takes about this many times its bytes.
+memory_per_byte <- 30
+
+# All the members of a gzip file, in pieces, so that one which is too large is refused early.
+read_gzip <- function(file) {
+  connection <- gzfile(file, "rb")
+  on.exit(close(connection))
+  damaged <- function(condition) fail("{.file {basename(file)}} is damaged or cut short. Get it again.")
+  pieces <- list(raw())
+  repeat {
+    piece <- tryCatch(readBin(connection, "raw", 2^22), warning = damaged, error = damaged)
+    if (!length(piece)) break
+    pieces <- c(pieces, list(piece))
+    check_memory(memory_per_byte * sum(lengths(pieces)), "This file", "Split it by chromosome")
+  }
+  bytes <- unlist(pieces)
+  # The file ends with the length of its last member; in one that was cut, those bytes are arbitrary.
+  stated <- sum(as.numeric(utils::tail(readBin(file, "raw", file.size(file)), 4)) * 256^(0:3))
+  if (stated > length(bytes)) damaged()
+  bytes
 }
 
 guess_encoding <- function(bytes) {
@@ -53,9 +79,7 @@ guess_encoding <- function(bytes) {
 
 read_lines <- function(file, encoding) {
   bytes <- readBin(file, "raw", file.size(file))
-  if (identical(bytes[1:2], as.raw(c(0x1f, 0x8b)))) {
-    bytes <- tryCatch(memDecompress(bytes, "gzip"), error = function(error) bytes)
-  }
+  if (identical(bytes[1:2], as.raw(c(0x1f, 0x8b)))) bytes <- read_gzip(file)
   used <- encoding %||% guess_encoding(bytes)
   text <- tryCatch(iconv(list(bytes), used, "UTF-8"), error = function(error) NA)
   if (is.na(text) || !validUTF8(text)) {

@@ -36,7 +36,7 @@ read_phenotypes <- function(part, options) {
     is_text <- name %in% options$text
     if (!any(stray) && !is_text) return(numbers)
     numeric <- grepl("^[^[:alpha:]]*[0-9][^[:alpha:]]*$", cells) & !grepl(
-      "[0-9][-/:.][0-9]+[-/:.][0-9]", cells
+      "[0-9][-/:_][0-9]|[0-9][.][0-9]+[.][0-9]", cells
     )
     if (!is_text && !tolower(name) %in% c("id", options$id) && mean(numeric[!missing]) >= 0.5) {
       cure <- "Correct it, add it to `na.strings`, check `dec`, or name the column in `text`."

@@ -50,6 +50,9 @@ sampled_by_locus <- function(fit, type) {
   c(rows, list(value = by_name(weight * effects$value), variance = by_name(effects$variance)))
 }
 
+# The number of effects in each row of such a `value`. Those of founders are there, but are NA.
+effect_counts <- function(value) rowSums(is.na(value) | value != 0)
+
 # The types of effect that the model of a fit allows.
 model_types <- function(fit) {
   c("main", if (fit$problem$epistasis) "epistasis", if (length(fit$problem$covariates$interacting)) "GxE")

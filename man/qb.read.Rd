@@ -28,7 +28,7 @@ qb.read(
 \item{phefile}{A string: the path of a second file, with the phenotypes.}
 
 \item{...}{Arguments of \code{\link[qtl:read.cross]{qtl::read.cross()}}, such as \code{estimate.map}, \code{alleles}, \code{BC.gen}, \code{F.gen} and
-\code{mapfile}.}
+\code{mapfile}. With the comma-separated layouts, \code{mapfile} is a table of marker, chromosome and position.}
 
 \item{format}{A string: \code{"csv"}, \code{"csvr"} (turned), \code{"csvs"} or \code{"csvsr"} (two files). Any other format
 of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code{.raw}, \code{.qtx} and \code{.cro} files.}
@@ -47,7 +47,7 @@ of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code
 
 \item{skip}{An integer: the number of rows above the table.}
 
-\item{sheet}{A string or an integer: the sheet of a workbook.}
+\item{sheet}{A string or an integer: the sheet of a workbook, by default the first that holds a table.}
 
 \item{id}{A string: the column by which two files are matched.}
 
@@ -82,7 +82,9 @@ the phenotypes, and \code{phefile} is a plain table with the same id. Individual
 Genotypes may be A/H/B with D for "not B" and C for "not A"; pairs of any two letters, such as BB, BC
 and CC, with "not BB"; two other letters and H; or 1/2/3, 0/1/2 or -1/0/1. Letters are taken in
 alphabetical order, and case does not matter. A four-way cross has AC, BC, AD and BD, or R/qtl's numbers.
-Bases such as A/C/G/T do not say which line an allele came from, and must be recoded first.
+Any two codes may be those of two parents. Among inbred lines, heterozygous calls become missing. Without
+positions, the map is estimated. Bases such as A/C/G/T do not say which line an allele came from, and must
+be recoded first.
 }
 
 \examples{

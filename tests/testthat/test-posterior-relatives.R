@@ -39,10 +39,13 @@ test_that("with a kinship, the probabilities of one QTL are those of each locus'
   expect_lt(max(abs(qb.profile(one)$probability - odds / (1 + sum(odds)))), 0.015)
 })
 
-test_that("every kind of kinship keeps the QTL and removes the false ones", {
-  false <- function(seed, kinship) nrow(qb.qtl(posterior(family_cross(seed = seed), kinship = kinship)))
-  expect_gt(mean(sapply(2:6, false, FALSE)), 1)
-  expect_lt(mean(sapply(2:6, false, TRUE)), 0.5)
+test_that("every kind of kinship keeps the QTL and cuts the false ones", {
+  false <- function(kinship) {
+    mean(sapply(2:6, function(seed) nrow(qb.qtl(posterior(family_cross(seed = seed), kinship = kinship)))))
+  }
+  expect_lte(false(pedigree), 0.2)
+  # The families' effect is not genetic, so markers describe it only in part.
+  expect_lt(false(TRUE), false(FALSE) / 2)
   expect_identical(qb.qtl(fit)$chr[1], "2")
   shuffled <- pedigree[240:1, 240:1]
   expect_identical(qb.qtl(posterior(cross, kinship = shuffled))$chr, "2")

@@ -95,7 +95,7 @@ test_that("what is wrong or ambiguous is said, with its place", {
   expect_error(quietly_read(saved(c(sample_lines, "M121,20,f,0,A"))), "Row 124 .* has 5 cells")
   expect_error(quietly_read(saved(sample_lines[-(2:3)])), "layout")
   expect_error(quietly_read(tempfile()), "file")
-  expect_error(quietly_read(changed(1, 3:4, c("gender", "way"))), "named \"sex\"")
+  expect_error(quietly_read(changed(1, 3:4, c("kind", "way"))), "named \"sex\"")
   dominant <- suppressWarnings(quietly_read(saved(recoded(c("A", "C", "C"))[, 1:19])))
   expect_setequal(qtl::pull.geno(dominant), c(1, 5, NA))
   lines <- saved(recoded(c("A", "B", "B"))[, 1:19])
