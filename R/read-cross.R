@@ -1,10 +1,10 @@
 #' Read a cross from a file
 #'
-#' Reads the comma-separated layouts of R/qtl as spreadsheets and people really save them, and Excel
-#' workbooks. It says what it decided, and each guess has an argument. A cell that it cannot read is an
-#' error that gives the row and column.
+#' Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap and plain tables, as spreadsheets
+#' and people really save them. It says what it decided, and each guess has an argument. A cell that it cannot
+#' read is an error that gives the row and column.
 #'
-#' @section Layout:
+#' @section The layout of R/qtl:
 #' The first row has the names of the phenotypes and then of the markers. The second has each marker's
 #' chromosome, and the optional third its position in cM; both are empty under the phenotypes. Each
 #' further row is an individual.
@@ -24,15 +24,49 @@
 #' and CC, with "not BB"; two other letters and H; or 1/2/3, 0/1/2 or -1/0/1. Letters are taken in
 #' alphabetical order, and case does not matter. A four-way cross has AC, BC, AD and BD, or R/qtl's numbers.
 #' Any two codes may be those of two parents. Among inbred lines, heterozygous calls become missing. Without
-#' positions, the map is estimated. Bases such as A/C/G/T do not say which line an allele came from, and must
-#' be recoded first.
+#' positions, the map is estimated.
 #'
-#' @param file A string: the path of a text file, which may be gzipped, or of an Excel workbook.
+#' @section Other layouts:
+#' The layout is told from the file. Except with a control file, the traits come from `phefile`, which is a
+#' table with a column of the individuals' names.
+#'
+#' * **R/qtl2's control file** (json or yaml), or its zip, gives a cross if there are two parents. Any other
+#'   kind gives a [qb.population()], and needs the package qtl2.
+#' * **A plain table** of individuals by markers, or markers by individuals, needs a `mapfile`.
+#' * **A table with a row for each marker** starts with named columns for the marker, the chromosome and the
+#'   position (`pos`, `cM`, `Mb` or `bp`), and has a further column for each individual. **HapMap** is such a
+#'   table, and so is GeneNetwork's **`.geno`**, whose `@` lines give the codes.
+#' * **VCF** gives its `GT` calls. Rows that failed the file's filters are dropped.
+#' * **JoinMap's `.loc`** needs its map as `mapfile`, and takes a `.qua` file as `phefile`. An outbred cross
+#'   (`CP`) becomes a four-way cross by its phases. So does a table with the columns segregation and phase.
+#'
+#' Markers with no place, or on the Y chromosome or in an organelle, are dropped with a note.
+#'
+#' @section Parents:
+#' Bases and VCF calls do not say which line an allele came from, so the file must hold both parents. Rows
+#' called P1 and P2, or the like, are noticed, and so are two pure lines among coded genotypes; name any
+#' others in `parents`. The first parent's alleles become A, the parents are left out, and so are the markers
+#' that do not tell them apart.
+#'
+#' @section Physical positions:
+#' Positions in base pairs or Mb become the physical map, which tables and plots then give beside cM. If there
+#' is no genetic map, it is estimated from up to 25 markers of each chromosome, because every error among
+#' dense markers would lengthen it, and the others are put between them. `cM.per.Mb` scales the physical map
+#' in its place, and `estimate.map = TRUE` estimates from all markers.
+#'
+#' @section Replicates:
+#' Where `phefile` has several rows for a line, a trait `height` becomes the line means, and `n.height` holds
+#' their counts, to be given to a fitter as `weights`. With `by = "site"` there is a trait for each site, such
+#' as `height.north`.
+#'
+#' @param file A string: the path of a text file, which may be gzipped, of an Excel workbook, or of a zip
+#'   archive of R/qtl2.
 #' @param phefile A string: the path of a second file, with the phenotypes.
 #' @param ... Arguments of [qtl::read.cross()], such as `estimate.map`, `alleles`, `BC.gen`, `F.gen` and
-#'   `mapfile`. With the comma-separated layouts, `mapfile` is a table of marker, chromosome and position.
-#' @param format A string: `"csv"`, `"csvr"` (turned), `"csvs"` or `"csvsr"` (two files). Any other format
-#'   of [qtl::read.cross()] is passed to it, as are `.raw`, `.qtx` and `.cro` files.
+#'   `mapfile`, which is a table of marker, chromosome and position.
+#' @param format A string: `"csv"`, `"csvr"` (turned), `"csvs"` or `"csvsr"` (two files); or `"qtl2"`,
+#'   `"geno"`, `"vcf"` or `"joinmap"`. Any other format of [qtl::read.cross()] is passed to it, as are `.raw`,
+#'   `.qtx` and `.cro` files.
 #' @param crosstype A string: `"bc"`, `"f2"`, `"riself"`, `"risib"`, `"dh"`, `"haploid"`, `"bcsft"` or
 #'   `"4way"`.
 #' @param genotypes Character: the codes of AA, AB, BB, not BB and not AA, as far as they occur.
@@ -45,7 +79,10 @@
 #' @param id A string: the column by which two files are matched.
 #' @param text Character: phenotypes to keep as text although they look numeric.
 #' @param verbose Logical: say what was decided?
-#' @return An R/qtl `cross`.
+#' @param parents Character: the ids of the two parents. `FALSE` keeps every row.
+#' @param by A string: a column of `phefile`, such as the environment, for whose levels traits are kept apart.
+#' @param cM.per.Mb A number: the rate by which physical positions become the genetic map.
+#' @return An R/qtl `cross`, or a `qb.population` from a control file with more than two founders.
 #' @examples
 #' file <- system.file("extdata", "intercross.csv", package = "qtlbayes")
 #' cross <- qb.read(file)
@@ -53,7 +90,7 @@
 #' @export
 qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, genotypes = NULL,
                     na.strings = NULL, sep = NULL, dec = NULL, encoding = NULL, skip = NULL, sheet = NULL,
-                    id = NULL, text = NULL, verbose = TRUE) {
+                    id = NULL, text = NULL, verbose = TRUE, parents = NULL, by = NULL, cM.per.Mb = NULL) {
   check_flag(verbose)
   others <- list(...)
   check_known(others, c(setdiff(names(formals(qtl::read.cross)), "..."), names(formals(qb.read))))
@@ -62,27 +99,108 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   options <- mget(setdiff(names(formals(qb.read)), c("file", "...", "format", "verbose")))
   options <- check_read_options(Filter(Negate(is.null), options))
   format <- check_format(format, file)
-  if (!is.null(format) && !startsWith(format, "csv")) {
+  if (!is.null(format) && !format %in% own_formats) {
     check_known(options, names(formals(qtl::read.cross)))
     first <- if (format %in% c("mapqtl", "gary", "karl", "tidy")) "genfile" else "file"
     if (!is.null(file)) others[[first]] <- file
-    return(build_cross(c(list(format = format), options, others)))
+    return(by_rqtl(do.call(qtl::read.cross, c(list(format = format), options, others))))
   }
-  if (!is.null(others$dir)) {
-    file <- file.path(others$dir, file)
-    if (!is.null(phefile)) phefile <- file.path(others$dir, phefile)
-    if (!is.null(others$mapfile)) others$mapfile <- file.path(others$dir, others$mapfile)
-  }
-  if (is.null(phefile) && (!is.null(id) || isTRUE(startsWith(format %||% "", "csvs")))) {
+  check_unused(others, c("chridfile", "mnamesfile", "pnamesfile"), "this format")
+  in_dir <- function(path) if (is.null(others[["dir"]]) || is.null(path)) path else file.path(
+    others$dir, path
+  )
+  file <- in_dir(file)
+  options[c("phefile", "mapfile")] <- list(in_dir(phefile), in_dir(others[["mapfile"]]))
+  options$crosstype <- type_of_generations(options$crosstype, others)
+  if (identical(format, "qtl2")) return(read_qtl2(file, options, others, verbose))
+  read_cross(file_parts(file, format, options), options, others, verbose)
+}
+
+own_formats <- c("csv", "csvr", "csvs", "csvsr", "qtl2", "geno", "vcf", "joinmap")
+
+read_qtl2 <- function(file, options, others, verbose) {
+  check_file(file, "file")
+  declared <- c("phefile", "mapfile", "genotypes", "sep", "skip", "sheet", "id")
+  check_unused(options, declared, file)
+  folder <- withr::local_tempdir()
+  is_zip <- is_workbook(file) || grepl("[.]zip$", file, ignore.case = TRUE)
+  control <- read_control(if (is_zip) unpacked_control(file, folder) else file, options)
+  if (is_zip) check_inside(control_files(control), file)
+  if (is_two_parent(control)) return(read_cross(control_parts(control, options), options, others, verbose))
+  check_unused(c(options, others), setdiff(names(c(options, others)), "dir"), file)
+  control_population(control, verbose)
+}
+
+# The formats that are known by their first lines, or else by their extension.
+guess_format <- function(file, lines) {
+  starts <- function(pattern) any(grepl(pattern, substr(utils::head(lines, 200), 1, 40), ignore.case = TRUE))
+  extension <- tolower(tools::file_ext(sub("[.]gz$", "", file)))
+  if (starts("^\"?(##fileformat=VCF|#CHROM.{1,3}POS.{1,3}ID)")) return("vcf")
+  if (starts("^\"?@(type|mat|pat) *:")) return("geno")
+  if (starts("^\\s*popt\\s*=") || (length(lines) && extension == "loc")) "joinmap" else "csv"
+}
+
+# The parts of a cross from its files of genotypes, map and phenotypes.
+file_parts <- function(file, format, options) {
+  has_traits <- !is.null(options$phefile)
+  if (!has_traits && (length(c(options$id, options$by)) || isTRUE(startsWith(format %||% "", "csvs")))) {
     fail("{.arg phefile} is missing; give the file of phenotypes.")
   }
+  text <- read_text(file, options)
+  if (is.null(text) && isTRUE(format %in% c("vcf", "geno", "joinmap"))) {
+    fail("A workbook cannot have the {.arg format} {.val {format}}; leave that out.")
+  }
   options$rotate <- if (!is.null(format)) endsWith(format, "r")
-  parts <- split_cross_sheet(read_sheet(file, options), options)
-  if (!is.null(phefile)) parts <- join_phenotypes(parts, read_sheet(phefile, options, "phefile"), options)
-  options$crosstype <- type_of_generations(options$crosstype, others)
-  parts <- read_parts(with_map_source(parts, others, options), options)
-  cross <- cross_from_parts(parts, others[!names(others) %in% c("dir", "mapfile")])
-  tell(c(parts$notes, sprintf(
+  map <- if (!is.null(options$mapfile)) read_map(options$mapfile, options)
+  parts <- switch(format %||% guess_format(file, text$lines),
+    vcf = vcf_parts(file, text, options),
+    geno = genenetwork_parts(file, text, options),
+    joinmap = joinmap_parts(file, text, options),
+    table_parts(read_sheet(file, options, text = text), map, options)
+  )
+  if (is.null(parts[["chr"]])) {
+    if (is.null(map %||% parts$map)) fail("{.file {basename(file)}} has no map; give it as {.arg mapfile}.")
+    parts <- placed(parts, map %||% parts$map)
+  } else if (!is.null(map)) {
+    parts <- with_mapped_positions(parts, map)
+  }
+  if (!is.null(map)) {
+    parts$notes <- c(
+      parts$notes, sprintf("Took the positions from %s (`mapfile`).", basename(options$mapfile))
+    )
+  }
+  if (has_traits) with_phefile(parts, options) else parts
+}
+
+table_parts <- function(sheet, map, options) {
+  if (is_marker_table(sheet, options)) return(marker_table_parts(sheet, options))
+  has_row_names <- sheet$cells[1, 1] == "" && sheet$cells[2, 2] != ""
+  is_plain <- !is.null(map) && (has_row_names || !has_cross_corner(sheet, options))
+  if (is_plain) plain_table_parts(sheet, map) else split_cross_sheet(sheet, options)
+}
+
+with_phefile <- function(parts, options) {
+  file <- options$phefile
+  text <- read_text(file, options, "phefile")
+  is_qua <- is_joinmap_traits(text$lines)
+  sheet <- if (is_qua) joinmap_traits(text, basename(file)) else read_sheet(file, options, "phefile", text)
+  if (!(is_qua || isTRUE(parts$in_order)) || !is.null(options$id)) {
+    return(join_phenotypes(parts, sheet, options))
+  }
+  check_unused(options, "by", file)
+  join_in_order(parts, sheet)
+}
+
+read_cross <- function(parts, options, others, verbose) {
+  # What the user gives comes before what the file declares.
+  declared <- parts$declared
+  options$na.strings <- c(options$na.strings, declared$na.strings)
+  for (name in c("crosstype", "genotypes", "calls")) options[[name]] <- options[[name]] %||% declared[[name]]
+  others$alleles <- others$alleles %||% declared$alleles
+  parts <- read_parts(with_plain_chromosomes(parts), options)
+  source <- map_source(parts, options, others)
+  cross <- cross_from_parts(parts, source, options$cM.per.Mb %||% 1, others)
+  tell(c(unique(parts$notes), map_source_note(source, cross, options), sprintf(
     "Found %s, %s on %s, and %s.", count_of(nrow(cross$pheno), "individual"),
     count_of(length(parts$chr), "marker"),
     count_of(length(cross$geno), "chromosome"), count_of(ncol(cross$pheno), "phenotype")
@@ -105,8 +223,11 @@ type_of_generations <- function(crosstype, others) {
 }
 
 check_format <- function(format, file) {
-  if (!is.null(format)) return(check_choice(format, eval(formals(qtl::read.cross)$format), "format"))
+  if (!is.null(format)) {
+    return(check_choice(format, union(eval(formals(qtl::read.cross)$format), own_formats), "format"))
+  }
   extension <- tolower(tools::file_ext(if (is.character(file)) file[1] else ""))
+  if (extension %in% c("json", "yaml", "yml", "zip")) return("qtl2")
   switch(paste0(".", extension), .raw = "mm", .qtx = "qtx", .cro = "qtlcart")
 }
 
@@ -115,7 +236,7 @@ check_read_options <- function(options) {
     if (!is.atomic(options[[arg]])) fail("{.arg {arg}} must be a character vector.")
     options[[arg]] <- as.character(options[[arg]])
   }
-  for (arg in intersect(c("sep", "encoding", "id"), names(options))) {
+  for (arg in intersect(c("sep", "encoding", "id", "by"), names(options))) {
     value <- options[[arg]]
     if (!is.character(value) || length(value) != 1 || (arg == "sep" && !isTRUE(nchar(value, "bytes") == 1))) {
       fail("{.arg {arg}} must be one", if (arg == "sep") "character," else "string,", "not {shown(value)}.")
@@ -128,96 +249,15 @@ check_read_options <- function(options) {
   if (!is.null(options$crosstype)) {
     options$crosstype <- check_choice(options$crosstype, cross_types, "crosstype")
   }
+  if (!is.null(options$cM.per.Mb)) check_positive(options$cM.per.Mb, arg = "cM.per.Mb")
+  options$parents <- check_parent_ids(options$parents)
   options
 }
 
-# The parts with values in place of cells.
-read_parts <- function(parts, options) {
-  dec <- options$dec %||% guess_decimal(c(parts$pheno$cells, parts$added$cells, parts$pos$cells))
-  notes <- if (is.null(options$dec) && dec == ",") "Numbers have a decimal comma (`dec`)."
-  options[c("dec", "id")] <- list(dec, parts$id)
-  pheno <- c(
-    if (!is.null(parts$added)) read_phenotypes(parts$added, options), read_phenotypes(parts$pheno, options)
-  )
-  pheno <- pheno[!(duplicated(tolower(names(pheno))) & tolower(names(pheno)) %in% parts$id)]
-  unknown <- setdiff(options$text, names(pheno))
-  if (length(unknown)) {
-    fail("{.arg text} has {.val {unknown}}; the phenotypes are {some_of(names(pheno), 12)}.")
+check_parent_ids <- function(parents) {
+  if (is.null(parents) || isFALSE(parents)) return(parents)
+  if (!is.atomic(parents) || length(parents) != 2 || anyNA(parents) || anyDuplicated(toupper(parents))) {
+    fail("{.arg parents} must be two different ids, or FALSE, not {shown(parents)}.")
   }
-  gender <- match("gender", tolower(names(pheno)))
-  if ("X" %in% parts$chr && !is.na(gender) && !"sex" %in% tolower(names(pheno))) {
-    notes <- c(notes, sprintf("Took sex from the column \"%s\".", names(pheno)[gender]))
-    pheno$sex <- pheno[[gender]]
-  }
-  if ("X" %in% parts$chr) check_sex(pheno)
-  pos <- if (!is.null(parts$pos)) read_positions(parts$pos, dec)
-  if (max(pos, 0) > base_pair_span) {
-    caution(
-      "The positions look like base pairs. Before mapping, make them cM with `qtl::est.map()` or",
-      "`qtl::rescalemap()`."
-    )
-  }
-  options$has_sex <- any(tolower(names(pheno)) %in% c("sex", "pgm"))
-  genotypes <- read_genotypes(parts$geno, parts$chr == "X", options)
-  list(
-    pheno = pheno, markers = parts$geno$names, chr = parts$chr, pos = pos, genotypes = genotypes,
-    notes = c(parts$notes, notes, placeholder_notes(pheno), genotypes$notes)
-  )
-}
-
-# R/qtl builds the cross from a plain file. Names are numbers there, so that none can upset it.
-cross_from_parts <- function(parts, others) {
-  pheno <- parts$pheno
-  genotypes <- parts$genotypes
-  structural <- if ("X" %in% parts$chr) which(tolower(names(pheno)) %in% c("sex", "pgm"))
-  coded <- Map(function(values, name) {
-    as.character(if (tolower(name) == "sex") sex_codes(values) else values)
-  }, pheno[structural], names(pheno)[structural])
-  front <- do.call(cbind, c(list(row = seq_along(pheno[[1]])), coded))
-  chr <- unique(parts$chr)
-  header <- rbind(
-    paste0("m", seq_along(parts$chr)), ifelse(parts$chr == "X", "X", match(parts$chr, chr)), parts$pos
-  )
-  above <- rbind(colnames(front), matrix("", nrow(header) - 1, ncol(front)))
-  file <- tempfile(fileext = ".csv")
-  on.exit(unlink(file))
-  utils::write.table(
-    rbind(cbind(above, header), cbind(front, genotypes$numbers)), file,
-    quote = FALSE, sep = ",", row.names = FALSE, col.names = FALSE
-  )
-  defaults <- list(alleles = genotypes$alleles %||% LETTERS[1:4], crosstype = genotypes$crosstype)
-  defaults$estimate.map <- is.null(parts$pos)
-  # R/qtl makes a BCsFt cross of the backcross or intercross that it finds.
-  if (genotypes$crosstype == "bcsft") defaults$crosstype <- NULL
-  # With two genotypes, those of X are in R/qtl's own coding already.
-  defaults$convertXdata <- genotypes$crosstype %in% c("f2", "bcsft")
-  codes <- if (genotypes$crosstype != "4way") as.character(1:5)
-  cross <- build_cross(c(list("csv", file = file, genotypes = codes), utils::modifyList(defaults, others)))
-  # R/qtl may have inferred the cross direction.
-  inferred <- setdiff(names(cross$pheno)[-1], names(pheno)[tolower(names(pheno)) == "sex"])
-  pheno[inferred] <- cross$pheno[inferred]
-  cross$pheno <- as_table(pheno)
-  with_real_names(cross, parts$markers, chr)
-}
-
-with_real_names <- function(cross, markers, chr) {
-  cross$geno <- lapply(cross$geno, function(x) {
-    colnames(x$data) <- markers[as.integer(substring(colnames(x$data), 2))]
-    if (is.matrix(x$map)) colnames(x$map) <- colnames(x$data) else names(x$map) <- colnames(x$data)
-    x
-  })
-  autosome <- names(cross$geno) != "X"
-  names(cross$geno)[autosome] <- chr[as.integer(names(cross$geno)[autosome])]
-  # As in R/qtl, numbered chromosomes lose any "chr" and come in order.
-  bare <- sub("^chr(omosome)? ?", "", names(cross$geno), ignore.case = TRUE)
-  if (all(grepl("^[0-9]+$|^X$", bare)) && !anyDuplicated(bare)) {
-    cross$geno <- stats::setNames(cross$geno, bare)[order(as.numeric(sub("X", "Inf", bare)))]
-  }
-  cross
-}
-
-build_cross <- function(arguments) {
-  refused <- function(error) fail("R/qtl could not make a cross of {.arg file}: {conditionMessage(error)}")
-  utils::capture.output(cross <- tryCatch(do.call(qtl::read.cross, arguments), error = refused))
-  cross
+  as.character(parents)
 }

@@ -37,46 +37,105 @@ guess_scheme <- function(counts) {
   schemes[[which(scores >= 0.98 * max(scores))[1]]]
 }
 
-# A marker of an intercross has at most three of the codes 1 to 4 in numbers.
-looks_four_way <- function(codes) {
-  share <- function(code) colMeans(matrix(codes %in% code, nrow(codes)))
-  mean(codes %in% c("AC", "BD", 6:14)) > 0.1 || mean(do.call(pmin, lapply(1:4, share)) > 0.08) > 0.5
+# A marker of an intercross has at most three of the codes 1 to 4 in numbers. `index` is a matrix of the
+# places of the cells' codes among the `codes`.
+looks_four_way <- function(codes, index, counts) {
+  share <- function(code) colMeans(matrix((codes %in% code)[index], nrow(index)))
+  sum(counts[names(counts) %in% c("AC", "BD", 6:14)]) > 0.1 * length(index) ||
+    (all(1:4 %in% codes) && mean(do.call(pmin, lapply(1:4, share)) > 0.08) > 0.5)
 }
 
-# The genotypes as R/qtl's numbers, with the `crosstype` and the `alleles`.
-read_genotypes <- function(part, on_x, options) {
-  distinct <- unique(as.vector(part$cells))
-  plain <- plain_codes(distinct)
-  given <- if (!is.null(options$genotypes)) plain_codes(options$genotypes)
+# The codes that `genotypes` gives, if it does.
+given_scheme <- function(options) {
+  if (is.null(options$genotypes)) return(NULL)
+  given <- plain_codes(options$genotypes)
   # R/qtl's users fill the place of a third genotype that cannot occur with a dash.
-  if (!is.null(given) && isFALSE((options$crosstype %||% "f2") %in% c("f2", "bcsft", "4way"))) {
+  if (!(options$crosstype %||% "f2") %in% c("f2", "bcsft", "4way")) {
     given[seq_along(given) > 2 & is_missing(given, options) & !anyNA(given[1:2])] <- NA
   }
-  plain[(is_missing(distinct, options) | plain %in% c("U", "UU")) & !plain %in% given] <- NA
-  codes <- matrix(plain[match(part$cells, distinct)], nrow(part$cells))
+  given
+}
+
+# The cells of a `part` as R/qtl's `numbers`, with the `scheme` of their codes and their `kind`: "coded" by
+# parent, "calls" of alleles, or "4way".
+genotype_numbers <- function(part, options) {
+  distinct <- unique(as.vector(part$cells))
+  index <- matrix(match(part$cells, distinct), nrow(part$cells))
+  codes <- plain_codes(distinct)
+  given <- given_scheme(options)
+  codes[(is_missing(distinct, options) | codes %in% c("U", "UU")) & !codes %in% given] <- NA
   if (all(is.na(codes))) fail("{.file {part$file}} has no genotypes.")
-  four_way <- (options$crosstype %||% if (is.null(given) && looks_four_way(codes)) "4way" else "") == "4way"
-  # A male's one X allele counts as homozygous.
-  if (!four_way && is.null(given)) codes[, on_x] <- sub("^([A-X])Y$", "\\1\\1", codes[, on_x])
-  counts <- sort(table(codes), decreasing = TRUE)
+  tally <- function() sort(c(tapply(tabulate(index, length(codes)), codes, sum)), decreasing = TRUE)
+  refuse <- function(unknown, problem, cure) {
+    if (any(unknown)) fail_at(part$cells, unknown[index], part$names, part$file, problem, cure)
+  }
+  if (is.null(given) && (identical(options$calls, "vcf") || looks_like_bases(tally(), options$calls))) {
+    alleles <- call_alleles(codes, options$calls)
+    refuse(is.na(alleles[, 1]), "is not a call of two alleles", "Correct it, or add it to `na.strings`.")
+    if (all(alleles == "")) fail("{.file {part$file}} has no genotypes.")
+    return(c(biallelic_numbers(index, alleles), list(scheme = c("A", "H", "B"), kind = "calls")))
+  }
+  guess <- if (is.null(given) && looks_four_way(codes, index, tally())) "4way" else ""
+  four_way <- (options$crosstype %||% guess) == "4way"
+  if (!four_way && is.null(given)) {
+    # A male's one X allele counts as homozygous.
+    only_x <- !seq_along(codes) %in% index[, !options$on_x]
+    codes[only_x] <- sub("^([A-X])Y$", "\\1\\1", codes[only_x])
+  }
   four <- if ("AC" %in% codes) c("AC", "BC", "AD", "BD") else 1:14
-  scheme <- given %||% if (four_way) four else guess_scheme(counts)
-  if (is.null(given)) check_minus_one(scheme, counts, part$file)
-  numbers <- matrix(match(codes, scheme, incomparables = NA), nrow(codes))
-  refuse <- function(wrong, problem, cure) fail_at(part$cells, wrong, part$names, part$file, problem, cure)
+  scheme <- given %||% if (four_way) four else guess_scheme(tally())
+  if (is.null(given)) check_minus_one(scheme, tally(), part$file)
+  numbers <- match(codes, scheme, incomparables = NA)
   refuse(
     is.na(numbers) & !is.na(codes),
     sprintf("is not one of the genotype codes %s", toString(stats::na.omit(scheme))),
     "Correct it, add it to `na.strings`, or give the codes of the parental lines in `genotypes`."
   )
-  if (four_way) {
-    return(list(numbers = numbers, crosstype = "4way", notes = "Read a four-way cross (`crosstype`)."))
-  }
-  if (!options$has_sex && !all(on_x) && all(1:3 %in% numbers[, on_x])) {
-    fail("The X chromosome in {.file {part$file}} has three genotypes, so a column must be named \"sex\".")
-  }
-  two_parent_genotypes(numbers, scheme, on_x & !all(on_x), options, refuse)
+  list(
+    numbers = matrix(numbers[index], nrow(index)), scheme = scheme, kind = if (four_way) "4way" else "coded"
+  )
 }
+
+# The parts with their genotypes as R/qtl's `numbers`, and with the `crosstype` and the `alleles`.
+read_genotypes <- function(parts, options) {
+  options$on_x <- parts$chr == "X"
+  found <- genotype_numbers(parts$geno, options)
+  parts$numbers <- found$numbers
+  parts$notes <- c(parts$notes, found$notes)
+  file <- parts$geno$file
+  if (found$kind == "4way") {
+    if (is.character(options$parents)) {
+      fail("{.arg parents} is for crosses of two inbred lines; leave it out.")
+    }
+    parts$notes <- c(parts$notes, "Read a four-way cross (`crosstype`).")
+    return(replace(parts, "crosstype", "4way"))
+  }
+  # Calls have no set order, so that a pure line cannot be told by them.
+  rows <- parent_rows(parts$pheno, found$numbers, if (found$kind == "coded") parts$chr, options$parents)
+  if (length(rows)) {
+    parts <- without_parents(parts, rows, found$kind == "coded")
+  } else if (found$kind == "calls") {
+    fail(
+      "The calls in {.file {file}} do not say from which parent an allele came. Give the ids of the two",
+      "parents as {.arg parents}; their genotypes must be in the file."
+    )
+  } else if (isTRUE(parts$unnamed_id)) {
+    warn_if_unoriented(parts$numbers, parts$chr)
+  }
+  on_x <- parts$chr == "X" & !all(parts$chr == "X")
+  if (!options$has_sex && all(1:3 %in% parts$numbers[, on_x]) &&
+        !isTRUE(options$crosstype %in% inbred_types)) {
+    fail("The X chromosome in {.file {file}} has three genotypes, so a column must be named \"sex\".")
+  }
+  refuse <- function(wrong, problem, cure) {
+    fail_at(parts$geno$cells, wrong, parts$geno$names, file, problem, cure)
+  }
+  found <- two_parent_genotypes(parts$numbers, found$scheme, on_x, options, refuse)
+  found$notes <- c(parts$notes, found$notes)
+  replace(parts, names(found), found)
+}
+
+inbred_types <- c("riself", "risib", "dh", "haploid")
 
 # As a parent's code, -1 would be about as common as 1.
 check_minus_one <- function(scheme, counts, file) {
@@ -104,8 +163,7 @@ warn_if_inbred <- function(counts) {
 two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   counts <- tabulate(numbers[, !on_x], 5)
   common <- sort(order(-counts[1:3])[1:2])
-  rare <- matrix(!numbers %in% c(NA, common), nrow(numbers)) & !rep(on_x, each = nrow(numbers))
-  guess <- if (sum(rare) > 0.03 * sum(counts)) "f2" else if (2 %in% common) "bc" else "riself"
+  guess <- if (sum(counts[-common]) > 0.03 * sum(counts)) "f2" else if (2 %in% common) "bc" else "riself"
   type <- options$crosstype %||% guess
   alleles <- if (all(grepl("^[A-Z]+$", scheme[c(1, 3)]))) substr(scheme[c(1, 3)], 1, 1) else c("A", "B")
   meanings <- c("line 1", "heterozygous", "line 2", "not line 2", "not line 1")
@@ -116,8 +174,8 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
       calls <- which(numbers == 2)
       if (length(calls)) blanked <- sprintf("Made %s missing.", count_of(length(calls), "heterozygous call"))
       numbers[calls] <- NA
-      rare[calls] <- FALSE
     }
+    rare <- !numbers %in% c(NA, common) & !rep(on_x, each = nrow(numbers))
     refuse(
       rare, sprintf("is a third genotype in a %s cross", type),
       "Correct it, add it to `na.strings`, or give `crosstype = \"f2\"`."

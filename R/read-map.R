@@ -1,36 +1,155 @@
-# Where the positions of a table's markers come from, if not from the table.
+# Where the markers of a table lie. A map here is a list of `marker`, `chr`, and `cM` or `Mb` or both.
 
-# The parts with the positions of a `mapfile` among the `others`, or with a note on the map that they will
-# get.
-with_map_source <- function(parts, others, options) {
-  if (!is.null(others[["mapfile"]])) {
-    return(with_map_sheet(parts, read_sheet(others$mapfile, options, "mapfile")))
+# The map in the columns of a `sheet` that have the `roles`, under a row of names.
+marker_map <- function(sheet, roles, options) {
+  column <- function(role) if (role %in% roles) sheet$cells[-1, match(role, roles), drop = FALSE]
+  numbers <- function(role) {
+    cells <- column(role)
+    if (is.null(cells)) return(NULL)
+    values <- as_numbers(cells, options$dec %||% guess_decimal(cells))
+    wrong <- !is.finite(values) & !is_missing(cells, options)
+    fail_at(cells, wrong, role, sheet$file, "is not a position", "Give it as a plain number.")
+    if (!all(is.na(values))) values
   }
-  if (is.null(parts$pos)) {
-    is_dummy <- isFALSE(others[["estimate.map"]])
-    source <- if (is_dummy) "markers were put 5 cM apart" else "the map is R/qtl's estimate"
-    parts$notes <- c(parts$notes, sprintf("There is no row of positions, so %s.", source))
-  }
-  parts
+  map <- list(marker = c(column("marker")), chr = c(column("chr")), cM = numbers("cM"), Mb = numbers("Mb"))
+  bp <- numbers("bp")
+  pos <- numbers("pos")
+  if (max(pos, 0, na.rm = TRUE) > base_pair_span) bp <- pos else map$cM <- map$cM %||% pos
+  if (!is.null(bp)) map$Mb <- bp / 1e6
+  # A marker without a name is called after its place.
+  places <- make.unique(paste(map$chr, column("bp") %||% seq_along(map$chr), sep = "_"))
+  map$marker <- if (is.null(map$marker)) places else ifelse(map$marker == ".", places, map$marker)
+  map
 }
 
-# The `sheet` has the columns marker, chromosome and position, under a row of names or not.
-with_map_sheet <- function(parts, sheet) {
-  cells <- sheet$cells
+# A table of marker, chromosome and position, under a row of names or not; or JoinMap's groups.
+read_map <- function(file, options) {
+  text <- read_text(file, options, "mapfile")
+  if (is_joinmap_map(text$lines)) return(joinmap_map(text$lines, basename(file)))
+  sheet <- read_sheet(file, options, "mapfile", text)
+  if (!"chr" %in% column_roles(sheet)) sheet <- without_row_numbers(sheet)
+  roles <- column_roles(sheet)
+  if (!"chr" %in% roles || !any(c("cM", "Mb", "bp", "pos") %in% roles)) {
+    roles <- c("marker", "chr", "pos")
+    if (ncol(sheet$cells) < 3 || any(sheet$cells[2, 1:2] == "")) {
+      fail(
+        "{.arg mapfile} must have the columns marker, chromosome and position, and one row for each marker."
+      )
+    }
+    if (grepl(number_pattern(".,"), sheet$cells[1, 3])) sheet$cells <- rbind(roles[1], sheet$cells)
+  }
+  marker_map(sheet, roles, options)
+}
+
+map_rows <- function(markers, map) {
+  twice <- intersect(map$marker[duplicated(map$marker)], markers)
+  if (length(twice)) fail("{.arg mapfile} must have one row for each marker, and repeats {some_of(twice)}.")
+  match(markers, map$marker)
+}
+
+# The parts with the chromosomes and positions of their `map`, and without the markers that it does not place.
+placed <- function(parts, map) {
+  rows <- map_rows(parts$geno$names, map)
+  for (field in c("chr", "cM", "Mb")) parts[[field]] <- map[[field]][rows]
+  parts <- keep_markers(parts, !is.na(rows), "that the map lacks")
+  chr <- sub("^CHR", "", toupper(parts$chr))
+  has_place <-
+    !chr %in% c(missing_spellings, "0", "U", "UN", "UNKNOWN") & !is.na(parts$cM %||% parts$Mb %||% 0)
+  parts <- keep_markers(parts, has_place, "with no place")
+  keep_markers(parts, !chr[has_place] %in% c("Y", "M", "MT", "PT"), "on chromosomes that do not recombine")
+}
+
+# Parts in R/qtl's layout, which has chromosomes already, with the positions of a `map`.
+with_mapped_positions <- function(parts, map) {
   markers <- parts$geno$names
-  rows <- match(markers, cells[, 1])
-  if (ncol(cells) < 3 || anyNA(rows) || any(duplicated(cells[, 1]) & cells[, 1] %in% markers)) {
+  rows <- map_rows(markers, map)
+  lacking <- is.na((map$cM %||% map$Mb %||% NA)[rows])
+  if (any(lacking)) {
     fail(
-      "{.arg mapfile} must have the columns marker, chromosome and position, and one row for each marker",
-      "({some_of(c(markers[is.na(rows)], markers[!is.na(rows)]), 3)})."
+      "{.arg mapfile} must have one row for each marker, with a position ({some_of(markers[lacking], 3)})."
     )
   }
   bare <- function(chr) sub("^CHR", "", toupper(chr))
-  elsewhere <- bare(cells[rows, 2]) != bare(parts$chr)
+  elsewhere <- bare(map$chr[rows]) != bare(parts$chr)
   if (any(elsewhere)) {
     fail("{.arg mapfile} and {.arg file} put {some_of(markers[elsewhere])} on different chromosomes.")
   }
-  parts$pos <- list(cells = t(cells[rows, 3, drop = FALSE]), names = markers, file = sheet$file)
-  parts$notes <- c(parts$notes, sprintf("Took the positions from %s (`mapfile`).", sheet$file))
+  parts$pos <- NULL
+  for (field in c("cM", "Mb")) parts[[field]] <- map[[field]][rows]
   parts
+}
+
+# Says where the genetic map comes from, if not from the files.
+map_source <- function(parts, options, others) {
+  if (!is.null(options$cM.per.Mb) && (!is.null(parts$cM) || is.null(parts$Mb))) {
+    fail("{.arg cM.per.Mb} is for files with physical positions and no genetic map; leave it out.")
+  }
+  estimate <- others[["estimate.map"]]
+  if (!is.null(options$cM.per.Mb) && isTRUE(estimate)) {
+    fail("Give {.arg cM.per.Mb} or {.arg estimate.map}, and not both.")
+  }
+  if (!is.null(parts$cM)) return("file")
+  if (is.null(parts$Mb)) return(if (isFALSE(estimate)) "even" else "estimate")
+  if (isTRUE(estimate)) return("estimate")
+  if (is.null(options$cM.per.Mb) && is.null(estimate)) "anchors" else "scale"
+}
+
+map_source_note <- function(source, cross, options) {
+  switch(source,
+    even = "There are no positions, so markers were put 5 cM apart.",
+    estimate = "There are no positions in cM, so the map is R/qtl's estimate.",
+    scale = sprintf("Made a genetic map at %g cM for each Mb (`cM.per.Mb`).", options$cM.per.Mb %||% 1),
+    anchors = sprintf(
+      "Estimated a genetic map of %.0f cM from up to %d markers of each chromosome, and put the others %s",
+      sum(qtl::chrlen(cross)), most_anchors, "between them by their physical positions (`cM.per.Mb`)."
+    )
+  )
+}
+
+# Every error among dense markers adds to an estimated map, so only this many of a chromosome are used.
+most_anchors <- 25L
+
+# Markers this many cM apart are all but independent.
+widest_gap <- 100
+
+# The `cross` has Mb in place of cM. Returns its genetic map.
+anchored_map <- function(cross, others) {
+  anchors <- lapply(cross$geno, function(chromosome) {
+    mb <- positions(chromosome$map)
+    typed <- colSums(!is.na(chromosome$data))
+    stretch <- ceiling(most_anchors * seq_along(mb) / length(mb))
+    best <- vapply(split(seq_along(mb), stretch), function(k) k[which.max(typed[k])], 0L)
+    names(mb)[best[!duplicated(mb[best])]]
+  })
+  others$error.prob <- others$error.prob %||% 0.01
+  sparse <- estimated_map(qtl::pull.markers(cross, unlist(anchors)), others)
+  broken <- vapply(sparse, function(estimate) any(diff(positions(estimate)) > widest_gap), NA)
+  if (any(broken)) {
+    caution(
+      "Neighbouring markers are not linked on chromosome {some_of(names(sparse)[broken])}, and were put",
+      "{widest_gap} cM apart. Check their order, or give {.arg cM.per.Mb}."
+    )
+  }
+  Map(function(chromosome, anchors, estimate) {
+    mb <- positions(chromosome$map)
+    if (length(anchors) < 2) return(chromosome$map - min(mb))
+    # Beyond the outer anchors the chromosome's mean rate holds.
+    at <- mb[anchors]
+    cm <- cumsum(c(0, pmin(diff(positions(estimate)), widest_gap)))
+    rate <- max(cm) / diff(range(at))
+    inner <- pmin(pmax(mb, min(at)), max(at))
+    genetic <- stats::approx(at, cm, inner)$y + rate * (mb - inner)
+    chromosome$map[] <- rep(genetic - min(genetic), each = NROW(rbind(chromosome$map)))
+    chromosome$map
+  }, cross$geno, anchors, sparse)
+}
+
+estimated_map <- function(cross, others) {
+  map <- lapply(cross$geno, `[[`, "map")
+  linked <- names(map)[qtl::nmar(cross) > 1]
+  settings <- others[intersect(c("error.prob", "map.function"), names(others))]
+  if (length(linked)) {
+    map[linked] <- by_rqtl(do.call(qtl::est.map, c(list(subset(cross, chr = linked), offset = 0), settings)))
+  }
+  map
 }

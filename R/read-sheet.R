@@ -1,19 +1,34 @@
 # A text file or a spreadsheet as a sheet: a character matrix whose dimnames are the cells' places in
 # the file, so that a message can point at one however the sheet is cut or turned.
 
-read_sheet <- function(file, options, arg = "file") {
+check_file <- function(file, arg) {
   if (!is.character(file) || length(file) != 1 || !isTRUE(utils::file_test("-f", file))) {
     fail("{.arg {arg}} must be the path of a file, and there is none at {shown(file)}.")
   }
-  start <- readBin(file, "raw", 4)
-  is_workbook <- paste(start, collapse = "") %in% c("504b0304", "d0cf11e0")
-  misplaced <- if (is_workbook) c("sep", "encoding") else "sheet"
-  misplaced <- misplaced[lengths(options[misplaced]) > 0]
+}
+
+is_workbook <- function(file) paste(readBin(file, "raw", 4), collapse = "") %in% c("504b0304", "d0cf11e0")
+
+# The lines of a file, or NULL for a workbook.
+read_text <- function(file, options, arg = "file") {
+  check_file(file, arg)
+  if (!is_workbook(file)) read_lines(file, options$encoding)
+}
+
+# Fails if any of the `arguments` is among the `options`.
+check_unused <- function(options, arguments, file) {
+  misplaced <- arguments[lengths(options[arguments]) > 0]
   if (length(misplaced)) fail("{.arg {misplaced}} does not apply to {.file {basename(file)}}; leave it out.")
-  sheet <- if (is_workbook) read_workbook(file, options$sheet) else read_delimited(file, options)
+}
+
+read_sheet <- function(file, options, arg = "file", text = read_text(file, options, arg)) {
+  misplaced <- if (is.null(text)) c("sep", "encoding") else "sheet"
+  check_unused(options, misplaced, file)
+  sheet <- if (is.null(text)) read_workbook(file, options$sheet) else read_delimited(text, file, options)
   cells <- sheet$cells
   distinct <- unique(as.vector(cells))
-  cells[] <- clean_text(distinct)[match(cells, distinct)]
+  clean <- clean_text(distinct)
+  if (!identical(clean, distinct)) cells[] <- clean[match(cells, distinct)]
   dimnames(cells) <- list(paste("row", seq_len(nrow(cells))), paste("column", seq_len(ncol(cells))))
   trimmed <- trim_sheet(cells, options$skip, basename(file))
   check_row_lengths(trimmed$cells, sheet$lengths, basename(file))
@@ -35,6 +50,7 @@ read_workbook <- function(file, sheet) {
       col_names = FALSE, col_types = "text", .name_repair = "minimal", progress = FALSE
     ))
   }
+  if (readBin(file, "raw", 1) == charToRaw("P")) zip_members(file)
   sheets <- tryCatch(readxl::excel_sheets(file), error = unreadable)
   notes <- NULL
   if (is.null(sheet) && length(sheets) > 1) {
@@ -46,58 +62,13 @@ read_workbook <- function(file, sheet) {
   list(cells = matrix(as.character(unlist(table, use.names = FALSE)), nrow(table)), notes = notes)
 }
 
-# As cells in R, a text takes about this many times its bytes.
-memory_per_byte <- 30
-
-# All the members of a gzip file, in pieces, so that one which is too large is refused early.
-read_gzip <- function(file) {
-  connection <- gzfile(file, "rb")
-  on.exit(close(connection))
-  damaged <- function(condition) fail("{.file {basename(file)}} is damaged or cut short. Get it again.")
-  pieces <- list(raw())
-  repeat {
-    piece <- tryCatch(readBin(connection, "raw", 2^22), warning = damaged, error = damaged)
-    if (!length(piece)) break
-    pieces <- c(pieces, list(piece))
-    check_memory(memory_per_byte * sum(lengths(pieces)), "This file", "Split it by chromosome")
-  }
-  bytes <- unlist(pieces)
-  # The file ends with the length of its last member; in one that was cut, those bytes are arbitrary.
-  stated <- sum(as.numeric(utils::tail(readBin(file, "raw", file.size(file)), 4)) * 256^(0:3))
-  if (stated > length(bytes)) damaged()
-  bytes
-}
-
-guess_encoding <- function(bytes) {
-  start <- paste(utils::head(bytes, 4), collapse = "")
-  marks <- c("UTF-32LE" = "fffe0000", "UTF-32BE" = "0000feff", "UTF-16LE" = "fffe", "UTF-16BE" = "feff")
-  if (any(startsWith(start, marks))) return(names(marks)[startsWith(start, marks)][1])
-  zeros <- which(bytes == as.raw(0))
-  if (length(zeros) > length(bytes) / 4) return(if (mean(zeros %% 2) < 0.5) "UTF-16LE" else "UTF-16BE")
-  if (length(zeros) || validUTF8(rawToChar(bytes))) "UTF-8" else "CP1252"
-}
-
-read_lines <- function(file, encoding) {
-  bytes <- readBin(file, "raw", file.size(file))
-  if (identical(bytes[1:2], as.raw(c(0x1f, 0x8b)))) bytes <- read_gzip(file)
-  used <- encoding %||% guess_encoding(bytes)
-  text <- tryCatch(iconv(list(bytes), used, "UTF-8"), error = function(error) NA)
-  if (is.na(text) || !validUTF8(text)) {
-    fail(
-      "{.file {basename(file)}} is not text in {.val {used}}. Give its {.arg encoding}, or save it as CSV."
-    )
-  }
-  without_marks <- gsub("[\ufeff\u001a]", "", text)
-  lines <- strsplit(gsub("\r\n?", "\n", without_marks, perl = TRUE), "\n", fixed = TRUE)[[1]]
-  guessed <- is.null(encoding) && used != "UTF-8"
-  list(lines = lines, notes = if (guessed) sprintf("Took the text to be %s (`encoding`).", used))
-}
-
 occurrences <- function(character, lines) nchar(lines) - nchar(gsub(character, "", lines, fixed = TRUE))
 
 # The separator that cuts the most lines into equally many cells.
 guess_separator <- function(lines) {
-  lines <- gsub("\"[^\"]*\"", "", utils::head(lines[grepl("[[:alnum:]]", lines)], 200))
+  lines <- lines[grepl("[[:alnum:]]", lines, perl = TRUE)]
+  enough <- seq_along(lines) <= 20 | cumsum(nchar(lines, "bytes")) < 1e5
+  lines <- gsub("\"[^\"]*\"", "", utils::head(lines[enough], 200), perl = TRUE)
   support <- function(sep) {
     counts <- occurrences(sep, lines)
     votes <- tabulate(counts)
@@ -109,13 +80,13 @@ guess_separator <- function(lines) {
   if (support(" ") > 2) " " else ","
 }
 
-read_delimited <- function(file, options) {
-  text <- read_lines(file, options$encoding)
-  lines <- text$lines
-  if (!any(nzchar(trimws(lines)))) fail("{.file {basename(file)}} is empty.")
-  declared <- regmatches(lines[1], regexec("^\"?sep=(.)", lines[1], ignore.case = TRUE))[[1]][-1]
-  if (length(declared)) lines[1] <- ""
-  sep <- options$sep %||% if (length(declared)) declared else guess_separator(lines)
+# The `values` of the cells of all lines, and the `lengths` of the rows.
+plain_cells <- function(lines, sep) {
+  rows <- strsplit(paste0(lines, sep), sep, fixed = TRUE)
+  list(values = unlist(rows), lengths = lengths(rows))
+}
+
+quoted_cells <- function(lines, sep, file) {
   unbalanced <- cumsum(occurrences("\"", lines)) %% 2 == 1
   if (unbalanced[length(lines)]) {
     fail(
@@ -132,11 +103,28 @@ read_delimited <- function(file, options) {
   if (length(values) != sum(lengths)) {
     fail("The quotation marks of {.file {basename(file)}} cannot be followed.")
   }
-  cells <- matrix("", length(lengths), max(lengths))
-  cells[cbind(rep(seq_along(lengths), lengths), sequence(lengths))] <- values
-  note <- if (is.null(options$sep) && sep != ",") sprintf("Cells are separated by %s (`sep`).", deparse(sep))
-  list(cells = cells, lengths = lengths, notes = c(text$notes, note))
+  list(values = values, lengths = lengths)
 }
+
+read_delimited <- function(text, file, options) {
+  lines <- text$lines
+  if (!any(grepl("\\S", lines, perl = TRUE))) fail("{.file {basename(file)}} is empty.")
+  declared <- regmatches(lines[1], regexec("^\"?sep=(.)", lines[1], ignore.case = TRUE))[[1]][-1]
+  if (length(declared)) lines[1] <- ""
+  sep <- options$sep %||% if (length(declared)) declared else guess_separator(lines)
+  cells <- if (any(grepl("\"", lines, fixed = TRUE))) {
+    quoted_cells(lines, sep, file)
+  } else {
+    plain_cells(lines, sep)
+  }
+  lengths <- cells$lengths
+  turned <- matrix("", max(lengths), length(lengths))
+  turned[sequence(lengths, from = 1 + nrow(turned) * (seq_along(lengths) - 1))] <- cells$values
+  note <- if (is.null(options$sep) && sep != ",") sprintf("Cells are separated by %s (`sep`).", deparse(sep))
+  list(cells = t(turned), lengths = lengths, notes = c(text$notes, note))
+}
+
+total_words <- "^(totals?|sum|mean|average):?$"
 
 # Leaves out empty rows and columns, titles above the table and notes below it.
 trim_sheet <- function(cells, skip, file) {
@@ -146,7 +134,7 @@ trim_sheet <- function(cells, skip, file) {
   is_text <- counts <= min(3, max(counts, 0) / 2) | startsWith(first, "#")
   above <- if (is.null(skip)) cumsum(!is_text) == 0 else seq_along(counts) <= check_count(skip, 0)
   is_note <- counts == 0 | (counts == 1 & grepl("^#|^```|[[:alpha:]].* ", first)) |
-    (counts < max(counts, 0) / 2 & grepl("^(totals?|sum|mean|average):?$", first, ignore.case = TRUE))
+    (counts < max(counts, 0) / 2 & grepl(total_words, first, ignore.case = TRUE))
   below <- rev(cumsum(rev(!is_note)) == 0) & !above
   rows <- counts > 0 & !above & !below
   cells <- cells[rows, colSums(filled[rows, , drop = FALSE]) > 0, drop = FALSE]
@@ -183,8 +171,8 @@ check_row_lengths <- function(cells, lengths, file) {
 
 # Fails on the first cell that is `wrong`. `names` says what each column holds.
 fail_at <- function(cells, wrong, names, file, problem, cure) {
+  if (!any(wrong, na.rm = TRUE)) return(invisible())
   at <- which(matrix(wrong, nrow(cells)), arr.ind = TRUE)
-  if (!nrow(at)) return(invisible())
   place <- sort(c(rownames(cells)[at[1, 1]], colnames(cells)[at[1, 2]]), decreasing = TRUE)
   fail(
     "{.file {file}}, {toString(place)} ({names[at[1, 2]]}): {.val {value}} {problem}{more}. {cure}",

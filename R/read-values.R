@@ -21,7 +21,7 @@ as_numbers <- function(cells, dec) {
 
 read_positions <- function(part, dec) {
   pos <- as_numbers(part$cells, dec)
-  fail_at(part$cells, is.na(pos), part$names, part$file, "is not a position", "Give it in cM.")
+  fail_at(part$cells, !is.finite(pos), part$names, part$file, "is not a position", "Give it in cM.")
   pos
 }
 

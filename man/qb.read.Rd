@@ -19,19 +19,24 @@ qb.read(
   sheet = NULL,
   id = NULL,
   text = NULL,
-  verbose = TRUE
+  verbose = TRUE,
+  parents = NULL,
+  by = NULL,
+  cM.per.Mb = NULL
 )
 }
 \arguments{
-\item{file}{A string: the path of a text file, which may be gzipped, or of an Excel workbook.}
+\item{file}{A string: the path of a text file, which may be gzipped, of an Excel workbook, or of a zip
+archive of R/qtl2.}
 
 \item{phefile}{A string: the path of a second file, with the phenotypes.}
 
 \item{...}{Arguments of \code{\link[qtl:read.cross]{qtl::read.cross()}}, such as \code{estimate.map}, \code{alleles}, \code{BC.gen}, \code{F.gen} and
-\code{mapfile}. With the comma-separated layouts, \code{mapfile} is a table of marker, chromosome and position.}
+\code{mapfile}, which is a table of marker, chromosome and position.}
 
-\item{format}{A string: \code{"csv"}, \code{"csvr"} (turned), \code{"csvs"} or \code{"csvsr"} (two files). Any other format
-of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code{.raw}, \code{.qtx} and \code{.cro} files.}
+\item{format}{A string: \code{"csv"}, \code{"csvr"} (turned), \code{"csvs"} or \code{"csvsr"} (two files); or \code{"qtl2"},
+\code{"geno"}, \code{"vcf"} or \code{"joinmap"}. Any other format of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code{.raw},
+\code{.qtx} and \code{.cro} files.}
 
 \item{crosstype}{A string: \code{"bc"}, \code{"f2"}, \code{"riself"}, \code{"risib"}, \code{"dh"}, \code{"haploid"}, \code{"bcsft"} or
 \code{"4way"}.}
@@ -54,16 +59,22 @@ of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code
 \item{text}{Character: phenotypes to keep as text although they look numeric.}
 
 \item{verbose}{Logical: say what was decided?}
+
+\item{parents}{Character: the ids of the two parents. \code{FALSE} keeps every row.}
+
+\item{by}{A string: a column of \code{phefile}, such as the environment, for whose levels traits are kept apart.}
+
+\item{cM.per.Mb}{A number: the rate by which physical positions become the genetic map.}
 }
 \value{
-An R/qtl \code{cross}.
+An R/qtl \code{cross}, or a \code{qb.population} from a control file with more than two founders.
 }
 \description{
-Reads the comma-separated layouts of R/qtl as spreadsheets and people really save them, and Excel
-workbooks. It says what it decided, and each guess has an argument. A cell that it cannot read is an
-error that gives the row and column.
+Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap and plain tables, as spreadsheets
+and people really save them. It says what it decided, and each guess has an argument. A cell that it cannot
+read is an error that gives the row and column.
 }
-\section{Layout}{
+\section{The layout of R/qtl}{
 
 The first row has the names of the phenotypes and then of the markers. The second has each marker's
 chromosome, and the optional third its position in cM; both are empty under the phenotypes. Each
@@ -83,8 +94,49 @@ Genotypes may be A/H/B with D for "not B" and C for "not A"; pairs of any two le
 and CC, with "not BB"; two other letters and H; or 1/2/3, 0/1/2 or -1/0/1. Letters are taken in
 alphabetical order, and case does not matter. A four-way cross has AC, BC, AD and BD, or R/qtl's numbers.
 Any two codes may be those of two parents. Among inbred lines, heterozygous calls become missing. Without
-positions, the map is estimated. Bases such as A/C/G/T do not say which line an allele came from, and must
-be recoded first.
+positions, the map is estimated.
+}
+
+\section{Other layouts}{
+
+The layout is told from the file. Except with a control file, the traits come from \code{phefile}, which is a
+table with a column of the individuals' names.
+\itemize{
+\item \strong{R/qtl2's control file} (json or yaml), or its zip, gives a cross if there are two parents. Any other
+kind gives a \code{\link[=qb.population]{qb.population()}}, and needs the package qtl2.
+\item \strong{A plain table} of individuals by markers, or markers by individuals, needs a \code{mapfile}.
+\item \strong{A table with a row for each marker} starts with named columns for the marker, the chromosome and the
+position (\code{pos}, \code{cM}, \code{Mb} or \code{bp}), and has a further column for each individual. \strong{HapMap} is such a
+table, and so is GeneNetwork's \strong{\code{.geno}}, whose \code{@} lines give the codes.
+\item \strong{VCF} gives its \code{GT} calls. Rows that failed the file's filters are dropped.
+\item \strong{JoinMap's \code{.loc}} needs its map as \code{mapfile}, and takes a \code{.qua} file as \code{phefile}. An outbred cross
+(\code{CP}) becomes a four-way cross by its phases. So does a table with the columns segregation and phase.
+}
+
+Markers with no place, or on the Y chromosome or in an organelle, are dropped with a note.
+}
+
+\section{Parents}{
+
+Bases and VCF calls do not say which line an allele came from, so the file must hold both parents. Rows
+called P1 and P2, or the like, are noticed, and so are two pure lines among coded genotypes; name any
+others in \code{parents}. The first parent's alleles become A, the parents are left out, and so are the markers
+that do not tell them apart.
+}
+
+\section{Physical positions}{
+
+Positions in base pairs or Mb become the physical map, which tables and plots then give beside cM. If there
+is no genetic map, it is estimated from up to 25 markers of each chromosome, because every error among
+dense markers would lengthen it, and the others are put between them. \code{cM.per.Mb} scales the physical map
+in its place, and \code{estimate.map = TRUE} estimates from all markers.
+}
+
+\section{Replicates}{
+
+Where \code{phefile} has several rows for a line, a trait \code{height} becomes the line means, and \code{n.height} holds
+their counts, to be given to a fitter as \code{weights}. With \code{by = "site"} there is a trait for each site, such
+as \code{height.north}.
 }
 
 \examples{

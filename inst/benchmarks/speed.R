@@ -69,6 +69,15 @@ over_few <- function(f) {
   }, 0))
 }
 
+# An intercross of 300 with 4,600 markers, in R/qtl's layout.
+time_reading <- function(read) {
+  set.seed(1)
+  map <- qtl::sim.map(rep(100, 20), 230, include.x = FALSE, eq.spacing = TRUE)
+  stem <- tempfile()
+  qtl::write.cross(qtl::sim.cross(map, n.ind = 300, type = "f2"), "csv", stem)
+  seconds(function() read(paste0(stem, ".csv")))
+}
+
 # `ours(threads)` and `theirs(peer)` each return the seconds for one unit of work.
 rows <- list(
   posterior = list(
@@ -130,6 +139,11 @@ rows <- list(
     peer = "qtlbim::qb.mcmc",
     ours = function(threads) per_effective_sample("qtlbayes", n.chains = threads, threads = threads),
     theirs = function(peer) per_effective_sample("qtlbim", mydir = tempdir())
+  ),
+  reading = list(
+    peer = "qtl::read.cross",
+    ours = function(threads) time_reading(function(file) qb.read(file, verbose = FALSE)),
+    theirs = function(read.cross) time_reading(function(file) read.cross("csv", file = file))
   ),
   permutations = list(
     peer = "VIGoR::vigor",

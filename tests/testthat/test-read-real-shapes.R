@@ -80,3 +80,32 @@ test_that("a gzip file is read whole, or refused", {
   writeBin(utils::head(readBin(file, "raw", 1e4), -30), file)
   expect_error(qb.read(file), "damaged")
 })
+
+test_that("genotypes, traits and map may be three plain tables", {
+  expect_warning(
+    cross <- read_shape("qtl2_geno.csv", shape("qtl2_pheno.csv"), mapfile = shape("no_positions_map.csv")),
+    "crosstype"
+  )
+  cells <- as.matrix(read.csv(shape("qtl2_geno.csv"))[-1])
+  expect_equal(c(qtl::pull.geno(cross)), match(cells, c("A", "B")))
+  expect_equal(cross$pheno$height, read.csv(shape("qtl2_pheno.csv"))$height)
+  expect_equal(map_of(cross), c(0, 20, 40, 60))
+  expect_error(read_shape("qtl2_geno.csv", shape("qtl2_pheno.csv")), "mapfile")
+})
+
+test_that("replicates become line means, whose counts are weights", {
+  cross <- read_shape("two_gen.csv", shape("two_phe_replicates.csv"))
+  rows <- read.csv(shape("two_phe_replicates.csv"))
+  ids <- as.character(cross$pheno$id)
+  expect_equal(cross$pheno$height, unname(c(tapply(rows$height, rows$id, mean)[ids])))
+  expect_equal(cross$pheno$n.height, unname(c(table(rows$id)[ids])))
+  expect_s3_class(qtlbayes(cross, "height", weights = "n.height", seed = 1, verbose = FALSE), "qtlbayes")
+})
+
+test_that("bases are coded by the parents' rows, and ask for them", {
+  expect_error(read_shape("bases.csv"), "parents")
+  cells <- cells_of("bases.csv")
+  parents <- paste0(c("P1,,", "P2,,"), apply(apply(cells, 2, range), 1, paste, collapse = ","))
+  cross <- qb.read(written(c(readLines(shape("bases.csv")), parents)), crosstype = "dh", verbose = FALSE)
+  expect_equal(qtl::pull.geno(cross), 1 + t(t(cells) != apply(cells, 2, min)), ignore_attr = TRUE)
+})
