@@ -43,10 +43,12 @@
 #'   starts. The default is 16.
 #'
 #' @useDynLib qtlbayes, .registration = TRUE
+#' @importFrom coda mcmc
+#' @importFrom lattice xyplot
 #' @importFrom qtl calc.genoprob
 #' @importFrom stats add1 anova coef confint drop1 extractAIC fitted gaussian glm.control hatvalues
 #' @importFrom methods setOldClass
-#' @importFrom stats dfbeta dfbetas influence logLik nobs predict profile residuals sigma update vcov
+#' @importFrom stats deviance dfbeta dfbetas influence logLik nobs predict profile residuals sigma update vcov
 #' @name qtlbayes-package
 #' @aliases qtlbayes-package NULL
 #' @keywords internal

@@ -21,7 +21,7 @@
 #' @param control A list from [glm.control()]. If every prior is flat, the default is that of `glm`.
 #' @param prior A list from [Student()], [De()], [mde()] or [mt()].
 #' @param group The groups of coefficients that share a probability of the slab, or that sum to
-#'   zero: an integer size, integer cut points, or a list of names. By default all form one group.
+#'   zero: an integer size, integer cut points, or a list of names or numbers. By default all form one group.
 #'   Coefficients in no group have the slab as their prior. A named square matrix of weights makes
 #'   each probability lean towards those of its neighbours instead.
 #' @param method.coef Groups, given as for `group`, whose coefficients are updated in turn. By
@@ -77,7 +77,7 @@ bglm <- function(formula, family = gaussian, data, offset, weights, subset, na.a
   run <- new_control(1, verbose)
   fit <- fit_hierarchical(x, response, family, hierarchy, check_glm_control(control), start, run)
   for (trouble in glm_troubles(fit, check_flag(Warning))) caution("{trouble}")
-  if (verbose) message(sprintf("%d EM iterations in %.2f s", fit$iter, proc.time()[["elapsed"]] - began))
+  report_iterations(fit$iter, began, verbose)
 
   fit <- c(fit, list(
     model = frame, na.action = attr(frame, "na.action"), call = call, formula = formula, terms = terms,

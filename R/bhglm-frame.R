@@ -1,7 +1,8 @@
 # From a formula and data to the model frame, the model matrix and the response.
 
 # `extras` are the expressions given for `subset`, `weights` and their like.
-frame_and_matrix <- function(formula, data, extras, caller) {
+# `to_matrix` makes the model matrix of a frame.
+frame_and_matrix <- function(formula, data, extras, caller, to_matrix = NULL) {
   framed <- function(formula) {
     tryCatch(
       eval(
@@ -14,7 +15,8 @@ frame_and_matrix <- function(formula, data, extras, caller) {
   plain <- if (every_row && takes_all_columns(formula, data)) plain_design(formula, data, framed)
   if (!is.null(plain)) return(plain)
   frame <- framed(formula)
-  list(frame = frame, x = stats::model.matrix(attr(frame, "terms"), frame))
+  x <- if (is.null(to_matrix)) stats::model.matrix(attr(frame, "terms"), frame) else to_matrix(frame)
+  list(frame = frame, x = x)
 }
 
 takes_all_columns <- function(formula, data) {
@@ -53,10 +55,7 @@ plain_design <- function(formula, data, framed) {
 frame_response <- function(frame, x, family, start) {
   y <- stats::model.response(frame, "any")
   if (is.null(y)) fail("{.arg formula} has no response; write it as `y ~ x`.")
-  if (!nrow(x)) fail("{.arg data} has no complete row; check it for missing values.")
-  if (!all(is.finite(x))) {
-    fail("{.val {colnames(x)[colSums(!is.finite(x)) > 0]}} in {.arg formula} must be finite.")
-  }
+  check_design(x)
   weights <- as.vector(stats::model.weights(frame))
   offset <- as.vector(stats::model.offset(frame))
   check_weights(weights, offset)
@@ -71,4 +70,17 @@ frame_response <- function(frame, x, family, start) {
   start_response(
     if (length(dim(y)) == 1) c(y) else y, family, weights, offset, "The response", mustart, etastart
   )
+}
+
+check_design <- function(x) {
+  if (!nrow(x)) fail("{.arg data} has no complete row; check it for missing values.")
+  if (!all(is.finite(x))) {
+    fail("{.val {colnames(x)[colSums(!is.finite(x)) > 0]}} in {.arg formula} must be finite.")
+  }
+}
+
+with_intercept <- function(x) cbind("(Intercept)" = 1, x)
+
+report_iterations <- function(iterations, began, verbose) {
+  if (verbose) message(sprintf("%d EM iterations in %.2f s", iterations, proc.time()[["elapsed"]] - began))
 }

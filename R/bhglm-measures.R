@@ -1,93 +1,180 @@
-#' Prediction measures and cross-validation of a hierarchical GLM
+#' Measures of prediction
 #'
-#' `measure.bh` measures a fit on its own data or on new data. `cv.bh` refits it with each fold
-#' left out and measures the predictions for that fold.
+#' `measure.bh` measures a fit on its own data or on new data. The others measure any predictions: means of a
+#' GLM, linear predictors of a Cox model, or the probabilities of ordered classes.
 #'
-#' As in BhGLM, no measure uses the fit's `weights`: each observation counts once. The exception is a
-#' binomial response of proportions, whose weights are numbers of trials; there every measure counts trials.
+#' As in BhGLM, no measure uses the fit's `weights` or strata: each observation counts once. The exception is
+#' a binomial response of proportions, whose weights are numbers of trials; there every measure counts trials.
 #'
-#' @param object A fit from [bglm()].
+#' @param object A fit from [bglm()], [bcoxph()], [bpolr()], [bmlasso()] or [glmNet()], or from `glm`, `coxph`
+#'   or `polr`.
 #' @param new.x A data frame or matrix of new predictors.
-#' @param new.y The response for `new.x`: a numeric vector, or anything that the family takes. A factor
-#'   or text is coded by the levels that the fit's response had.
+#' @param new.y The response for `new.x`: a numeric vector, or anything that the family takes. A factor or
+#'   text is coded by the levels that the fit's response had. By default it is taken from `new.x`, or else is
+#'   the fit's own.
 #' @param new.offset A numeric vector: the offset for `new.x`, in place of the model's own.
-#' @param nfolds An integer: the number of folds.
-#' @param foldid An integer vector of each observation's fold, or a matrix with a column for each
-#'   repeat. It overrides `nfolds` and `ncv`.
-#' @param ncv An integer: how often to repeat the cross-validation with new folds.
-#' @param verbose Logical: show progress?
-#'
-#' @return `measure.bh` returns a named vector, rounded to three decimals: the `deviance` (minus
-#'   twice the log-likelihood), `mse` and `mae`; also `R2` for a Gaussian response, and `auc` and
-#'   `misclassification` for a binomial one. `cv.bh` returns a list of those `measures` (their mean
-#'   and standard deviation if repeated), `y.obs`, the predictions `lp` and `y.fitted`, and `foldid`.
+#' @param y The response: numbers or a factor, a `Surv` object, or a factor of ordered classes.
+#' @param y.fitted Numeric: the means, or a matrix with the probability of each class.
+#' @param family A string: the name of a family, such as `"binomial"` or `"NegBin"`.
+#' @param dispersion A number: the variance of a Gaussian response, or the theta of a negative binomial.
+#' @param lp A numeric vector: linear predictors.
+#' @return A named vector, rounded to three decimals, that starts with the `deviance`: minus twice the
+#'   log-likelihood. A GLM adds `mse` and `mae`, with `R2` if it is Gaussian, and `auc` and
+#'   `misclassification` if it is binomial. A Cox model adds the concordance `Cindex`. Ordered classes add
+#'   `auc`, `mse` and `misclassification`, each the mean over the classes of one against the rest.
+#' @seealso [cv.bh()]
 #' @examples
-#' fit <- bglm(mpg ~ ., data = mtcars, prior = De(0, 0.05))
+#' fit <- bglm(mpg ~ ., data = mtcars[1:22, ], prior = De(0, 0.05))
 #' measure.bh(fit)
-#' set.seed(1)
-#' cv.bh(fit, nfolds = 5)$measures
-#' @export
-cv.bh <- function(object, nfolds = 10, foldid = NULL, ncv = 1, verbose = TRUE) {
-  if (!inherits(object, "bglm")) fail("{.arg object} must be a fit from `bglm()`, not {shown(object)}.")
-  if (inherits(object, "qb.glm")) {
-    fail(
-      "`cv.bh()` would keep the QTL that were chosen on all the data. Use `qb.cv()`, which searches again."
-    )
-  }
-  x <- stats::model.matrix(object)
-  data <- object$response
-  trials <- trial_counts(object$family, data$y, data$weights)
-  foldid <- make_folds(nrow(x), nfolds, foldid, ncv)
-  if (check_flag(verbose)) cli::cli_progress_bar("Folds", total = sum(apply(foldid, 2, max)))
-  lp <- deviance <- matrix(NA_real_, nrow(x), ncol(foldid))
-  for (k in seq_len(ncol(foldid))) {
-    for (out in split(seq_len(nrow(x)), foldid[, k])) {
-      fit <- refit_part(object, x, rows = -out)
-      lp[out, k] <- predict_rows(fit, x[out, , drop = FALSE], data$offset[out], "link", FALSE)
-      deviance[out, k] <- log_loss(fit, data$y[out], fit$family$linkinv(lp[out, k]), trials[out])
-      if (verbose) cli::cli_progress_update()
-    }
-  }
-  fitted <- matrix(object$family$linkinv(lp), nrow(x))
-  measures <- t(sapply(seq_len(ncol(lp)), function(k) {
-    prediction_measures(object$family, data$y, fitted[, k], trials, deviance[, k])
-  }))
-  if (nrow(measures) > 1) measures <- rbind(mean = colMeans(measures), sd = apply(measures, 2, stats::sd))
-  list(measures = round(drop(measures), 3), y.obs = object$y, lp = lp, y.fitted = fitted, foldid = foldid)
-}
-
-#' @rdname cv.bh
+#' measure.bh(fit, mtcars[23:32, ])
 #' @export
 measure.bh <- function(object, new.x, new.y, new.offset) {
-  check_glm(object)
-  object$dispersion <- object$dispersion %||% summary(object)$dispersion
-  family <- object$family
-  if (missing(new.x) != missing(new.y)) fail("Give both {.arg new.x} and {.arg new.y}, or neither.")
+  kind <- model_kind(object)
   if (missing(new.x)) {
-    if (!missing(new.offset)) fail("{.arg new.offset} needs {.arg new.x} and {.arg new.y}.")
-    data <- list(y = object$y, weights = trial_counts(family, object$y, object$prior.weights))
-    mu <- object$fitted.values
+    if (!missing(new.y) || !missing(new.offset)) fail("{.arg new.y} and {.arg new.offset} need {.arg new.x}.")
+    lp <- c(object[["linear.predictors"]] %||% object$lp)
+    y <- own_response(object)
   } else {
-    mu <- family$linkinv(new_linear_predictor(object, new.x, if (!missing(new.offset)) new.offset))
-    if (NROW(new.y) != length(mu)) fail("{.arg new.y} must have a value for each row of {.arg new.x}.")
-    if (is.factor(new.y) || is.character(new.y)) new.y <- coded_response(object, as.character(new.y))
-    total <- if (NCOL(new.y) == 2) rowSums(new.y) else rep(1, length(mu))
-    data <- list(y = as.matrix(new.y)[, 1] / total, weights = total)
+    lp <- new_linear_predictor(object, new.x, if (!missing(new.offset)) new.offset)
+    y <- if (missing(new.y)) response_for(object, new.x) else new.y
+    if (NROW(y) != length(lp)) fail("{.arg new.y} must have a value for each row of {.arg new.x}.")
   }
-  known <- !is.na(data$y + mu)
-  data <- lapply(c(data, list(mu = mu)), `[`, known)
-  loss <- log_loss(object, data$y, data$mu, data$weights)
-  round(prediction_measures(family, data$y, data$mu, data$weights, loss), 3)
+  if (kind == "cox") return(measure.cox(y, lp))
+  if (kind == "ordinal") return(measure.polr(known_classes(y, object), ordinal_probabilities(object, lp)))
+  family <- family_of(object)
+  if (is.factor(y) || is.character(y)) y <- coded_response(object, as.character(y))
+  trials <- if (NCOL(y) == 2) rowSums(y) else rep(1, length(lp))
+  y <- as.matrix(y)[, 1] / trials
+  if (missing(new.x)) trials <- trial_counts(family, y, object[["prior.weights"]])
+  glm_measures(list(family = family, dispersion = dispersion_of(object)), y, family$linkinv(lp), trials)
+}
+
+is_lasso <- function(object) inherits(object, c("bmlasso", "glmNet"))
+
+# "glm", "cox" or "ordinal".
+model_kind <- function(object) {
+  if (!inherits(object, c("glm", "coxph", "polr", "bmlasso", "glmNet"))) {
+    fail(
+      "{.arg object} must be a fit from `bglm()`, `bcoxph()`, `bpolr()`, `bmlasso()` or `glmNet()`, or from",
+      "`glm()`, `coxph()` or `polr()`, not {shown(object)}."
+    )
+  }
+  family <- if (is_lasso(object)) object$family else if (inherits(object, "glm")) object$family$family else ""
+  if (inherits(object, "coxph") || family %in% c("cox", "Cox PH")) return("cox")
+  if (inherits(object, "polr") || family == "ordinal") "ordinal" else "glm"
+}
+
+family_of <- function(object) {
+  if (is_lasso(object)) return(lasso_family(object$family))
+  family <- object$family
+  # mgcv keeps the theta of its negative binomial behind a function.
+  if (family_name(family) == "Negative Binomial" && inherits(object, "gam")) {
+    NegBin(family$getTheta(TRUE), family$link)
+  } else {
+    family
+  }
+}
+
+dispersion_of <- function(object) {
+  object[["dispersion"]] %||% object[["sig2"]] %||% if (inherits(object, "glm")) summary(object)$dispersion
+}
+
+own_response <- function(object) {
+  if (inherits(object, "polr")) return(stats::model.response(stats::model.frame(object)))
+  if (!inherits(object, "glm")) return(object[["y"]] %||% stats::model.response(stats::model.frame(object)))
+  switch(object$family$family,
+    cox = survival_of(object$response), ordinal = factor(object$levels[object$y + 1], object$levels),
+    "Cox PH" = survival::Surv(object$y, object$prior.weights), object$y
+  )
+}
+
+response_for <- function(object, new.x) {
+  response <- if (!is_lasso(object)) stats::terms(object)[[2]]
+  if (!is.null(response) && all(all.vars(response) %in% colnames(new.x))) {
+    return(eval(response, as.data.frame(new.x), environment(stats::terms(object))))
+  }
+  y <- own_response(object)
+  if (NROW(y) != NROW(new.x)) fail("{.arg new.x} lacks the response; give it as {.arg new.y}.")
+  y
+}
+
+known_classes <- function(y, object) {
+  levels <- object[["lev"]] %||% object$levels
+  unknown <- setdiff(as.character(y), c(levels, NA))
+  if (length(unknown)) {
+    fail("The response has the class {.val {unknown}}; those of the fit are {.val {levels}}.")
+  }
+  factor(y, levels)
+}
+
+ordinal_probabilities <- function(object, lp) {
+  if (inherits(object, "polr")) return(class_chances(object$method, object$zeta, lp))
+  class_chances(object$family$link, object$family$cuts, lp)
+}
+
+glm_measures <- function(fit, y, mu, trials) {
+  known <- !is.na(y + mu)
+  loss <- log_loss(fit, y[known], mu[known], trials[known])
+  round(prediction_measures(fit$family, y[known], mu[known], trials[known], loss), 3)
+}
+
+check_predictions <- function(y, predictions, arg, columns = 1) {
+  if (!is.numeric(predictions) || NROW(predictions) != NROW(y) || NCOL(predictions) != columns) {
+    fail("{.arg {arg}} must have {columns} number{?s} for each of the {NROW(y)} values of {.arg y}.")
+  }
+}
+
+#' @rdname measure.bh
+#' @export
+measure.glm <- function(y, y.fitted, family, dispersion = 1) {
+  check_predictions(y, y.fitted, "y.fitted")
+  dispersion <- check_positive(dispersion %||% 1, arg = "dispersion")
+  is_negbin <- is.character(family) && isTRUE(grepl("^(NegBin|Negative Binomial|nb$)", family))
+  family <- if (is_negbin) NegBin(dispersion) else check_family(family)
+  if (is.factor(y) && family_variance(family) == "mu(1-mu)") y <- y != levels(y)[1]
+  check_response(stats::na.omit(c(y)), family, "`y`")
+  glm_measures(list(family = family, dispersion = dispersion), as.numeric(y), c(y.fitted), rep(1, length(y)))
+}
+
+#' @rdname measure.bh
+#' @export
+measure.cox <- function(y, lp) {
+  check_survival(y, "`y`")
+  check_predictions(y, lp, "lp")
+  known <- !is.na(y) & !is.na(c(lp))
+  round(survival_scores(y[known], c(lp)[known]), 3)
+}
+
+#' @rdname measure.bh
+#' @export
+measure.polr <- function(y, y.fitted) {
+  if (!is.factor(y)) fail("{.arg y} must be a factor, with a level for each column of {.arg y.fitted}.")
+  y.fitted <- rbind(y.fitted)
+  check_predictions(y, y.fitted, "y.fitted", nlevels(y))
+  known <- !is.na(y) & stats::complete.cases(y.fitted)
+  p <- y.fitted[known, , drop = FALSE]
+  is_own <- col(p) == as.integer(y[known])
+  auc <- vapply(seq_len(ncol(p)), function(k) area_under_curve(is_own[, k] + 0, 1 - is_own[, k], p[, k]), 0)
+  # As in BhGLM, a class that was given no chance counts as one in 10,000.
+  chances <- replace(p, p == 0, 1e-4)[is_own]
+  round(digits = 3, c(
+    deviance = -2 * sum(log(chances)), auc = mean(auc, na.rm = TRUE), mse = mean((is_own - p)^2),
+    misclassification = mean(abs(is_own - p) > 0.5)
+  ))
 }
 
 # The number of trials behind each binomial proportion; one for any other observation.
 trial_counts <- function(family, y, weights) {
-  if (family_variance(family) %in% "mu(1-mu)" && !all(y %in% 0:1)) weights else rep(1, length(y))
+  if (family_variance(family) %in% "mu(1-mu)" && !all(y %in% 0:1)) {
+    weights %||% (0 * y + 1)
+  } else {
+    rep(1, length(y))
+  }
 }
 
 # Classes as the fit coded them: 0 for the first level of its response, and 1 for the others.
 coded_response <- function(object, classes) {
-  fitted <- stats::model.response(stats::model.frame(object))
+  fitted <- if (is_lasso(object)) object$y else stats::model.response(stats::model.frame(object))
   levels <- if (is.logical(fitted)) c("FALSE", "TRUE") else levels(fitted)
   numbers <- if (is.null(levels)) spelt_numbers(classes)
   if (!is.null(numbers)) return(numbers)
@@ -102,11 +189,18 @@ coded_response <- function(object, classes) {
 }
 
 new_linear_predictor <- function(object, new.x, offset) {
-  if (is.null(offset)) return(predict(object, as.data.frame(new.x)))
-  if (!is_numbers(offset, NROW(new.x))) fail("{.arg new.offset} must have a number for each row.")
+  if (is_lasso(object)) return(new_lasso_predictor(object, new.x, offset))
+  if (!is.null(offset) && !is_numbers(offset, NROW(new.x))) {
+    fail("{.arg new.offset} must have a number for each row.")
+  }
+  new.x <- as.data.frame(new.x)
+  if (inherits(object, "glm") && is.null(offset)) return(c(predict(object, new.x)))
+  if (inherits(object, "gam")) fail("Put the offset of a `gam()` in {.arg new.x}, not in {.arg new.offset}.")
+  framed <- function(terms) stats::model.frame(terms, new.x, na.action = NULL, xlev = object$xlevels)
+  offset <- offset %||% stats::model.offset(framed(stats::delete.response(object$terms))) %||% 0
   terms <- without_offset(object$terms)
-  frame <- stats::model.frame(terms, as.data.frame(new.x), na.action = NULL, xlev = object$xlevels)
-  predict_rows(object, stats::model.matrix(terms, frame, object$contrasts), offset, "link", FALSE)
+  b <- object$coefficients[!is.na(object$coefficients)]
+  drop(stats::model.matrix(terms, framed(terms), object$contrasts)[, names(b), drop = FALSE] %*% b) + offset
 }
 
 # The terms of the predictors alone. They keep what `poly()` or `scale()` learned from the fit's data.
@@ -126,7 +220,7 @@ log_loss <- function(fit, y, mu, weights) {
     gaussian = stats::dnorm(y, mu, sqrt(spread), log = TRUE),
     binomial = , quasibinomial = stats::dbinom(round(y * weights), round(weights), mu, log = TRUE),
     poisson = , quasipoisson = weights * (y * log(mu) - mu - lgamma(y + 1)),
-    NegBin = weights * stats::dnbinom(y, fit$family$theta, mu = mu, log = TRUE),
+    NegBin = , "Negative Binomial" = weights * stats::dnbinom(y, theta_of(fit$family), mu = mu, log = TRUE),
     Gamma = stats::dgamma(y, 1 / spread, scale = mu * spread, log = TRUE),
     inverse.gaussian = -0.5 * (log(2 * pi * spread * y^3) + (y - mu)^2 / (spread * y * mu^2)),
     -0.5 * fit$family$dev.resids(y, mu, weights)

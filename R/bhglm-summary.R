@@ -1,10 +1,11 @@
-#' Table and plot of a hierarchical GLM's coefficients
+#' Table and plot of a hierarchical model's coefficients
 #'
-#' `summary.bh` gives a compact table, with odds ratios for a logistic model. `plot.bh` draws each
-#' coefficient with two standard errors either side. P-values are those of `summary`: from the t
-#' distribution where the dispersion is estimated, and otherwise from the normal.
+#' `summary.bh` gives a compact table, with ratios of odds or hazards for a logistic, ordinal or Cox model.
+#' `plot.bh` draws each coefficient with two standard errors either side. P-values are those of `summary`:
+#' from the t distribution where the dispersion is estimated, and otherwise from the normal.
 #'
-#' @param object,x A fit from [bglm()], [qb.glm()] or [glm()].
+#' @param object,x A fit from [bglm()], [bcoxph()], [bpolr()] or [qb.glm()], or from `glm`, `coxph` or `polr`.
+#'   One from [bmlasso()] or [glmNet()] has coefficients alone, with no errors.
 #' @param digits An integer: decimals, and significant digits of P-values.
 #' @param coefs,sds,pvalues Numeric vectors to draw in place of a fit. `sds` may be a matrix of the
 #'   intervals' two ends.
@@ -33,21 +34,31 @@ summary.bh <- function(object, digits = 3, ...) {
   check_no_dots(...)
   check_count(digits)
   table <- coefficient_tests(object)
-  if (object$family$family == "binomial" && object$family$link == "logit") {
-    odds <- exp(table[, 1] + outer(table[, 2], c("exp(coef)" = 0, lower.95 = -2, upper.95 = 2)))
+  if (is_lasso(object)) return(round(table[, 1, drop = FALSE], digits))
+  kind <- model_kind(object)
+  if (kind != "glm" || (object$family$family == "binomial" && object$family$link == "logit")) {
+    # As in BhGLM, only a Cox model's limits are at 1.96 standard errors and not at 2.
+    reach <- if (kind == "cox") stats::qnorm(0.975) else 2
+    odds <- exp(table[, 1] + outer(table[, 2], reach * c("exp(coef)" = 0, lower.95 = -1, upper.95 = 1)))
     table <- cbind(table[, 1:2, drop = FALSE], odds, table[, 3, drop = FALSE])
   }
   last <- ncol(table)
   cbind(round(table[, -last, drop = FALSE], digits), signif(table[, last, drop = FALSE], digits))
 }
 
-check_glm <- function(object) {
-  if (!inherits(object, "glm")) fail("{.arg object} must be a fit from `bglm()`, not {shown(object)}.")
-}
-
 coefficient_tests <- function(object) {
-  check_glm(object)
-  table <- summary(object)$coefficients[, c(1, 2, 4), drop = FALSE]
+  kind <- model_kind(object)
+  if (inherits(object, "glm")) {
+    summary <- summary(object)
+    table <- (summary[["coefficients"]] %||% summary$p.table)[, c(1, 2, 4), drop = FALSE]
+    if (kind == "ordinal") table <- table[-1, , drop = FALSE]
+  } else {
+    b <- object$coefficients[!is.na(object$coefficients)]
+    # The methods of `vcov()` are registered as their packages load.
+    if (!is_lasso(object)) loadNamespace(if (kind == "cox") "survival" else "MASS")
+    error <- if (is_lasso(object)) NA else sqrt(diag(vcov(object)))[names(b)]
+    table <- cbind(b, error, 2 * stats::pnorm(-abs(b / error)))
+  }
   with_colnames(table, c("coef", "se(coef)", "pvalue"))
 }
 
@@ -63,8 +74,8 @@ plot.bh <- function(x = NULL, coefs, sds = NULL, pvalues = NULL, vars.rm = NULL,
   if (!is.null(object)) {
     tests <- coefficient_tests(object)
     coefs <- stats::setNames(tests[, 1], rownames(tests))
-    sds <- tests[, 2]
-    pvalues <- tests[, 3]
+    sds <- if (!is_lasso(object)) tests[, 2]
+    pvalues <- if (!is_lasso(object)) tests[, 3]
   } else if (missing(coefs)) {
     fail("Give a fit, or the coefficients as {.arg coefs}.")
   }
@@ -105,7 +116,7 @@ coefficient_bars <- function(coefs, sds, pvalues, vars.rm, threshold) {
   table$marked <- if (threshold >= 1) {
     rank(-abs(table$estimate), ties.method = "first") <= threshold
   } else {
-    is.null(pvalues) | (table$p.value <= threshold) %in% TRUE
+    (is.null(pvalues) & table$estimate != 0) | (table$p.value <= threshold) %in% TRUE
   }
   table
 }

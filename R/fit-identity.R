@@ -12,7 +12,7 @@ checksum <- function(object) {
 # of attributes, and functions, whose bytes differ from one session to the next. A family is told by its
 # names and by what its functions give.
 essence <- function(object) {
-  if (inherits(object, "family")) {
+  if (inherits(object, "family") && is.function(object[["linkfun"]])) {
     return(list(object$family, object$link, signif(c(object$linkfun(0.3), object$variance(0.3)), 12)))
   }
   if (is.function(object) || is.environment(object)) return(NULL)
@@ -57,6 +57,7 @@ fit_identity <- function(fit) {
   problem <- fit$problem
   work_identity(problem, list(
     class(fit)[1], problem$rows, problem$y, unname(problem$covariates$x), problem$covariates$interacting,
-    Filter(Negate(is.null), fit$settings), fit[["response"]][c("weights", "offset")]
+    Filter(Negate(is.null), fit$settings),
+    fit[["response"]][c("weights", "offset", if (has_event_times(fit)) c("y", "entry"))]
   ))
 }

@@ -34,6 +34,39 @@ all_estimates <- function(fit, level = 0.95) UseMethod("all_estimates")
 # Predictions for the individuals of `problem`, whose covariates are all known.
 predict_problem <- function(fit, problem, type) UseMethod("predict_problem")
 
+# What the fitted values are of, for the individuals that were used.
+observed_values <- function(fit) UseMethod("observed_values")
+
+#' @export
+observed_values.qb.fit <- function(fit) fit$problem$y
+
+# The values `y` whose means by genotype show an effect, and the name of that `trait`.
+plotted_trait <- function(fit) UseMethod("plotted_trait")
+
+#' @export
+plotted_trait.qb.fit <- function(fit) fit$problem[c("y", "trait")]
+
+# A function that scores predictions for the individuals that were used. The first score is a loss.
+prediction_scorer <- function(fit) UseMethod("prediction_scorer")
+
+#' @export
+prediction_scorer.qb.fit <- function(fit) {
+  observed <- uncensored_trait(fit)
+  function(predicted) {
+    known <- !is.na(predicted + observed)
+    squares <- (predicted - observed)[known]^2
+    correlation <- if (is_constant(predicted[known])) 0 else stats::cor(predicted[known], observed[known])
+    c(mse = mean(squares), se = stats::sd(squares) / sqrt(length(squares)), correlation = correlation)
+  }
+}
+
+has_event_times <- function(fit) !is.null(fit[["response"]][["exit"]])
+
+uncensored_trait <- function(fit) {
+  bounds <- fit$settings[["data"]]$censor[fit$problem$rows, , drop = FALSE]
+  if (is.null(bounds)) fit$problem$y else replace(fit$problem$y, is_censored(bounds), NA)
+}
+
 # One line that names the model and how it was fitted.
 fit_title <- function(fit) UseMethod("fit_title")
 

@@ -59,11 +59,12 @@ glance.qb.fit <- function(x, ...) {
 }
 
 measures_table <- function(x, diagnostics) {
-  y <- x$problem$y
+  y <- observed_values(x)
+  unexplained <- mean(((y - x$fitted.values) / safe_sd(y))^2)
   list2DF(c(
     list(
       nobs = length(y), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
-      r.squared = 1 - mean(((y - x$fitted.values) / safe_sd(y))^2) * length(y) / (length(y) - 1),
+      r.squared = if (has_event_times(x)) NA_real_ else 1 - unexplained * length(y) / (length(y) - 1),
       var.explained = model_share(x)
     ),
     fit_measures(x), chain_measures(diagnostics)
@@ -89,6 +90,6 @@ augment.qb.fit <- function(x, newdata = NULL, ...) {
   table <- problem$data$pheno[problem$rows, , drop = FALSE]
   if (!problem$trait %in% names(table)) table[[problem$trait]] <- problem$y
   table$.fitted <- unname(x$fitted.values)
-  table$.resid <- problem$y - table$.fitted
+  table$.resid <- observed_values(x) - table$.fitted
   table
 }

@@ -10,12 +10,20 @@ power_links <- c(identity = 1, inverse = -1, sqrt = 0.5, "1/mu^2" = -2)
 
 family_name <- function(family) sub("\\(.*", "", family$family)
 
-check_family <- function(family) {
+# Only a genome search takes the `ordered` families.
+check_family <- function(family, ordered = FALSE) {
   if (is.character(family) && length(family) == 1) {
-    name <- check_choice(family, c(setdiff(names(family_variances), "Negative Binomial"), "quasi"))
-    family <- if (name == "NegBin") NegBin else getExportedValue("stats", name)
+    own <- list(NegBin = NegBin, cox = cox_family, ordinal = Ordinal)
+    name <- check_choice(
+      family, union(setdiff(names(family_variances), "Negative Binomial"), c("quasi", names(own)))
+    )
+    family <- own[[name]] %||% getExportedValue("stats", name)
   }
   if (is.function(family)) family <- tryCatch(family(), error = function(error) NULL)
+  if (inherits(family, "family") && is_ordered(family)) {
+    if (!ordered) fail("This {.arg family} has its own function: use `bcoxph()` or `bpolr()`.")
+    return(family)
+  }
   if (!inherits(family, "family") || is.na(family_variance(family))) {
     fail(
       "{.arg family} must be gaussian, binomial, poisson, Gamma, inverse.gaussian, a quasi family",
@@ -36,7 +44,12 @@ family_variance <- function(family) {
   unname(family_variances[match(c(variance, NA)[1], family_variances)])
 }
 
-has_dispersion <- function(family) !family_name(family) %in% c("binomial", "poisson", "NegBin")
+# The variance of a negative binomial is mu + mu² / theta.
+theta_of <- function(family) family[["theta"]] %||% (1 / (family$variance(1) - 1))
+
+has_dispersion <- function(family) {
+  !family_name(family) %in% c("binomial", "poisson", "NegBin", "cox", "ordinal")
+}
 
 # A family's `aic` counts its own dispersion as a parameter, but not theta.
 counts_dispersion <- function(family) family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
@@ -53,14 +66,20 @@ detached_family <- function(family) {
 
 # The result of `start_response` and its family, as Rust reads them.
 core_response <- function(data, family, intercept = TRUE) {
+  if (is_ordered(family)) {
+    own <- core_ordered(data, family)
+    # Like a count, such a response has a known dispersion; nothing else of that family is read.
+    return(replace(core_response(data, stats::poisson()), names(own), own))
+  }
   variance <- family_variance(family)
   is_power <- !family$link %in% named_links
   list(
+    times = NULL, cumulative = NULL,
     link = if (is_power) "power" else family$link, variance = variance,
     power = if (is_power) {
       if (family$link %in% names(power_links)) power_links[[family$link]] else log2(family$linkfun(2))
     },
-    theta = if (variance == "negative binomial") family[["theta"]] %||% (1 / (family$variance(1) - 1)),
+    theta = if (variance == "negative binomial") theta_of(family),
     estimates_dispersion = has_dispersion(family), estimates_theta = family_name(family) == "NegBin",
     y = data$y, weights = data$weights, offset = data$offset, eta = data$eta,
     null_intercept = if (intercept) data$null_intercept, dispersion = data$dispersion
@@ -69,6 +88,9 @@ core_response <- function(data, family, intercept = TRUE) {
 
 check_response <- function(y, family, label) {
   variance <- family_variance(family)
+  if (inherits(y, "Surv")) {
+    fail("{label} is survival times. Use `family = \"cox\"` in `qb.glm()`, or `bcoxph()`.")
+  }
   unsuited <- function(bad, needs) {
     if (any(bad)) {
       fail(

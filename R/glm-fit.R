@@ -13,41 +13,49 @@ aliased_columns <- function(x, flat, weights) {
   aliased
 }
 
-# `data` comes from `start_response`.
-fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, run = new_control(1)) {
-  scale <- prior_scales(hierarchy, x, data$y, family)
+# Runs EM on the columns of `x` that are not `aliased`, whose priors have the `scale`. Rust's result is `raw`.
+run_em <- function(x, data, family, hierarchy, scale, control, start, run, factored = NULL) {
   aliased <- aliased_columns(x, is.infinite(scale), data$weights)
   used <- if (any(aliased)) x[, !aliased, drop = FALSE] else x
   names <- as.character(colnames(used))
-  intercept <- identical(names[1], "(Intercept)")
   settings <- c(core_hierarchy(hierarchy, names, scale[!aliased]), list(
-    response = core_response(data, family, intercept), epsilon = control$epsilon,
+    response = core_response(data, family, identical(names[1], "(Intercept)")), epsilon = control$epsilon,
     most_iterations = control$maxit, start = start[!aliased],
-    factored = ncol(used) %in% seq_len(most_factored)
+    factored = factored %||% (ncol(used) %in% seq_len(most_factored))
   ))
   raw <- run_core("glm_fit", used, settings, run, "EM iterations")
   if (control$trace) {
     writeLines(sprintf("Deviance = %g Iterations - %d", raw$deviances, seq_along(raw$deviances)))
   }
+  list(raw = raw, aliased = aliased, names = names)
+}
 
-  if (settings$response$estimates_theta) family <- negative_binomial(raw$theta, family$link)
+# `data` comes from `start_response` or `ordered_response`.
+fit_hierarchical <- function(x, data, family, hierarchy, control, start = NULL, run = new_control(1)) {
+  if (is_ordered(family)) return(fit_ordered(x, data, family, hierarchy, control, start, run))
+  em <- run_em(x, data, family, hierarchy, prior_scales(hierarchy, x, data$y, family), control, start, run)
+  raw <- em$raw
+  aliased <- em$aliased
+  names <- em$names
+  intercept <- identical(names[1], "(Intercept)")
+  if (family_name(family) == "NegBin") family <- negative_binomial(raw$theta, family$link)
   named <- function(values) stats::setNames(values, rownames(x))
   each <- function(values) stats::setNames(replace(rep(NA_real_, ncol(x)), !aliased, values), colnames(x))
   mu <- family$linkinv(raw$eta)
   fit <- list(
     coefficients = each(raw$coefficients), residuals = named((data$y - mu) / family$mu.eta(raw$eta)),
-    fitted.values = named(mu), rank = ncol(used), family = family, linear.predictors = named(raw$eta),
+    fitted.values = named(mu), rank = length(names), family = family, linear.predictors = named(raw$eta),
     deviance = utils::tail(raw$deviances, 1), null.deviance = null_deviance(data, family, intercept),
     iter = length(raw$deviances), weights = named(raw$weights), prior.weights = named(data$weights),
     y = named(data$y), converged = raw$converged, boundary = raw$boundary, intercept = intercept,
-    edf = ncol(used) - sum(raw$variances * raw$penalty), penalty = each(raw$penalty),
+    edf = length(names) - sum(raw$variances * raw$penalty), penalty = each(raw$penalty),
     unscaled.variance = each(raw$variances), prior.sd = each(sqrt(raw$prior_variance)),
     hierarchy = hierarchy, response = data, control = control
   )
   fit$z <- fit$linear.predictors - data$offset + fit$residuals
   fit <- c(fit, likelihood_fields(fit, raw$prior_squares), prior_fields(hierarchy, names, raw))
-  if (!settings$factored) return(fit)
-  with_factor(fit, matrix(raw$factor, ncol(used), dimnames = list(names, names)), x)
+  if (!length(raw$factor)) return(fit)
+  with_factor(fit, matrix(raw$factor, length(names), dimnames = list(names, names)), x)
 }
 
 # The methods of `glm` read the Cholesky factor of the information from a QR decomposition. That has a
@@ -145,7 +153,7 @@ refit_part <- function(fit, x, columns = TRUE, rows = TRUE, family = fit$family)
     fail("A fit with {.arg n.draws} cannot be refitted in part. Use the tests of `summary()`.")
   }
   data <- fit$response
-  vectors <- c("y", "weights", "n", "offset", "eta")
+  vectors <- intersect(c("y", "weights", "n", "offset", "eta", "entry", "exit", "stratum"), names(data))
   data[vectors] <- lapply(data[vectors], `[`, rows)
   control <- utils::modifyList(fit$control, list(trace = FALSE))
   fit_hierarchical(x[rows, columns, drop = FALSE], data, family, fit$hierarchy, control)
@@ -158,7 +166,7 @@ glm_troubles <- function(fit, all = TRUE) {
   edge <- switch(variance, "mu(1-mu)" = pmin(mu, 1 - mu), "mu" = , "negative binomial" = mu, 1)
   flat <- which(fit$penalty == 0)
   spread <- sqrt(fit$unscaled.variance[flat])
-  separated <- any(edge < 1e-7) && (any(spread > 30) || length(flat) == fit$rank)
+  separated <- fit[["separated"]] %||% (any(edge < 1e-7) && (any(spread > 30) || length(flat) == fit$rank))
   c(
     if (anyNA(fit$coefficients)) {
       sprintf(

@@ -1,8 +1,9 @@
 #' Map QTL with a hierarchical generalised linear model
 #'
 #' Searches the genome for main effects, pairs and G×E effects on a trait that need not be normal:
-#' survived or not, a count, a waiting time. The result is the hierarchical GLM of Yi and Banerjee
-#' (2009) on the effects that were found, and behaves like a fit from [glm()].
+#' survived or not, a count, a score in ordered classes, a censored survival time. The result is the
+#' hierarchical GLM of Yi and Banerjee (2009) on the effects that were found, and behaves like a fit from
+#' [glm()].
 #'
 #' @section The search:
 #' The paper has four stages: main effects, pairs among included loci, pairs of an included with an
@@ -24,12 +25,24 @@
 #' and a trait with standard deviation 1 if the link is a power such as the identity. Its
 #' `autoscale` is therefore not consulted. Covariates are not shrunk.
 #'
+#' @section Survival times and ordered classes:
+#' `family = "cox"` fits Cox's proportional hazards, with Efron's ties, to `Surv(time, event)`; `time` and
+#' `event` may be names of phenotypes. Effects are logarithms of hazard ratios, so a positive one shortens
+#' life. The intercept only centres the linear predictor. Predictions of the response are relative hazards,
+#' fitted values are expected numbers of events, and response residuals are martingale residuals.
+#'
+#' `family = "ordinal"`, or [Ordinal()] for another link, fits the cumulative model to a factor in the order
+#' of its levels, or to numbers. A positive effect raises the class. The cut points are `$zeta`, and the
+#' intercept is minus the first. The response is predicted as the expected class, counted from 0.
+#'
 #' @inheritParams qb.shrink
 #' @inheritParams bglm
+#' @param family A `family`, its function or its name, as for [bglm()]; or `"cox"`, `"ordinal"` or
+#'   [Ordinal()].
 #' @param cross An R/qtl `cross`.
 #' @param pheno.col The trait: a character name or integer number of a phenotype, or a vector with a
 #'   value for each individual. For the binomial family it may be 0/1, logical, a factor of two
-#'   levels, or a two-column matrix of successes and failures.
+#'   levels, or a two-column matrix of successes and failures. For `"cox"` it is a `Surv` object.
 #' @param prior A list from [Student()] or [De()], with one scale and mean 0. The default is the paper's.
 #' @param t1 A number: effects smaller than this on the common scale are dropped.
 #' @param t2 One or two numbers: the largest P-value of a main effect and of an interaction. With
@@ -65,6 +78,9 @@
 #' # The two parts together: each mouse's expected hours
 #' p <- predict(survival, listeria, type = "response")
 #' head(p * 264 + (1 - p) * exp(predict(time, listeria) + sigma(time)^2 / 2))
+#'
+#' # The same times in one model, with the survivors censored
+#' qb.glm(listeria, Surv(T264, T264 < 264), "cox")
 #' @export
 qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FALSE, fixcov = NULL,
                    intcov = NULL, chr = NULL, step = NULL, transform = c("none", "log", "sqrt", "rank"),
@@ -74,10 +90,11 @@ qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FAL
                    seed = NULL, threads = NULL, verbose = TRUE) {
   check_no_dots(...)
   call <- match.call()
+  check_cross(cross)
+  pheno.col <- survival_expression(substitute(pheno.col), cross$pheno, parent.frame()) %||% pheno.col
   arguments <- given_arguments(call)
   settings <- glm_settings(arguments)
   run <- new_control(threads, verbose)
-  check_cross(cross)
   trait <- glm_trait(cross$pheno, pheno.col, settings$family, weights, offset)
   study <- new_study(cross, epistasis, fixcov, intcov, chr, step)
   problem <- new_problem(study, trait, settings$n.draws == 0, settings$transform)
@@ -106,7 +123,7 @@ glm_settings <- function(arguments) {
   }
   check_seed(arguments[["seed"]])
   n.draws <- check_draws(value("n.draws"))
-  family <- detached_family(check_family(value("family")))
+  family <- detached_family(check_family(value("family"), ordered = TRUE))
   list(
     transform = check_transform(value("transform"), family$family == "gaussian"),
     n.draws = n.draws, seed = if (n.draws > 0) draw_seed(arguments[["seed"]]),
@@ -130,9 +147,16 @@ glm_trait <- function(pheno, pheno.col, family, weights, offset) {
   weights <- individual_values(pheno, weights, "weights") %||% rep(1, nrow(pheno))
   offset <- individual_values(pheno, offset, "offset")
   check_weights(stats::na.omit(weights), stats::na.omit(offset))
+  if (is_ordered(family)) {
+    trait <- ordered_trait(trait, family)
+    trait$value[is.na(weights + (offset %||% 0)) | weights == 0] <- NA
+    return(c(trait, list(weights = weights, offset = offset)))
+  }
   binomial <- family_variance(family) == "mu(1-mu)"
   if (NCOL(trait$value) > 1) {
-    check_response(stats::na.omit(trait$value), family, trait$label)
+    check_response(
+      trait$value[stats::complete.cases(unclass(trait$value)), , drop = FALSE], family, trait$label
+    )
     weights <- weights * rowSums(trait$value)
     trait$value <- trait$value[, 1] / rowSums(trait$value)
   }

@@ -6,7 +6,7 @@ flat_scale <- 1e4
 extended <- function(values, n) as.numeric(values[pmin(seq_len(n), length(values))])
 
 new_hierarchy <- function(prior, names, group = NULL, method.coef = NULL, theta.weights = NULL,
-                          eff.hierarchy = NULL, eff.parents = NULL, sumtozero = FALSE) {
+                          eff.hierarchy = NULL, eff.parents = NULL, sumtozero = FALSE, prefix = "eff") {
   prior <- check_prior(prior)
   each <- function(values, arg) {
     if (length(values) > max(1, length(names))) {
@@ -16,7 +16,7 @@ new_hierarchy <- function(prior, names, group = NULL, method.coef = NULL, theta.
   }
   mixed <- !is.null(prior$ss)
   if (!mixed && length(c(theta.weights, eff.hierarchy, eff.parents))) {
-    fail("{.arg theta.weights}, {.arg eff.hierarchy} and {.arg eff.parents} need `mde()` or `mt()`.")
+    fail("{.arg theta.weights}, `{prefix}.hierarchy` and `{prefix}.parents` need `mde()` or `mt()`.")
   }
   groups <- name_groups(group, names, "group")
   hierarchy <- list(
@@ -30,7 +30,7 @@ new_hierarchy <- function(prior, names, group = NULL, method.coef = NULL, theta.
   c(hierarchy, list(
     ss = prior$ss, b = extended(prior$b, length(groups)), network = if (is.matrix(group)) abs(group),
     weights = check_theta_weights(theta.weights, members)
-  ), check_parents(eff.hierarchy, eff.parents, members))
+  ), check_parents(eff.hierarchy, eff.parents, members, prefix))
 }
 
 # Groups as a list of names, from any of the ways in which `group` may give them.
@@ -43,6 +43,10 @@ name_groups <- function(group, names, arg) {
     group <- list(colnames(group))
   }
   if (!is.list(group)) return(consecutive_groups(group %||% max(length(names), 1), names, arg))
+  are_numbers <- vapply(
+    group, function(members) is.numeric(members) && all(members %in% seq_along(names)), NA
+  )
+  group[are_numbers] <- lapply(group[are_numbers], function(members) names[members])
   unknown <- setdiff(unlist(group), names)
   if (length(unknown)) fail("{.arg {arg}} names {.val {unknown}}; the coefficients are {some_of(names)}.")
   if (anyDuplicated(unlist(group))) {
@@ -71,13 +75,14 @@ check_theta_weights <- function(weights, members) {
   stats::setNames(as.numeric(weights), members)
 }
 
-check_parents <- function(eff.hierarchy, eff.parents, members) {
+# BhGLM's functions begin the names of these arguments with different words, the `prefix`.
+check_parents <- function(eff.hierarchy, eff.parents, members, prefix) {
   if (is.null(eff.hierarchy) && is.null(eff.parents)) return(NULL)
-  strong <- check_choice(eff.hierarchy, c("strong", "weak")) == "strong"
+  strong <- check_choice(eff.hierarchy, c("strong", "weak"), paste0(prefix, ".hierarchy")) == "strong"
   by_name <- function(parents) if (is.numeric(parents)) members[parents] else parents
   parents <- if (is.list(eff.parents)) lapply(eff.parents, by_name)
   if (length(parents) != length(members) || !all(unlist(parents) %in% members)) {
-    fail("{.arg eff.parents} must list the parents of each of the {length(members)} grouped terms.")
+    fail("`{prefix}.parents` must list the parents of each of the {length(members)} grouped terms.")
   }
   list(strong = strong, parents = stats::setNames(parents, members))
 }

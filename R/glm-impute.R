@@ -10,11 +10,14 @@ impute_glm <- function(problem, terms, fit, x, settings) {
   }
   refit <- function(genotypes, columns) refit_part(fit, with_columns(columns))
   likelihood <- function(fit) {
-    b <- fit$coefficients + sqrt(fit$dispersion) * backsolve(fit$R, stats::rnorm(ncol(x)))
+    b <- fit$coefficients + if (is_ordered(fit$family)) {
+      MASS::mvrnorm(1, numeric(ncol(x)), fit$covariance)
+    } else {
+      sqrt(fit$dispersion) * backsolve(fit$R, stats::rnorm(ncol(x)))
+    }
     function(columns) {
-      mu <- fit$family$linkinv(drop(with_columns(columns) %*% b) + data$offset)
-      deviance <- suppressWarnings(fit$family$dev.resids(data$y, mu, data$weights))
-      -replace(deviance, is.na(deviance), 1e10) / (2 * fit$dispersion)
+      deviance <- suppressWarnings(deviances_at(fit, drop(with_columns(columns) %*% b) + data$offset))
+      -replace(deviance, !is.finite(deviance), 1e10) / (2 * fit$dispersion)
     }
   }
   fits <- impute(problem, terms, fit, refit, likelihood, settings)
@@ -25,11 +28,29 @@ impute_glm <- function(problem, terms, fit, x, settings) {
   }
   unscaled <- (within + (1 + 1 / length(fits)) * between) / fit$dispersion
   fit$unscaled.variance <- diag(unscaled)
-  fit$linear.predictors[] <- drop(x %*% fit$coefficients) + data$offset
+  fit$imputations <- length(fits)
+  eta <- drop(x %*% fit$coefficients) + data$offset
+  if (is_ordered(fit$family)) return(with_pooled_order(fit, fits, eta, unscaled))
+  fit$linear.predictors[] <- eta
   fit$fitted.values[] <- fit$family$linkinv(fit$linear.predictors)
   fit$residuals[] <- (data$y - fit$fitted.values) / fit$family$mu.eta(fit$linear.predictors)
-  fit$imputations <- length(fits)
   information <- chol2inv(chol(unscaled))
   dimnames(information) <- dimnames(unscaled)
   with_factor(fit, chol(information), x)
+}
+
+deviances_at <- function(fit, eta) {
+  if (is_ordered(fit$family)) return(ordered_deviances(fit, eta))
+  fit$family$dev.resids(fit$response$y, fit$family$linkinv(eta), fit$response$weights)
+}
+
+# A fit of an ordered response with the pooled linear predictor `eta`, cut points and `covariance`.
+with_pooled_order <- function(fit, fits, eta, covariance) {
+  at_eta <- flat_ordered_fit(matrix(1, length(eta)), replace(fit$response, "offset", list(eta)), fit$family)
+  fit$zeta <- mean_over(fits, function(fit) fit$zeta)
+  fit$family <- with_mean_functions(fit$family, fit$zeta - fit$zeta[1], fit$family$classes)
+  fit$covariance <- covariance
+  fit$linear.predictors[] <- eta
+  fit$weights[] <- at_eta$weights
+  with_ordered_residuals(fit, at_eta$ordered$scores)
 }

@@ -52,6 +52,7 @@ wald_estimates <- function(fit, level = 0.95) {
 
 unscaled_covariance <- function(fit) {
   if (!fit$rank) return(matrix(0, 0, 0))
+  if (!is.null(fit[["covariance"]])) return(fit$covariance)
   if (is.null(fit[["R"]])) return(information(fit, stats::model.matrix(fit), inverse = TRUE))
   structure(chol2inv(fit$R), dimnames = dimnames(fit$R))
 }
@@ -73,7 +74,7 @@ summary.bglm <- function(object, dispersion = NULL, correlation = FALSE, symboli
     "df.null", "iter", "na.action", "theta", "SE.theta"
   )
   summary <- c(unclass(object)[intersect(kept, names(object))], list(
-    deviance.resid = stats::residuals.glm(object), coefficients = table[!aliased, , drop = FALSE],
+    deviance.resid = glm_residuals(object), coefficients = table[!aliased, , drop = FALSE],
     aliased = aliased, dispersion = dispersion, df = c(object$rank, object$df.residual, length(aliased))
   ))
   if (object$rank <= most_factored || correlation) {
@@ -166,11 +167,11 @@ hatvalues.bglm <- function(model, ...) {
 #' @export
 influence.bglm <- function(model, do.coef = TRUE, ...) {
   hat <- hatvalues.bglm(model)
-  deviance <- stats::residuals.glm(model)
+  deviance <- glm_residuals(model)
   without <- (sum(deviance^2, na.rm = TRUE) - deviance^2 / (1 - hat)) / (model$df.residual - 1)
   # As in `lm.influence()`, an observation that was excluded has no influence.
   measures <- list(hat = replace(hat, is.na(hat), 0), sigma = sqrt(pmax(without, 0)), dev.res = deviance)
-  measures$pear.res <- stats::residuals.glm(model, "pearson")
+  measures$pear.res <- glm_residuals(model, "pearson")
   if (!check_flag(do.coef)) return(measures)
   # One step from the fit, leaving out observation i changes the coefficients by V x sqrt(w) e / (1 - h).
   x <- stats::model.matrix(model)[, !is.na(model$coefficients), drop = FALSE]

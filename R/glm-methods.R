@@ -7,9 +7,9 @@
 #' @param object,x A `qb.glm` fit.
 #' @param newdata A cross with the fit's markers, covariates and offset. By default, the
 #'   individuals that were used.
-#' @param type A string. For `predict`: `"link"`, `"response"`, `"terms"`, or `"measured"` for the
-#'   response with the fit's `transform` undone. For `residuals`, as in
-#'   [residuals.glm()].
+#' @param type A string. For `predict`: `"link"`, `"response"`, `"terms"`, `"measured"` for the
+#'   response with the fit's `transform` undone, or `"probs"` for the chance of each ordered class. For
+#'   `residuals`, as in [residuals.glm()].
 #' @param se.fit,conf.int,exponentiate Logical: add standard errors; add intervals; report `exp` of
 #'   estimates and intervals?
 #' @param conf.level A number between 0 and 1: the probability in each interval.
@@ -21,14 +21,23 @@
 #' tidy(fit, exponentiate = TRUE)
 #' head(predict(fit, listeria, type = "response"))
 #' @export
-predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms", "measured"),
+predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms", "measured", "probs"),
                            se.fit = FALSE, ...) {
   check_fit(object)
   check_no_dots(...)
   type <- check_choice(type)
+  if (type %in% c("measured", "probs") && check_flag(se.fit)) {
+    fail("{.arg se.fit} is for the scale of the fit; use `type = \"response\"`.")
+  }
   if (type == "measured") {
-    if (check_flag(se.fit)) fail("{.arg se.fit} is for the scale of the fit; use `type = \"response\"`.")
     return(to_measured_scale(object$problem$transform, predict(object, newdata, "response")))
+  }
+  if (type == "probs") {
+    family <- object$family
+    if (family$family != "ordinal") fail("`type = \"probs\"` is for an ordinal trait; use `\"response\"`.")
+    return(
+      with_colnames(class_chances(family$link, family$cuts, predict(object, newdata)), object$levels)
+    )
   }
   x <- object$x
   offset <- object$response$offset
@@ -50,6 +59,11 @@ predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", 
 
 #' @export
 predict_problem.qb.glm <- function(fit, problem, type) {
+  if (fit$family$family == "ordinal" && !is.null(problem$class_values)) {
+    fit$family <- with_mean_functions(
+      fit$family, fit$family$cuts, problem$class_values[problem$levels %in% fit$levels]
+    )
+  }
   predict_rows(fit, genetic_model_matrix(problem, fit$selected), offset_for(fit, problem$data), type, FALSE)
 }
 
@@ -68,7 +82,7 @@ offset_for <- function(fit, newdata) {
 #' @export
 residuals.qb.glm <- function(object, type = c("deviance", "pearson", "working", "response", "partial"), ...) {
   check_no_dots(...)
-  stats::residuals.glm(object, check_choice(type))
+  glm_residuals(object, check_choice(type))
 }
 
 #' @export
@@ -91,6 +105,8 @@ summary.qb.glm <- function(object, ...) {
   general <- summary.qb.fit(object)
   general$notes <- union(selection_note, general$notes)
   summary <- c(summary.bglm(object, ...), general[setdiff(names(general), "call")])
+  summary$zeta <- if (length(object[["zeta"]])) object$zeta
+  if (object$family$family == "cox") summary$coefficients <- summary$coefficients[-1, , drop = FALSE]
   structure(summary, class = c("summary.qb.glm", "summary.glm"))
 }
 
@@ -100,7 +116,10 @@ print.summary.qb.glm <- function(x, digits = 3, ...) {
   writeLines(c("", "Coefficients:"))
   rownames(x$coefficients) <- readable_names(rownames(x$coefficients))
   stats::printCoefmat(x$coefficients, digits = digits, signif.stars = FALSE)
-  measures <- c("null.deviance", "deviance", "df.residual", "dispersion", "theta", "AIC")
+  if (!is.null(x[["zeta"]])) {
+    print_section("Cut points", as_table(as.list(x$zeta)), digits = digits, row.names = FALSE)
+  }
+  measures <- c("null.deviance", "deviance", "df.residual", "dispersion", "theta", "AIC", "concordance")
   print_section("Fit", x$measures[intersect(measures, names(x$measures))], digits = digits, row.names = FALSE)
   print_notes(x$notes)
   invisible(x)
@@ -130,6 +149,9 @@ fit_measures.qb.glm <- function(fit) {
   measures <- as.list(glance.bglm(fit))
   c(
     measures[names(measures) != "nobs"],
+    if (fit$family$family == "cox") {
+      list(concordance = survival_scores(survival_of(fit$response), fit$linear.predictors)[["Cindex"]])
+    },
     unclass(fit)[intersect(c("dispersion", "theta", "converged"), names(fit))]
   )
 }
@@ -142,6 +164,9 @@ least_squares_view.qb.glm <- function(fit) {
   # The scaled deviance of the model matrix `x` without a prior. If that cannot be fitted, it is NA.
   view$deviance <- function(x) {
     refit <- function() {
+      if (is_ordered(fit$family)) {
+        return(list(deviance = utils::tail(flat_ordered_fit(x, data, fit$family)$deviances, 1)))
+      }
       stats::glm.fit(
         x, data$y, data$weights, etastart = fit$linear.predictors, offset = data$offset, family = fit$family
       )
@@ -154,4 +179,26 @@ least_squares_view.qb.glm <- function(fit) {
 #' @export
 shuffled_search.qb.glm <- function(fit) {
   list(routine = "glm_perm", settings = search_settings(fit$response, fit$settings))
+}
+
+#' @export
+observed_values.qb.glm <- function(fit) if (is_ordered(fit$family)) unname(fit$y) else fit$problem$y
+
+# Censored times cannot be averaged, so their martingale residuals without QTL stand for them.
+#' @export
+plotted_trait.qb.glm <- function(fit) {
+  if (fit$family$family != "cox") return(NextMethod())
+  data <- fit$response
+  scores <- flat_ordered_fit(matrix(1, length(data$y)), data, fit$family)$ordered$scores
+  list(y = scores / data$weights, trait = "Events less those expected")
+}
+
+#' @export
+prediction_scorer.qb.glm <- function(fit) {
+  if (fit$family$family != "cox") return(NextMethod())
+  y <- survival_of(fit$response)
+  function(hazard) {
+    known <- !is.na(hazard)
+    stats::setNames(survival_scores(y[known], log(hazard[known])), c("deviance", "concordance"))
+  }
 }

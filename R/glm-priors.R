@@ -43,7 +43,8 @@ mde <- function(mean = 0, s0 = 0.04, s1 = 0.5, b = 1) {
 #' @rdname Student
 #' @export
 mt <- function(mean = 0, s0 = 0.04, s1 = 0.5, df = 1, b = 1) {
-  prior <- append(mde(mean, s0, s1, b), list(df = check_positive(df, max(1, length(df)))), 3)
+  prior <- append(mde(mean, s0, s1, b), list(df = check_width(df)), 3)
+  if (any(df == 0)) fail("{.arg df} must be positive.")
   prior$prior <- "mt"
   prior
 }

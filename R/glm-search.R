@@ -16,6 +16,10 @@ fit_glm <- function(problem, trait, settings, run) {
   )
   for (note in notes) caution("{note}")
   if (settings$n.draws > 0) fit <- impute_glm(problem, terms, fit, x, settings)
+  if (settings$family$family == "ordinal") {
+    fit$levels <- trait$levels[sort(unique(problem$y)) + 1]
+    names(fit$zeta) <- cut_names(fit$levels)
+  }
   shape <- if (settings$family$family == "gaussian") {
     residual_note(problem, (fit$y - fit$fitted.values) * sqrt(fit$prior.weights))
   }
@@ -30,6 +34,14 @@ fit_glm <- function(problem, trait, settings, run) {
 # The response, with the `unit` of an effect and the `dispersion` to start from.
 glm_response <- function(problem, trait, family) {
   rows <- problem$rows
+  if (family$family == "cox") {
+    return(survival_response(trait$survival[rows], trait$weights[rows], trait$offset[rows], trait$label))
+  }
+  if (family$family == "ordinal") {
+    # A class may have lost its last individual to a missing covariate.
+    classes <- match(problem$y, sort(unique(problem$y))) - 1
+    return(ordered_response(classes, trait$weights[rows], trait$offset[rows]))
+  }
   data <- start_response(problem$y, family, trait$weights[rows], trait$offset[rows], trait$label)
   mu <- stats::weighted.mean(data$y, data$weights)
   spread <- safe_sd(data$y)
@@ -83,7 +95,7 @@ model_fields <- function(problem, x, offset) {
 }
 
 overdispersion_note <- function(fit) {
-  if (has_dispersion(fit$family) || all(fit$y %in% 0:1)) return(NULL)
+  if (has_dispersion(fit$family) || is_ordered(fit$family) || all(fit$y %in% 0:1)) return(NULL)
   pearson <- sum(fit$weights * fit$residuals^2)
   if (stats::pchisq(pearson, fit$df.residual, lower.tail = FALSE) < 1e-4 && pearson > 1.5 * fit$df.residual) {
     sprintf(

@@ -99,7 +99,13 @@ mcmc_parts <- function(cross, data, model, dots, chr) {
     mine <- dots[names(dots) %in% own(maker)]
     if (is.null(given)) return(do.call(maker, c(list(quote(cross)), Filter(Negate(is.null), mine))))
     if (!inherits(given, paste0("qb.", arg))) fail("{.arg {arg}} must come from `qb.{arg}()`.")
-    if (length(mine)) fail("{.arg {names(mine)}} belongs in `qb.{arg}()`, since {.arg {arg}} is given.")
+    # qtlbim's scripts may repeat a value that the part has already.
+    defaults <- Filter(Negate(is.language), formals(maker))
+    had <- utils::modifyList(defaults, given$arguments)
+    differs <- !vapply(names(mine), function(name) isTRUE(all.equal(mine[[name]], had[[name]])), NA)
+    if (any(differs)) {
+      fail("{.arg {names(mine)[differs]}} belongs in `qb.{arg}()`, since {.arg {arg}} is given.")
+    }
     given
   }
   # Limits for each chromosome may be given for the chosen ones or for all.

@@ -41,12 +41,12 @@ qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
     loci <- stats::na.omit(locus_of(problem, c(fit$selected$column[row], fit$selected$column2[row])))
     covariate <- effects$covar[row]
   }
-  invisible(draw_genotype_means(genotype_table(problem, loci, covariate), ...))
+  invisible(draw_genotype_means(genotype_table(fit, loci, covariate), ...))
 }
 
 # The trait `y`, and one or two `classes`: matrices of each individual's probability of each class.
-genotype_table <- function(problem, loci, covariate = NA) {
-  problem <- with_prob(problem)
+genotype_table <- function(fit, loci, covariate = NA) {
+  problem <- with_prob(fit$problem)
   table <- problem$layout$loci
   classes <- lapply(loci, function(locus) {
     chr <- table$chr[locus]
@@ -67,7 +67,7 @@ genotype_table <- function(problem, loci, covariate = NA) {
     }
     classes[[covariate]] <- with_colnames(outer(class, levels(class), `==`) + 0, levels(class))
   }
-  list(y = problem$y, trait = problem$trait, classes = classes)
+  c(plotted_trait(fit), list(classes = classes))
 }
 
 # Spreads the two X genotypes of each individual over those of all sexes and cross directions.

@@ -22,17 +22,21 @@ plot.qb.cv <- function(x, ...) {
   if (!length(x$best)) {
     labels <- list(xlab = "Prediction when left out", ylab = x$fit$problem$trait, col = palette_colours[1])
     open_plot(c(labels, list(x = x$predictions[, 1], y = x$observed, type = "p")), ...)
-    graphics::abline(0, 1, lty = 2)
+    if ("mse" %in% names(results)) graphics::abline(0, 1, lty = 2)
     return(invisible(results))
   }
-  colour <- palette_colours[1 + (results$mse == min(results$mse))]
+  loss <- cv_loss(x)
+  label <- if ("mse" %in% names(results)) {
+    "Mean squared error, with its standard error"
+  } else {
+    "Partial deviance"
+  }
+  colour <- palette_colours[1 + (loss == min(loss))]
   with_panels(2, margins = c(4, 2, 1, 1), {
-    ends <- results$mse + outer(results$se, c(-1, 1))
-    at <- open_row_plot(
-      setting_labels(x), range(ends), list(xlab = "Mean squared error, with its standard error"), ...
-    )
+    ends <- loss + outer(results[["se"]] %||% (0 * loss), c(-1, 1))
+    at <- open_row_plot(setting_labels(x), range(ends), list(xlab = label), ...)
     graphics::segments(ends[, 1], at, ends[, 2], col = colour)
-    graphics::points(results$mse, at, pch = 16, col = colour)
+    graphics::points(loss, at, pch = 16, col = colour)
     open_row_plot(setting_labels(x), c(0, max(results$selected)), list(xlab = "Effects selected"))
     graphics::points(results$selected, at, pch = 16, col = colour)
   })

@@ -143,7 +143,10 @@ report_diagnostics <- function(fit) {
   residual_plot <- function() {
     labels <- list(xlab = "Fitted value", ylab = paste(fit$problem$trait, "less fitted value"))
     open_plot(
-      c(labels, list(x = fitted(fit), y = fit$problem$y - fitted(fit), type = "p", col = palette_colours[1]))
+      c(
+        labels,
+        list(x = fitted(fit), y = observed_values(fit) - fitted(fit), type = "p", col = palette_colours[1])
+      )
     )
     graphics::abline(h = 0, lty = 2)
   }

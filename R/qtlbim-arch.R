@@ -68,8 +68,8 @@ new_arch <- function(chr, pos, pairs, numbers = seq_along(chr)) {
       sets <- c(sets[!joined], list(intersect(chr, c(pair, unlist(sets[joined])))))
     }
     arch <- c(arch, list(
-      pair.by.qtl = as.data.frame(pairs), pair.by.chr = list(chr = at(chr), pos = as.data.frame(at(pos))),
-      chr.by.set = sets
+      pair.by.qtl = as.data.frame(pairs), chr.by.set = sets,
+      pair.by.chr = list(chr = pair_table(at(chr)), pos = pair_table(as.data.frame(at(pos))))
     ))
   }
   structure(arch, class = "qb.arch")
@@ -127,7 +127,7 @@ summary.qb.arch <- function(object, ...) object
 print.qb.arch <- function(x, ...) {
   if (!nrow(x$qtl)) writeLines("No QTL.") else print(x$qtl, digits = 4)
   if (!is.null(x[["pair.by.qtl"]])) {
-    pairs <- data.frame(x$pair.by.qtl, x$pair.by.chr)
+    pairs <- data.frame(x$pair.by.qtl, lapply(x$pair.by.chr, plain_pairs))
     print_section(
       "Interactions", stats::setNames(pairs, paste0(rep(c("qtl", "chr", "pos"), each = 2), c("a", "b"))),
       digits = 4

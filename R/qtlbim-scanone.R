@@ -24,7 +24,7 @@
 #' @param slice The region to slice on: a chromosome, or a vector or list of `chr`, `start` and `end`.
 #' @param epistasis Logical: include interactions?
 #' @param scan Character: any of `"main"`, `"epistasis"` and `"GxE"`, or single effects such as `"add"`,
-#'   `"dom"`, `"aa"` and `"add.sex"`. For `plot`, the columns to draw.
+#'   `"dom"`, `"aa"` and `"add.sex"`; or `"env"` for the residual variance. For `plot`, the columns to draw.
 #' @param type.scan A string; see the table.
 #' @param covar Integer or character: the fixed covariates whose G×E is included; 0 for none.
 #' @param adjust.covar Numeric: the values of the fixed covariates at which effects and means are
@@ -137,8 +137,7 @@ scan_genome <- function(fit, options, region) {
   values <- if (type == "cellmean") {
     genotype_means(fit, rows, cells, covar.mean(fit, options$adjust.covar))
   } else {
-    prior <- if (type %in% c("BF", "2logBF")) locus_prior(fit, options, region)
-    scan_statistic(fit, rows, cells, summed_sets(rows, options, type), type, prior)
+    effect_statistics(fit, rows, cells, options, region, type)
   }
   kinds <- list(
     pos = seq_along(rows$kind), m.pos = which(rows$kind == "main"), e.pos = which(rows$kind == "epistasis")
@@ -161,6 +160,19 @@ scan_genome <- function(fit, options, region) {
     density = smooth_genome(counts, counts[, "pos"], loci, smooth, weight),
     center.type = check_choice(options$center.type, c("mode", "mean", "scan"), "center.type")
   )
+}
+
+# The scan "env" is the residual variance of the draws that have a QTL at each locus.
+effect_statistics <- function(fit, rows, cells, options, region, type) {
+  residual <- NULL
+  if ("env" %in% options$scan) {
+    if (type != "variance") fail("`scan = \"env\"` needs `type.scan = \"variance\"`.")
+    residual <- cbind(env = cell_means(fit$samples$draws$envvar[rows$draw], cells))
+    options$scan <- setdiff(options$scan, "env")
+    if (!length(options$scan)) return(residual)
+  }
+  prior <- if (type %in% c("BF", "2logBF")) locus_prior(fit, options, region)
+  cbind(scan_statistic(fit, rows, cells, summed_sets(rows, options, type), type, prior), residual)
 }
 
 summed_sets <- function(rows, options, type) {

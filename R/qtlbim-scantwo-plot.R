@@ -5,7 +5,7 @@ plot.qb.scantwo <- function(x, chr = NULL, smooth = 3, main = attr(x, "pheno.nam
                             weight = c("sqrt", "count", "none", "atten", "ratten"), verbose = FALSE, ...) {
   tell(attr(x, "title"), check_flag(verbose))
   if (!is.null(slice)) return(plot_scantwo_slice(x, chr, slice, smooth, weight, show.locus, main = main, ...))
-  chosen <- chosen_chromosomes(x, chr)
+  chosen <- chosen_chromosomes(x, scanned_chromosomes(x, chr))
   axis <- genome_axis(rows_of(x$grid, !is.na(chosen)), gap = 4)
   blocks <- lapply(scantwo_blocks(x, chosen, smooth, weight), function(block) {
     c(block, list(upper = block$surface("upper"), lower = block$surface("lower")))
@@ -106,4 +106,12 @@ plot_scantwo_slice <- function(scan, chr, slice, smooth, weight, show.locus, ...
     if (show.locus) draw_curves(table, "slice", NULL, list(ylab = "Mean position in the slice (cM)"))
   })
   invisible(table)
+}
+
+# As in qtlbim, chromosomes that the scan lacks are passed over if it has any of the others.
+scanned_chromosomes <- function(scan, chr) {
+  lacking <- if (is.atomic(chr) && !is.logical(chr)) chr[!sub("^-", "", chr) %in% attr(scan, "chr")]
+  if (!length(lacking) || length(lacking) == length(chr)) return(chr)
+  tell(sprintf("The scan has no chromosome %s.", toString(lacking)), TRUE)
+  setdiff(chr, lacking)
 }

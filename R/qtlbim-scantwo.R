@@ -18,6 +18,7 @@
 #' @param which.pos A string, `"upper"` or `"lower"`: with `refine`, the triangle whose peak is sought.
 #' @param refine Logical: move that triangle's position to the peak of its statistic within `width`?
 #' @param width A number of cM.
+#' @param digits An integer: the decimals to round the summary to.
 #' @param main A string: the title.
 #' @param offset One or two numbers: the size at which the colours of each triangle are strongest.
 #' @param nodiag Logical: leave the diagonal blank, and not show the single loci?
@@ -133,7 +134,8 @@ chosen_chromosomes <- function(scan, chr) {
 #' @export
 summary.qb.scantwo <- function(object, chr = NULL, threshold = 0, sort = "no", which.pos = "upper",
                                min.iter = attr(object, "min.iter"), refine = FALSE, width = 10, smooth = 3,
-                               n.qtl = 0.05, weight = c("sqrt", "count", "none", "atten", "ratten"), ...) {
+                               n.qtl = 0.05, weight = c("sqrt", "count", "none", "atten", "ratten"), ...,
+                               digits = NULL) {
   check_no_dots(...)
   grid <- object$grid
   chosen <- chosen_chromosomes(object, chr)
@@ -158,6 +160,7 @@ summary.qb.scantwo <- function(object, chr = NULL, threshold = 0, sort = "no", w
   }, c(n.qtl = 0, l.pos1 = 0, l.pos2 = 0, lower = 0, u.pos1 = 0, u.pos2 = 0, upper = 0))
   chromosome <- function(part) vapply(blocks, function(block) grid$chr[block[[part]][1]], "")
   names <- vapply(blocks, function(block) paste0("c", block$names, collapse = ":"), "")
+  if (!is.null(digits)) values <- round(values, check_count(digits, 0, 15))
   table <- data.frame(chr1 = chromosome("first"), chr2 = chromosome("second"), t(values), row.names = names)
   structure(
     filter_summary(table, c("lower", "upper"), threshold, sort, n.qtl), title = attr(object, "title"),

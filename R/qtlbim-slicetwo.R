@@ -23,6 +23,9 @@
 #' @export
 qb.slicetwo <- function(qbObject, chr, pos, type.scan = "2logBF", width = 10, ...) {
   check_run(qbObject, ...)
+  # Either may be a row of a table, such as those of `qb.arch()`.
+  if (is.list(chr)) chr <- vapply(chr, as.character, "")
+  if (is.list(pos)) pos <- unlist(pos)
   if (length(chr) != 2 || !is_numbers(pos, 2)) fail("{.arg chr} and {.arg pos} must each have two values.")
   type.scan <- check_choice(type.scan, setdiff(scan_types, c("cellmean", "estimate")))
   paired <- "epistasis" %in% model_types(qbObject)
@@ -44,7 +47,7 @@ qb.slicetwo <- function(qbObject, chr, pos, type.scan = "2logBF", width = 10, ..
   }
   loci <- mapply(nearest_locus, list(qbObject$problem), chr, pos)
   structure(
-    list(slice1 = one(1), slice2 = one(2), observed = genotype_table(qbObject$problem, loci)),
+    list(slice1 = one(1), slice2 = one(2), observed = genotype_table(qbObject, loci)),
     class = "qb.slicetwo", chr = chr, pos = pos, type.scan = type.scan
   )
 }

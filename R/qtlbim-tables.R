@@ -57,3 +57,8 @@ covariates_table <- function(fit) {
   values <- cbind(fit$samples$draws$fixed[, -1, drop = FALSE], fit$samples$draws$random)
   if (ncol(values)) stats::setNames(as.data.frame(values), paste0("cov", seq_len(ncol(values))))
 }
+
+#' @rdname plot.qb.fit
+#' @export plot.qb
+#' @export
+plot.qb <- function(x, ...) plot.qb.fit(x, ...)

@@ -16,7 +16,7 @@
 #' * `results` has a row for each combination: the mean squared error of prediction `mse` and its standard
 #'   error `se`, the `correlation` of trait and prediction, and the mean number of effects `selected`.
 #'   Classes are predicted by their expectation, so for a binary trait `mse` is the Brier score. Censored
-#'   individuals are not scored.
+#'   individuals are not scored. A Cox model has the partial `deviance` and the `concordance` in their place.
 #' * `best` is the list of settings with the least error, and `fit` the fit to all the data with them. That
 #'   least error is a little optimistic, having been chosen.
 #' * `predictions` has a column for each combination, and `foldid` each individual's fold.
@@ -50,8 +50,6 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   values <- lapply(outcomes, `[[`, "value")
   predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))
   predictions <- predictions[order(unlist(folds)), , drop = FALSE]
-  bounds <- fit$settings[["data"]]$censor[problem$rows, , drop = FALSE]
-  observed <- if (is.null(bounds)) problem$y else replace(problem$y, is_censored(bounds), NA)
   unseen <- sum(is.na(predictions[, 1]))
   if (unseen) {
     tell(
@@ -61,18 +59,18 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
       ), verbose
     )
   }
-  results <- data.frame(t(apply(predictions, 2, prediction_scores, observed)))
+  results <- data.frame(t(apply(predictions, 2, prediction_scorer(fit))))
+  best <- settings[[which.min(results[[1]])]]
   results$selected <- as.vector(tapply(vapply(values, `[[`, 0, "selected"), jobs$setting, mean))
   for (name in rev(names(grid))) {
     results <- cbind(
       stats::setNames(table_of(vapply(settings, function(x) setting_label(x[[name]]), "")), name), results
     )
   }
-  best <- settings[[which.min(results$mse)]]
   structure(class = "qb.cv", list(
     results = results, best = best,
     fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
-    predictions = predictions, observed = observed, foldid = foldid
+    predictions = predictions, observed = uncensored_trait(fit), foldid = foldid
   ))
 }
 
@@ -102,8 +100,8 @@ ready_to_refit <- function(fit, changing) {
   arguments <- fit$arguments
   arguments[c("boxcox", "standardize", "transform")] <- NULL
   given <- find_trait(problem$data$pheno, arguments[["pheno.col"]] %||% 1)$value
-  # Two columns of successes and failures also hold the numbers of trials.
-  arguments$pheno.col <- if (NCOL(given) == 2) given else mapped_trait(problem)
+  # Two columns of successes and failures also hold the numbers of trials, and survival times their events.
+  arguments$pheno.col <- if (NCOL(given) > 1) given else mapped_trait(problem)
   arguments$censor <- fit$settings[["data"]]$censor
   if (is_on_map(problem) && !any(c("step", "chr") %in% changing)) {
     fit$problem$data <- prepared_cross(problem)
@@ -130,27 +128,21 @@ predict_fold <- function(job, fit, folds, settings, seed, control) {
   })
 }
 
-prediction_scores <- function(predicted, observed) {
-  known <- !is.na(predicted + observed)
-  squares <- (predicted - observed)[known]^2
-  correlation <- if (is_constant(predicted[known])) 0 else stats::cor(predicted[known], observed[known])
-  c(mse = mean(squares), se = stats::sd(squares) / sqrt(length(squares)), correlation = correlation)
-}
-
 #' @rdname qb.cv
 #' @export
 summary.qb.cv <- function(object, ...) object$results
 
 #' @export
 print.qb.cv <- function(x, ...) {
-  writeLines(sprintf(
-    "%d-fold cross-validation of %s, whose variance is %.4g:", length(unique(x$foldid)), x$fit$problem$trait,
-    stats::var(x$observed, na.rm = TRUE)
-  ))
+  variance <-
+    if ("mse" %in% names(x$results)) sprintf(", whose variance is %.4g", stats::var(x$observed, na.rm = TRUE))
+  cat(length(unique(x$foldid)), "-fold cross-validation of ", x$fit$problem$trait, variance, ":\n", sep = "")
   print(x$results, digits = 3, row.names = FALSE)
-  if (length(x$best)) writeLines(paste("Least error:", setting_labels(x)[which.min(x$results$mse)]))
+  if (length(x$best)) writeLines(paste("Least error:", setting_labels(x)[which.min(cv_loss(x))]))
   invisible(x)
 }
+
+cv_loss <- function(cv) cv$results[["mse"]] %||% cv$results$deviance
 
 setting_labels <- function(cv) {
   do.call(paste, c(Map(paste, names(cv$best), "=", cv$results[names(cv$best)]), sep = "; "))

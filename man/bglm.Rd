@@ -46,7 +46,7 @@ inverse.gaussian, a quasi family, or \code{\link[=NegBin]{NegBin()}}.}
 \item{prior}{A list from \code{\link[=Student]{Student()}}, \code{\link[=De]{De()}}, \code{\link[=mde]{mde()}} or \code{\link[=mt]{mt()}}.}
 
 \item{group}{The groups of coefficients that share a probability of the slab, or that sum to
-zero: an integer size, integer cut points, or a list of names. By default all form one group.
+zero: an integer size, integer cut points, or a list of names or numbers. By default all form one group.
 Coefficients in no group have the slab as their prior. A named square matrix of weights makes
 each probability lean towards those of its neighbours instead.}
 

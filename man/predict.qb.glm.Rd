@@ -10,7 +10,7 @@
 \method{predict}{qb.glm}(
   object,
   newdata = NULL,
-  type = c("link", "response", "terms", "measured"),
+  type = c("link", "response", "terms", "measured", "probs"),
   se.fit = FALSE,
   ...
 )
@@ -31,9 +31,9 @@
 \item{newdata}{A cross with the fit's markers, covariates and offset. By default, the
 individuals that were used.}
 
-\item{type}{A string. For \code{predict}: \code{"link"}, \code{"response"}, \code{"terms"}, or \code{"measured"} for the
-response with the fit's \code{transform} undone. For \code{residuals}, as in
-\code{\link[=residuals.glm]{residuals.glm()}}.}
+\item{type}{A string. For \code{predict}: \code{"link"}, \code{"response"}, \code{"terms"}, \code{"measured"} for the
+response with the fit's \code{transform} undone, or \code{"probs"} for the chance of each ordered class. For
+\code{residuals}, as in \code{\link[=residuals.glm]{residuals.glm()}}.}
 
 \item{se.fit, conf.int, exponentiate}{Logical: add standard errors; add intervals; report \code{exp} of
 estimates and intervals?}

@@ -34,10 +34,10 @@ qb.glm(
 
 \item{pheno.col}{The trait: a character name or integer number of a phenotype, or a vector with a
 value for each individual. For the binomial family it may be 0/1, logical, a factor of two
-levels, or a two-column matrix of successes and failures.}
+levels, or a two-column matrix of successes and failures. For \code{"cox"} it is a \code{Surv} object.}
 
-\item{family}{A \code{family}, its function or its name: gaussian, binomial, poisson, Gamma,
-inverse.gaussian, a quasi family, or \code{\link[=NegBin]{NegBin()}}.}
+\item{family}{A \code{family}, its function or its name, as for \code{\link[=bglm]{bglm()}}; or \code{"cox"}, \code{"ordinal"} or
+\code{\link[=Ordinal]{Ordinal()}}.}
 
 \item{...}{Not used. Later arguments must be named in full.}
 
@@ -96,8 +96,9 @@ and \code{tidy} cover the final model only. \verb{$trace} says what entered, mov
 }
 \description{
 Searches the genome for main effects, pairs and G×E effects on a trait that need not be normal:
-survived or not, a count, a waiting time. The result is the hierarchical GLM of Yi and Banerjee
-(2009) on the effects that were found, and behaves like a fit from \code{\link[=glm]{glm()}}.
+survived or not, a count, a score in ordered classes, a censored survival time. The result is the
+hierarchical GLM of Yi and Banerjee (2009) on the effects that were found, and behaves like a fit from
+\code{\link[=glm]{glm()}}.
 }
 \section{The search}{
 
@@ -121,6 +122,18 @@ and a trait with standard deviation 1 if the link is a power such as the identit
 \code{autoscale} is therefore not consulted. Covariates are not shrunk.
 }
 
+\section{Survival times and ordered classes}{
+
+\code{family = "cox"} fits Cox's proportional hazards, with Efron's ties, to \code{Surv(time, event)}; \code{time} and
+\code{event} may be names of phenotypes. Effects are logarithms of hazard ratios, so a positive one shortens
+life. The intercept only centres the linear predictor. Predictions of the response are relative hazards,
+fitted values are expected numbers of events, and response residuals are martingale residuals.
+
+\code{family = "ordinal"}, or \code{\link[=Ordinal]{Ordinal()}} for another link, fits the cumulative model to a factor in the order
+of its levels, or to numbers. A positive effect raises the class. The cut points are \verb{$zeta}, and the
+intercept is minus the first. The response is predicted as the expected class, counted from 0.
+}
+
 \examples{
 # The two-part model of Broman (2003): who survives, and how long the others live
 data(listeria)
@@ -136,6 +149,9 @@ qb.effects(time)
 # The two parts together: each mouse's expected hours
 p <- predict(survival, listeria, type = "response")
 head(p * 264 + (1 - p) * exp(predict(time, listeria) + sigma(time)^2 / 2))
+
+# The same times in one model, with the survivors censored
+qb.glm(listeria, Surv(T264, T264 < 264), "cox")
 }
 \references{
 Yi N, Banerjee S (2009). Hierarchical generalized linear models for multiple

@@ -84,7 +84,7 @@ within a negative one of the column's maximum.}
 \item{digits}{An integer: significant digits.}
 
 \item{scan}{Character: any of \code{"main"}, \code{"epistasis"} and \code{"GxE"}, or single effects such as \code{"add"},
-\code{"dom"}, \code{"aa"} and \code{"add.sex"}. For \code{plot}, the columns to draw.}
+\code{"dom"}, \code{"aa"} and \code{"add.sex"}; or \code{"env"} for the residual variance. For \code{plot}, the columns to draw.}
 
 \item{scan.name, main}{Strings: what the title calls the columns, or the whole title.}
 

@@ -47,7 +47,8 @@ qb.scantwo(
   smooth = 3,
   n.qtl = 0.05,
   weight = c("sqrt", "count", "none", "atten", "ratten"),
-  ...
+  ...,
+  digits = NULL
 )
 }
 \arguments{
@@ -106,6 +107,8 @@ within a negative one of the column's maximum.}
 \item{width}{A number of cM.}
 
 \item{n.qtl}{A number: leave out chromosomes with fewer expected QTL.}
+
+\item{digits}{An integer: the decimals to round the summary to.}
 }
 \value{
 A \code{qb.scantwo} list. \code{two} has a row for each sampled pair of loci, with their numbers in

@@ -3,7 +3,7 @@
 \name{summary.bh}
 \alias{summary.bh}
 \alias{plot.bh}
-\title{Table and plot of a hierarchical GLM's coefficients}
+\title{Table and plot of a hierarchical model's coefficients}
 \usage{
 \method{summary}{bh}(object, digits = 3, ...)
 
@@ -36,7 +36,8 @@
 )
 }
 \arguments{
-\item{object, x}{A fit from \code{\link[=bglm]{bglm()}}, \code{\link[=qb.glm]{qb.glm()}} or \code{\link[=glm]{glm()}}.}
+\item{object, x}{A fit from \code{\link[=bglm]{bglm()}}, \code{\link[=bcoxph]{bcoxph()}}, \code{\link[=bpolr]{bpolr()}} or \code{\link[=qb.glm]{qb.glm()}}, or from \code{glm}, \code{coxph} or \code{polr}.
+One from \code{\link[=bmlasso]{bmlasso()}} or \code{\link[=glmNet]{glmNet()}} has coefficients alone, with no errors.}
 
 \item{digits}{An integer: decimals, and significant digits of P-values.}
 
@@ -74,9 +75,9 @@ of 1 or more picks that many of the largest.}
 \code{summary.bh} returns a matrix. \code{plot.bh} returns the table that it drew, invisibly.
 }
 \description{
-\code{summary.bh} gives a compact table, with odds ratios for a logistic model. \code{plot.bh} draws each
-coefficient with two standard errors either side. P-values are those of \code{summary}: from the t
-distribution where the dispersion is estimated, and otherwise from the normal.
+\code{summary.bh} gives a compact table, with ratios of odds or hazards for a logistic, ordinal or Cox model.
+\code{plot.bh} draws each coefficient with two standard errors either side. P-values are those of \code{summary}:
+from the t distribution where the dispersion is estimated, and otherwise from the normal.
 }
 \examples{
 fit <- bglm(am ~ wt + qsec + drat, binomial, mtcars)

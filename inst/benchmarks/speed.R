@@ -44,6 +44,28 @@ time_bglm <- function(bglm) {
   seconds(function() bglm(y ~ ., stats::binomial("probit"), data, prior = Student(0, 0.01, 0.01, FALSE)))
 }
 
+# 400 individuals, and `m` predictors with correlation 0.6 of which four have effects.
+correlated <- function(m) {
+  set.seed(1)
+  x <- sqrt(0.6) * stats::rnorm(400) + sqrt(0.4) * matrix(stats::rnorm(400 * m), 400)
+  colnames(x) <- paste0("x", seq_len(m))
+  c(list(x = x), sim.y(x[, 1:4 * 50], coefs = c(0.8, -0.8, 0.5, -0.5)))
+}
+
+time_bcoxph <- function(bcoxph) {
+  data <- correlated(400)
+  y <- data$y.surv
+  x <- as.data.frame(data$x)
+  seconds(function() suppressWarnings(bcoxph(y ~ ., x, prior = De(0, 0.05))))
+}
+
+# The mean over a normal, a binary and a survival trait.
+time_bmlasso <- function(bmlasso) {
+  data <- correlated(5000)
+  traits <- list(gaussian = data$y.normal, binomial = data$y.ordinal, cox = data$y.surv)
+  mean(mapply(function(y, family) seconds(function() bmlasso(data$x, y, family)), traits, names(traits)))
+}
+
 # The seconds for each effective sample of the slowest of three variables, over a few seeds.
 per_effective_sample <- function(package, ...) {
   use <- function(name) getExportedValue(package, name)
@@ -122,6 +144,10 @@ rows <- list(
     peer = "BhGLM::bglm",
     ours = function(threads) time_bglm(bglm),
     theirs = time_bglm
+  ),
+  bcoxph = list(peer = "BhGLM::bcoxph", ours = function(threads) time_bcoxph(bcoxph), theirs = time_bcoxph),
+  bmlasso = list(
+    peer = "BhGLM::bmlasso", ours = function(threads) time_bmlasso(bmlasso), theirs = time_bmlasso
   ),
   search = list(
     peer = "qtl::stepwiseqtl",

@@ -77,3 +77,11 @@ test_that("no measure uses weights, unless they are numbers of trials", {
   squares <- (grouped$y - fitted(grouped))^2
   expect_equal(measure.bh(grouped)[["mse"]], round(weighted.mean(squares, mtcars$gear + mtcars$carb), 3))
 })
+
+test_that("calls that BhGLM's scripts make are understood", {
+  fit <- function(...) bglm(mpg ~ wt + qsec, data = mtcars, ...)
+  expect_equal(coef(fit(prior = mt(df = Inf))), coef(fit(prior = mt(df = 1e9))), tolerance = 1e-6)
+  expect_equal(fit(prior = mde(), group = list(1, 2))$p, fit(prior = mde(), group = list("wt", "qsec"))$p)
+  expect_equal(measure.bh(fit(), new.x = mtcars[c("wt", "qsec")]), measure.bh(fit()))
+  expect_equal(measure.bh(fit(), mtcars[1:9, ]), measure.bh(fit(), mtcars[1:9, ], mtcars$mpg[1:9]))
+})

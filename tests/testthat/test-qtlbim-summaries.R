@@ -97,3 +97,25 @@ test_that("hyper has the peaks of qtlbim", {
     expect_identical(rownames(summary(qb.scantwo(run, type.scan = type), sort = "upper"))[1], "c6:c15")
   }
 })
+
+test_that("calls that qtlbim's scripts make are understood", {
+  run <- runs$backcross
+  pairs <- qb.arch(qb.best(run))$pair.by.chr
+  expect_identical(c(pairs$pos$posa, pairs$pos[, "posb"]), c(pairs$pos$qtla, pairs$pos$qtlb))
+  expect_identical(pairs$chr[, "chrb"], pairs$chr[, "qtlb"])
+  expect_equal(
+    summary(qb.slicetwo(run, pairs$chr[1, ], pairs$pos[1, ])),
+    summary(qb.slicetwo(run, unname(pairs$chr[1, ]), unlist(pairs$pos[1, ])))
+  )
+  residual <- qb.scanone(run, type.scan = "variance", scan = "env")
+  expect_equal(max(residual$env), mean(qb.get(run, "iterdiag")$envvar), tolerance = 0.2)
+  two <- qb.scantwo(run, chr = 1:2)
+  expect_equal(summary(two, digits = 2)$upper, round(summary(two)$upper, 2))
+  expect_message(plot(two, chr = 1:3), "no chromosome 3")
+  expect_identical(plot.qb(run), plot(run))
+  expect_true(all(c("coda", "lattice") %in% .packages()))
+  cross <- network_cross()
+  parts <- list(cross, qb.data(cross, pheno.col = 1), qb.model(cross), n.iter = 2, verbose = FALSE)
+  expect_s3_class(suppressWarnings(do.call(qb.mcmc, c(parts, pheno.col = 1))), "qb")
+  expect_error(do.call(qb.mcmc, c(parts, pheno.col = 2)), "belongs in")
+})

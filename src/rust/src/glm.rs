@@ -2,9 +2,10 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::glm::{
-    self, fit, Control, Family, Fit, Hierarchy, Link, Observations, Pooling, Shape, Variance,
+    self, fit, Classes, Control, Cumulative, Family, Fit, Hierarchy, Link, Observations, Ordered,
+    Pooling, Shape, Survival, Variance,
 };
-use qtlbayes_core::linalg::{flatten, Matrix};
+use qtlbayes_core::linalg::{cross_product, flatten, scale_rows, Matrix};
 use qtlbayes_core::ridge::information_factor;
 use qtlbayes_core::Result;
 
@@ -30,9 +31,28 @@ r_enum! {
     pub enum ShapeName { Student = "t" | "mt", DoubleExponential = "de" | "mde" }
 }
 
+r_enum! {
+    enum CumulativeName {
+        Logistic = "logistic", Probit = "probit", LogLog = "loglog", CLogLog = "cloglog",
+        Cauchit = "cauchit",
+    }
+}
+
 r_struct! {
-    /// See [`Observations`].
+    /// See [`glm::Times`].
+    struct Times {
+        entry: Vec<f64>,
+        exit: Vec<f64>,
+        stratum: Indices,
+        efron: bool,
+    }
+}
+
+r_struct! {
+    /// See [`Observations`]. It is of survival if it has `times`, and of classes if it is `cumulative`.
     pub struct Response {
+        times: Option<Times>,
+        cumulative: Option<CumulativeName>,
         link: LinkName,
         power: Option<f64>,
         variance: VarianceName,
@@ -50,7 +70,7 @@ r_struct! {
 
 r_struct! {
     /// See [`glm::Mixture`]. With a `network`, the `groups` and `b` are not read.
-    struct Mixture {
+    pub struct Mixture {
         members: Indices,
         scales: [f64; 2],
         groups: Each<Indices>,
@@ -98,6 +118,18 @@ impl From<ShapeName> for Shape {
     }
 }
 
+impl From<CumulativeName> for Cumulative {
+    fn from(name: CumulativeName) -> Self {
+        match name {
+            CumulativeName::Logistic => Self::Logistic,
+            CumulativeName::Probit => Self::Probit,
+            CumulativeName::LogLog => Self::LogLog,
+            CumulativeName::CLogLog => Self::CLogLog,
+            CumulativeName::Cauchit => Self::Cauchit,
+        }
+    }
+}
+
 impl Response {
     pub fn into_core(self) -> Result<Observations> {
         let link = match self.link {
@@ -119,7 +151,15 @@ impl Response {
             }
         };
         let Self { estimates_dispersion, estimates_theta, .. } = self;
+        let (y, weights) = (&self.y, &self.weights);
+        let survival = self.times.map(|Times { entry, exit, stratum, efron }| {
+            let times = glm::Times { entry, exit, stratum: stratum.0, efron };
+            Ordered::Survival(Survival::new(times, y, weights))
+        });
+        let classes =
+            |name: CumulativeName| Ordered::Classes(Classes::new(name.into(), y, weights));
         Ok(Observations {
+            ordered: survival.or(self.cumulative.map(classes)),
             family: Family { link, variance, estimates_dispersion, estimates_theta },
             y: self.y,
             weights: self.weights,
@@ -163,20 +203,35 @@ impl From<Prior> for glm::Prior {
     }
 }
 
-fn fit_to_r(fit: Fit) -> List {
+pub fn mixture_to_r(mixture: glm::Mixture) -> List {
+    list!(p = mixture.probability, ptheta = mixture.prior_probability, weights = mixture.weights)
+}
+
+/// What only an ordered response has. Its `covariance` is of the coefficients and then the cut points, and
+/// `shrunk` is the part of it that the penalty takes, `covariance diag(penalty) covariance`.
+fn ordered_to_r(response: &Ordered, fit: &Fit) -> List {
+    let covariance = fit.factor.as_ref().map_or_else(Matrix::new, |factor| factor.inverse());
+    let mut penalty = fit.penalty.clone();
+    penalty.resize(covariance.nrows(), 0.0);
+    let root = scale_rows(&covariance, &penalty);
+    list!(
+        cuts = fit.cuts.clone(),
+        scores = response.scores(&fit.eta, &fit.cuts).0,
+        covariance = flatten(&covariance),
+        shrunk = flatten(&cross_product(root.as_ref(), root.as_ref()))
+    )
+}
+
+fn fit_to_r(fit: Fit, data: &Observations) -> List {
+    let ordered = data.ordered.as_ref().map_or_else(List::default, |data| ordered_to_r(data, &fit));
     let theta = match fit.family.variance {
         Variance::NegativeBinomial { theta } => theta,
         _ => f64::INFINITY,
     };
     let prior_squares = fit.prior.squares(&fit.coefficients);
-    let mixture = fit.prior.mixture.map_or_else(List::default, |mixture| {
-        list!(
-            p = mixture.probability,
-            ptheta = mixture.prior_probability,
-            weights = mixture.weights
-        )
-    });
+    let mixture = fit.prior.mixture.map_or_else(List::default, mixture_to_r);
     list!(
+        ordered = ordered,
         prior_squares = prior_squares,
         coefficients = fit.coefficients,
         variances = fit.variances,
@@ -211,7 +266,8 @@ fn glm_fit(x: Robj, settings: Robj, control: Robj) -> List {
         let (turns, sum_to_zero) = (turns.sets(), sum_to_zero.sets());
         let em = Control { epsilon, most_iterations, start, turns, sum_to_zero, factored };
         let data = response.into_core()?;
-        run(&control, |monitor| fit(&x, &data, prior.into(), &em, monitor)).map(fit_to_r)
+        run(&control, |monitor| fit(&x, &data, prior.into(), &em, monitor))
+            .map(|fit| fit_to_r(fit, &data))
     })
 }
 

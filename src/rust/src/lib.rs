@@ -7,6 +7,7 @@ mod fields;
 mod glm;
 mod glm_search;
 mod jobs;
+mod lasso;
 mod multipoint;
 mod posterior;
 mod problem;
@@ -30,6 +31,7 @@ extendr_module! {
     use describe;
     use glm;
     use glm_search;
+    use lasso;
     use multipoint;
     use posterior;
     use problem;

@@ -1,6 +1,7 @@
 //! What a fit is given, and what it gives back.
 
 use super::family::Family;
+use super::ordered::Ordered;
 use super::prior::Prior;
 use crate::kernels::dot;
 use crate::linalg::Cholesky;
@@ -9,6 +10,8 @@ use crate::Error;
 #[derive(Clone)]
 pub struct Observations {
     pub family: Family,
+    /// The likelihood of survival times or ordered classes, which then replaces that of the `family`.
+    pub ordered: Option<Ordered>,
     pub y: Vec<f64>,
     pub weights: Vec<f64>,
     pub offset: Vec<f64>,
@@ -36,7 +39,9 @@ pub struct Control {
 
 pub struct Fit {
     pub coefficients: Vec<f64>,
-    /// Their variances at dispersion one.
+    /// Those of ordered classes.
+    pub cuts: Vec<f64>,
+    /// The variances of the coefficients at dispersion one.
     pub variances: Vec<f64>,
     /// The factor of their information, if it was asked for.
     pub factor: Option<Cholesky>,
@@ -54,8 +59,40 @@ pub struct Fit {
 }
 
 impl Observations {
+    /// True if the working response and its weights never change.
+    pub fn is_linear(&self) -> bool {
+        self.ordered.is_none() && self.family.is_linear()
+    }
+
+    /// The working response at a `fit`, less the offset, and its weights.
+    pub fn working(&self, fit: &Fit) -> (Vec<f64>, Vec<f64>) {
+        let Some(ordered) = &self.ordered else {
+            return self.linearise(fit.family, &fit.eta);
+        };
+        let (scores, weights) = ordered.scores(&fit.eta, &fit.cuts);
+        let each = |i: usize| fit.eta[i] - self.offset[i] + scores[i] / weights[i];
+        ((0..scores.len()).map(each).collect(), weights)
+    }
+
+    /// The derivative of the log-likelihood by each `eta`, and the working weights, if there are no cuts.
+    pub(super) fn scores(&self, eta: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        if let Some(ordered) = &self.ordered {
+            return ordered.scores(eta, &[]);
+        }
+        let (z, weights) = self.linearise(self.family, eta);
+        ((0..z.len()).map(|i| weights[i] * (z[i] + self.offset[i] - eta[i])).collect(), weights)
+    }
+
+    /// The deviance as glmnet has it, which is zero for a perfect fit of survival times too.
+    pub(super) fn deviance_from_saturated(&self, eta: &[f64]) -> f64 {
+        match &self.ordered {
+            Some(Ordered::Survival(times)) => times.deviance(eta) - times.saturated_deviance(),
+            _ => self.deviance(self.family, eta),
+        }
+    }
+
     /// The working response, less the offset, and its weights.
-    pub fn linearise(&self, family: Family, eta: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub(super) fn linearise(&self, family: Family, eta: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let each = |i: usize| {
             let (mu, slope) = family.link.mean(eta[i]);
             let weight = self.weights[i] * slope * slope / family.variance.at(mu);

@@ -1,6 +1,7 @@
 //! EM inside iteratively weighted least squares.
 
 use super::data::{no_valid_start, Control, Fit, Observations};
+use super::newton::Newton;
 use super::prior::Prior;
 use super::step::Step;
 use crate::linalg::Matrix;
@@ -16,6 +17,7 @@ pub fn fit(
     let flat = (0..x.ncols()).all(|j| prior.is_flat(j));
     let mut fit = Fit {
         coefficients: control.start.clone().unwrap_or_else(|| prior.mean.clone()),
+        cuts: Vec::new(),
         variances: Vec::new(),
         factor: None,
         penalty: Vec::new(),
@@ -28,6 +30,9 @@ pub fn fit(
         converged: false,
         boundary: false,
     };
+    if let Some(response) = &data.ordered {
+        return Newton { x, data, response, control }.run(fit, monitor);
+    }
     let mut step = Step::new(x, data, &fit.prior, control);
     let mut deviance = data.deviance(fit.family, &fit.eta);
     if !deviance.is_finite() {

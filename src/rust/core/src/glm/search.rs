@@ -135,7 +135,7 @@ impl GlmSearch<'_> {
             let pruned = found.into_iter().filter(|term| !terms.contains(term));
             steps.extend(pruned.map(|term| Step { term, change: Change::Left }));
             passes.push(steps);
-            stable = fit.family.is_linear() || seen.contains(&terms);
+            stable = self.data.is_linear() || seen.contains(&terms);
             seen.push(terms.clone());
         }
         Ok(Outcome { terms, passes, stable })
@@ -144,7 +144,7 @@ impl GlmSearch<'_> {
     /// The statistic of a permutation test, for the effects that a search found.
     pub fn largest_strength(&self, terms: Vec<Term>) -> Result<f64> {
         let fit = self.fit(&terms)?;
-        let (y, weights) = self.data.linearise(fit.family, &fit.eta);
+        let (y, weights) = self.data.working(&fit);
         let dispersion = (!fit.family.estimates_dispersion).then_some(1.0);
         let screen = Screen::new(self.linkage, &weights, self.monitor)?;
         largest_strength(
@@ -156,13 +156,14 @@ impl GlmSearch<'_> {
     }
 
     fn stepwise(&self, terms: &[Term], fit: &Fit) -> Result<(Vec<Term>, Vec<Step>)> {
-        let (y, weights) = self.data.linearise(fit.family, &fit.eta);
+        let (y, weights) = self.data.working(fit);
         let squares = |i: usize| weights[i] * (y[i] + self.data.offset[i] - fit.eta[i]).powi(2);
         let pearson =
             (0..y.len()).map(squares).sum::<f64>() / (self.data.count() - fit.parameters());
         // Counts that vary more than their family allows would make QTL of noise.
-        let binary = self.data.y.iter().all(|&y| y == 0.0 || y == 1.0);
-        let known = !fit.family.estimates_dispersion && (binary || pearson < 1.2);
+        let is_count =
+            self.data.ordered.is_none() && self.data.y.iter().any(|&y| y != 0.0 && y != 1.0);
+        let known = !fit.family.estimates_dispersion && (!is_count || pearson < 1.2);
         let mut response = Response { y: &y, weights: &weights, dispersion: known.then_some(1.0) };
 
         let screen = Screen::new(self.linkage, &weights, self.monitor)?;

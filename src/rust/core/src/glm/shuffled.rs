@@ -14,7 +14,7 @@ pub fn shuffled(
     order: &[usize],
 ) -> Result<(Design, Observations)> {
     let (mut covariates, mut data) = (design.covariates.clone(), data.clone());
-    if data.family.is_linear() && data.weights.iter().all(|&w| w == data.weights[0]) {
+    if data.is_linear() && data.weights.iter().all(|&w| w == data.weights[0]) {
         let y: Vec<f64> = data.y.iter().zip(&data.offset).map(|(y, offset)| y - offset).collect();
         data.y = null_residual(design, &y)?;
         data.start.clone_from(&data.y);
@@ -26,6 +26,7 @@ pub fn shuffled(
     for values in [&mut data.y, &mut data.weights, &mut data.offset, &mut data.start] {
         *values = reordered(values, order);
     }
+    data.ordered = data.ordered.map(|old| old.reordered(order, &data.y, &data.weights));
     let everyone: Vec<usize> = (0..order.len()).collect();
     Ok((design.for_individuals(&everyone, covariates), data))
 }

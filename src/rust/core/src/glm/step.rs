@@ -9,7 +9,7 @@ use crate::linalg::{add_columns, dot_columns, select_columns, Cholesky, Matrix};
 use crate::ridge::{information_factor, Ridge};
 use crate::{Monitor, Result};
 
-const MOST_HALVINGS: usize = 40;
+pub(super) const MOST_HALVINGS: usize = 40;
 /// The standard deviation of the pseudo-observation that a group of coefficients sums to zero.
 const SUM_TO_ZERO_SD: f64 = 1e-3;
 /// With a variance inflated more than this, the factor of a wide model has lost too many digits.
