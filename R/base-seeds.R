@@ -8,6 +8,9 @@ draw_seed <- function(seed) {
   seed %% 2^32
 }
 
+# A seed of Rust's as one that R takes, and that is not zero.
+seed_for_r <- function(seed) seed %% .Machine$integer.max + 1
+
 # Runs `code` on R's random numbers from `seed`, and then puts R's own stream back. The generator is
 # fixed, since users and `future` plans choose their own.
 with_seed <- function(seed, code) {

@@ -63,10 +63,14 @@ with_rownames <- function(x, names) {
 # Tables one under another, with a first column `name` of their `labels`. A column that only some of them
 # have, as when they come from different versions, is NA in the others.
 stack_tables <- function(tables, name, labels) {
-  first <- stats::setNames(list(rep(labels, vapply(tables, nrow, 0))), name)
+  counts <- vapply(tables, nrow, 0)
+  first <- stats::setNames(list(rep(labels, counts)), name)
   columns <- unique(unlist(lapply(tables, names), use.names = FALSE))
   stack <- function(column) {
-    unlist(lapply(tables, function(table) table[[column]] %||% rep(NA, nrow(table))), use.names = FALSE)
+    parts <- lapply(tables, .subset2, column)
+    lacking <- lengths(parts) < counts
+    parts[lacking] <- lapply(counts[lacking], rep, x = NA)
+    unlist(parts, use.names = FALSE)
   }
   as_table(c(first, sapply(columns, stack, simplify = FALSE)))
 }

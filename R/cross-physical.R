@@ -19,12 +19,22 @@ with_physical_map <- function(cross, pmap) {
 has_physical_map <- function(cross) is.data.frame(cross[["pmap"]][[1]])
 
 # The Mb at positions in cM, interpolated between the markers; beyond the last it is that marker's.
-megabases <- function(cross, chr, pos) {
-  vapply(seq_along(pos), function(k) {
-    if (is.na(pos[k])) return(NA_real_)
-    map <- cross$pmap[[chr[k]]]
-    if (is_constant(map$cM)) mean(map$Mb) else stats::approx(map$cM, map$Mb, pos[k], rule = 2, ties = mean)$y
-  }, 0)
+megabases <- function(cross, chr, pos) between_maps(cross, chr, pos, "cM", "Mb")
+
+centimorgans <- function(cross, chr, mb) between_maps(cross, chr, mb, "Mb", "cM")
+
+between_maps <- function(cross, chr, pos, from, to) {
+  found <- rep(NA_real_, length(pos))
+  known <- which(!is.na(pos) & chr %in% names(cross$pmap))
+  for (own in split(known, chr[known])) {
+    map <- cross$pmap[[chr[own[1]]]]
+    found[own] <- if (is_constant(map[[from]])) {
+      mean(map[[to]])
+    } else {
+      stats::approx(map[[from]], map[[to]], pos[own], rule = 2, ties = mean)$y
+    }
+  }
+  found
 }
 
 # A table with `chr`, `pos`, `pos.low` and `pos.high`, and those in Mb too if they are known.

@@ -27,10 +27,7 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   tests <- joint_tests(fit, problem, loci$locus, interactions)
 
   added <- t(t(term_columns(problem, effects)) * effects$estimate) / sqrt(trait_variance(fit))
-  share <- function(rows) {
-    sums <- rowSums(added[, rows, drop = FALSE])
-    mean((sums - mean(sums))^2)
-  }
+  share <- function(rows) summed_variance(added[, rows, drop = FALSE])
   interactions$name <- place_names(problem, names, interactions)
   interactions[c("lod", "p.value")] <- tests$interactions
   interactions$var.explained <- vapply(seq_len(nrow(interactions)), function(k) {
@@ -38,23 +35,31 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
             effects$covariate == interactions$covariate[k])
   }, 0)
 
-  each <- seq_along(names)
-  has_main <- each %in% effects$qtl[term_type(effects) == "main"]
-  place <- rows_of(problem$layout$loci, loci$locus)
-  qtl <- as_table(c(
-    list(qtl = names, chr = place$chr, pos = place$pos), loci[c("pos.low", "pos.high")],
-    list(marker = place$marker), flanking_markers(problem, place$chr, loci$pos.low, loci$pos.high), tests$qtl,
-    list(
-      probability = loci$probability,
-      var.explained = vapply(each, function(k) share(effects$qtl == k | effects$qtl2 == k), 0),
-      high = ifelse(has_main, high_genotypes(problem, loci$locus, tests$estimates, effects), NA_character_)
-    )
-  ))
-  qtl$high <- as.character(qtl$high)
+  shares <- vapply(seq_along(names), function(k) share(effects$qtl == k | effects$qtl2 == k), 0)
   list(
-    qtl = with_megabases(qtl, problem$data), loci = loci$locus, interactions = interactions,
-    effects = effects, var.explained = share(seq_len(nrow(effects)))
+    qtl = qtl_table(problem, loci, effects, tests, shares), loci = loci$locus, interactions = interactions,
+    effects = effects, var.explained = summed_variance(added)
   )
+}
+
+# The variance of the sum of some columns.
+summed_variance <- function(columns) {
+  sums <- rowSums(columns)
+  sum((sums - sum(sums) / length(sums))^2) / length(sums)
+}
+
+# The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts`, their `tests` and `shares` of variance.
+qtl_table <- function(problem, loci, effects, tests, shares) {
+  has_main <- seq_along(shares) %in% effects$qtl[term_type(effects) == "main"]
+  place <- rows_of(problem$layout$loci, loci$locus)
+  high <- replace(high_genotypes(problem, loci$locus, tests$estimates, effects), !has_main, NA)
+  table <- as_table(c(
+    list(qtl = locus_labels(problem, loci$locus), chr = place$chr, pos = place$pos),
+    loci[c("pos.low", "pos.high")], list(marker = place$marker),
+    flanking_markers(problem, place$chr, loci$pos.low, loci$pos.high), tests$qtl,
+    list(probability = loci$probability, var.explained = shares, high = high)
+  ))
+  with_megabases(table, problem$data)
 }
 
 in_genome_order <- function(parts) {
@@ -77,14 +82,15 @@ place_names <- function(problem, names, places) {
 # The nearest markers at or beyond the two ends of each interval.
 flanking_markers <- function(problem, chr, low, high) {
   loci <- problem$layout$loci
-  is_marker <- loci$name == loci$marker
-  flanks <- vapply(seq_along(chr), function(k) {
-    markers <- which(is_marker & loci$chr %in% chr[k])
-    before <- max(1, sum(loci$pos[markers] <= low[k]))
-    after <- min(length(markers), sum(loci$pos[markers] < high[k]) + 1)
-    loci$name[markers[c(before, after)]]
-  }, character(2))
-  list(marker.low = flanks[1, ], marker.high = flanks[2, ])
+  before <- after <- rep(NA_integer_, length(chr))
+  for (own in split(seq_along(chr), chr)) {
+    markers <- which(loci$chr == chr[own[1]])
+    markers <- markers[loci$name[markers] == loci$marker[markers]]
+    before[own] <- markers[pmax(1, findInterval(low[own], loci$pos[markers]))]
+    after[own] <-
+      markers[pmin(length(markers), findInterval(high[own], loci$pos[markers], left.open = TRUE) + 1)]
+  }
+  list(marker.low = loci$name[before], marker.high = loci$name[after])
 }
 
 # The genotype with the largest mean at each locus, from the least-squares `estimates` of its contrasts.
@@ -101,7 +107,12 @@ high_genotypes <- function(problem, loci, estimates, effects) {
       own <- rows_of(effects, effects$qtl == k & term_type(effects) == "main")
       return(c(layout$columns$contrast[own$column[which.max(own$estimate)]], NA)[1])
     }
-    means <- apply(contrasts$codes, 1:2, function(codes) sum(codes * estimates[[k]]))
+    means <- rowSums(
+      contrasts$codes * rep(
+        rep_len(estimates[[k]], dim(contrasts$codes)[3]), each = prod(dim(contrasts$codes)[1:2])
+      ),
+      dims = 2
+    )
     if (is.null(contrasts[["groups"]])) return(genotypes[which.max(means[1, ])])
     own <- effects$column[effects$qtl == k & term_type(effects) == "main"]
     numbers <- own - first_column(problem, locus_of(problem, own)) + 1

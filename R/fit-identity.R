@@ -40,7 +40,7 @@ genome_essence <- function(study) {
   chromosome <- function(x) list(is_x(x), unclass(x$map), checksum(genotypes(x)))
   list(
     class(data)[1], attr(data, "scheme"), lapply(data$geno[layout$chr], chromosome), study$group,
-    utils::modifyList(grid_defaults, layout$grid), as.character(layout$blank)
+    utils::modifyList(grid_defaults, replace(layout$grid, "defer", NULL)), as.character(layout$blank)
   )
 }
 

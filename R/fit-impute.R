@@ -57,7 +57,7 @@ genotype_columns <- function(problem, terms, genotype) {
 # genotypes and the columns of `terms`. `likelihood(fit)` draws parameters from a fit, and returns a function
 # of those columns that gives each individual's log-likelihood.
 impute <- function(problem, terms, fit, refit, likelihood, settings) {
-  with_seed(settings$seed %% .Machine$integer.max + 1, {
+  with_seed(seed_for_r(settings$seed), {
     pool <- genotype_draws(problem, max(imputation_pool, settings$n.draws))
     n <- nrow(pool[[1]])
     size <- dim(pool[[1]])[3]

@@ -40,24 +40,29 @@ joint_tests <- function(fit, problem, loci, interactions) {
   )
   sets <- lapply(places, function(dropped) which(terms$place %in% dropped))
   view <- if (length(loci)) least_squares_view(fit)
-  # With too many terms for the individuals, each set is tested by itself.
-  together <- 2 * ncol(x) + ncol(fixed) < nrow(x)
   # Among relatives, the model of a test depends on its chromosomes.
   chr <- problem$layout$loci$chr[loci]
   on <- c(as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2))
   if (is.null(view$response[["whitening"]])) on[] <- list(NA)
-  whiteners <- lapply(unique(on), whitener, response = view$response)
-  wholes <- if (together) lapply(whiteners, drop_one_model, view, fixed, x)
-  tests <- Map(function(set, k) {
-    if (together) return(wholes[[k]](set))
-    drop_one_model(whiteners[[k]], view, fixed, x[, set, drop = FALSE])(seq_along(set))
-  }, sets, match(on, unique(on)))
+  tests <- set_tests(view, fixed, x, sets, on)
   column <- function(name, rows) vapply(tests[rows], `[[`, 0, name)
   table <- function(rows) list(lod = column("lod", rows), p.value = column("p.value", rows))
   list(
     qtl = table(seq_along(loci)), interactions = table(length(loci) + seq_len(nrow(interactions))),
     estimates = lapply(seq_along(loci), function(k) tests[[k]]$estimates[terms$place[sets[[k]]] == k])
   )
+}
+
+# The test of each of some `sets` of the columns of `x`, which lie `on` those chromosomes.
+set_tests <- function(view, fixed, x, sets, on = rep(NA, length(sets))) {
+  # With too many terms for the individuals, each set is tested by itself.
+  together <- 2 * ncol(x) + ncol(fixed) < nrow(x)
+  whiteners <- lapply(unique(on), whitener, response = view$response)
+  wholes <- if (together) lapply(whiteners, drop_one_model, view, fixed, x)
+  Map(function(set, k) {
+    if (together) return(wholes[[k]](set))
+    drop_one_model(whiteners[[k]], view, fixed, x[, set, drop = FALSE])(seq_along(set))
+  }, sets, match(on, unique(on)))
 }
 
 # Fits the columns `fixed` and `x` by weighted least squares. Returns a function that tests a set of the

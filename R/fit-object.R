@@ -12,7 +12,7 @@
 # `class` has "qb.fit" in it. The `problem` still has its probabilities, which the fit does not keep.
 new_fit <- function(class, call, arguments, problem, fields) {
   kept <- problem
-  kept[["prob"]] <- NULL
+  kept[c("prob", "memory")] <- NULL
   attr(kept$data, "prepared") <- NULL
   fit <- list(format = fit_format, call = call, arguments = arguments, problem = kept)
   fit <- structure(c(fit, fields), class = class)
@@ -206,9 +206,10 @@ update.qb.fit <- function(object, ...) {
   fit
 }
 
+changed_arguments <- function(fit, changes) replace(kept_arguments(fit, changes), names(changes), changes)
+
 refit <- function(fit, changes) {
-  arguments <- kept_arguments(fit, changes)
-  arguments[names(changes)] <- changes
+  arguments <- changed_arguments(fit, changes)
   data <- fit$problem$data
   if (!any(c("cross", "x") %in% names(changes))) {
     arguments$cross <- if (is_on_map(fit$problem)) data else data$x

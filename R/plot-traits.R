@@ -3,7 +3,7 @@
 #' @rdname qb.traits
 #' @export
 plot.qb.traits <- function(x, chr = NULL, window = 10, ...) {
-  counts <- hotspot_counts(x, check_positive(window))
+  counts <- hotspot_counts(x, check_positive(window), effect_loci(x$effects))
   found <- effect_loci(x$effects)
   axis <- genome_axis(x$loci, chr)
   names <- x$traits$trait

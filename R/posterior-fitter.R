@@ -84,19 +84,50 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   settings <- posterior_settings(arguments)
   control <- new_control(threads, verbose)
   study <- posterior_study(cross, arguments)
-  found <- posterior_trait(cross$pheno, pheno.col, settings, weights, censor, study)
+  start <- unsampled_posterior(study, arguments, settings, tidy_call(call, "qtlbayes"))
+  tell(start$problem$notes, verbose)
+  with_posterior(start, sample_posteriors(list(start), control)[[1]], verbose)
+}
+
+# The `fit` before it has samples, its `problem` with probabilities, and its `standard` trait.
+unsampled_posterior <- function(study, arguments, settings, call = NULL) {
+  data <- study$data
+  found <- posterior_trait(
+    data$pheno, if ("pheno.col" %in% names(arguments)) arguments$pheno.col else 1, settings,
+    arguments[["weights"]],
+    arguments[["censor"]], study
+  )
   settings$data[c("censor", "pheno.col")] <- list(found[["censor"]], found[["column"]])
   problem <- posterior_problem(study, found, settings)
-  tell(problem$notes, verbose)
   settings$counts <- count_prior(settings, nrow(problem$layout$loci))
   arguments$cross <- NULL
-  class <- c("qtlbayes", "qb", "qb.fit")
-  fit <- new_fit(class, tidy_call(call, "qtlbayes"), arguments, problem, list(settings = settings))
-  data <- fit$problem$data
-  layout <- problem$layout
-  fit$problem$data <-
-    if (is_population(data)) on_layout(data, layout) else without_calculations(data, layout$grid)
-  with_posterior(fit, problem, control)
+  fit <- new_fit(c("qtlbayes", "qb", "qb.fit"), call, arguments, problem, list(settings = settings))
+  list(
+    fit = fit, problem = problem,
+    standard = standard_trait(problem, settings$data$trait, settings$data$censor)
+  )
+}
+
+# The outcome of `finish(fit)` for each of some lists of `arguments`, which differ only in the trait and the
+# seed.
+fit_posteriors <- function(study, arguments, control, finish) {
+  prepare <- function(own) {
+    study$data$pheno[names(own$traits)] <- own$traits
+    own$traits <- NULL
+    unsampled_posterior(study, own, posterior_settings(own))
+  }
+  sampled <- function(start, raw) finish(with_posterior(start, raw, FALSE))
+  if (is.null(study[["kinship"]])) {
+    return(in_stages(arguments, prepare, function(starts) sample_posteriors(starts, control), sampled))
+  }
+  # Among relatives each trait has errors of its own, so only the decompositions are shared.
+  study$memory$room <- memory_limit() / 4
+  lapply(arguments, function(own) {
+    outcome_of({
+      start <- prepare(own)
+      sampled(start, sample_posteriors(list(start), control)[[1]])
+    })
+  })
 }
 
 # `data` and `model` have what the summaries of class `qb` look for there.
@@ -157,6 +188,7 @@ posterior_study <- function(cross, arguments) {
       )
     }
     study[c("kinship", "notes")] <- list(kinship, setdiff(study$notes, relatives_note))
+    study$memory <- new_memory(memory_limit() / 200)
   }
   study
 }

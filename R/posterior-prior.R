@@ -96,10 +96,9 @@ core_posterior_prior <- function(problem, settings, chr = problem$layout$chr) {
 #' @export
 prior_run.qtlbayes <- function(fit) {
   problem <- fit$problem
-  core <- list(
+  job <- list(
     prior = core_posterior_prior(problem, fit$settings), response = core_trait(list(y = numeric())),
-    weights = numeric(), whitening = NULL, genotypes = NULL, draws = prior_draws / posterior_chains,
-    tolerance = 1, seed = 1
+    draws = prior_draws / posterior_chains, tolerance = 1, seed = 1
   )
   # Only the places of a prior's effects are read, so one founder's column stands for all.
   columns <- seq_len(nrow(problem$layout$columns))
@@ -109,10 +108,14 @@ prior_run.qtlbayes <- function(fit) {
       list(codes = all$codes[, , 1, drop = FALSE], scale = all$scale[1])
     })
   }
-  chains <- run_core("posterior_mcmc", core_without_data(problem, fixed = 0), core)$chains
+  core <- core_without_data(problem, fixed = 0)
+  target <- list(
+    individuals = core$individuals, weights = numeric(), whitening = NULL, genotypes = NULL, jobs = list(job)
+  )
+  chains <- check_result(run_core("posterior_mcmc", core, list(target))$runs[[1]])$chains
   chains <- lapply(chains, renumbered_columns, columns)
   samples <- function(chain) {
-    list(draws = list(chain = rep(1L, core$draws)), effects = sampled_effects(chain$effects, problem, 1))
+    list(draws = list(chain = rep(1L, job$draws)), effects = sampled_effects(chain$effects, problem, 1))
   }
   with_prior_samples(fit, bind_samples(lapply(chains, samples))$effects)
 }

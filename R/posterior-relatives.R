@@ -1,13 +1,15 @@
 # `qtlbayes()` among relatives: the QTL of each chromosome are sampled under the kinship of the others, so
 # that the background cannot absorb them. The draws are then joined, and the background is drawn given each.
 
-# What `run_posterior` gives, for a fit with a `kinship`; and the `background` for predictions.
+# What `run_posterior_jobs` gives, for a fit with a `kinship`; and the `background` for predictions.
 run_among_relatives <- function(problem, standard, kinship, settings, control) {
-  source <- kinship_source(problem, kinship)
   run_on <- function(chr, epistasis) {
     problem$epistasis <- epistasis
     settings$seed <- settings$seed + match(chr[1], problem$layout$chr) - 1
-    run_posterior(problem, standard, settings, control, chr, kinship_whitening(source$without(chr), problem))
+    job <- posterior_job(
+      problem, standard, settings, chr, kinship_whitening(model_without(problem, chr), problem)
+    )
+    check_result(run_posterior_jobs(problem, list(job), control, chr)[[1]])
   }
   if (is.matrix(kinship)) {
     runs <- list(run_on(problem$layout$chr, problem$epistasis))
@@ -22,9 +24,7 @@ run_among_relatives <- function(problem, standard, kinship, settings, control) {
   effects <- lapply(seq_len(posterior_chains), function(k) {
     joined_effects(lapply(runs, function(run) run$chains[[k]]))
   })
-  c(raw, with_seed(settings$seed %% .Machine$integer.max + 1, {
-    with_background(effects, problem, standard, kinship, source$whole)
-  }))
+  c(raw, with_seed(seed_for_r(settings$seed), with_background(effects, problem, standard, kinship)))
 }
 
 chance_of_any_effect <- function(run) {
@@ -51,12 +51,12 @@ joined_effects <- function(chains) {
 }
 
 # The prior of the background's share h is uniform on these values.
-background_shares <- seq(0.01, 0.99, 0.02)
+background_shares <- function() seq(0.01, most_background, 0.02)
 
 # Completes the `chains`: given the QTL of a draw, h, the variance and the covariates' effects are drawn from
-# the mixed model with the `whole` kinship.
-with_background <- function(chains, problem, standard, kinship, whole) {
-  model <- mixed_model(whole, problem)
+# the mixed model with the whole kinship.
+with_background <- function(chains, problem, standard, kinship) {
+  model <- model_without(problem, character())
   drawn <- lapply(chains, function(chain) {
     effects <- chain$effects
     reported <- effects$value * term_scale(problem, effects$terms)
@@ -78,9 +78,9 @@ with_background <- function(chains, problem, standard, kinship, whole) {
 # effects. `solved` is the mean of h V^-1 (y - F b), still rotated.
 draw_mixed <- function(model, rotated) {
   count <- ncol(rotated)
-  logs <- vapply(background_shares, function(h) mixed_fit(model, rotated, h)$log_likelihood, numeric(count))
+  logs <- vapply(background_shares(), function(h) mixed_fit(model, rotated, h)$log_likelihood, numeric(count))
   # The largest of the logs plus Gumbel noise is a draw by the likelihood.
-  share <- background_shares[max.col(logs - log(stats::rexp(length(logs))), "first")]
+  share <- background_shares()[max.col(logs - log(stats::rexp(length(logs))), "first")]
   draws <- list(share = share, variance = share, deviance = share, solved = 0)
   draws$fixed <- matrix(0, ncol(model$fixed), count)
   for (h in unique(share)) {
@@ -134,7 +134,7 @@ least_squares_view.qtlbayes <- function(fit) {
   view <- NextMethod()
   if (is.null(fit[["background"]])) return(view)
   problem <- with_prob(fit$problem)
-  source <- kinship_source(problem, problem$kinship)
-  view$response$whitening <- function(chr) kinship_whitening(source$without(chr), problem)
+  problem$memory <- problem[["memory"]] %||% new_memory(0)
+  view$response$whitening <- function(chr) kinship_whitening(model_without(problem, chr), problem)
   view
 }

@@ -8,14 +8,26 @@ genotype_pool_size <- 64
 
 samples_genotypes <- function(problem) !is.null(problem$strata) && is.null(problem[["kinship"]])
 
-with_posterior <- function(fit, problem, control) {
-  settings <- fit$settings
-  standard <- standard_trait(problem, settings$data$trait, settings$data$censor)
-  raw <- if (is.null(problem[["kinship"]])) {
-    run_posterior(problem, standard, settings, control)
-  } else {
-    run_among_relatives(problem, standard, problem$kinship, settings, control)
+# Rust's result for each of some `starts` from `unsampled_posterior()`, which have one genome.
+sample_posteriors <- function(starts, control) {
+  first <- starts[[1]]$problem
+  if (!is.null(first[["kinship"]])) {
+    return(lapply(starts, function(start) {
+      run_among_relatives(start$problem, start$standard, first$kinship, start$fit$settings, control)
+    }))
   }
+  jobs <- lapply(starts, function(start) posterior_job(start$problem, start$standard, start$fit$settings))
+  run_posterior_jobs(first, jobs, control)
+}
+
+with_posterior <- function(start, raw, verbose) {
+  raw <- check_result(raw)
+  fit <- start$fit
+  problem <- start$problem
+  standard <- start$standard
+  # While it is summarised, the fit has its probabilities and what was remembered of its kinship.
+  kept <- fit$problem
+  fit$problem <- problem
   part <- function(chain, number) {
     samples <- chain_samples(chain, number, problem, standard, 0)
     variances <- intersect(c("genetic", "background"), names(chain))
@@ -35,7 +47,15 @@ with_posterior <- function(fit, problem, control) {
     whiten <- whitener(list(weights = problem[["weights"]]))
     fit[c("pD", "DIC")] <- information_criterion(fit, standard, whiten)
   }
-  with_posterior_notes(with_summaries(fit, problem), control$verbose)
+  fit <- with_posterior_notes(with_summaries(fit, problem), verbose)
+  data <- kept$data
+  kept$data <- if (is_population(data)) {
+    on_layout(data, kept$layout)
+  } else {
+    without_calculations(data, kept$layout$grid)
+  }
+  fit$problem <- kept
+  fit
 }
 
 # The data say nothing of the mean of the founders' effects at a locus, so it is taken from each.
@@ -52,31 +72,49 @@ about_founder_mean <- function(effects, problem) {
   effects
 }
 
-# Samples the QTL of the chromosomes `chr`. A `whitening` matrix stands in for the weights.
-run_posterior <- function(problem, standard, settings, control, chr = problem$layout$chr, whitening = NULL) {
+# The sampling of the QTL of the chromosomes `chr`, as Rust reads it: the `target` and its `job`. A
+# `whitening` matrix stands in for the weights.
+posterior_job <- function(problem, standard, settings, chr = problem$layout$chr, whitening = NULL) {
   # Independent draws would give a probability of one half the standard error 1 / (2 sqrt(draws)).
   tolerance <- settings$accuracy
   draws <- max(100, 10 * ceiling(0.04 / tolerance^2 / posterior_chains))
   n <- length(problem$rows)
-  columns <- which(problem$layout$loci$chr[problem$layout$columns$locus] %in% chr)
+  columns <- length(columns_on(problem, chr))
   check_memory(
-    4 * length(columns) * (length(columns) + 4 * n) + 8 * posterior_chains * draws * (n + 500),
+    4 * columns * (columns + 4 * n) + 8 * posterior_chains * draws * (n + 500),
     "The sampler", "Use a larger `step`, fewer chromosomes (`chr`) or a coarser `accuracy`"
   )
   genotypes <- if (samples_genotypes(problem)) {
-    pool <- with_seed(settings$seed %% .Machine$integer.max + 1, genotype_draws(problem, genotype_pool_size))
-    lapply(pool, as.integer)
+    lapply(with_seed(seed_for_r(settings$seed), genotype_draws(problem, genotype_pool_size)), as.integer)
   }
-  core <- list(
-    prior = core_posterior_prior(problem, settings, chr), response = core_trait(standard),
-    weights = problem[["weights"]] %||% rep(1, n), whitening = whitening, genotypes = genotypes,
-    draws = draws, tolerance = tolerance, seed = settings$seed
+  list(
+    target = list(
+      individuals = core_individuals(problem), weights = problem[["weights"]] %||% rep(1, n),
+      whitening = whitening,
+      genotypes = genotypes
+    ),
+    job = list(
+      prior = core_posterior_prior(problem, settings, chr), response = core_trait(standard), draws = draws,
+      tolerance = tolerance, seed = settings$seed
+    )
   )
-  data <- core_problem(problem)
-  data$genome <- data$genome[chr]
-  raw <- run_core("posterior_mcmc", data, core, control, "Sweeps")
-  raw$chains <- lapply(raw$chains, renumbered_columns, columns)
-  raw
+}
+
+columns_on <- function(problem, chr) which((problem$layout$loci$chr %in% chr)[problem$layout$columns$locus])
+
+# The result, or the `error`, of each of some `jobs` on the chromosomes `chr` of a problem.
+run_posterior_jobs <- function(problem, jobs, control, chr = problem$layout$chr) {
+  problem$prob <- problem$prob[chr]
+  data <- core_problem(replace(problem, "layout", list(list(contrasts = problem$layout$contrasts[chr]))))
+  run <- function(targets) run_core("posterior_mcmc", data, targets, control, "Sweeps")$runs
+  runs <- run_grouped(lapply(jobs, `[[`, "target"), lapply(jobs, `[[`, "job"), "jobs", run)
+  if (identical(chr, problem$layout$chr)) return(runs)
+  lapply(
+    runs,
+    function(run) replace(
+      run, "chains", list(lapply(run$chains, renumbered_columns, columns_on(problem, chr)))
+    )
+  )
 }
 
 # Rust numbers only the `columns` that it saw.

@@ -21,8 +21,10 @@ core_problem <- function(problem, everyone = FALSE) {
   group[is.na(group)] <- 1L
   chromosome <- function(prob, contrasts) {
     codes <- contrasts$codes * rep(contrasts$scale, each = prod(dim(contrasts$codes)[1:2]))
+    is_deferred <- inherits(prob, "qb.deferred")
     list(
-      prob = prob, codes = codes, group = group, contrast_groups = as.integer(contrasts[["groups"]]),
+      prob = if (is_deferred) array(0, c(0, dim(prob)[-1])) else prob, calls = if (is_deferred) prob$calls,
+      codes = codes, group = group, contrast_groups = as.integer(contrasts[["groups"]]),
       additive = sum(startsWith(dimnames(codes)[[3]] %||% "a", "a"))
     )
   }

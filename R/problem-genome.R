@@ -76,7 +76,10 @@ nearest_locus <- function(problem, chr, pos) {
   on[which.min(abs(loci$pos[on] - pos))]
 }
 
-first_column <- function(problem, locus) match(locus, problem$layout$columns$locus)
+# The columns are in the order of their loci.
+first_column <- function(problem, locus) {
+  replace(findInterval(locus - 1L, problem$layout$columns$locus) + 1L, locus < 1, NA)
+}
 
 contrast_counts <- function(layout) tabulate(layout$columns$locus, nrow(layout$loci))
 

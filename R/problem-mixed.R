@@ -44,8 +44,28 @@ likeliest_share <- function(model, y) {
   stats::optimize(at, c(0, most_background), maximum = TRUE, tol = 1e-6)$maximum
 }
 
-# The matrix that makes the errors of a problem independent, at the likeliest share of a `kinship`.
-kinship_whitening <- function(kinship, problem) {
-  model <- mixed_model(kinship, problem)
+# The matrix that makes the errors of a problem independent, at the likeliest share of its mixed `model`.
+kinship_whitening <- function(model, problem) {
   model$rotation / sqrt(rotated_variances(model, likeliest_share(model, problem$y / safe_sd(problem$y))))
+}
+
+# A place for the kinships of some individuals, and for as many of their mixed models as fit in `room` bytes.
+new_memory <- function(room) list2env(list(room = room), parent = emptyenv())
+
+# The mixed model of a problem's kinship without the chromosomes `chr`. Traits on the same individuals share
+# it.
+model_without <- function(problem, chr) {
+  memory <- problem$memory
+  individuals <- list(problem$rows, problem[["weights"]], problem$covariates$x)
+  if (!identical(memory$individuals, individuals)) {
+    source <- kinship_source(problem, problem$kinship)
+    list2env(list(individuals = individuals, source = source, models = list()), memory)
+  }
+  is_whole <- !length(chr) || is.matrix(problem$kinship)
+  key <- if (is_whole) "whole" else paste("without", toString(chr))
+  model <- memory$models[[key]] %||% mixed_model(
+    if (is_whole) memory$source$whole else memory$source$without(chr), problem
+  )
+  if (8 * length(model$rotation) * (length(memory$models) + 1) <= memory$room) memory$models[[key]] <- model
+  model
 }

@@ -4,48 +4,55 @@
 
 grid_defaults <- list(step = 0, off.end = 0, error.prob = 1e-4, map.function = "haldane", stepwidth = "fixed")
 
-# A `grid` with a `spacing` keeps at most one locus in each stretch of that many cM. All markers still inform
-# those, and only one large chromosome is ever held in full.
+# A `grid` with a `spacing` keeps at most one locus in each stretch of that many cM; all markers still inform
+# those. With `defer`, the probabilities are calculated only where they are used (problem-deferred.R).
 calculate_probabilities <- function(cross, grid) {
-  if (is.null(grid[["spacing"]])) return(all_probabilities(cross, grid))
-  cells <- nrow(cross$pheno) * cumsum(vapply(cross$geno, function(x) ncol(x$data), 0))
-  for (batch in split(seq_along(cells), cells %/% cells_at_once)) {
-    part <- cross
-    part$geno <- cross$geno[batch]
-    found <- all_probabilities(part, genoprob_arguments(grid))$geno
-    for (k in seq_along(batch)) {
-      cross$geno[[batch[k]]]$prob <- thinned_probabilities(found[[k]]$prob, grid$spacing)
-    }
+  settings <- utils::modifyList(grid_defaults, genoprob_arguments(grid))
+  type <- class(cross)[1]
+  genotypes <- qtl::getgenonames(type, "A", cross.attr = attributes(cross))
+  typings <- lapply(cross$geno, describe_typing, type, genotypes, settings)
+  common <- lengths(typings) > 0
+  prob <- vector("list", length(common))
+  prob[common] <- if (isTRUE(grid[["defer"]])) {
+    lapply(typings[common], deferred_probabilities)
+  } else {
+    wanted <- lapply(typings[common], function(typing) which(is_spaced(typing$map, grid[["spacing"]])))
+    typed_probabilities(typings[common], wanted)
   }
+  by_qtl <- function(k) {
+    thinned_probabilities(probabilities_by_qtl(cross, k, settings)[[1]], grid[["spacing"]])
+  }
+  prob[!common] <- lapply(which(!common), by_qtl)
+  for (k in seq_along(prob)) cross$geno[[k]]$prob <- prob[[k]]
   cross
 }
 
-# Chromosomes are calculated together until they have about this many genotypes.
-cells_at_once <- 1e6
+# An array for each of the `typings`, at its `wanted` loci.
+typed_probabilities <- function(typings, wanted) {
+  request <- function(typing, wanted) {
+    map <- if (length(wanted) < length(typing$map)) typing$map[wanted] else typing$map
+    shape <- list(
+      dim = c(typing$calls$individuals, length(map), length(typing$genotypes)),
+      dimnames = list(NULL, names(map), typing$genotypes), map = map
+    )
+    list(calls = typing$calls, wanted = wanted, attributes = c(shape, typing$settings))
+  }
+  run_core("multipoint", Map(request, typings, wanted), NULL, new_control(1))$prob
+}
 
-genoprob_arguments <- function(grid) grid[names(grid) != "spacing"]
+genoprob_arguments <- function(grid) grid[!names(grid) %in% c("spacing", "defer")]
+
+is_spaced <- function(map, spacing) {
+  if (is.null(spacing)) rep(TRUE, length(positions(map))) else !duplicated(floor(positions(map) / spacing))
+}
 
 thinned_probabilities <- function(prob, spacing) {
   map <- attr(prob, "map")
-  kept <- !duplicated(floor(positions(map) / spacing))
+  kept <- is_spaced(map, spacing)
   if (all(kept)) return(prob)
   thinned <- prob[, kept, , drop = FALSE]
   attributes(thinned)[names(grid_defaults)] <- attributes(prob)[names(grid_defaults)]
   structure(thinned, map = if (is.matrix(map)) map[, kept, drop = FALSE] else map[kept])
-}
-
-all_probabilities <- function(cross, grid) {
-  grid <- utils::modifyList(grid_defaults, grid)
-  type <- class(cross)[1]
-  genotypes <- qtl::getgenonames(type, "A", cross.attr = attributes(cross))
-  described <- lapply(cross$geno, describe_typing, type, genotypes, grid)
-  common <- lengths(described) > 0
-  settings <- list(individuals = nrow(cross$pheno), error = grid$error.prob)
-  prob <- vector("list", length(common))
-  prob[common] <- run_core("multipoint", described[common], settings, new_control(1))$prob
-  if (!all(common)) prob[!common] <- probabilities_by_qtl(cross, !common, grid)
-  for (k in seq_along(prob)) cross$geno[[k]]$prob <- prob[[k]]
-  cross
 }
 
 probabilities_by_qtl <- function(cross, chr, grid) {
@@ -73,16 +80,13 @@ describe_typing <- function(chromosome, type, genotypes, grid) {
   data <- chromosome$data
   if (!is.integer(data)) storage.mode(data) <- "integer"
   if (is_x(chromosome) && type %in% c("bc", "f2")) genotypes <- c("g1", "g2")
-  shape <- list(
-    dim = c(nrow(data), length(map), length(genotypes)), dimnames = list(NULL, names(map), genotypes)
-  )
-  list(
+  calls <- list(
     data = data, marker = match(names(map), colnames(data), 0), intercross = length(genotypes) == 3,
     recombination = recombination(diff(as.numeric(map)), grid$map.function, type, is_x(chromosome)),
-    attributes = c(
-      shape, list(map = map), grid[c("error.prob", "step", "off.end", "map.function", "stepwidth")]
-    )
+    individuals = nrow(data), error = grid$error.prob
   )
+  settings <- grid[c("error.prob", "step", "off.end", "map.function", "stepwidth")]
+  list(calls = calls, map = map, genotypes = genotypes, settings = settings)
 }
 
 # Inbred lines gather crossovers over many generations (Haldane and Waddington 1931). The floor lets

@@ -2,8 +2,14 @@
 
 # Markers typed in ten or more individuals who all have one genotype.
 monomorphic_markers <- function(data) {
-  typed <- if (anyNA(data)) colSums(!is.na(data)) else nrow(data)
-  which(typed >= 10 & colSums(data * data, na.rm = TRUE) * typed == colSums(data, na.rm = TRUE)^2)
+  varies <- function(data) {
+    typed <- colSums(!is.na(data))
+    colSums(data * data, na.rm = TRUE) * typed != colSums(data, na.rm = TRUE)^2
+  }
+  # The first few individuals settle it for nearly all markers.
+  open <- which(!varies(data[seq_len(min(20, nrow(data))), , drop = FALSE]))
+  data <- data[, open, drop = FALSE]
+  open[colSums(!is.na(data)) >= 10 & !varies(data)]
 }
 
 check_grid_size <- function(cross, step) {
@@ -72,6 +78,7 @@ genotype_probabilities <- function(cross, chr, step = NULL, default = list(step 
   if (!is.null(prepared)) return(prepared)
   cross$geno <- cross$geno[chr]
   grid <- grid_settings(cross, step, default)
+  if (isTRUE(grid[["defer"]]) && !is_worth_deferring(cross)) grid$defer <- NULL
   check_grid_size(cross, grid[["step"]] %||% 0)
   monomorphic <- function(chromosome) colnames(chromosome$data)[monomorphic_markers(chromosome$data)]
   blank <- unlist(lapply(unname(cross$geno), monomorphic))
@@ -111,7 +118,7 @@ cross_with_prob <- function(problem) {
   cross <- problem$data
   prob <- with_prob(problem)$prob
   cross$geno <- cross$geno[names(prob)]
-  for (chr in names(prob)) cross$geno[[chr]]$prob <- prob[[chr]]
+  for (chr in names(prob)) cross$geno[[chr]]$prob <- as.array(prob[[chr]])
   cross
 }
 

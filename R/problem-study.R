@@ -13,7 +13,7 @@
 
 # The part that does not depend on the trait.
 new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL,
-                      step = NULL, default_grid = list(step = 0)) {
+                      step = NULL, default_grid = list(step = 0, defer = TRUE)) {
   is_matrix <- inherits(data, "qb.matrix")
   is_cross <- !is_matrix && !is_population(data)
   if (is_cross) check_cross(data)
@@ -42,11 +42,7 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   trait <- with_transform(trait, transform, who$used)
   rows <- which(who$used)
   y <- trait$value[rows]
-  dropped <- function(lost, why) {
-    if (any(lost)) {
-      sprintf("Dropped %s with %s (%s).", count_of(sum(lost), "individual"), why, some_of(which(lost)))
-    }
-  }
+  dropped <- function(lost, why) dropped_note(which(lost), paste("with", why))
   notes <- c(
     trait$notes, dropped(!who$known, "a missing trait"),
     dropped(who$known & !who$complete, "a missing covariate"),

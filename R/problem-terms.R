@@ -134,29 +134,40 @@ contrast_matrices <- function(problem, loci, numbers = NULL) {
     return(list(problem$data$x[rows, loci, drop = FALSE] - centres))
   }
   chr <- layout$loci$chr[loci[1]]
-  prob <- problem$prob[[chr]]
-  along <- loci - match(chr, layout$loci$chr) + 1
+  prob <- problem$prob[[chr]][rows, loci - match(chr, layout$loci$chr) + 1, , drop = FALSE]
   codes <- layout$contrasts[[chr]]$codes
   group <- problem$group[rows] %||% 1L
+  dim(prob) <- c(length(rows) * length(loci), ncol(codes))
   lapply(numbers %||% seq_len(dim(codes)[3]), function(k) {
     sums <- 0
-    for (genotype in seq_len(ncol(codes))) {
-      sums <- sums + prob[rows, along, genotype] * codes[group, genotype, k]
-    }
+    for (genotype in seq_len(ncol(codes))) sums <- sums + prob[, genotype] * codes[group, genotype, k]
     matrix(sums, length(rows))
   })
 }
 
-contrast_column <- function(problem, column) {
-  locus <- problem$layout$columns$locus[column]
-  contrast_matrices(problem, locus, column - first_column(problem, locus) + 1)[[1]][, 1]
+# The values of some genetic `columns`, taken a chromosome at a time.
+contrast_columns <- function(problem, columns) {
+  locus <- problem$layout$columns$locus[columns]
+  number <- columns - first_column(problem, locus) + 1
+  values <- matrix(0, length(problem$rows), length(columns))
+  for (own in split(seq_along(columns), paste(problem$layout$loci$chr[locus]))) {
+    loci <- unique(locus[own])
+    numbers <- unique(number[own])
+    all <- do.call(cbind, contrast_matrices(problem, loci, numbers))
+    values[, own] <- all[, match(locus[own], loci) + length(loci) * (match(number[own], numbers) - 1)]
+  }
+  values
 }
+
+contrast_column <- function(problem, column) contrast_columns(problem, column)[, 1]
 
 # The columns of a few terms, on the contrasts that are reported. `contrast(column)` gives one genetic column.
 term_columns <- function(problem, terms, contrast = NULL) {
   if (is.null(contrast)) {
     if (nrow(terms)) problem <- with_prob(problem)
-    contrast <- function(column) contrast_column(problem, column)
+    used <- setdiff(c(terms$column, terms$column2), 0)
+    stored <- contrast_columns(problem, used)
+    contrast <- function(column) stored[, match(column, used)]
   }
   covariates <- problem$covariates
   centred <- t(t(covariates$x) - covariates$centre)[, covariates$interacting, drop = FALSE]

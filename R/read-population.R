@@ -110,12 +110,9 @@ matched_individuals <- function(ids, pheno, covar) {
   }
   pheno <- as_frame(pheno, "pheno")
   kept <- intersect(ids, rownames(pheno))
-  dropped <- function(lost, why) {
-    if (!length(lost)) return(NULL)
-    sprintf("Dropped %s without %s (%s).", count_of(length(lost), "individual"), why, some_of(lost))
-  }
   notes <- c(
-    dropped(setdiff(ids, kept), "phenotypes"), dropped(setdiff(rownames(pheno), kept), "probabilities")
+    dropped_note(setdiff(ids, kept), "without phenotypes"),
+    dropped_note(setdiff(rownames(pheno), kept), "without probabilities")
   )
   pheno <- pheno[match(kept, rownames(pheno)), , drop = FALSE]
   if (!is.null(covar)) {

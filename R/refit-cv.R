@@ -42,13 +42,13 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   folds <- unname(split(seq_along(foldid), foldid))
   settings <- grid_combinations(grid)
   jobs <- expand.grid(fold = seq_along(folds), setting = seq_along(settings))
-  arguments <- list(fit = ready_to_refit(fit, names(grid)), folds = folds, settings = settings, seed = seed)
-  outcomes <- spread(asplit(as.matrix(jobs), 1), predict_fold, arguments, control, "Folds", fork = TRUE)
+  outcomes <- fold_outcomes(ready_to_refit(fit, names(grid)), jobs, folds, settings, seed, control)
   for (outcome in outcomes) if (!is.null(outcome$error)) fail("A fold could not be fitted. {outcome$error}")
   for (warning in unique(unlist(lapply(outcomes, `[[`, "warnings")))) caution("In a fold: {warning}")
 
   values <- lapply(outcomes, `[[`, "value")
-  predictions <- matrix(unlist(lapply(values, `[[`, "predicted")), length(foldid))
+  hidden <- Map(function(value, fold) value$predicted[problem$rows[folds[[fold]]]], values, jobs$fold)
+  predictions <- matrix(unlist(hidden), length(foldid))
   predictions <- predictions[order(unlist(folds)), , drop = FALSE]
   unseen <- sum(is.na(predictions[, 1]))
   if (unseen) {
@@ -109,23 +109,59 @@ ready_to_refit <- function(fit, changing) {
   replace(fit, "arguments", list(arguments))
 }
 
-predict_fold <- function(job, fit, folds, settings, seed, control) {
-  hidden <- fit$problem$rows[folds[[job[["fold"]]]]]
-  hide <- function(values) {
-    if (!is.null(values)) replace(values, (seq_along(values) - 1) %% NROW(values) %in% (hidden - 1), NA)
+# The outcome of each of the `jobs`. Where Rust can take them together, the folds of a setting run on its
+# threads.
+fold_outcomes <- function(fit, jobs, folds, settings, seed, control) {
+  is_together <- function(setting) {
+    if (inherits(fit, "qtlbayes")) return(is.null(fit$problem[["kinship"]]))
+    inherits(fit, "qb.shrink") && is_on_map(fit$problem) &&
+      is_variational(shrink_settings(c(changed_arguments(fit, setting), seed = 1)))
   }
-  changes <- list(seed = seed + job[["fold"]], threads = control$threads, verbose = FALSE)
-  changes <- c(
-    settings[[job[["setting"]]]], changes,
-    lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide)
+  if (future_workers() == 0 && all(vapply(settings, is_together, NA))) {
+    return(
+      do.call(
+        c, spread(settings, predict_folds, list(fit = fit, folds = folds, seed = seed), control, "Settings")
+      )
+    )
+  }
+  arguments <- list(fit = fit, folds = folds, settings = settings, seed = seed)
+  spread(asplit(as.matrix(jobs), 1), predict_fold, arguments, control, "Folds", fork = TRUE)
+}
+
+# The arguments that hide the `k`th of the `folds`.
+fold_changes <- function(k, fit, folds, seed) {
+  hidden <- fit$problem$rows[folds[[k]]]
+  hide <- function(values) replace(values, (seq_along(values) - 1) %% NROW(values) %in% (hidden - 1), NA)
+  c(list(seed = seed + k), lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide))
+}
+
+# What a fit to a `part` predicts for everyone.
+fold_prediction <- function(part) {
+  everyone <- problem_for(part$problem, part$problem$data, unseen = "missing")
+  # A rare class may be in the hidden fold alone; the others keep the numbers that the whole fit gave them.
+  if (!is.null(everyone$levels)) everyone$class_values <- as.numeric(everyone$levels)
+  list(predicted = unname(predict_known(part, everyone, "response")), selected = nrow(part$qtl))
+}
+
+predict_fold <- function(job, fit, folds, settings, seed, control) {
+  changes <- fold_changes(job[["fold"]], fit, folds, seed)
+  changes <- c(settings[[job[["setting"]]]], changes, list(threads = control$threads, verbose = FALSE))
+  outcome_of(fold_prediction(refit(fit, changes)))
+}
+
+predict_folds <- function(setting, fit, folds, seed, control) {
+  data <- fit$problem$data
+  arguments <- lapply(
+    seq_along(folds), function(k) changed_arguments(fit, c(setting, fold_changes(k, fit, folds, seed)))
   )
-  outcome_of({
-    part <- refit(fit, changes)
-    everyone <- problem_for(part$problem, part$problem$data, unseen = "missing")
-    # A rare class may be in the hidden fold alone; the others keep the numbers that the whole fit gave them.
-    if (!is.null(everyone$levels)) everyone$class_values <- as.numeric(everyone$levels)
-    list(predicted = unname(predict_known(part, everyone, "response"))[hidden], selected = nrow(part$qtl))
-  })
+  shared <- arguments[[1]]
+  if (inherits(fit, "qtlbayes")) {
+    check_known(shared, names(formals(qtlbayes)))
+    return(fit_posteriors(posterior_study(data, shared), arguments, control, fold_prediction))
+  }
+  check_known(shared, names(formals(qb.shrink)))
+  traits <- lapply(arguments, function(own) find_trait(data$pheno, own$pheno.col))
+  fit_variational_traits(study_from(data, shared), traits, shrink_settings(shared), control, fold_prediction)
 }
 
 #' @rdname qb.cv

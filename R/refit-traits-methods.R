@@ -7,10 +7,16 @@ qb.effects.qb.traits <- function(fit, ...) {
 
 #' @rdname qb.traits
 #' @export
-qb.qtl.qb.traits <- function(fit, ...) {
+qb.qtl.qb.traits <- function(fit, ..., genes = NULL, fdr = NULL, distance = 10) {
   check_no_dots(...)
-  check_fit(fit, "qb.traits")[["qtl"]] %||%
+  qtl <- check_fit(fit, "qb.traits")[["qtl"]] %||%
     fail("An earlier version mapped these traits, and kept only `qb.effects()`. Map them again for QTL.")
+  if (!is.null(fdr)) {
+    if (is.null(qtl[["q.value"]])) fail("{.arg fdr} needs q-values. Get them with `fit <- qb.fdr(fit)`.")
+    qtl <- rows_of(qtl, qtl$q.value <= check_probability(fdr))
+  }
+  if (is.null(genes) && !missing(distance)) fail("{.arg distance} needs {.arg genes}.")
+  if (is.null(genes)) qtl else with_genes(qtl, gene_places(genes, fit), check_positive(distance, zero = TRUE))
 }
 
 #' @rdname qb.traits
@@ -27,7 +33,7 @@ print.qb.traits <- function(x, ...) {
     length(unique((x[["qtl"]] %||% x$effects)$trait)),
     if (length(failed)) sprintf("; %d failed", length(failed)) else ""
   ))
-  counts <- hotspot_counts(x, 10)
+  counts <- hotspot_counts(x, 10, effect_loci(x$effects))
   counts <- counts[order(-counts$traits), ]
   top <- utils::head(counts[!duplicated(counts$chr) & counts$traits > 1, ], 5)
   print_section("Most traits with a QTL within 5 cM", top, digits = 3, row.names = FALSE)
@@ -57,9 +63,8 @@ effect_loci <- function(effects) {
   rows_of(both, !is.na(both$pos))
 }
 
-# The number of traits with a QTL in a window around each cM of the genome.
-hotspot_counts <- function(x, window) {
-  found <- effect_loci(x$effects)
+# The number of traits with one of the loci `found` in a window around each cM of the genome.
+hotspot_counts <- function(x, window, found) {
   do.call(rbind, lapply(unique(x$loci$chr), function(chr) {
     ends <- range(x$loci$pos[x$loci$chr == chr])
     pos <- unique(c(seq(ends[1], ends[2]), ends[2]))

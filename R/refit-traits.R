@@ -1,29 +1,37 @@
 #' Map many traits at once
 #'
 #' Fits each trait on its own individuals, with the result that a single fit with that `seed` would have, and
-#' keeps its QTL. A trait that fails is reported and costs no
-#' other. The variational [qb.shrink()] prepares the genome once for all traits, and is by far the fastest.
+#' keeps its QTL. A trait that fails is reported and costs no other. The variational
+#' [qb.shrink()] is by far the fastest. With it and with [qtlbayes()], traits run on threads, and those that
+#' were measured on the same individuals share their work.
 #'
 #' @inheritParams qb.shrink
 #' @param cross An R/qtl `cross`, or a [qb.population()], whose `fitter` is always [qtlbayes()].
 #' @param pheno.col The traits: character names or integer numbers of phenotypes, or a numeric matrix or
-#'   data frame with a column for each. By default, all numeric phenotypes but covariates, `id`, `sex` and
-#'   `pgm`.
+#'   data frame with a column for each. If the cross has ids, and the table has them as its row names, in a
+#'   column `id` or as its column names, the two are matched by id. By default, all numeric phenotypes but
+#'   covariates, `id`, `sex` and `pgm`.
 #' @param fitter The function that fits one trait: [qtlbayes()], [qb.shrink()], [qb.glm()] or [qb.mcmc()].
 #' @param ... Further arguments of the fitter, such as `fixcov` and `transform`. For `plot`, graphical
 #'   arguments.
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
 #'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
 #'   for want of memory or time is tried again.
-#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink`,
-#'   and otherwise 5.
+#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink` and
+#'   for `qtlbayes`, and otherwise 5.
 #' @param fit,object,x A `qb.traits` object.
+#' @param genes A data frame with each trait's gene: its `chr`, and its `pos` in cM or, if the cross has a
+#'   physical map, its `Mb`. The traits are named in a column `trait` or by the row names. Each QTL then gets
+#'   the gene's `gene.chr` and `gene.pos`, and is `local` if the gene is in its interval or near its position.
+#' @param distance A number: how many cM count as near.
+#' @param fdr A number between 0 and 1: keep only the QTL with a q-value up to this; see [qb.fdr()].
 #' @param window A number: the width in cM within which QTL count towards a hotspot.
 #' @return A `qb.traits` list. [qb.qtl()] and [qb.effects()] give their tables for all traits, with a first
 #'   column `trait`.
 #'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
 #'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
 #'   give. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
+#' @seealso [qb.trait()] for one trait's fit, [qb.fdr()], [qb.hotspots()], and [qb.report()].
 #' @examples
 #' data(multitrait)
 #' all <- qb.traits(multitrait, verbose = FALSE)
@@ -38,12 +46,13 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   arguments <- named_phenotypes(list(...), cross$pheno)
   used <- unlist(Filter(is.character, arguments[c("fixcov", "rancov", "weights", "offset")]))
   structural <- tolower(names(cross$pheno)) %in% c("id", "sex", "pgm") | names(cross$pheno) %in% used
-  traits <- trait_columns(cross$pheno, pheno.col, structural)
+  traits <- trait_columns(cross, pheno.col, structural, verbose)
   cross$pheno <- cross$pheno[structural]
   job <- traits_job(cross, fitter, arguments)
+  on_threads <- job$shared || fitter == "qtlbayes"
   tell(job$study$notes, verbose)
 
-  size <- check_count(batch.size %||% if (job$shared) 200 else 5, arg = "batch.size")
+  size <- check_count(batch.size %||% if (on_threads) 200 else 5, arg = "batch.size")
   given_seed <- if (isTRUE(check_seed(seed) != 0)) seed + 0
   inputs <- list(cross$pheno, traits, fitter, in_name_order(arguments), size, given_seed)
   folder <- open_folder(
@@ -60,7 +69,7 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   left <- !vapply(results, function(outcomes) all(is_final(outcomes)), NA)
   if (!all(left)) tell(sprintf("Resuming: %d of %d batches are done.", sum(!left), length(left)), verbose)
   results[left] <- spread(
-    batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !job$shared
+    batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !on_threads
   )
   # A worker on another machine may not have seen the folder.
   for (k in which(left & !is.null(dir))) {
@@ -70,6 +79,9 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   }
   transform <- check_transform(arguments[["transform"]])
   result <- traits_result(do.call(c, results), names(traits), job$study, transform)
+  result$source <- list(
+    cross = cross, traits = traits, fitter = fitter, arguments = arguments, seed = job$seed
+  )
   tell(noted_traits_line(result), verbose)
   result
 }
@@ -97,15 +109,47 @@ named_phenotypes <- function(arguments, pheno) {
     arguments[[arg]] <- names(find_covariates(pheno, arguments[[arg]], arg))
   }
   family <- arguments[["family"]]
-  if (!is.null(family)) arguments$family <- detached_family(check_family(family))
+  if (!is.null(family)) arguments$family <- detached_family(check_family(family, ordered = TRUE))
   arguments
 }
 
-trait_columns <- function(pheno, pheno.col, structural) {
+# A `table` of traits with a row for each individual of the cross, by id if both have ids.
+matched_traits <- function(table, cross, verbose) {
+  ids <- if (is_population(cross) || "id" %in% tolower(names(cross$pheno))) individual_ids(cross)
+  column <- if (is.data.frame(table) && length(ids)) match("id", tolower(names(table)), 0) else 0
+  own <- if (column) {
+    as.character(table[[column]])
+  } else {
+    if (is.matrix(table) || is.character(attr(table, "row.names"))) rownames(table)
+  }
+  if (column) table <- table[-column]
+  if (sum(colnames(table) %in% ids) > max(1, sum(own %in% ids))) {
+    return(matched_traits(t(table), cross, verbose))
+  }
+  if (!any(own %in% ids)) {
+    if (nrow(table) == nrow(cross$pheno) && !column) return(table)
+    fail(
+      "{.arg pheno.col} must have a row for each of the {nrow(cross$pheno)} individuals, or their ids as",
+      "its row names."
+    )
+  }
+  if (anyDuplicated(own) || anyDuplicated(ids)) {
+    if (identical(own, ids)) return(table)
+    fail("{.arg pheno.col} is matched by id, so each id must be there and in {.arg cross} only once.")
+  }
+  tell(
+    c(
+      dropped_note(setdiff(ids, own), "without traits"), dropped_note(setdiff(own, ids), "without genotypes")
+    ),
+    verbose
+  )
+  table[match(ids, own), , drop = FALSE]
+}
+
+trait_columns <- function(cross, pheno.col, structural, verbose) {
+  pheno <- cross$pheno
   if (!is.null(dim(pheno.col))) {
-    if (nrow(pheno.col) != nrow(pheno)) {
-      fail("{.arg pheno.col} must have a row for each of the {nrow(pheno)} individuals.")
-    }
+    pheno.col <- matched_traits(pheno.col, cross, verbose)
     traits <- as.list(as.data.frame(pheno.col))
   } else {
     columns <- pheno.col %||% which(vapply(pheno, is.numeric, NA) & !structural)
@@ -133,9 +177,9 @@ traits_job <- function(cross, fitter, arguments) {
   } else {
     study_from(cross, arguments, if (fitter == "qb.mcmc" || isTRUE(settings[["moving"]])) mcmc_grid)
   }
-  shared <- fitter == "qb.shrink" && is.null(settings[["seed"]]) && settings$trait == "normal"
+  shared <- fitter == "qb.shrink" && is_variational(settings)
   if (fitter == "qb.mcmc") check_transform(arguments[["transform"]])
-  if (!shared) {
+  if (!shared && fitter != "qtlbayes") {
     study$data <- prepared_cross(study, study$notes)
     study$prob <- NULL
   }
@@ -151,6 +195,12 @@ fit_batch <- function(batch, job, control) {
   traits <- batch$traits[open]
   outcomes[open] <- unname(if (job$shared) {
     fit_shared_traits(traits, job, control)
+  } else if (job$fitter == "qtlbayes") {
+    arguments <- Map(
+      function(values, name) c(trait_arguments(values, name, job$study$data), job$arguments, seed = job$seed),
+      traits, names(traits)
+    )
+    fit_posteriors(job$study, arguments, control, fit_summary)
   } else {
     Map(fit_own_trait, traits, names(traits), list(job), list(control))
   })
@@ -158,7 +208,7 @@ fit_batch <- function(batch, job, control) {
   outcomes
 }
 
-trait_summary <- function(fit) {
+fit_summary <- function(fit) {
   list(
     effects = qb.effects(fit), qtl = architecture_of(fit)$qtl, nobs = nobs(fit),
     var.explained = model_share(fit),
@@ -166,38 +216,36 @@ trait_summary <- function(fit) {
   )
 }
 
+# The `pheno.col` of a trait, and any `traits` to add to the phenotypes for it. As a phenotype the trait keeps
+# its name in notes and errors. It must not replace a covariate.
+trait_arguments <- function(values, name, cross) {
+  if (name %in% names(cross$pheno)) return(list(pheno.col = values))
+  list(pheno.col = name, traits = stats::setNames(list(values), name))
+}
+
+# The fit of one trait. `source` has the `cross`, the `fitter`, its `arguments` and the `seed`.
+fit_one_trait <- function(values, name, source, ...) {
+  cross <- source$cross
+  own <- trait_arguments(values, name, cross)
+  cross$pheno[names(own$traits)] <- own$traits
+  arguments <- c(source$arguments, own["pheno.col"], seed = source$seed)
+  arguments[...names()] <- list(...)
+  do.call(source$fitter, c(list(cross), arguments))
+}
+
 fit_own_trait <- function(values, name, job, control) {
-  cross <- job$study$data
-  # As a phenotype the trait keeps its name in notes and errors. It must not replace a covariate.
-  if (!name %in% names(cross$pheno)) {
-    cross$pheno[[name]] <- values
-    values <- name
-  }
-  arguments <- list(cross, pheno.col = values, seed = job$seed, threads = control$threads, verbose = FALSE)
-  outcome_of(trait_summary(do.call(job$fitter, c(arguments, job$arguments))))
+  source <- c(job, list(cross = job$study$data))
+  outcome_of(fit_summary(fit_one_trait(values, name, source, threads = control$threads, verbose = FALSE)))
 }
 
 fit_shared_traits <- function(traits, job, control) {
-  settings <- job$settings
-  outcomes <- Map(function(values, name) {
-    trait <- find_trait(as_table(stats::setNames(list(values), name)), name)
-    outcome_of(new_problem(job$study, numeric_trait(trait), TRUE, settings$transform))
-  }, traits, names(traits))
-  sound <- which(vapply(outcomes, function(outcome) is.null(outcome$error), NA))
-  problems <- lapply(outcomes[sound], `[[`, "value")
-  standards <- lapply(problems, standard_trait, "normal")
-  raw <- run_variational(job$study, Map(core_target, problems, standards), settings, control)
-  outcomes[sound] <- Map(function(before, standard, raw) {
-    problem <- before$value
-    outcome <- outcome_of({
-      fields <- shrink_fields(problem, standard, check_result(raw), settings, control)
-      fields <- with_shrinkage_notes(fields, problem, FALSE)
-      trait_summary(new_fit(c("qb.shrink", "qb.fit"), NULL, list(), problem, fields))
-    })
-    outcome$warnings <- c(before$warnings, outcome$warnings)
-    outcome
-  }, outcomes[sound], standards, raw)
-  outcomes
+  traits <- Map(
+    function(values, name) find_trait(stats::setNames(list(values), name), name), traits, names(traits)
+  )
+  if (has_only_main_effects(job$study, job$settings)) {
+    return(summarise_main_effects(job$study, traits, job$settings, control))
+  }
+  fit_variational_traits(job$study, traits, job$settings, control, fit_summary)
 }
 
 traits_result <- function(outcomes, names, study, transform) {

@@ -20,19 +20,23 @@ core_target <- function(problem, standard) {
   covariates <- problem$covariates
   columns <- problem$layout$columns
   list(
-    response = core_trait(standard), individuals = core_individuals(problem),
+    responses = list(core_trait(standard)), individuals = core_individuals(problem),
     fixed_origin = c(1, -covariates$centre / covariates$scale),
     column_origin = -as.numeric(columns[["centre"]]) * columns$scale
   )
 }
 
 # A result, or an `error`, for each of the `targets` among the individuals of `study`. The `terms` and
-# `start` of an earlier result may be `given` in place of a search.
-run_variational <- function(study, targets, settings, control, given = NULL) {
-  core <- list(
-    model = core_shrinkage(settings), ascent = core_ascent(settings), targets = targets, given = given
-  )
-  run_core("shrink_vb", core_problem(study, everyone = TRUE), core, control, "Variational sweeps")$fits
+# `start` of an earlier result may be `given` in place of a search. A `brief` result has only the selected
+# effects.
+run_variational <- function(study, targets, settings, control, given = NULL, brief = FALSE) {
+  core <- list(model = core_shrinkage(settings), ascent = core_ascent(settings), given = given, brief = brief)
+  run <- function(targets) {
+    core$targets <- targets
+    run_core("shrink_vb", core_problem(study, everyone = TRUE), core, control, "Variational sweeps")$fits
+  }
+  responses <- lapply(targets, function(target) target$responses[[1]])
+  run_grouped(lapply(targets, replace, "responses", NULL), responses, "responses", run)
 }
 
 run_one_variational <- function(problem, standard, settings, control, given = NULL) {

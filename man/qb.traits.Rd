@@ -13,7 +13,7 @@
 
 \method{qb.effects}{qb.traits}(fit, ...)
 
-\method{qb.qtl}{qb.traits}(fit, ...)
+\method{qb.qtl}{qb.traits}(fit, ..., genes = NULL, fdr = NULL, distance = 10)
 
 \method{summary}{qb.traits}(object, ...)
 
@@ -40,11 +40,20 @@ arguments.}
 
 \item{fit, object, x}{A \code{qb.traits} object.}
 
+\item{genes}{A data frame with each trait's gene: its \code{chr}, and its \code{pos} in cM or, if the cross has a
+physical map, its \code{Mb}. The traits are named in a column \code{trait} or by the row names. Each QTL then gets
+the gene's \code{gene.chr} and \code{gene.pos}, and is \code{local} if the gene is in its interval or near its position.}
+
+\item{fdr}{A number between 0 and 1: keep only the QTL with a q-value up to this; see \code{\link[=qb.fdr]{qb.fdr()}}.}
+
+\item{distance}{A number: how many cM count as near.}
+
 \item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}, whose \code{fitter} is always \code{\link[=qtlbayes]{qtlbayes()}}.}
 
 \item{pheno.col}{The traits: character names or integer numbers of phenotypes, or a numeric matrix or
-data frame with a column for each. By default, all numeric phenotypes but covariates, \code{id}, \code{sex} and
-\code{pgm}.}
+data frame with a column for each. If the cross has ids, and the table has them as its row names, in a
+column \code{id} or as its column names, the two are matched by id. By default, all numeric phenotypes but
+covariates, \code{id}, \code{sex} and \code{pgm}.}
 
 \item{fitter}{The function that fits one trait: \code{\link[=qtlbayes]{qtlbayes()}}, \code{\link[=qb.shrink]{qb.shrink()}}, \code{\link[=qb.glm]{qb.glm()}} or \code{\link[=qb.mcmc]{qb.mcmc()}}.}
 
@@ -52,8 +61,8 @@ data frame with a column for each. By default, all numeric phenotypes but covari
 run stopped. A folder from other data, settings or another version is refused. A trait that failed
 for want of memory or time is tried again.}
 
-\item{batch.size}{An integer: the traits in a batch. The default is 200 for the variational \code{qb.shrink},
-and otherwise 5.}
+\item{batch.size}{An integer: the traits in a batch. The default is 200 for the variational \code{qb.shrink} and
+for \code{qtlbayes}, and otherwise 5.}
 
 \item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or
 0 they follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}
@@ -71,12 +80,16 @@ give. \code{plot} shows the QTL by trait under the number of traits with a QTL i
 }
 \description{
 Fits each trait on its own individuals, with the result that a single fit with that \code{seed} would have, and
-keeps its QTL. A trait that fails is reported and costs no
-other. The variational \code{\link[=qb.shrink]{qb.shrink()}} prepares the genome once for all traits, and is by far the fastest.
+keeps its QTL. A trait that fails is reported and costs no other. The variational
+\code{\link[=qb.shrink]{qb.shrink()}} is by far the fastest. With it and with \code{\link[=qtlbayes]{qtlbayes()}}, traits run on threads, and those that
+were measured on the same individuals share their work.
 }
 \examples{
 data(multitrait)
 all <- qb.traits(multitrait, verbose = FALSE)
 all
 plot(all)
+}
+\seealso{
+\code{\link[=qb.trait]{qb.trait()}} for one trait's fit, \code{\link[=qb.fdr]{qb.fdr()}}, \code{\link[=qb.hotspots]{qb.hotspots()}}, and \code{\link[=qb.report]{qb.report()}}.
 }

@@ -13,7 +13,8 @@ cases <- c(
     huge = list(n = 1000, markers = 1e5),
     huge_posterior = list(n = 1000, markers = 1e5, fitter = "qtlbayes"),
     traits_1000 = list(n = 500, markers = 2000, fitter = "qb.traits", traits = 1000, threads = 2),
-    traits_10000 = list(n = 500, markers = 2000, fitter = "qb.traits", traits = 10000, threads = 2)
+    traits_10000 = list(n = 500, markers = 2000, fitter = "qb.traits", traits = 10000, threads = 2),
+    traits_workers = list(n = 500, markers = 2000, fitter = "qb.traits", traits = 20000, workers = 2)
   ),
   grown("qtlbayes"), grown("qb.shrink"), grown("qb.glm"), grown("qb.mcmc", n.iter = 500)
 )
@@ -26,6 +27,8 @@ run_case <- function(file, fitter, arguments) {
     if (!file.exists("/proc/self/status")) return(NA)
     as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1000
   }
+  if (!is.null(arguments$workers)) future::plan("multisession", workers = arguments$workers)
+  arguments$workers <- NULL
   before <- status("VmRSS")
   time <- system.time(fit <- do.call(fitter, c(list(cross, verbose = FALSE), arguments)))
   peak <- status("VmHWM")

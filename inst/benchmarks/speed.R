@@ -100,6 +100,58 @@ time_reading <- function(read) {
   seconds(function() read(paste0(stem, ".csv")))
 }
 
+# An F2 of 500 with 2,000 markers. Each of 2,000 traits has one QTL, and lacks a share of its values.
+expression_study <- function(missing = 0) {
+  set.seed(1)
+  map <- qtl::sim.map(rep(100, 20), 100, include.x = FALSE, eq.spacing = TRUE)
+  cross <- qtl::sim.cross(map, n.ind = 500, type = "f2")
+  traits <- 0.5 * qtl::pull.geno(cross)[, sample(2000)] + stats::rnorm(500 * 2000)
+  cross$pheno <- as.data.frame(unname(replace(traits, stats::runif(length(traits)) < missing, NA)))
+  cross
+}
+
+traits_row <- function(missing = 0, ...) {
+  list(
+    peer = "qtl2::scan1",
+    ours = function(threads) {
+      cross <- expression_study(missing)
+      seconds(function() qb.traits(cross, ..., seed = 1, threads = threads, verbose = FALSE), 6)
+    },
+    theirs = function(scan1) {
+      cross <- peer_function("qtl2::convert2cross2")(expression_study(missing))
+      seconds(function() scan1(peer_function("qtl2::calc_genoprob")(cross), cross$pheno), 6)
+    }
+  )
+}
+
+# The Diversity Outbred mice of Recla et al. (2014), from the zip of R/qtl2's data that this variable names.
+recla <- function() {
+  cross <- peer_function("qtl2::read_cross2")(Sys.getenv("DO_RECLA"))
+  map <- peer_function("qtl2::insert_pseudomarkers")(cross$gmap, step = 1)
+  probs <- peer_function("qtl2::calc_genoprob")(cross, map, error_prob = 0.002)
+  list(
+    probs = peer_function("qtl2::genoprob_to_alleleprob")(probs), map = map,
+    pheno = sqrt(cross$pheno[, "OF_immobile_pct", drop = FALSE]), sex = cbind(sex = 1 - cross$is_female)
+  )
+}
+
+# Both start from the probabilities. The kinships count against us, and not against the peer.
+outbred_row <- function(mice = recla()) {
+  list(
+    peer = "qtl2::scan1",
+    ours = function(threads) {
+      population <- qb.population(mice$probs, mice$map, mice$pheno, mice$sex, verbose = FALSE)
+      seconds(
+        function() qtlbayes(population, fixcov = "sex", seed = 1, threads = threads, verbose = FALSE), 5
+      )
+    },
+    theirs = function(scan1) {
+      kinship <- peer_function("qtl2::calc_kinship")(mice$probs, "loco")
+      seconds(function() scan1(mice$probs, mice$pheno, kinship, mice$sex), 5)
+    }
+  )
+}
+
 # `ours(threads)` and `theirs(peer)` each return the seconds for one unit of work.
 rows <- list(
   posterior = list(
@@ -112,6 +164,7 @@ rows <- list(
       })
     }
   ),
+  traits = traits_row(), traits_missing = traits_row(0.02), traits_posterior = traits_row(fitter = qtlbayes),
   variational = list(
     peer = "VIGoR::vigor",
     ours = function(threads) seconds(function() qb.shrink(epistatic, epistasis = TRUE, threads = threads)),
@@ -125,7 +178,7 @@ rows <- list(
     ours = function(threads) {
       run <- function(sweeps) {
         qb.shrink(
-          epistatic, 1, "bl", "mcmc", epistasis = TRUE, n.burnin = sweeps, n.iter = 2, n.thin = 1,
+          epistatic, 1, "bl", "mcmc", epistasis = TRUE, n.burnin = sweeps, n.iter = 100, n.thin = 1,
           n.chains = threads, threads = threads, verbose = FALSE
         )
       }
@@ -182,6 +235,13 @@ rows <- list(
     }
   )
 )
+
+can_read_recla <- file.exists(Sys.getenv("DO_RECLA")) && nzchar(system.file(package = "qtl2"))
+if (can_read_recla) {
+  rows$outbred <- outbred_row()
+} else {
+  message("Without qtl2 and DO_RECLA, those mice are not timed.")
+}
 
 measure <- function(row) {
   package <- sub("::.*", "", row$peer)

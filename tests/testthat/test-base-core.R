@@ -48,7 +48,9 @@ test_that("the core's results survive garbage collection at every step", {
   chain <- list(schedule = list(burn_in = 0, thin = 1, draws = 3), jobs = list(seed = 1, numbers = 1))
   model <- list(model = core_shrinkage(shrinkage))
   routines <- list(
-    shrink_vb = c(model, list(ascent = core_ascent(shrinkage), targets = list(target), given = NULL)),
+    shrink_vb = c(
+      model, list(ascent = core_ascent(shrinkage), targets = list(target), given = NULL, brief = FALSE)
+    ),
     shrink_mcmc = c(model, chain, list(target = target, room = 2, chains = 1)),
     composite_mcmc = c(chain, composite_settings(problem, standard, core_model(problem, fit$settings)))
   )

@@ -5,60 +5,64 @@ use qtlbayes_core::multipoint::Typing;
 use qtlbayes_core::Result;
 
 use crate::convert::answer;
-use crate::fields::{malformed, needed, r_struct, Each, FromR};
+use crate::fields::{malformed, needed, r_struct, Each, FromR, Indices};
 use crate::run::run;
 
 r_struct! {
-    struct Chromosome {
+    pub struct Calls {
         data: Robj,
         /// The column of `data` at each locus, from one; zero for a pseudomarker.
         marker: Vec<f64>,
         recombination: Vec<f64>,
         intercross: bool,
-        attributes: Robj,
-    }
-}
-
-r_struct! {
-    struct Settings {
         individuals: usize,
         error: f64,
     }
 }
 
-fn typing<'a>(chromosome: &'a Chromosome, settings: &Settings) -> Result<Typing<'a>> {
-    let Settings { individuals, error } = *settings;
-    let data = needed(chromosome.data.as_integer_slice(), "data")?;
-    let calls =
-        |&marker: &f64| data.chunks(individuals.max(1)).nth((marker as usize).checked_sub(1)?);
-    Ok(Typing {
-        individuals,
-        calls: chromosome.marker.iter().map(calls).collect(),
-        recombination: chromosome.recombination.clone(),
-        error,
-        intercross: chromosome.intercross,
-    })
+impl Calls {
+    pub fn typing(&self) -> Result<Typing<'_>> {
+        let data = needed(self.data.as_integer_slice(), "data")?;
+        let calls = |&marker: &f64| {
+            data.chunks(self.individuals.max(1)).nth((marker as usize).checked_sub(1)?)
+        };
+        Ok(Typing {
+            individuals: self.individuals,
+            calls: self.marker.iter().map(calls).collect(),
+            recombination: self.recombination.clone(),
+            error: self.error,
+            intercross: self.intercross,
+        })
+    }
+}
+
+r_struct! {
+    struct Request {
+        calls: Calls,
+        /// The loci whose probabilities are wanted, in order.
+        wanted: Indices,
+        attributes: Robj,
+    }
 }
 
 /// An array for each of the `chromosomes`. It is written in place and given its `attributes` here,
 /// because these arrays are the largest objects of a fit and R would copy them.
 #[extendr]
-fn multipoint(chromosomes: Robj, settings: Robj, control: Robj) -> List {
+fn multipoint(chromosomes: Robj, _settings: Robj, control: Robj) -> List {
     answer(|| {
-        let Each::<Chromosome>(chromosomes) = Each::from_r(&chromosomes, "chromosomes")?;
-        let settings = Settings::from_r(&settings, "settings")?;
-        let typings: Vec<Typing> = chromosomes
+        let Each::<Request>(chromosomes) = Each::from_r(&chromosomes, "chromosomes")?;
+        let typings: Vec<(Typing, &[usize])> = chromosomes
             .iter()
-            .map(|chromosome| typing(chromosome, &settings))
+            .map(|request| Ok((request.calls.typing()?, &request.wanted.0[..])))
             .collect::<Result<_>>()?;
-        let room = |typing: &Typing| {
-            Doubles::new(typing.individuals * typing.calls.len() * typing.genotypes())
+        let room = |(typing, wanted): &(Typing, &[usize])| {
+            Doubles::new(typing.individuals * wanted.len() * typing.genotypes()).into()
         };
-        let mut arrays: Vec<Robj> = typings.iter().map(|typing| room(typing).into()).collect();
+        let mut arrays: Vec<Robj> = typings.iter().map(room).collect();
         let outputs: Vec<_> = arrays.iter_mut().filter_map(Robj::as_real_slice_mut).collect();
         run(&control, |monitor| {
             let mut each = typings.iter().zip(outputs);
-            each.try_for_each(|(typing, out)| typing.probabilities(out, monitor))
+            each.try_for_each(|((typing, wanted), out)| typing.probabilities(wanted, out, monitor))
         })?;
         for (array, chromosome) in arrays.iter_mut().zip(&chromosomes) {
             for (name, value) in chromosome.attributes.as_list().iter().flat_map(List::iter) {

@@ -1,19 +1,23 @@
 //! The description of a problem that all engines share.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::design::{Chromosome, Covariates, Design, Groups, Term};
+use qtlbayes_core::design::{Chromosome, Covariates, Design, Groups, Partner, Term};
 use qtlbayes_core::liability::Liability;
 use qtlbayes_core::linalg::Matrix;
+use qtlbayes_core::multipoint::Typing;
 use qtlbayes_core::{Monitor, Result};
 
 use crate::convert::answer;
 use crate::fields::{cube, r_struct, Each, FromR, Indices};
+use crate::multipoint::Calls;
 use crate::run::run;
 
 r_struct! {
     /// Keeps R's arrays alive while a [`Chromosome`] borrows them.
     struct ChromosomeArrays {
+        /// With `calls`, it has no individuals, and only a design can be made.
         prob: Robj,
+        calls: Option<Calls>,
         codes: Robj,
         group: Indices,
         additive: usize,
@@ -45,6 +49,7 @@ r_struct! {
 /// The part of a [`Source`] that other threads may read.
 pub struct Problem<'a> {
     pub genome: Vec<Chromosome<'a>>,
+    typings: Vec<Option<Typing<'a>>>,
     pub individuals: &'a Individuals,
     epistasis: bool,
     least_variance: f64,
@@ -80,8 +85,11 @@ impl Source {
                 contrast_groups: group_numbers(&arrays.contrast_groups),
             })
         };
+        let typing =
+            |arrays: &'a ChromosomeArrays| arrays.calls.as_ref().map(Calls::typing).transpose();
         Ok(Problem {
             genome: self.genome.0.iter().map(chromosome).collect::<Result<_>>()?,
+            typings: self.genome.0.iter().map(typing).collect::<Result<_>>()?,
             individuals: &self.individuals,
             epistasis: self.epistasis,
             least_variance: self.least_variance,
@@ -92,9 +100,13 @@ impl Source {
 
 impl Problem<'_> {
     pub fn design(&self, monitor: &Monitor) -> Result<Design> {
-        let individuals = self.individuals;
+        self.design_of(None, monitor)
+    }
+
+    fn design_of(&self, only: Option<&[u32]>, monitor: &Monitor) -> Result<Design> {
+        let (rows, covariates) = (&self.individuals.rows.0, self.individuals.covariates());
         let mut design =
-            Design::new(&self.genome, &individuals.rows.0, individuals.covariates(), monitor)?;
+            Design::of_columns(&self.genome, &self.typings, only, rows, covariates, monitor)?;
         design.epistasis = self.epistasis;
         design.least_variance = self.least_variance;
         design.memory_limit = self.memory_limit;
@@ -157,7 +169,21 @@ r_struct! {
 fn genetic_values(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
         let Effects { terms, values, runs } = Effects::from_r(&settings, "settings")?;
-        let sums = with_design(&problem, &control, |design, monitor| {
+        let source = Source::from_r(&problem, "problem")?;
+        let problem = source.problem()?;
+        let mut used: Vec<u32> = terms.iter().flat_map(|term| term.columns()).collect();
+        used.sort_unstable();
+        used.dedup();
+        let kept = |column: u32| used.partition_point(|&other| other < column) as u32;
+        let renumbered = |term: &Term| match term.partner {
+            Partner::Column(u) => {
+                Term { column: kept(term.column), partner: Partner::Column(kept(u)) }
+            }
+            partner => Term { column: kept(term.column), partner },
+        };
+        let terms: Vec<Term> = terms.iter().map(renumbered).collect();
+        let sums = run(&control, |monitor| {
+            let design = problem.design_of(Some(&used), monitor)?;
             let (mut sums, mut start) = (Vec::new(), 0);
             for length in runs {
                 let run = start..(start + length as usize).min(terms.len());

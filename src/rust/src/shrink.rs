@@ -69,8 +69,9 @@ r_struct! {
 }
 
 r_struct! {
+    /// Traits that were measured on the same individuals.
     struct Target {
-        response: Trait,
+        responses: Each<Trait>,
         individuals: Individuals,
         fixed_origin: Vec<f64>,
         column_origin: Vec<f64>,
@@ -175,6 +176,16 @@ struct TraitFit {
 }
 
 impl TraitFit {
+    fn of_selected(mut self) -> Self {
+        let (selected, effects) = (&mut self.fit.selected, &mut self.fit.posterior.effects);
+        self.terms = selected.iter().map(|&j| self.terms[j]).collect();
+        for values in [&mut effects.mean, &mut effects.sd] {
+            *values = selected.iter().map(|&j| values[j]).collect();
+        }
+        *selected = (0..selected.len()).collect();
+        self
+    }
+
     fn into_r(self) -> List {
         list!(
             terms = terms_to_r(&self.terms),
@@ -195,33 +206,46 @@ r_struct! {
         ascent: Ascent,
         targets: Each<Target>,
         given: Option<Given>,
+        /// Whether a fit gives only the effects that it selected.
+        brief: bool,
     }
 }
 
 /// Variational fits of the `targets`, in parallel. Each has its own individuals among those of the
-/// problem, and its own result or error.
+/// problem, and each of its traits its own result or error.
 #[extendr]
 fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
-        let VariationalSettings { model, ascent, targets, given } =
+        let VariationalSettings { model, ascent, targets, given, brief } =
             FromR::from_r(&settings, "settings")?;
         let fits = with_design(&problem, &control, |design, monitor| {
-            let fit = |target: &Target| {
-                let individuals = &target.individuals;
-                let design = design.for_individuals(&individuals.rows.0, individuals.covariates());
-                model.with_screen(&design, ascent.bytes_per_effect(&design), monitor, |screen| {
-                    let plan = model.plan(screen, &target.response, given.as_ref(), monitor)?;
-                    let fit = approximate(&plan, &target.origin(), ascent.to_core(), monitor)?;
-                    let selected: Vec<Term> = fit.selected.iter().map(|&j| plan.terms[j]).collect();
-                    let response = Response::gaussian(&design, &target.response.y);
-                    let described = describe(screen.linkage, response, &selected, monitor)?;
-                    Ok(TraitFit { fit, described, start: plan.start_terms(), terms: plan.terms })
-                })
+            let fit = |screen: &Screen, origin: &Origin, response: &Trait| {
+                let plan = model.plan(screen, response, given.as_ref(), monitor)?;
+                let fit = approximate(&plan, origin, ascent.to_core(), monitor)?;
+                let selected: Vec<Term> = fit.selected.iter().map(|&j| plan.terms[j]).collect();
+                let response = Response::gaussian(screen.linkage.design, &response.y);
+                let described = describe(screen.linkage, response, &selected, monitor)?;
+                let whole =
+                    TraitFit { fit, described, start: plan.start_terms(), terms: plan.terms };
+                Ok(if brief { whole.of_selected() } else { whole })
             };
-            let fits: Vec<Result<_>> = targets.0.par_iter().map(fit).collect();
+            let fit_all = |target: &Target| {
+                let (individuals, responses) = (&target.individuals, &target.responses.0);
+                let design = design.for_individuals(&individuals.rows.0, individuals.covariates());
+                let (bytes, origin) = (ascent.bytes_per_effect(&design), target.origin());
+                let fits = model.with_screen(&design, bytes, monitor, |screen| {
+                    Ok(responses
+                        .par_iter()
+                        .map(|response| fit(screen, &origin, response))
+                        .collect())
+                });
+                fits.unwrap_or_else(|error| responses.iter().map(|_| Err(error.clone())).collect())
+            };
+            let fits: Vec<Vec<Result<TraitFit>>> = targets.0.par_iter().map(fit_all).collect();
             monitor.check().map(|()| fits)
         })?;
-        let fits = fits.into_iter().map(|fit| answer(|| fit.map(TraitFit::into_r)));
+        let fits = fits.into_iter().flatten().map(|fit| answer(|| fit.map(TraitFit::into_r)));
+        let fits: Vec<List> = fits.collect();
         Ok(list!(fits = List::from_values(fits)))
     })
 }
@@ -247,7 +271,12 @@ fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
         let (origin, schedule) = (target.origin(), schedule.into());
         let (chains, stored, terms) = with_design(&problem, &control, |design, monitor| {
             model.with_screen(design, BYTES_PER_EFFECT * chains as f64, monitor, |screen| {
-                let plan = model.plan(screen, &target.response, None, monitor)?;
+                let plan = model.plan(
+                    screen,
+                    needed(target.responses.0.first(), "responses")?,
+                    None,
+                    monitor,
+                )?;
                 let stored = plan.most_promising(room, monitor)?;
                 let chains =
                     jobs.run(|_, rng| sample(&plan, &origin, schedule, &stored, rng, monitor))?;

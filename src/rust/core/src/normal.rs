@@ -34,6 +34,8 @@ pub fn log_chi_square_tail(statistic: f64, freedom: usize) -> f64 {
     let (a, x) = (0.5 * freedom as f64, 0.5 * statistic);
     if freedom == 0 || x.is_nan() || x <= 0.0 {
         0.0
+    } else if freedom == 2 {
+        -x
     } else if x > 400.0 + a {
         // Γ(a, x) ≈ x^(a − 1) e^−x / (1 − (a − 1) / x), where the tail itself would underflow.
         (a - 1.0) * x.ln() - x - (-(a - 1.0) / x).ln_1p() - ln_gamma(a)

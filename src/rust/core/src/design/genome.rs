@@ -18,6 +18,17 @@ pub struct Chromosome<'a> {
 }
 
 impl Chromosome<'_> {
+    /// A copy that may be given probabilities which do not live as long.
+    pub(super) fn reborrow(&self) -> Chromosome<'_> {
+        Chromosome {
+            probability: self.probability.view(),
+            codes: self.codes.view(),
+            group: self.group.clone(),
+            additive: self.additive,
+            contrast_groups: self.contrast_groups.clone(),
+        }
+    }
+
     pub fn loci(&self) -> usize {
         self.probability.dim().1
     }
@@ -40,6 +51,12 @@ impl Chromosome<'_> {
         for genotype in 0..self.genotypes() {
             let code = self.codes.slice(ndarray::s![contrast, genotype, ..]);
             let probability = self.probability.slice(ndarray::s![genotype, locus, ..]);
+            // On an autosome, everyone has one code.
+            if let (1, Some(all)) = (code.len(), probability.as_slice()) {
+                let code = code[0];
+                out.iter_mut().zip(rows).for_each(|(out, &row)| *out += code * all[row]);
+                continue;
+            }
             for (out, &row) in out.iter_mut().zip(rows) {
                 *out += code[self.group[row]] * probability[row];
             }

@@ -1,6 +1,7 @@
 //! Correlation along the genome: which columns and loci stand for their neighbours.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use super::{Design, Partner, Term};
 use crate::kernels::{axpy, dot, moments};
@@ -40,6 +41,8 @@ pub struct Linkage<'a> {
     /// The representatives that are the first informative column of their locus. Their loci stand for
     /// the genome when a locus is judged on all its contrasts.
     pub leaders: Vec<u32>,
+    /// The pairs of representatives that repeat each other, found once for all traits.
+    repeats: OnceLock<Vec<[u32; 2]>>,
 }
 
 impl<'a> Linkage<'a> {
@@ -51,6 +54,7 @@ impl<'a> Linkage<'a> {
             covariate_lengths: design.covariates.fixed.col_iter().map(|x| x.norm_l2()).collect(),
             starts: vec![0],
             leaders: Vec::new(),
+            repeats: OnceLock::new(),
             informative: Vec::new(),
             representatives: Vec::new(),
         };
@@ -99,13 +103,37 @@ impl<'a> Linkage<'a> {
         })
     }
 
-    /// Those of the informative `columns`, in genome order, that repeat no other. Of several that
-    /// are alike, one of the `preferred` stays, or else the first.
+    /// The informative columns, in genome order, less any that repeats an earlier one.
+    pub fn distinct(&self) -> Vec<u32> {
+        self.without_repeats(&self.informative, &self.repeats_among(&self.informative), &[])
+    }
+
+    /// The same of the representatives. Of several that are alike, one of the `preferred` stays.
+    pub fn distinct_representatives(&self, preferred: &[u32]) -> Vec<u32> {
+        let repeats = self.repeats.get_or_init(|| self.repeats_among(&self.representatives));
+        self.without_repeats(&self.representatives, repeats, preferred)
+    }
+
+    fn without_repeats(
+        &self,
+        columns: &[u32],
+        repeats: &[[u32; 2]],
+        preferred: &[u32],
+    ) -> Vec<u32> {
+        let rank = |u: u32| (!preferred.contains(&u), u);
+        let mut repeated = vec![false; self.design.sites.len()];
+        for &[u, v] in repeats {
+            repeated[(if rank(u) < rank(v) { v } else { u }) as usize] = true;
+        }
+        columns.iter().copied().filter(|&u| !repeated[u as usize]).collect()
+    }
+
+    /// Pairs of `columns` that repeat each other: enough of them to link each column to the first of its like.
     ///
     /// Two standardised columns with the correlation ±ρ have products with a random unit vector whose
     /// sizes differ by about √(2(1 − ρ)). Only columns that are that close on two such vectors are
     /// compared in full.
-    pub fn distinct(&self, columns: &[u32], preferred: &[u32]) -> Vec<u32> {
+    fn repeats_among(&self, columns: &[u32]) -> Vec<[u32; 2]> {
         let window = 5.0 * (2.0 * (1.0 - REPEATED)).sqrt();
         let probes = [0, 1].map(|number| centred_unit_vector(self.design.individuals(), number));
         let sizes = |&u: &u32| {
@@ -115,16 +143,24 @@ impl<'a> Linkage<'a> {
         let mut sorted: Vec<([f64; 2], u32)> = columns.iter().map(sizes).collect();
         sorted.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
 
-        let rank = |u: u32| (!preferred.contains(&u), u);
-        let mut repeated = vec![false; self.design.sites.len()];
+        let (mut repeats, mut first_like) = (Vec::new(), vec![u32::MAX; self.design.sites.len()]);
         for (k, &(own, u)) in sorted.iter().enumerate() {
             let close = sorted[k + 1..].iter().take_while(|(other, _)| other[0] - own[0] <= window);
             for &(_, v) in close.filter(|(other, _)| (other[1] - own[1]).abs() <= window) {
-                let later = (if rank(u) < rank(v) { v } else { u }) as usize;
-                repeated[later] = repeated[later] || self.correlation(u, v) > REPEATED;
+                let (earlier, later) = (u.min(v), u.max(v));
+                if earlier < first_like[later as usize] && self.correlation(u, v) > REPEATED {
+                    first_like[later as usize] = earlier;
+                    repeats.push([earlier, later]);
+                }
             }
         }
-        columns.iter().copied().filter(|&u| !repeated[u as usize]).collect()
+        repeats
+    }
+
+    /// A column's sum and its sum of squares.
+    pub fn sums(&self, column: u32) -> [f64; 2] {
+        let ((mean, sd), n) = (self.spread[column as usize], self.design.individuals() as f64);
+        [n * mean, n * (mean * mean + sd * sd)]
     }
 
     fn key(&self, column: u32) -> (u32, u32) {

@@ -17,10 +17,12 @@ pub use term::{Kind, Partner, Sampled, Term};
 
 use std::sync::Arc;
 
+use ndarray::ArrayView3;
 use rayon::prelude::*;
 
 use crate::kernels::{moments, multiply};
 use crate::linalg::{select_rows, Matrix};
+use crate::multipoint::Typing;
 use crate::{Error, Monitor, Result};
 
 /// What is known of the individuals apart from their genotypes.
@@ -58,23 +60,51 @@ impl Design {
         covariates: Covariates,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let (loci, sites) = lay_out(genome);
-        let first_locus = |c: u32| loci.partition_point(|locus| locus.chromosome < c);
+        Self::of_columns(genome, &[], None, rows, covariates, monitor)
+    }
+
+    /// The same, for a genome whose probabilities may still have to be calculated from `typings`, one
+    /// chromosome at a time. With a list of the `only` columns to keep, in order, it serves for nothing but
+    /// the values of terms, which then count the columns kept.
+    pub fn of_columns(
+        genome: &[Chromosome],
+        typings: &[Option<Typing>],
+        only: Option<&[u32]>,
+        rows: &[usize],
+        covariates: Covariates,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (loci, mut sites) = lay_out(genome);
+        if let Some(only) = only {
+            sites = only.iter().map(|&column| sites[column as usize]).collect();
+        }
         let mut x = Matrix::new();
         x.reserve(rows.len(), sites.len());
-        let mut scratch = Matrix::zeros(rows.len(), 64);
-        for sites in sites.chunks(scratch.ncols()) {
-            monitor.check()?;
-            for (k, site) in sites.iter().enumerate() {
-                let c = site.chromosome as usize;
-                let (locus, out) = (
-                    site.locus as usize - first_locus(site.chromosome),
-                    scratch.col_as_slice_mut(k),
-                );
-                genome[c].expectation(locus, site.contrast as usize, rows, out);
+        let (mut scratch, mut calculated) = (Matrix::zeros(rows.len(), 64), Vec::new());
+        for sites in sites.chunk_by(|a, b| a.chromosome == b.chromosome) {
+            let number = sites[0].chromosome;
+            let first = loci.partition_point(|locus| locus.chromosome < number);
+            let mut chromosome = genome[number as usize].reborrow();
+            let mut along: Vec<usize> = (0..chromosome.loci()).collect();
+            if let Some(Some(typing)) = typings.get(number as usize) {
+                along = sites.iter().map(|site| site.locus as usize - first).collect();
+                along.dedup();
+                let shape = (typing.genotypes(), along.len(), typing.individuals);
+                calculated.resize(shape.0 * shape.1 * shape.2, 0.0);
+                typing.probabilities(&along, &mut calculated, monitor)?;
+                chromosome.probability = ArrayView3::from_shape(shape, &calculated)
+                    .map_err(|cause| Error::Invalid(cause.to_string()))?;
             }
-            let done = x.ncols();
-            x.resize_with(rows.len(), done + sites.len(), |i, j| scratch[(i, j - done)]);
+            for sites in sites.chunks(scratch.ncols()) {
+                monitor.check()?;
+                for (k, site) in sites.iter().enumerate() {
+                    let locus = along.partition_point(|&own| own + first < site.locus as usize);
+                    let out = scratch.col_as_slice_mut(k);
+                    chromosome.expectation(locus, site.contrast as usize, rows, out);
+                }
+                let done = x.ncols();
+                x.resize_with(rows.len(), done + sites.len(), |i, j| scratch[(i, j - done)]);
+            }
         }
         Ok(Self {
             x: Arc::new(x),
@@ -103,6 +133,10 @@ impl Design {
             covariates,
             ..*self
         }
+    }
+
+    pub fn main_columns(&self) -> Arc<Matrix> {
+        self.x.clone()
     }
 
     pub fn individuals(&self) -> usize {

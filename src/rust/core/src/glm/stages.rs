@@ -10,7 +10,7 @@ impl GlmSearch<'_> {
     pub fn in_stages(&self) -> Result<Outcome> {
         let design = self.linkage.design;
         let together = |&u: &u32, &v: &u32| design.site(u).chromosome == design.site(v).chromosome;
-        let distinct = self.linkage.distinct(&self.linkage.informative, &[]);
+        let distinct = self.linkage.distinct();
         let chromosomes = || distinct.chunk_by(together);
         let (mut terms, mut steps) = (Vec::new(), Vec::new());
         for columns in chromosomes() {

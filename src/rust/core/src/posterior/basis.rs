@@ -8,10 +8,11 @@ use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
 
-use super::frame::{product, Frame};
+use super::frame::Frame;
 use crate::design::{lay_out, Chromosome, Covariates, Groups, Locus, Partner, Site, Term};
 use crate::kernels::genotype::{Lanes, LANES};
-use crate::kernels::{dot, moments, multiply};
+use crate::kernels::{cross, dot, moments, multiply};
+use crate::linalg::dot_columns;
 use crate::{Monitor, Result};
 
 #[derive(Clone)]
@@ -202,14 +203,13 @@ impl<'a> Basis<'a> {
             let terms: Vec<Term> = self.terms(locus, &[Partner::None]).collect();
             let place =
                 |k: usize| self.place_of(locus, self.site(terms[k].column).contrast as usize);
-            let white =
-                Mat::from_fn(self.white.nrows(), terms.len(), |i, k| self.white[(i, place(k))]);
-            let rows = product(self.white.as_ref(), white.as_ref());
-            let column = |(k, &term): (usize, &Term)| {
-                let row = rows.col_as_slice(k).as_chunks().0.to_vec();
-                Self::column(term, self.values(term.column), white.col_as_slice(k), row.into())
+            let white: Vec<&[f32]> =
+                (0..terms.len()).map(|k| self.white.col_as_slice(place(k))).collect();
+            let rows = white.chunks(3).flat_map(|vectors| self.products_with(vectors));
+            let column = |((&term, white), row): ((&Term, &&[f32]), Vec<Lanes>)| {
+                Self::column(term, self.values(term.column), white, row.into())
             };
-            terms.iter().enumerate().map(column).collect()
+            terms.iter().zip(&white).zip(rows).map(column).collect()
         })
     }
 
@@ -230,8 +230,26 @@ impl<'a> Basis<'a> {
 
     /// The products of a vector in the frame with every main column.
     pub fn scores(&self, white: &[f32]) -> Vec<Lanes> {
-        let vector = faer::MatRef::from_column_major_slice(white, white.len(), 1);
-        product(self.white.as_ref(), vector).col_as_slice(0).as_chunks().0.to_vec()
+        let row = dot_columns(&self.white, white);
+        row.as_chunks::<LANES>().0.iter().map(|lanes| lanes.map(|value| value as f32)).collect()
+    }
+
+    /// The same for up to three vectors, in one pass over the columns. A general product would first copy
+    /// them all.
+    fn products_with(&self, vectors: &[&[f32]]) -> Vec<Vec<Lanes>> {
+        if let [only] = vectors {
+            return vec![self.scores(only)];
+        }
+        let three = std::array::from_fn(|k| vectors[k.min(vectors.len() - 1)]);
+        let mut rows = vec![vec![[0.0; LANES]; self.white.ncols() / LANES]; vectors.len()];
+        for first in (0..self.white.ncols()).step_by(4) {
+            let sums = cross(std::array::from_fn(|k| self.white.col_as_slice(first + k)), three);
+            for (row, sums) in rows.iter_mut().zip(sums.as_chunks::<4>().0) {
+                row.as_flattened_mut()[first..first + 4]
+                    .copy_from_slice(&sums.map(|sum| sum as f32));
+            }
+        }
+        rows
     }
 
     pub fn row<'c>(&self, column: &'c Column) -> &'c [Lanes] {

@@ -57,7 +57,7 @@ pub fn sample(
             Ok(())
         })?;
         let kept: Vec<&[Draw]> = chains.iter().map(|(_, kept)| &kept[..]).collect();
-        let error = largest_error(&kept, &data.basis, &prior.positions);
+        let error = largest_error(&kept, data.basis, &prior.positions);
         if error <= tolerance || (wanted >= 2 * draws && thin == MOST_THIN) {
             let chains = chains.into_iter().map(|(_, kept)| kept).collect();
             return Ok(Run { chains, burn_in: (SURVEYS + 1) * stage, thin, error });

@@ -25,7 +25,7 @@ pub struct Scan {
     /// C and s
     products: Vec<Lanes>,
     scores: Vec<Lanes>,
-    /// t
+    /// t, for one chunk
     overlaps: Vec<Lanes>,
     /// For each chunk, the log of its loci's shares of the prior.
     log_shares: Vec<Lanes>,
@@ -62,7 +62,6 @@ impl Scan {
 
     /// Follows a `model` that has just gained a column (`sign` 1) or is about to lose one (`sign` −1).
     pub fn follow(&mut self, basis: &Basis, model: &Model, step: &Step, sign: f32) {
-        self.overlaps.resize(self.scores.len(), [0.0; LANES]);
         let effect = sign * step.effect as f32;
         let Self { products, scores, overlaps, .. } = self;
         let rows = model.columns.iter().map(|column| basis.row(column));
@@ -71,24 +70,22 @@ impl Scan {
         widest(
             #[inline(always)]
             || {
-                for (place, overlap) in overlaps.iter_mut().enumerate() {
-                    let mut t = [0.0; LANES];
-                    for &(row, along) in &rows {
-                        let x = &row[place];
-                        t = each_lane(|lane| t[lane] + along * x[lane]);
-                    }
-                    *overlap = t;
-                }
-                let each = scores.as_flattened_mut().iter_mut().zip(overlaps.as_flattened());
-                each.for_each(|(s, t)| *s -= effect * t);
                 for chunk in &basis.chunks {
-                    let (t, mut entry) =
-                        (&overlaps[chunk.first..][..chunk.contrasts], chunk.first_product);
-                    for j in 0..t.len() {
-                        for k in 0..=j {
+                    overlaps.resize(chunk.contrasts, [0.0; LANES]);
+                    let mut entry = chunk.first_product;
+                    for j in 0..chunk.contrasts {
+                        let (place, mut t) = (chunk.first + j, [0.0; LANES]);
+                        for &(row, along) in &rows {
+                            let x = &row[place];
+                            t = each_lane(|lane| t[lane] + along * x[lane]);
+                        }
+                        let old = scores[place];
+                        scores[place] = each_lane(|lane| old[lane] - effect * t[lane]);
+                        overlaps[j] = t;
+                        for other in &overlaps[..=j] {
                             let old = products[entry];
                             products[entry] =
-                                each_lane(|lane| old[lane] - sign * t[j][lane] * t[k][lane]);
+                                each_lane(|lane| old[lane] - sign * t[lane] * other[lane]);
                             entry += 1;
                         }
                     }
@@ -168,6 +165,17 @@ fn eliminate(
         return (
             each_lane(|lane| ln(scale * pivot[lane])),
             each_lane(|lane| scores[0][lane].powi(2) / pivot[lane]),
+        );
+    }
+    if let ([c00, c10, c11], [s0, s1]) = (products, scores) {
+        // An intercross, written out so that it stays in registers and takes one logarithm.
+        let first = each_lane(|lane| c00[lane].max(0.0) + ridge);
+        let factor = each_lane(|lane| c10[lane] / first[lane]);
+        let second = each_lane(|lane| (c11[lane] - factor[lane] * c10[lane]).max(0.0) + ridge);
+        let later = each_lane(|lane| s1[lane] - factor[lane] * s0[lane]);
+        return (
+            each_lane(|lane| ln(scale * first[lane] * scale * second[lane])),
+            each_lane(|lane| s0[lane].powi(2) / first[lane] + later[lane].powi(2) / second[lane]),
         );
     }
     scratch.clear();

@@ -2,7 +2,7 @@
 
 use super::unit::Test;
 use crate::design::{Design, Kind, Term};
-use crate::kernels::{axpy, cross, dot, multiply};
+use crate::kernels::{axpy, cross, dot, moments, multiply};
 use crate::linalg::{add_columns, cross_product, dot_columns, explained_squares, Cholesky, Matrix};
 use crate::Result;
 
@@ -240,13 +240,19 @@ impl<'a> LinearModel<'a> {
     /// What `terms` with these `overlaps` take from the residual sum of squares, and how many take part.
     fn gain(&self, terms: &[Term], overlaps: &[Overlap]) -> (f64, usize) {
         let q = terms.len();
-        let x = (q > 1).then(|| self.design.columns(terms, &self.root_weights));
+        let is_main = |term: &Term| term.kind() == Kind::Main;
+        let x = (q > 1 && !terms.iter().all(is_main))
+            .then(|| self.design.columns(terms, &self.root_weights));
+        let column = |k: usize| self.design.column(terms[k].column);
         // X'X − X'M V M'X: the cross-products once the model is projected out
         let mut gram = vec![0.0; q * q];
         for (j, k) in (0..q).flat_map(|j| (0..=j).map(move |k| (j, k))) {
             let product = match &x {
-                Some(x) if j != k => dot(x.col_as_slice(j), x.col_as_slice(k)),
-                _ => overlaps[j].length,
+                _ if j == k => overlaps[j].length,
+                Some(x) => dot(x.col_as_slice(j), x.col_as_slice(k)),
+                None => {
+                    moments([column(j), column(k)], self.response.weights, self.response.weights)[0]
+                }
             };
             gram[j * q + k] = product - dot(&overlaps[j].with_model, &overlaps[k].projection);
         }

@@ -93,7 +93,12 @@ impl<'a> Screen<'a> {
             main_scales: Vec::new(),
             tiles: Vec::new(),
         };
-        let main_scale = |&term: &Term| monitor.check().map(|()| screen.score(term, weights).1);
+        let is_plain = weights == design.ones() && design.covariates.relative_variance.is_none();
+        let main_scale = |&term: &Term| {
+            monitor.check()?;
+            let [sum, square] = linkage.sums(term.column);
+            Ok(if is_plain { screen.scale(sum, square) } else { screen.score(term, weights).1 })
+        };
         screen.main_scales = mains.iter().map(main_scale).collect::<Result<_>>()?;
         if design.epistasis {
             screen.tiles = screen.lay_tiles(monitor)?;

@@ -1,7 +1,7 @@
 //! The Gibbs sampler.
 
 use super::rescale::{self, Path};
-use super::state::{State, LEAST_SQUARES_SUM};
+use super::state::{Pace, State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
 use crate::error::finite;
 use crate::kernels::{axpy, dot};
@@ -29,7 +29,7 @@ pub fn sample(
     mut rng: Rng,
     monitor: &Monitor,
 ) -> Result<Draws> {
-    let mut state = State::new(plan, false, true, monitor)?;
+    let mut state = State::new(plan, false, Pace::ManySweeps, monitor)?;
     let mut done = 0;
     let mut run = |state: &mut State<f32>, sweeps: usize| {
         for _ in 0..sweeps {

@@ -54,9 +54,7 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let linkage = screen.linkage;
         let (terms, start) = match algorithm {
-            Algorithm::Published => {
-                (linkage.design.terms(&linkage.distinct(&linkage.informative, &[])), Vec::new())
-            }
+            Algorithm::Published => (linkage.design.terms(&linkage.distinct()), Vec::new()),
             Algorithm::Robust { level } => {
                 let start = Search::of_trait(screen, y, level, monitor)?.run()?.0.terms().to_vec();
                 (terms_around(linkage, &start), start)
@@ -202,7 +200,7 @@ fn terms_around(linkage: &Linkage, start: &[Term]) -> Vec<Term> {
     rivals.extend(start);
     rivals.sort_unstable();
     let used: Vec<u32> = start.iter().flat_map(|term| term.columns()).collect();
-    let mut terms = linkage.design.terms(&linkage.distinct(&linkage.representatives, &used));
+    let mut terms = linkage.design.terms(&linkage.distinct_representatives(&used));
     let mut rivals = rivals.into_iter().peekable();
     terms.retain(|term| {
         while rivals.next_if(|rival| rival < term).is_some() {}

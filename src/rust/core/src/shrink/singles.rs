@@ -3,12 +3,15 @@
 //! Each update waits for the one before it. So all that does not depend on the residual, which is
 //! every division, root and random draw, is done beforehand in vector instructions.
 
+use std::sync::Arc;
+
 use rand::Rng as _;
 
 use super::Mixture;
-use crate::design::{Design, Sweep, Term};
+use crate::design::{Kind, Linkage, Sweep, Term};
 use crate::kernels::noise::normals;
-use crate::kernels::{axpy, widest, Real};
+use crate::kernels::{axpy, dot, moments, widest, Real};
+use crate::linalg::Matrix;
 use crate::random::Rng;
 use crate::{Monitor, Result};
 
@@ -22,9 +25,17 @@ pub struct Unknowns<'a> {
     pub residual_precision: f64,
 }
 
+/// How the columns of the effects are reached.
+enum Columns<T> {
+    Copied(Sweep<T>),
+    /// Main effects, each with its place in the pool and its column of the design. For a few sweeps, making
+    /// a copy would take longer than it saves, and with many markers as much memory as the design.
+    InPlace(Arc<Matrix>, Vec<(usize, usize)>),
+}
+
 /// The vectors have a place for each effect of the pool.
 pub struct Singles<T> {
-    sweep: Sweep<T>,
+    sweep: Columns<T>,
     /// The squared length of its column; zero for an effect of the joint set.
     pub lengths: Vec<f64>,
     /// Its next value is `gain` times its score, plus `base`.
@@ -35,20 +46,28 @@ pub struct Singles<T> {
 
 impl<T: Real> Singles<T> {
     pub fn new(
-        design: &Design,
+        linkage: &Linkage,
         terms: &[Term],
         order: &[usize],
+        few_sweeps: bool,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let sweep = Sweep::new(design, terms, order.iter().copied(), monitor)?;
         let mut lengths = vec![0.0; terms.len()];
-        sweep.lengths().for_each(|(j, length)| lengths[j] = length);
+        let sweep = if few_sweeps && terms.iter().all(|term| term.kind() == Kind::Main) {
+            order.iter().for_each(|&j| lengths[j] = linkage.sums(terms[j].column)[1]);
+            let places = order.iter().map(|&j| (j, terms[j].column as usize)).collect();
+            Columns::InPlace(linkage.design.main_columns(), places)
+        } else {
+            let sweep = Sweep::new(linkage.design, terms, order.iter().copied(), monitor)?;
+            sweep.lengths().for_each(|(j, length)| lengths[j] = length);
+            Columns::Copied(sweep)
+        };
         let room = || vec![0.0; terms.len()];
         Ok(Self { sweep, lengths, gain: room(), base: room(), noise: Vec::new() })
     }
 
     /// Writes the conditional `variance` of every effect. If `moves`, also takes each single one to its
-    /// conditional mean, and returns what that adds to the lower bound.
+    /// conditional mean, and returns what that adds to the lower bound. If not, only stretches them.
     pub fn maximise(
         &mut self,
         state: Unknowns,
@@ -66,12 +85,29 @@ impl<T: Real> Singles<T> {
             },
         );
         if !moves {
+            self.stretch(state);
             return Ok(None);
         }
         let before = state.effects.to_vec();
-        self.follow(Unknowns { effects: &mut *state.effects, ..state }, monitor)?;
+        let moved = Unknowns { effects: &mut *state.effects, ..state };
+        follow(&mut self.sweep, [&self.gain, &self.base], moved, monitor)?;
         let each = before.iter().zip(state.effects).zip(variance);
         Ok(Some(each.map(|((old, new), v)| 0.5 * (*new - old).powi(2) / *v).sum()))
+    }
+
+    /// Multiplies all the means by the factor a that raises the bound most, which needs no pass over the
+    /// columns. With f what they add to the fitted values, a = t₀ f'(r + f) / (t₀ f'f + Σ tⱼ mⱼ²).
+    fn stretch(&mut self, state: Unknowns) {
+        let (t0, square) = (state.residual_precision, dot(state.fitted, state.fitted));
+        let own = state.effects.iter().zip(&self.lengths);
+        let means: Vec<f64> = own.map(|(&m, &length)| if length > 0.0 { m } else { 0.0 }).collect();
+        let cost = moments([&means, &means], state.precision, state.precision)[0];
+        let step = (t0 * dot(state.fitted, state.residual) - cost) / (t0 * square + cost);
+        if step.is_finite() {
+            axpy(state.effects, step, &means);
+            axpy(state.residual, -step, state.fitted);
+            state.fitted.iter_mut().for_each(|value| *value *= 1.0 + step);
+        }
     }
 
     /// Draws each effect from its conditional distribution, and under a `mixture` its indicator too.
@@ -105,7 +141,7 @@ impl<T: Real> Singles<T> {
                 #[inline(always)]
                 |v, &z| v.sqrt() * f64::from(z),
             );
-            self.follow(state, monitor)?;
+            follow(&mut self.sweep, [&self.gain, &self.base], state, monitor)?;
         }
         self.noise = noise;
         Ok(())
@@ -134,35 +170,49 @@ impl<T: Real> Singles<T> {
             },
         );
     }
+}
 
-    fn follow(&mut self, state: Unknowns, monitor: &Monitor) -> Result<()> {
-        let (effects, len) = (state.effects, self.lengths.len());
-        let (effects, gain, base) = (&mut effects[..len], &self.gain[..len], &self.base[..len]);
-        run(
-            &mut self.sweep,
-            state.fitted,
-            state.residual,
-            monitor,
-            #[inline(always)]
-            |j, score| {
-                let (old, pull) = (effects[j], gain[j] * score);
-                effects[j] = pull + base[j];
-                pull + (base[j] - old)
-            },
-        )
-    }
+/// Takes each effect of the `columns` in turn to `gain` times its score, plus `base`.
+fn follow<T: Real>(
+    columns: &mut Columns<T>,
+    [gain, base]: [&[f64]; 2],
+    state: Unknowns,
+    monitor: &Monitor,
+) -> Result<()> {
+    let (effects, base) = (&mut state.effects[..gain.len()], &base[..gain.len()]);
+    run(
+        columns,
+        state.fitted,
+        state.residual,
+        monitor,
+        #[inline(always)]
+        |j, score| {
+            let (old, pull) = (effects[j], gain[j] * score);
+            effects[j] = pull + base[j];
+            pull + (base[j] - old)
+        },
+    )
 }
 
 /// [`Sweep::run`], with what it takes from the residual added to `fitted`.
 fn run<T: Real>(
-    sweep: &mut Sweep<T>,
+    sweep: &mut Columns<T>,
     fitted: &mut [f64],
     residual: &mut [f64],
     monitor: &Monitor,
-    update: impl FnMut(usize, f64) -> f64,
+    mut update: impl FnMut(usize, f64) -> f64,
 ) -> Result<()> {
     axpy(fitted, 1.0, residual);
-    sweep.run(residual, monitor, update)?;
+    match sweep {
+        Columns::Copied(sweep) => sweep.run(residual, monitor, update)?,
+        Columns::InPlace(x, places) => {
+            for &(j, column) in places.iter() {
+                monitor.check()?;
+                let x = x.col_as_slice(column);
+                axpy(residual, -update(j, dot(x, residual)), x);
+            }
+        }
+    }
     axpy(fitted, -1.0, residual);
     Ok(())
 }

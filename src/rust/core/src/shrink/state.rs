@@ -22,6 +22,16 @@ pub struct Pool {
     pub fitted: Vec<f64>,
 }
 
+/// How the effects outside the joint set are gone through.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// In the order of the plan's terms.
+    InOrder,
+    /// In an order that suits the cache, a few times or very often.
+    FewSweeps,
+    ManySweeps,
+}
+
 pub struct State<T> {
     /// The trait, or the current values of its liability.
     pub y: Vec<f64>,
@@ -41,9 +51,8 @@ pub struct State<T> {
 
 impl<T: Real> State<T> {
     /// The joint set has the start effects, or with `block` all. Under SSVS it has none, so that
-    /// each can be drawn with its indicator. The others are updated in the order of the plan's terms, or
-    /// if `tiled` in a faster one.
-    pub fn new(plan: &Plan, block: bool, tiled: bool, monitor: &Monitor) -> Result<Self> {
+    /// each can be drawn with its indicator.
+    pub fn new(plan: &Plan, block: bool, pace: Pace, monitor: &Monitor) -> Result<Self> {
         let (design, n) = (plan.design(), plan.y.len());
         let mut effects = vec![0.0; plan.terms.len()];
         plan.start_effects().iter().for_each(|&(j, estimate)| effects[j] = estimate);
@@ -57,15 +66,15 @@ impl<T: Real> State<T> {
         };
         let estimates = places.iter().map(|&j| effects[j]).collect();
         let mut precision = vec![0.0; plan.terms.len()];
-        let mut singles = Vec::new();
+        let (mut singles, few_sweeps) = (Vec::new(), pace == Pace::FewSweeps);
         let pool = |range: Range<usize>| {
             let terms = &plan.terms[range.clone()];
             let is_single = |j: &usize| places.binary_search(&(range.start + j)).is_err();
             let mut order: Vec<usize> = (0..terms.len()).filter(is_single).collect();
-            if tiled {
+            if pace != Pace::InOrder {
                 tile(terms, &mut order);
             }
-            singles.push(Singles::new(design, terms, &order, monitor)?);
+            singles.push(Singles::new(plan.screen.linkage, terms, &order, few_sweeps, monitor)?);
             let joint = places.iter().filter(|j| range.contains(j));
             let mut prior = plan.prior(&range, &mut precision[range.clone()]);
             prior.bound_for(&plan.liability);

@@ -73,7 +73,7 @@ fn distance(kind: PriorKind, robust: bool, with_data: bool, broken: bool) -> f64
     let mut plan = Plan::new(&screen, &y, kind, Algorithm::Published, &monitor).unwrap();
     plan.start =
         robust.then(|| Start { effects: vec![(0, 0.5), (1, 0.2)], residual_variance: 1.0 });
-    let mut state = State::new(&plan, false, true, &monitor).unwrap();
+    let mut state = State::new(&plan, false, super::state::Pace::ManySweeps, &monitor).unwrap();
     state.precision.fill(1.0);
     for pool in &mut state.pools {
         let bounds = vec![BOUNDS; pool.range.len()];

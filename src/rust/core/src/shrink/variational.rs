@@ -9,7 +9,7 @@
 
 use super::joint::Joint;
 use super::rescale::{self, Path};
-use super::state::{State, LEAST_SQUARES_SUM};
+use super::state::{Pace, State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
 use crate::error::finite;
 use crate::kernels::dot;
@@ -18,10 +18,10 @@ use crate::linalg::sum_of_logs;
 use crate::ridge::Ridge;
 use crate::{normal, Monitor, Result};
 
-/// In a robust fit, the single effects of a pool keep their means while their last move added less
-/// than this share of what a sweep now adds to the bound. Thousands of null pairs settle in a few
-/// sweeps, long before the priors of the real effects do.
-const RESTING_SHARE: f64 = 0.1;
+/// In a robust fit, the single effects of a pool keep the pattern of their means until a sweep adds less to the bound than
+/// this share of what their last move added. Moving them costs far more than all the rest of a sweep, and
+/// mostly follows the slow change of the priors.
+const RESTING_SHARE: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Ascent {
@@ -61,21 +61,28 @@ pub fn approximate(
     // The published algorithm has many optima, and the order of its updates decides between them.
     let robust = plan.start.is_some();
     let mut factors = Factors {
-        state: State::new(plan, ascent.block, robust, monitor)?,
+        state: State::new(
+            plan,
+            ascent.block,
+            if robust { Pace::FewSweeps } else { Pace::InOrder },
+            monitor,
+        )?,
         variance: vec![0.0; plan.terms.len()],
         second_moments: vec![0.0; plan.terms.len()],
         joint_prior: (Vec::new(), 1.0),
         gains: vec![f64::INFINITY; plan.pools().len()],
     };
     let (mut bound, mut converged) = (Vec::<f64>::new(), false);
-    let mut least_gain = 0.0;
+    // The last rise of the bound, while there is one for a pool to wait for.
+    let mut rise = None;
     while !converged && bound.len() < ascent.most_sweeps.max(1) {
-        let is_whole = factors.gains.iter().all(|&gain| gain >= least_gain);
-        let next = finite(factors.sweep(least_gain, monitor)?)?;
-        let rise = bound.last().map(|last| next - last);
+        let is_due = |&gain: &f64| rise.is_none_or(|rise: f64| rise <= RESTING_SHARE * gain);
+        let moves: Vec<bool> = factors.gains.iter().map(is_due).collect();
+        let next = finite(factors.sweep(&moves, monitor)?)?;
+        rise = bound.last().map(|last| next - last);
         let settled = rise.is_some_and(|rise| rise < ascent.tolerance);
-        converged = settled && is_whole;
-        least_gain = rise.filter(|_| robust && !settled).map_or(0.0, |rise| RESTING_SHARE * rise);
+        converged = settled && !moves.contains(&false);
+        rise = rise.filter(|_| robust && !settled);
         bound.push(next);
         monitor.tick()?;
     }
@@ -111,12 +118,12 @@ fn moments(mean: Vec<f64>, variance: Vec<f64>) -> Moments {
 }
 
 impl Factors {
-    /// Updates every factor once, but for the means of pools that last gained less than `least_gain`.
+    /// Updates every factor once, but for the means of pools that make no `moves`.
     /// Returns the lower bound.
-    fn sweep(&mut self, least_gain: f64, monitor: &Monitor) -> Result<f64> {
+    fn sweep(&mut self, moves: &[bool], monitor: &Monitor) -> Result<f64> {
         // spread = E|y − X b|² − r'r, and entropy = log det of the covariance of all coefficients
         let (mut spread, mut entropy) = self.update_joint()?;
-        spread += self.update_singles(least_gain, monitor)?;
+        spread += self.update_singles(moves, monitor)?;
         let state = &mut self.state;
         entropy += sum_of_logs(&self.variance);
         entropy -= state.joint.effects.iter().map(|&j| self.variance[j].ln()).sum::<f64>();
@@ -167,15 +174,15 @@ impl Factors {
     }
 
     /// Returns what the other effects add to the expected sum of squares.
-    fn update_singles(&mut self, least_gain: f64, monitor: &Monitor) -> Result<f64> {
+    fn update_singles(&mut self, moves: &[bool], monitor: &Monitor) -> Result<f64> {
         let (state, variance) = (&mut self.state, &mut self.variance);
         let (t0, mut total) = (state.residual_precision, 0.0);
-        for k in 0..state.pools.len() {
+        for (k, &moves) in moves.iter().enumerate() {
             let (own, joint) = (&mut variance[state.pools[k].range.clone()], &state.pools[k].joint);
             // vⱼ = 1 / (t₀ xⱼ'xⱼ + tⱼ) and mⱼ = vⱼ t₀ xⱼ'(r + xⱼ mⱼ). The joint effects keep their variances.
             let kept: Vec<(usize, f64)> = joint.iter().map(|&j| (j, own[j])).collect();
             let (singles, unknowns) = state.singles(k);
-            let gain = singles.maximise(unknowns, own, self.gains[k] >= least_gain, monitor)?;
+            let gain = singles.maximise(unknowns, own, moves, monitor)?;
             self.gains[k] = gain.unwrap_or(self.gains[k]);
             kept.into_iter().for_each(|(j, value)| own[j] = value);
             // spread = Σⱼ vⱼ xⱼ'xⱼ

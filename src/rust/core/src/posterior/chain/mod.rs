@@ -29,12 +29,12 @@ use interactions::Interaction;
 const SCALE_PERIOD: usize = 4;
 
 pub struct Data<'a> {
-    pub basis: Basis<'a>,
+    pub basis: &'a Basis<'a>,
     /// The standardised trait, or starting values where it is hidden.
     pub y: Vec<f64>,
     pub liability: Liability,
     /// Draws of the genotypes, if they are to be sampled.
-    pub pool: Option<Pool>,
+    pub pool: Option<&'a Pool>,
 }
 
 pub(super) struct Chain<'a> {
@@ -72,8 +72,8 @@ impl<'a> Chain<'a> {
         let mut chain = Self {
             data,
             prior,
-            basis: Cow::Borrowed(&data.basis),
-            picks: data.pool.as_ref().map_or_else(Vec::new, Pool::first_picks),
+            basis: Cow::Borrowed(data.basis),
+            picks: data.pool.map_or_else(Vec::new, Pool::first_picks),
             y: data.y.clone(),
             liability: data.liability.clone(),
             white: Arc::new([]),
@@ -83,7 +83,7 @@ impl<'a> Chain<'a> {
             keys: 0,
             anchors: prior.shares.clone(),
             model: Model::empty(Arc::new([]), noise, prior.scales[prior.scales.len() / 2]),
-            scan: Scan::new(&data.basis, &prior.shares),
+            scan: Scan::new(data.basis, &prior.shares),
             sweeps: 0,
             rng,
         };

@@ -105,7 +105,7 @@ impl Tiny {
             Frame::new(Whitening::Weights(self.weights.clone()), covariates.fixed.clone()).unwrap();
         let rows: Vec<usize> = (0..n).collect();
         let basis = Basis::new(&self.genome(), &rows, &covariates, &frame, &monitor).unwrap();
-        let data = Data { basis, y, liability, pool };
+        let data = Data { basis: &basis, y, liability, pool: pool.as_ref() };
         let mut chain = Chain::new(&data, prior, stream(5, 0));
         ACTIVE.set(fault);
         (0..100).for_each(|_| chain.sweep(&monitor).unwrap());

@@ -1,0 +1,78 @@
+# An intercross with sex and X. Traits 1 to 12 have a QTL at 1@20, and traits 13 to 18 one along chromosome 2.
+cross <- sexed_cross()
+cross$pheno$id <- paste0("m", 1:200)
+set.seed(2)
+markers <- c(rep("D1M3", 12), paste0("D2M", 1:6))
+traits <- cbind(sapply(markers, additive, cross = cross), matrix(0, 200, 6)) + rnorm(200 * 24)
+traits[, 1] <- traits[, 1] + 3 * cross$pheno$sex * additive(cross, "DXM3")
+traits[, 2] <- traits[, 2] - 1.5 * additive(cross, "D1M6") + 2 * (additive(cross, "D3M2") == 0)
+traits[1:4, 2:3] <- NA
+traits[9, 4] <- NA
+dimnames(traits) <- list(cross$pheno$id, paste0("t", 1:24))
+many <- function(...) qb.traits(cross, ..., verbose = FALSE)
+of_trait <- function(table, k) table[table$trait == colnames(traits)[k], -1]
+all <- many(traits)
+
+test_that("traits that share their work get the tables of their own fits", {
+  for (arguments in list(list(), list(fixcov = c("env", "batch"), step = 4, transform = "rank"))) {
+    shared <- do.call(many, c(list(traits), arguments))
+    for (k in c(1:4, 15, 24)) {
+      one <- do.call(shrink, c(list(cross, traits[, k]), arguments))
+      expect_equal(of_trait(qb.effects(shared), k), qb.effects(one), ignore_attr = TRUE, tolerance = 1e-6)
+      expect_equal(of_trait(qb.qtl(shared), k), qb.qtl(one), ignore_attr = TRUE, tolerance = 1e-6)
+    }
+  }
+})
+
+test_that("so do those of qtlbayes, with or without a kinship and whatever the threads", {
+  for (kinship in list(NULL, TRUE)) {
+    shared <- many(traits[, 1:4], qtlbayes, kinship = kinship, seed = 3, threads = 2)
+    expect_identical(many(traits[, 1:4], qtlbayes, kinship = kinship, seed = 3, threads = 1)$qtl, shared$qtl)
+    for (k in 1:3) {
+      one <- posterior(cross, traits[, k], kinship = kinship, seed = 3)
+      expect_equal(of_trait(qb.qtl(shared), k), qb.qtl(one), ignore_attr = TRUE)
+    }
+  }
+})
+
+test_that("a table of traits is matched by id, in any order and either way round", {
+  shuffled <- traits[sample(200), ]
+  with_column <- data.frame(id = rownames(shuffled), shuffled, row.names = NULL)
+  for (table in list(shuffled, t(shuffled), with_column)) {
+    expect_identical(many(table)$qtl, all$qtl)
+  }
+  expect_message(qb.traits(cross, traits[-1, 1:2]), "m1")
+  expect_error(many(traits[c(1, 1:199), ]), "only once")
+  expect_error(many(unname(traits[-1, ])), "a row for each of the 200")
+})
+
+test_that("one trait's fit comes on request", {
+  one <- qb.trait(all, "t2", verbose = FALSE)
+  expect_equal(qb.qtl(one), of_trait(qb.qtl(all), 2), ignore_attr = TRUE, tolerance = 1e-6)
+  expect_output(print(one), "Trait t2")
+  expect_error(qb.trait(all, "t99"), "t99")
+})
+
+test_that("q-values are those of Benjamini and Hochberg, or the mean chance of being false", {
+  tested <- qb.qtl(qb.fdr(all, 200, seed = 1, verbose = FALSE))
+  best <- tapply(tested$p.genome, tested$trait, min)
+  expect_equal(tapply(tested$q.value, tested$trait, min), p.adjust(best, "BH", n = 24), ignore_attr = TRUE)
+
+  likely <- qb.fdr(many(traits[, 13:18] + rnorm(1200), qtlbayes, seed = 1))
+  qtl <- qb.qtl(likely)
+  expect_equal(max(qtl$q.value), mean(1 - qtl$probability))
+  expect_identical(nrow(qb.qtl(likely, fdr = 0.001)), sum(qtl$q.value <= 0.001))
+  expect_error(qb.qtl(all, fdr = 0.05), "qb.fdr")
+})
+
+test_that("QTL are local or distant by their genes, and a hotspot is found where it is", {
+  genes <- data.frame(trait = colnames(traits), chr = "chr2", pos = 10 * 0:5)
+  qtl <- qb.qtl(all, genes = genes)
+  expect_setequal(qtl$trait[qtl$local], paste0("t", 13:18))
+  expect_error(qb.qtl(all, genes = transform(genes, pos = 1e7)), "base pairs")
+
+  hot <- qb.hotspots(all, genes = genes)
+  expect_identical(hot$chr, "1")
+  expect_lte(abs(hot$pos - 20), 5)
+  expect_identical(nrow(qb.hotspots(many(traits[, 13:18]))), 0L)
+})
