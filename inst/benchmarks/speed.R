@@ -100,26 +100,28 @@ time_reading <- function(read) {
   seconds(function() read(paste0(stem, ".csv")))
 }
 
-# An F2 of 500 with 2,000 markers. Each of 2,000 traits has one QTL, and lacks a share of its values.
-expression_study <- function(missing = 0) {
+# An F2 of 500 with 2,000 markers. Each of up to 2,000 traits has one QTL, and lacks a share of its values.
+expression_study <- function(missing, count) {
   set.seed(1)
   map <- qtl::sim.map(rep(100, 20), 100, include.x = FALSE, eq.spacing = TRUE)
   cross <- qtl::sim.cross(map, n.ind = 500, type = "f2")
   traits <- 0.5 * qtl::pull.geno(cross)[, sample(2000)] + stats::rnorm(500 * 2000)
   cross$pheno <- as.data.frame(unname(replace(traits, stats::runif(length(traits)) < missing, NA)))
+  cross$pheno <- cross$pheno[seq_len(count)]
   cross
 }
 
-traits_row <- function(missing = 0, ...) {
+# The seconds for 2,000 traits. The slow cases are timed on fewer, `ours` or `theirs`, and scaled up.
+traits_row <- function(missing = 0, ours = 2000, theirs = 2000, ...) {
   list(
     peer = "qtl2::scan1",
     ours = function(threads) {
-      cross <- expression_study(missing)
-      seconds(function() qb.traits(cross, ..., seed = 1, threads = threads, verbose = FALSE), 6)
+      cross <- expression_study(missing, ours)
+      2000 / ours * seconds(function() qb.traits(cross, ..., seed = 1, threads = threads, verbose = FALSE))
     },
     theirs = function(scan1) {
-      cross <- peer_function("qtl2::convert2cross2")(expression_study(missing))
-      seconds(function() scan1(peer_function("qtl2::calc_genoprob")(cross), cross$pheno), 6)
+      cross <- peer_function("qtl2::convert2cross2")(expression_study(missing, theirs))
+      2000 / theirs * seconds(function() scan1(peer_function("qtl2::calc_genoprob")(cross), cross$pheno))
     }
   )
 }
@@ -164,7 +166,8 @@ rows <- list(
       })
     }
   ),
-  traits = traits_row(), traits_missing = traits_row(0.02), traits_posterior = traits_row(fitter = qtlbayes),
+  traits = traits_row(), traits_missing = traits_row(0.02, ours = 400, theirs = 100),
+  traits_posterior = traits_row(ours = 200, fitter = qtlbayes),
   variational = list(
     peer = "VIGoR::vigor",
     ours = function(threads) seconds(function() qb.shrink(epistatic, epistasis = TRUE, threads = threads)),
