@@ -60,12 +60,48 @@ check_no_dots <- function(..., .known = names(formals(sys.function(sys.parent())
   name <- c(...names(), "")[1]
   if (is.na(name) || !nzchar(name)) fail("There is an unused argument without a name; name it.")
   known <- setdiff(.known, "...")
-  distance <- utils::adist(name, known, ignore.case = TRUE)
-  close <- known[distance <= max(2, nchar(name) / 3) & distance == min(distance, Inf)]
+  meant <- c(intersect(other_names[[tolower(name)]], known), nearest_name(name, known))
   fail(
     "Unknown argument {.arg {name}}.",
-    if (length(close)) "Did you mean {.arg {close[1]}}?" else "The arguments are {.arg {known}}."
+    if (length(meant)) {
+      "Did you mean {.arg {meant[1]}}?"
+    } else if (tolower(name) %in% c("n.perm", "n_perm")) {
+      "Fit first, and then give the fit to `qb.perm()`."
+    } else if (length(known) <= 8) {
+      "The arguments are {.arg {known}}."
+    } else {
+      "The function's help page lists its arguments."
+    }
   )
+}
+
+# What other packages, and our other fitters, call an argument. The first that a function has is meant.
+other_names <- local({
+  meaning <- function(ours, ...) sapply(c(...), function(name) ours, simplify = FALSE)
+  c(
+    meaning("fixcov", "addcovar", "covar", "covars", "covariate", "covariates", "formula", "z"),
+    meaning("intcov", "intcovar", "gxe"),
+    meaning("threads", "cores", "n.cores", "ncores", "mc.cores", "n.cluster", "nthreads", "parallel"),
+    meaning(c("trait", "family"), "model", "family", "trait", "response_type"),
+    meaning("pheno.col", "pheno", "phenotype", "phe", "y", "response"),
+    meaning("epistasis", "interactions", "pairs", "additive.only", "scan.pairs"),
+    meaning(c("n.iter", "accuracy"), "niter", "iter", "n.iter", "iterations"),
+    meaning("n.burnin", "burnin", "warmup"), meaning("n.thin", "thin"), meaning("n.chains", "chains"),
+    meaning("verbose", "quiet"), meaning("chr", "chrom", "chromosome", "chromosomes")
+  )
+})
+
+# The one of the `known` names that `name` is a slip for, if any.
+nearest_name <- function(name, known, most = max(2, nchar(name) / 3)) {
+  distance <- utils::adist(name, known, ignore.case = TRUE)
+  utils::head(known[which(distance <= most & distance == min(distance, Inf, na.rm = TRUE))], 1)
+}
+
+# The sentence for `fail` that offers that name, or NULL. Users' names are often one letter apart, so a short
+# one must match but for its case.
+suggestion <- function(name, known) {
+  meant <- if (is.character(name) && !is.na(name)) nearest_name(name, known, nchar(name) %/% 5)
+  if (length(meant)) sprintf("Did you mean \"%s\"?", gsub("([{}])", "\\1\\1", meant))
 }
 
 check_fit <- function(fit, class = "qb.fit", arg = deparse(substitute(fit))) {

@@ -18,8 +18,9 @@ can_fork <- function() {
 
 # Calls `work(chunk, <arguments>, control)` for each of the `chunks`. With `fork`, chunks run side by side
 # in forked processes, for work that does not use several threads itself.
-spread <- function(chunks, work, arguments, control, task = "Running", fork = FALSE) {
-  signal <- if (isNamespaceLoaded("progressr")) progressr::progressor(length(chunks))
+spread <- function(chunks, work, arguments, control, task = "Running", fork = FALSE, steps = 1) {
+  progressor <- if (isNamespaceLoaded("progressr")) progressr::progressor(steps * length(chunks))
+  signal <- if (!is.null(progressor)) in_steps(progressor, steps)
   if (future_workers() > 0 && length(chunks) > 1) {
     if (!requireNamespace("future.apply", quietly = TRUE)) {
       fail("A `future` plan needs the future.apply package.")
@@ -46,6 +47,13 @@ spread <- function(chunks, work, arguments, control, task = "Running", fork = FA
     if (!is.null(bar)) suspendInterrupts(cli::cli_progress_update(length(round), id = bar))
     results
   }))
+}
+
+# Each chunk counts as so many `steps`. Made apart from `spread`, it takes none of the work to a worker.
+in_steps <- function(progressor, steps) {
+  force(progressor)
+  force(steps)
+  function(amount = 1) progressor(amount = steps * amount)
 }
 
 run_forked <- function(chunks, one, cores) {

@@ -85,21 +85,37 @@ plot.bh <- function(x = NULL, coefs, sds = NULL, pvalues = NULL, vars.rm = NULL,
   named <- table$marked | show.all.vars
   colour <- ifelse(table$marked, col.pts[1], c(col.pts, "grey55")[2])
   if (!add) {
+    limits <- xlim %||% range(table$low, table$high)
     graphics::plot(
-      table$estimate, at, type = "n", main = main, cex.main = cex.main, cex.axis = cex.axis, yaxt = "n",
-      xlim = xlim %||% range(table$low, table$high), xlab = if (OR) "Odds ratio" else "Coefficient",
-      ylab = "", bty = "n"
+      table$estimate, at, type = "n", main = main, cex.main = cex.main, axes = FALSE, xlim = limits,
+      xlab = if (OR) "Odds ratio" else "Coefficient", ylab = ""
     )
+    p_values <- if (show.pvalues && !is.null(pvalues)) sprintf("%.3g", table$p.value[named])
+    draw_side_labels(at, named, readable_names(table$term)[named], p_values, cex.var, line)
+    ticks <- pretty(limits)
+    shown <- grDevices::extendrange(limits, f = 0.04)
+    graphics::axis(1, ticks[ticks >= shown[1] & ticks <= shown[2]], cex.axis = cex.axis)
     graphics::abline(v = as.numeric(OR), lty = 2)
-    label <- function(text, side, cex) {
-      graphics::axis(side, at[named], text[named], FALSE, line - 0.8, las = 1, cex.axis = cex, gap.axis = 0)
-    }
-    label(readable_names(table$term), 2, cex.var)
-    if (show.pvalues && !is.null(pvalues)) label(sprintf("%.2g", table$p.value), 4, cex.var - 0.1)
   }
   graphics::segments(table$low, at, table$high, at, col = colour, lwd = lwd, lty = lty)
   graphics::points(table$estimate, at, type, pch = pch.pts, cex = cex.pts, col = colour, lwd = lwd, lty = lty)
   invisible(table)
+}
+
+# Writes labels to the `left` and `right` of the `named` rows of an open plot. The plot makes room within
+# itself for what its margins cannot hold, so that more can be added to it later.
+draw_side_labels <- function(at, named, left, right, cex, line) {
+  width <- function(text) max(0, graphics::strwidth(text, "inches")) + 0.1
+  inches <- graphics::par("pin")[1]
+  room <- graphics::par("mai")[c(2, 4)] - line * graphics::par("csi")
+  cex <- min(cex, (0.6 * inches + sum(room)) / (width(left) + width(right)))
+  shares <- pmax(0, cex * c(width(left), width(right)) + 0.05 - room) / inches
+  edges <- graphics::par("usr")
+  widened <- edges[1:2] + c(-1, 1) * shares * diff(edges[1:2]) / (1 - sum(shares))
+  graphics::plot.window(widened, edges[3:4], xaxs = "i", yaxs = "i")
+  gap <- graphics::xinch(0.05 + line * graphics::par("csi"))
+  if (length(left)) graphics::text(edges[1] - gap, at[named], left, adj = c(1, 0.5), cex = cex, xpd = NA)
+  if (length(right)) graphics::text(edges[2] + gap, at[named], right, adj = c(0, 0.5), cex = cex, xpd = NA)
 }
 
 coefficient_bars <- function(coefs, sds, pvalues, vars.rm, threshold) {

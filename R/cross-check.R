@@ -60,7 +60,11 @@ select_chromosomes <- function(names, chr) {
   leave_out <- length(chr) > 0 && all(startsWith(chr, "-") & !chr %in% names) %in% TRUE
   if (leave_out) chr <- substring(chr, 2)
   unknown <- setdiff(chr, names)
-  if (length(unknown)) fail("{.arg chr} has {.val {unknown}}; the chromosomes are {.val {names}}.")
+  if (length(unknown)) {
+    fail(
+      "{.arg chr} has {.val {unknown}}; the chromosomes are {.val {names}}.", suggestion(unknown[1], names)
+    )
+  }
   chosen <- names[xor(names %in% chr, leave_out)]
   if (!length(chosen)) fail("{.arg chr} leaves no chromosome; choose among {.val {names}}.")
   chosen

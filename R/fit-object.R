@@ -199,9 +199,13 @@ update.qb.fit <- function(object, ...) {
   if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
     fail("Name each argument that `update()` should change, as in `epistasis = TRUE`.")
   }
+  expressions <- match.call(expand.dots = FALSE)$...
+  if (!is.null(changes[["pheno.col"]])) {
+    changes$pheno.col <- named_trait(changes$pheno.col, expressions[["pheno.col"]])
+  }
   fit <- refit(object, changes)
   call <- object$call
-  call[names(changes)] <- match.call(expand.dots = FALSE)$...
+  call[names(changes)] <- expressions
   fit$call <- tidy_call(call[c(TRUE, names(call)[-1] %in% names(fit$call))], as.character(call[[1]]))
   fit
 }

@@ -7,6 +7,9 @@
 #'
 #' @param x,object A `qb.fit`: a fit from any of the package's fitters, or its summary.
 #' @param digits An integer: significant digits to show.
+#' @param perms A [qb.perm()] object of this fit. The summary then lists the QTL and effects that pass its
+#'   threshold, each with its genome-wide P-value.
+#' @param alpha A number between 0 and 1: the genome-wide error rate of that threshold.
 #' @param ... Not used.
 #'
 #' @return `summary` returns a list with the `qtl` of [qb.qtl()], the `effects` of [qb.effects()], the
@@ -24,27 +27,50 @@ print.qb.fit <- function(x, digits = 3, ...) {
   architecture <- architecture_of(x)
   print_architecture(architecture, x$problem$layout$columns, digits, most = 30)
   writeLines(closing_lines(x))
-  print_notes(fit_notes(x, architecture))
+  print_notes(
+    unseen_notes(fit_notes(x, architecture), if (!isFALSE(x$arguments[["verbose"]])) x$problem$notes)
+  )
   invisible(x)
+}
+
+# The notes that were `told` as the fit began are not printed again.
+unseen_notes <- function(notes, told) {
+  pointer <- if (length(told)) sprintf("`summary()` repeats %s on the data.", count_of(length(told), "note"))
+  c(setdiff(notes, told), pointer)
 }
 
 #' @rdname print.qb.fit
 #' @export
-summary.qb.fit <- function(object, ...) {
+summary.qb.fit <- function(object, ..., perms = NULL, alpha = 0.05) {
   check_fit(object)
   check_no_dots(...)
   diagnostics <- chain_diagnostics(object)
   warn_of_poor_mixing(object, diagnostics)
-  architecture <- object$architecture <- architecture_of(object)
+  if (is.null(perms) && !missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
+  object$architecture <- architecture_of(object)
+  architecture <-
+    if (is.null(perms)) {
+      object$architecture
+    } else {
+      significant_architecture(object, perms, check_probability(alpha))
+    }
   structure(class = "summary.qb.fit", list(
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
-    qtl = architecture$qtl, effects = qb.effects(object), var.explained = architecture$var.explained,
-    closing = closing_lines(object),
+    qtl = architecture$qtl, effects = architecture[["table"]] %||% qb.effects(object),
+    var.explained = architecture$var.explained,
+    closing = if (is.null(perms)) closing_lines(object) else threshold_line(perms, alpha),
     architecture = architecture, columns = object$problem$layout$columns["contrast"],
     fixed = with_rownames(fixed_estimates(object), fixed_names(object$problem)),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
     notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, fit_notes(object, architecture))
   ))
+}
+
+threshold_line <- function(perms, alpha) {
+  sprintf(
+    "The %g%% threshold of %s is a LOD of %.2f.", 100 * alpha, count_of(length(perms$maxima), "permutation"),
+    permutation_threshold(perms, alpha)
+  )
 }
 
 # What an engine adds below the table of QTL.
@@ -53,7 +79,9 @@ closing_lines <- function(fit) UseMethod("closing_lines")
 #' @export
 closing_lines.qb.fit <- function(fit) character()
 
-fit_notes <- function(fit, architecture) c(overlap_notes(architecture$qtl), fit$problem$notes, fit[["notes"]])
+fit_notes <- function(fit, architecture) {
+  unique(c(overlap_notes(architecture$qtl), fit$problem$notes, fit[["notes"]]))
+}
 
 selection_note <- paste(
   "These P-values and intervals come after selection, and do not allow for the search of the genome."

@@ -1,10 +1,16 @@
 # The tables of a fit as text to read, narrow enough for a console.
 
-each_number <- function(values, digits) {
-  vapply(values, function(value) format(signif(value, digits), trim = TRUE, drop0trailing = TRUE), "")
+# Numbers with the same decimals: those that give a typical one of `like` its significant `digits`.
+same_digits <- function(values, digits, like = values) {
+  sizes <- abs(like[is.finite(like) & like != 0])
+  power <- if (length(sizes)) floor(log10(stats::median(sizes))) else 0
+  if (power < -5 || power > 8) return(sprintf("%.*e", digits - 1, values))
+  sprintf("%.*f", max(0, digits - 1 - power), values)
 }
 
 percent <- function(share) sprintf("%.1f", 100 * share)
+
+genome_p <- function(table) if (!is.null(table[["p.genome"]])) sprintf("%.4f", table$p.genome)
 
 # A table of the columns that are not NULL.
 text_table <- function(...) list2DF(Filter(Negate(is.null), list(...)))
@@ -13,18 +19,20 @@ text_table <- function(...) list2DF(Filter(Negate(is.null), list(...)))
 most_listed_contrasts <- 6
 
 # Some rows of an architecture's `effects` as one piece of text, such as "a 1.2, d -0.4". The effects of one
-# contrast at neighbouring loci are summed. `columns` are those of the layout.
-effects_text <- function(effects, columns, digits) {
+# contrast at neighbouring loci are summed. `columns` are those of the layout, and `like` all the table's
+# estimates.
+effects_text <- function(effects, columns, digits, like) {
   if (!nrow(effects)) return("")
   effects <- rows_of(effects, order_terms(effects))
   second <- or_none(paste0(":", columns$contrast), effects$column2, "")
   contrast <- paste0(columns$contrast[effects$column], second)
   sums <- rowsum(effects$estimate, contrast, reorder = FALSE)[, 1]
   if (length(sums) > most_listed_contrasts) {
-    return(paste(each_number(range(sums), digits), collapse = " to "))
+    return(paste(same_digits(range(sums), digits, like), collapse = " to "))
   }
   is_only_contrast <- length(unique(columns$contrast)) == 1
-  toString(if (is_only_contrast) each_number(sums, digits) else paste(names(sums), each_number(sums, digits)))
+  text <- same_digits(sums, digits, like)
+  toString(if (is_only_contrast) text else paste(names(sums), text))
 }
 
 readable_qtl <- function(architecture, columns, digits = 3) {
@@ -36,10 +44,11 @@ readable_qtl <- function(architecture, columns, digits = 3) {
     Mb = if (!is.null(qtl[["Mb"]])) sprintf("%.1f-%.1f", qtl$Mb.low, qtl$Mb.high),
     marker = if (on_map) qtl$marker,
     effect = vapply(seq_len(nrow(qtl)), function(k) {
-      effects_text(rows_of(main, main$qtl == k), columns, digits)
+      effects_text(rows_of(main, main$qtl == k), columns, digits, main$estimate)
     }, ""),
     high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
-    "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability)
+    "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability),
+    "genome P" = genome_p(qtl)
   )
 }
 
@@ -47,7 +56,8 @@ readable_interactions <- function(architecture, columns, digits = 3) {
   interactions <- architecture$interactions
   place <- c("qtl", "qtl2", "covariate")
   owner <- match_rows(architecture$effects[place], interactions[place])
-  text <- function(k) effects_text(rows_of(architecture$effects, owner %in% k), columns, digits)
+  like <- architecture$effects$estimate[!is.na(owner)]
+  text <- function(k) effects_text(rows_of(architecture$effects, owner %in% k), columns, digits, like)
   text_table(
     interaction = interactions$name, effect = vapply(seq_len(nrow(interactions)), text, ""),
     LOD = sprintf("%.1f", interactions$lod), "%var" = percent(interactions$var.explained),
@@ -56,15 +66,27 @@ readable_interactions <- function(architecture, columns, digits = 3) {
 }
 
 readable_effects <- function(effects, digits = 3) {
+  text <- function(values) same_digits(values, digits, effects$estimate)
   text_table(
-    term = readable_names(effects$term), estimate = each_number(effects$estimate, digits),
-    "95% interval" = sprintf(
-      "%s to %s", each_number(effects$conf.low, digits), each_number(effects$conf.high, digits)
-    ),
+    term = readable_names(effects$term), estimate = text(effects$estimate),
+    "95% interval" = sprintf("%s to %s", text(effects$conf.low), text(effects$conf.high)),
     "%var" = percent(effects$var.explained), LOD = if (!anyNA(effects$lod)) sprintf("%.1f", effects$lod),
     P = if (!anyNA(effects$p.value)) sprintf("%.1e", effects$p.value),
-    prob = if (!anyNA(effects$probability)) sprintf("%.2f", effects$probability)
+    prob = if (!anyNA(effects$probability)) sprintf("%.2f", effects$probability),
+    "genome P" = genome_p(effects)
   )
+}
+
+# A table that is too wide for the console gets a line for each effect of a QTL that has over two.
+folded_effects <- function(table) {
+  width <- sum(mapply(function(column, name) 1 + max(nchar(c(column, name))), table, names(table)))
+  if (width < getOption("width")) return(table)
+  lines <- Map(
+    function(all, each) if (length(each) > 2) each else all, table$effect, strsplit(table$effect, ", ")
+  )
+  folded <- table[rep(seq_along(lines), lengths(lines)), ]
+  folded[sequence(lengths(lines)) > 1, ] <- ""
+  replace(folded, "effect", list(unlist(lines, use.names = FALSE)))
 }
 
 share_line <- function(share) sprintf("Together they explain %s%% of the variance.", percent(share))
@@ -74,7 +96,7 @@ print_architecture <- function(architecture, columns, digits, most = Inf) {
   if (!nrow(architecture$qtl)) return(writeLines("No QTL found."))
   print_largest <- function(table, shares) {
     listed <- sort(utils::head(order(-shares), min(most, nrow(table))))
-    print(table[listed, ], row.names = FALSE)
+    print(folded_effects(table[listed, ]), row.names = FALSE)
     if (nrow(table) > most) writeLines(sprintf("... and %d smaller ones; see summary().", nrow(table) - most))
     writeLines("")
   }

@@ -87,16 +87,17 @@ qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FAL
                    algorithm = c("robust", "published"),
                    prior = Student(0, 0.01, 0.01, FALSE), t1 = 1e-8, t2 = NULL, alpha = 0.05,
                    weights = NULL, offset = NULL, control = glm.control(maxit = 200), n.draws = 0,
-                   seed = NULL, threads = NULL, verbose = TRUE) {
+                   error.prob = NULL, map.function = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
   check_no_dots(...)
   call <- match.call()
   check_cross(cross)
   pheno.col <- survival_expression(substitute(pheno.col), cross$pheno, parent.frame()) %||% pheno.col
-  arguments <- given_arguments(call)
+  arguments <- plain_arguments(given_arguments(call), call)
+  cross <- arguments$cross
   settings <- glm_settings(arguments)
   run <- new_control(threads, verbose)
-  trait <- glm_trait(cross$pheno, pheno.col, settings$family, weights, offset)
-  study <- new_study(cross, epistasis, fixcov, intcov, chr, step)
+  trait <- glm_trait(cross$pheno, arguments[["pheno.col"]] %||% pheno.col, settings$family, weights, offset)
+  study <- new_study(cross, epistasis, arguments[["fixcov"]], intcov, chr, step)
   problem <- new_problem(study, trait, settings$n.draws == 0, settings$transform)
   tell(problem$notes, verbose)
   fields <- fit_glm(problem, trait, settings, run)

@@ -100,9 +100,10 @@ tidy.qb.glm <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FA
 }
 
 #' @rdname predict.qb.glm
+#' @inheritParams print.qb.fit
 #' @export
-summary.qb.glm <- function(object, ...) {
-  general <- summary.qb.fit(object)
+summary.qb.glm <- function(object, ..., perms = NULL, alpha = 0.05) {
+  general <- do.call(summary.qb.fit, c(list(object, perms = perms), if (!missing(alpha)) list(alpha = alpha)))
   general$notes <- union(selection_note, general$notes)
   summary <- c(summary.bglm(object, ...), general[setdiff(names(general), "call")])
   summary$zeta <- if (length(object[["zeta"]])) object$zeta

@@ -8,8 +8,6 @@
 #' @param censor A numeric matrix with a row for each individual, and two columns: the bounds
 #'   between which a censored value lies. A row of `-Inf, Inf` or of `NA` marks a value that was
 #'   observed; `264, Inf` marks one that is at least 264.
-#' @param fixcov Character or integer: the phenotypes that are fixed covariates, or 0 for none. A
-#'   factor becomes indicators of all its levels but the first.
 #' @param rancov Character or integer: the phenotypes whose levels have random effects, or 0.
 #' @param boxcox Logical: first transform a positive trait by the power that makes it most normal?
 #' @param standardize Logical: give the trait mean 0 and standard deviation 1? The QTL do not
@@ -30,16 +28,19 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
                     transform = c("none", "log", "sqrt", "rank")) {
   check_no_dots(...)
   check_cross(cross)
-  arguments <- given_arguments(match.call())
+  call <- match.call()
+  arguments <- plain_arguments(given_arguments(call), call)
+  added <- arguments$cross$pheno[setdiff(names(arguments$cross$pheno), names(cross$pheno))]
+  cross <- arguments$cross
   kind <- check_choice(trait)
   if (kind != "normal" && (!is.null(censor) || check_flag(boxcox) || check_flag(standardize))) {
     fail("{.arg censor}, {.arg boxcox} and {.arg standardize} apply only to a normal {.arg trait}.")
   }
   transform <- check_transform(transform, kind == "normal")
   if (transform != "none" && check_flag(boxcox)) fail("Give {.arg transform} or {.arg boxcox}, not both.")
-  fixed <- find_covariates(cross$pheno, fixcov)
+  fixed <- find_covariates(cross$pheno, arguments[["fixcov"]])
   random <- lapply(find_covariates(cross$pheno, rancov, "rancov"), factor)
-  found <- recode_trait(find_trait(cross$pheno, pheno.col), kind)
+  found <- recode_trait(find_trait(cross$pheno, arguments[["pheno.col"]] %||% pheno.col), kind)
   if (!is.null(censor)) found <- censored_trait(found, censor)
   complete <- stats::complete.cases(list2DF(c(list(found$value), fixed, random)))
   found <- with_transform(found, transform, complete)
@@ -63,7 +64,8 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
     nran = unname(vapply(random, nlevels, 0)), boxcox = boxcox, boxcox.lambda = found$lambda,
     standardize = standardize, covar = match(c(names(fixed), names(random)), names(cross$pheno)),
     details = found[intersect(c("name", "label", "levels", "notes", "transform"), names(found))],
-    arguments = arguments[names(arguments) != "cross"]
+    arguments = arguments[names(arguments) != "cross"],
+    added = if (length(added)) list(pheno = added, recipe = attr(cross, "covariate.recipe"))
   ))
 }
 

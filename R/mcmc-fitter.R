@@ -58,10 +58,20 @@ qb.mcmc <- function(cross, data = qb.data(cross, ...), model = qb.model(cross, .
                     n.iter = 3000, n.thin = 20, n.burnin = 0.01 * n.iter * n.thin, genoupdate = TRUE,
                     seed = 0, verbose = TRUE, ..., algorithm = c("M-H", "Gibbs", "RJ"),
                     nqtl.prior = c("poisson", "uniform"), n.chains = 1, chr = NULL, step = NULL,
-                    threads = NULL) {
+                    threads = NULL, error.prob = NULL, map.function = NULL) {
   call <- match.call()
   check_cross(cross)
-  parts <- mcmc_parts(cross, if (!missing(data)) data, if (!missing(model)) model, list(...), chr)
+  dots <- list(...)
+  is_trait <- !missing(data) && (!is.list(data) || is.data.frame(data))
+  if (is_trait) dots <- c(dots, list(pheno.col = data))
+  typing <- list(error.prob = error.prob, map.function = map.function)
+  expressions <- c(as.list(call), pheno.col = call[["data"]])
+  plain <- plain_arguments(c(list(cross = cross), dots, typing), expressions)
+  dots[] <- plain[1 + seq_along(dots)]
+  parts <- mcmc_parts(
+    plain$cross, if (!missing(data) && !is_trait) data, if (!missing(model)) model, dots, chr
+  )
+  cross <- with_added_covariates(plain$cross, parts$data[["added"]])
   check_count(n.iter, 2)
   check_count(n.thin)
   if (!is.character(mydir)) fail("{.arg mydir} must be a string. Did you mean `n.iter =`?")
@@ -91,10 +101,7 @@ qb.mcmc <- function(cross, data = qb.data(cross, ...), model = qb.model(cross, .
 mcmc_parts <- function(cross, data, model, dots, chr) {
   own <- function(maker) setdiff(names(formals(maker)), c("cross", "..."))
   check_known(dots, c(own(qb.data), own(qb.model), own(qb.mcmc)))
-  if (!is.null(data) && !is.list(data)) {
-    dots <- c(dots, list(pheno.col = data))
-    data <- NULL
-  }
+  if (is.character(model)) fail("{.arg model} must come from `qb.model()`. Did you mean {.arg trait}?")
   part <- function(given, arg, maker, cross) {
     mine <- dots[names(dots) %in% own(maker)]
     if (is.null(given)) return(do.call(maker, c(list(quote(cross)), Filter(Negate(is.null), mine))))
@@ -114,6 +121,13 @@ mcmc_parts <- function(cross, data, model, dots, chr) {
     chosen$geno <- cross$geno[select_chromosomes(names(cross$geno), chr)]
   }
   list(data = part(data, "data", qb.data, cross), model = part(model, "model", qb.model, chosen))
+}
+
+# The cross with the covariates that `qb.data()` was given as values or as a formula.
+with_added_covariates <- function(cross, added) {
+  if (!identical(nrow(added$pheno), nrow(cross$pheno))) return(cross)
+  cross$pheno[names(added$pheno)] <- added$pheno
+  structure(cross, covariate.recipe = added$recipe)
 }
 
 mcmc_problem <- function(cross, settings, chr, step) {

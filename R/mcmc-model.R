@@ -49,7 +49,7 @@ qb.model <- function(cross, epistasis = TRUE, main.nqtl = 3, mean.nqtl = main.nq
     fixed_count(nqtl, names(Filter(Negate(is.null), arguments)))
   }
   structure(class = "qb.model", c(list(epistasis = as.logical(epistasis)), counts, limits, list(
-    qtl_envi = is.character(intcov) || (is.numeric(intcov) && any(intcov != 0, na.rm = TRUE)),
+    qtl_envi = if (is.numeric(intcov)) any(intcov != 0, na.rm = TRUE) else length(intcov) > 0,
     intcov = intcov, depen = as.logical(depen),
     prop = check_probability(prop, 3), contrast = check_flag(contrast),
     arguments = arguments[names(arguments) != "cross"]

@@ -37,6 +37,7 @@ qb.compare <- function(..., chr = NULL, main = "") {
   size <- 0.7 + 1.2 * sqrt(effects$var.explained / max(effects$var.explained, 1e-12))
   colour <- type_colours[effects$type]
   draw_effect_loci(effects, axis, height, -0.5, function(at) {
+    at <- stats::ave(at, height, FUN = function(at) side_by_side(at, graphics::xinch(0.12)))
     graphics::points(
       at, height, pch = ifelse(effects$estimate > 0, 24, 25), bg = colour, col = colour, cex = size
     )

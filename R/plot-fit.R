@@ -8,7 +8,9 @@
 #'     that of a QTL within 5 cM of each position is shaded, on the right-hand axis.
 #'   * `"effects"`: each selected effect with its 95% interval, along the genome. A thin line is the
 #'     support interval of its position, an arc joins the loci of a pair, and grey dots are the
-#'     main effects that were not selected. The axis is that of R/qtl's `plot.scanone`.
+#'     main effects that were not selected. Symbols tell additive from dominance effects and, on the X
+#'     chromosome, the sexes; effects at one place stand side by side. The axis is that of R/qtl's
+#'     `plot.scanone`.
 #'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
 #'   * `"founders"`: in a population with many founders, the effect of each at the nine largest QTL.
@@ -67,7 +69,7 @@ plot_effects <- function(fit, effects, axis, ...) {
   if (!is.null(rest)) rest <- rows_of(rest, rest$chr %in% axis$chr)
   heights <- range(0, effects$conf.low, effects$conf.high, rest$estimate)
   if (!nrow(effects)) heights <- range(heights, c(-0.5, 0.5) * safe_sd(fit$problem$y))
-  open_genome_plot(axis, list(ylim = heights, ylab = paste("Effect on", fit$problem$trait)), ...)
+  open_genome_plot(axis, list(ylim = heights, ylab = effect_label(fit)), ...)
   graphics::abline(h = 0, col = "grey60")
   graphics::points(axis$at(rest$chr, rest$pos), rest$estimate, pch = 16, cex = 0.4, col = "grey50")
   if (!nrow(effects)) {
@@ -76,18 +78,58 @@ plot_effects <- function(fit, effects, axis, ...) {
   }
 
   colour <- type_colours[effects$type]
-  dominant <- grepl("d", effects$contrast, fixed = TRUE) & !has_many_founders(fit$problem$data)
+  kind <- if (has_many_founders(fit$problem$data)) "additive" else contrast_kind(effects$contrast)
   height <- effects$estimate
   draw_effect_loci(effects, axis, height, -sign(height) * 0.15 * diff(heights), function(at) {
+    at <- side_by_side(at, graphics::xinch(if (has_many_founders(fit$problem$data)) 0.03 else 0.08))
     graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)
-    graphics::points(at, height, pch = 21, col = colour, bg = ifelse(dominant, "white", colour))
+    graphics::points(at, height, pch = contrast_symbols[kind], col = colour, bg = colour)
   })
   types <- intersect(names(type_colours), effects$type)
+  kinds <- if (any(kind != "additive")) intersect(names(contrast_symbols), kind)
   top_legend(
-    c(types, if (any(dominant)) "open: dominance"),
-    col = c(type_colours[types], "black"), pch = c(rep(16, length(types)), 1)
+    c(types, kinds), col = c(type_colours[types], rep("black", length(kinds))), pt.bg = "black",
+    lwd = c(rep(2, length(types)), rep(NA, length(kinds))), seg.len = 1,
+    pch = c(rep(NA, length(types)), contrast_symbols[kinds])
   )
   effects
+}
+
+contrast_symbols <- c(additive = 21, dominance = 24, females = 23, "reverse females" = 25, males = 22)
+
+# Which of those symbols a contrast has. One of the X chromosome has that of its sex.
+contrast_kind <- function(contrast) {
+  kind <- ifelse(grepl("(^|[:.]|^[ad])d($|[:.]|[ad]$)", contrast), "dominance", "additive")
+  for (k in seq_along(x_groups)) {
+    kind[grepl(paste0("a\\.", x_groups[k], "($|:)"), contrast)] <- names(contrast_symbols)[2 + k]
+  }
+  kind
+}
+
+# Moves places that are less than a `gap` apart to that distance, around their middle.
+side_by_side <- function(at, gap) {
+  drawn <- order(at, na.last = NA)
+  if (!length(drawn)) return(at)
+  for (close in split(drawn, cumsum(c(TRUE, diff(at[drawn]) >= gap)))) {
+    at[close] <- mean(at[close]) + gap * (seq_along(close) - (length(close) + 1) / 2)
+  }
+  at
+}
+
+# The label of an axis of effects, with their scale if it is not the trait's own.
+effect_label <- function(fit) {
+  family <- fit[["family"]]
+  kind <- fit$settings[["data"]]$trait %||% fit$settings[["trait"]] %||% "normal"
+  scale <- if (identical(family$family, "cox")) {
+    "log hazard"
+  } else if (!is.null(family) && family$link != "identity") {
+    paste(family$link, "scale")
+  } else if (kind != "normal") {
+    "probit scale"
+  } else if (identical(fit$problem$transform$name, "rank")) {
+    "normal scores"
+  }
+  if (is.null(scale)) paste("Effect on", fit$problem$trait) else sprintf("Effect (%s)", scale)
 }
 
 # Draws the interval of each locus of each effect at its `height`, calls `mark` with the loci's places,

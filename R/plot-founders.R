@@ -17,7 +17,7 @@ plot_founders <- function(fit, axis, ...) {
   with_panels(length(largest), margins = c(4, 4.5, 2.5, 1), for (name in unique(effects$qtl)) {
     own <- rows_of(effects, effects$qtl == name)
     title <- paste0(name, sprintf(" (%.1f Mb)", own[["Mb"]][1]))
-    labels <- list(main = title, xlab = paste("Effect on", fit$problem$trait))
+    labels <- list(main = title, xlab = effect_label(fit))
     at <- open_row_plot(own$contrast, limits, labels, ...)
     graphics::abline(v = 0, col = "grey60")
     graphics::segments(own$conf.low, at, own$conf.high, col = palette_colours[1], lwd = 2)

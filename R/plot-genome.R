@@ -87,9 +87,10 @@ empty_plot_note <- function(text) {
 # Draws panels and then restores the device's settings. `shape` is their number, or rows and columns.
 with_panels <- function(shape, code, margins = c(4, 4.5, 3.5, 1)) {
   if (prod(shape) > 1) {
-    old <- graphics::par(c("mfrow", "mar", "cex", "mex"))
+    old <- graphics::par(c("mfrow", "mar", "cex", "mex", "mgp"))
     on.exit(graphics::par(old))
     graphics::par(mfrow = if (length(shape) == 2) shape else grDevices::n2mfrow(shape), mar = margins)
+    if (margins[1] < 3.5) graphics::par(mgp = c(1.8, 0.6, 0))
   }
   code
 }

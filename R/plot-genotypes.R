@@ -6,7 +6,8 @@
 #'
 #' @param fit A `qb.fit` made from a cross.
 #' @param term An integer row or a character `term` of [qb.effects()]; by default the effect that
-#'   explains most. A G×E effect is split by its covariate, at the median if that has many values.
+#'   explains most. A G×E effect is split by its covariate, at the median if that has many values. The names
+#'   of one or two markers, or of the fit's QTL, draw those.
 #' @param chr,pos One or two chromosomes and numeric positions, to use in place of `term`.
 #' @param ... Graphical arguments for [plot.default()].
 #' @return A data frame of each class's expected `n`, `mean` and `se`, invisibly.
@@ -14,6 +15,7 @@
 #' data(hyper)
 #' fit <- qb.shrink(hyper, verbose = FALSE)
 #' qb.effectplot(fit)
+#' qb.effectplot(fit, "D4Mit164")
 #' qb.effectplot(fit, chr = c(6, 15), pos = c(60, 18))
 #' @export
 qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
@@ -29,6 +31,8 @@ qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
       fail("Give either {.arg term}, or one or two of both {.arg chr} and {.arg pos}.")
     }
     loci <- mapply(nearest_locus, list(problem), chr, pos)
+  } else if (is.character(term) && !identical(term %in% effects$term, TRUE)) {
+    loci <- named_loci(fit, term)
   } else {
     if (!nrow(effects)) fail("{.arg fit} has no QTL. Choose a place with {.arg chr} and {.arg pos}.")
     row <- if (is.character(term)) match(term, effects$term) else term %||% which.max(effects$var.explained)
@@ -42,6 +46,23 @@ qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
     covariate <- effects$covar[row]
   }
   invisible(draw_genotype_means(genotype_table(fit, loci, covariate), ...))
+}
+
+# The loci of one or two markers or QTL. A marker that is not on the fit's grid gets the nearest locus.
+named_loci <- function(fit, names) {
+  problem <- fit$problem
+  maps <- lapply(problem$data$geno[problem$layout$chr], function(chromosome) positions(chromosome$map))
+  qtl <- qb.qtl(fit)
+  chr <- c(rep(names(maps), lengths(maps)), qtl$chr)
+  pos <- c(unlist(unname(maps)), stats::setNames(qtl$pos, qtl$qtl))
+  found <- match(names, names(pos))
+  if (!length(found) %in% 1:2 || anyNA(found)) {
+    fail(
+      "{.arg term} must be one of the fit's effects, or one or two markers or QTL, not {shown(names)}.",
+      suggestion(names[is.na(found)][1], names(pos)) %||% "For another place give {.arg chr} and {.arg pos}."
+    )
+  }
+  mapply(nearest_locus, list(problem), chr[found], pos[found])
 }
 
 # The trait `y`, and one or two `classes`: matrices of each individual's probability of each class.
@@ -74,9 +95,9 @@ genotype_table <- function(fit, loci, covariate = NA) {
 x_genotypes <- function(problem, prob) {
   names <- x_genotype_names(problem$data)
   own <- names[problem$group[problem$rows], ]
-  vapply(
-    intersect(names[c(1, 4, 2, 3, 6)], own), function(name) rowSums(prob * (own == name)), numeric(nrow(prob))
-  )
+  present <- intersect(names[c(1, 4, 2, 3, 6)], own)
+  spread <- vapply(present, function(name) rowSums(prob * (own == name)), numeric(nrow(prob)))
+  structure(spread, is_male = present %in% names[3, ])
 }
 
 draw_genotype_means <- function(table, swap = FALSE, ...) {
@@ -106,7 +127,11 @@ draw_genotype_means <- function(table, swap = FALSE, ...) {
     col = grDevices::adjustcolor(colour, 0.3)[own$second]
   )
   at <- place(means$first, means$second)
-  graphics::matlines(matrix(at, ncol(first)), matrix(means$mean, ncol(first)), col = colour, lty = 1, lwd = 2)
+  # On the X chromosome, a line joins only the genotypes of one sex.
+  is_male <- attr(first, "is_male") %||% logical(ncol(first))
+  for (rows in split(seq_along(at), list(means$second, is_male[means$first]))) {
+    graphics::lines(at[rows], means$mean[rows], col = colour[means$second[rows[1]]], lwd = 2)
+  }
   graphics::segments(at, means$mean - 2 * means$se, at, means$mean + 2 * means$se, lwd = 2)
   graphics::points(at, means$mean, pch = 21, bg = colour[means$second], cex = 1.3)
   if (length(classes) > 1) {

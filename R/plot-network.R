@@ -52,9 +52,11 @@ qb.network <- function(fit, ...) {
   }
   types <- intersect(names(type_colours), effects$type)
   negative <- any(effects$estimate < 0 & effects$type != "main")
+  keys <- c(types, if (any(fill == "white")) "no main effect", if (negative) "negative")
+  look <- function(...) unname(c(...)[keys])
   top_legend(
-    c(types, if (negative) "negative"), col = c(type_colours[types], "black"), lwd = 2,
-    lty = c(ifelse(types == "main", 0, 1), 2), pch = c(ifelse(types == "main", 16, NA), NA)
+    keys, col = look(type_colours, "no main effect" = "black", negative = "black"), lwd = 2,
+    lty = look(epistasis = 1, GxE = 1, negative = 2), pch = look(main = 16, "no main effect" = 1)
   )
   invisible(effects)
 }

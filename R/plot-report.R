@@ -1,84 +1,51 @@
 #' A report of a fit, as one HTML file
 #'
-#' Writes the description of the data, the model, the table of QTL, plots, diagnostics, and the call
-#' that reproduces the fit. The file holds its own images and loads nothing.
+#' Writes the QTL and their profile, then the effects, the data, the model, diagnostics, and the call that
+#' reproduces the fit. A report of many traits has their plot, their hotspots and their largest QTL. The file
+#' holds its own images and loads nothing.
 #'
-#' @param fit A `qb.fit`: a fit from any of the package's fitters.
+#' @param fit A `qb.fit` from any of the package's fitters, or a [qb.traits()] object.
 #' @param file A string: the file to write. An existing one is replaced.
+#' @inheritParams print.qb.fit
 #' @return The file's name, invisibly.
 #' @examples
 #' data(hyper)
 #' file <- qb.report(qb.shrink(hyper, verbose = FALSE), tempfile(fileext = ".html"))
 #' if (interactive()) browseURL(file)
 #' @export
-qb.report <- function(fit, file) {
-  check_fit(fit)
-  if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file) || !nzchar(file)) {
-    fail("{.arg file} must be the name of the HTML file to write.")
+qb.report <- function(fit, file, perms = NULL, alpha = 0.05) {
+  check_fit(fit, c("qb.fit", "qb.traits"))
+  check_page_file(if (!missing(file)) file)
+  threshold <- c(if (!is.null(perms)) list(perms = perms), if (!missing(alpha)) list(alpha = alpha))
+  if (inherits(fit, "qb.traits")) {
+    if (length(threshold)) fail("{.arg {names(threshold)}} is for one trait. For many, use `qb.fdr()` first.")
+    write_page(paste("QTL for", count_of(nrow(fit$traits), "trait")), traits_report(fit), file)
+  } else {
+    write_page(paste("QTL for", fit$problem$trait), fit_report(fit, threshold), file)
   }
-  if (file.access(dirname(file), 2) != 0 || dir.exists(file)) {
-    fail("{.arg file} cannot be written at {.val {file}}. Name a file in a folder that exists.")
-  }
-  # Every piece of text goes in through htmltools, which escapes it.
-  tags <- htmltools::tags
-  outcome <- outcome_of(summary(fit))
-  summary <- outcome$value %||% fail("{outcome$error}")
-  title <- paste("QTL for", fit$problem$trait)
-  sections <- Filter(length, summary$sections)
-  body <- tags$body(
-    tags$h1(title), lapply(c(summary$notes, outcome$warnings), tags$p, class = "note"),
-    tags$h2("Data"), html_table(data_facts(fit$problem)),
-    tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
-    tags$h2("QTL"),
-    report_tables(summary),
-    report_figures(fit),
-    tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
-    Map(function(name, x) list(tags$h3(name), html_table(section_table(x))), names(sections), sections),
-    tags$h2("Diagnostics"), html_table(summary$measures), html_table(summary$diagnostics),
-    report_diagnostics(fit),
-    tags$h2("To reproduce"),
-    tags$pre(paste(c("library(qtlbayes)", deparse(reproducing_call(fit))), collapse = "\n")),
-    tags$p(sprintf("qtlbayes %s, %s", utils::packageVersion("qtlbayes"), R.version.string))
-  )
-  style <- htmltools::includeCSS(system.file("report", "style.css", package = "qtlbayes"))
-  head <- htmltools::tagList(tags$meta(charset = "utf-8"), tags$title(title), style)
-  page <- c(
-    "<!DOCTYPE html>", "<html lang=\"en\"><head>", as.character(head), "</head>", as.character(body),
-    "</html>"
-  )
-  writeLines(enc2utf8(page), file, useBytes = TRUE)
   invisible(file)
 }
 
-html_table <- function(table) {
-  if (!NROW(table)) return(NULL)
+# `threshold` has any `perms` and `alpha`.
+fit_report <- function(fit, threshold) {
   tags <- htmltools::tags
-  cells <- lapply(
-    table,
-    function(column) if (is.numeric(column)) vapply(column, format, "", digits = 4) else as.character(column)
+  outcome <- outcome_of(do.call(summary, c(list(fit), threshold)))
+  summary <- outcome$value %||% fail("{outcome$error}")
+  sections <- Filter(length, summary$sections)
+  caption <- "The evidence along the genome, and the effects with their 95% intervals."
+  list(
+    report_qtl(summary), html_figure(caption, 560, do.call(plot, c(list(fit), threshold))),
+    html_sentences(unique(c(summary$notes, outcome$warnings)), class = "note"),
+    tags$h2("Effects"), html_table(readable_effects(summary$effects)), report_figures(fit),
+    tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
+    tags$h2("Data"), html_table(data_facts(fit$problem)),
+    tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
+    Map(function(name, x) list(tags$h3(name), html_table(section_table(x))), names(sections), sections),
+    tags$h2("Diagnostics"), html_table(Filter(Negate(is.na), summary$measures)),
+    html_table(summary$diagnostics), report_diagnostics(fit),
+    tags$h2("To reproduce"),
+    tags$pre(paste(c("library(qtlbayes)", deparse(reproducing_call(fit))), collapse = "\n"))
   )
-  row <- function(values, cell) tags$tr(lapply(unname(values), cell))
-  rows <- lapply(seq_len(nrow(table)), function(i) row(vapply(cells, `[`, "", i), tags$td))
-  tags$div(class = "table", tags$table(tags$thead(row(names(table), tags$th)), tags$tbody(rows)))
-}
-
-section_table <- function(x) if (is.data.frame(x)) cbind(item = rownames(x), x) else list2DF(as.list(x))
-
-html_figure <- function(caption, height, code, width = 950) {
-  file <- withr::local_tempfile(fileext = ".png")
-  withr::with_png(file, width = 1.5 * width, height = 1.5 * height, res = 140, {
-    graphics::par(mar = c(4.2, 4.5, 3.5, 1))
-    code
-  })
-  source <- base64enc::dataURI(file = file, mime = "image/png")
-  htmltools::tags$figure(
-    htmltools::img(src = source, alt = caption, width = width), htmltools::tags$figcaption(caption)
-  )
-}
-
-facts <- function(values) {
-  values <- Filter(length, values)
-  table_of(item = names(values), value = vapply(values, toString, "", USE.NAMES = FALSE))
 }
 
 data_facts <- function(problem) {
@@ -105,23 +72,23 @@ setting_facts <- function(fit) {
   facts(Filter(function(value) is.atomic(value) && length(value) <= 3, settings))
 }
 
-report_tables <- function(summary) {
-  tags <- htmltools::tags
-  if (!nrow(summary$qtl)) return(tags$p("No QTL found."))
+report_qtl <- function(summary) {
+  if (!nrow(summary$qtl)) return(html_sentences(c("No QTL found.", summary$closing)))
   list(
     html_table(readable_qtl(summary$architecture, summary$columns)),
     html_table(readable_interactions(summary$architecture, summary$columns)),
-    lapply(c(share_line(summary$var.explained), summary$closing), tags$p),
-    html_table(readable_effects(summary$effects))
+    html_sentences(paste(c(share_line(summary$var.explained), summary$closing), collapse = " "))
   )
 }
 
 report_figures <- function(fit) {
   effects <- fit$qtl
   by_founder <- has_many_founders(fit$problem$data)
-  largest <- if (is_on_map(fit$problem) && !by_founder) utils::head(order(-effects$var.explained), 6)
+  # The effects of one place, such as its additive and dominance effects, share a panel.
+  by_size <- order(-effects$var.explained)
+  places <- rows_of(qb.effects(fit), by_size)[c("qtl", "type", "covar")]
+  largest <- if (is_on_map(fit$problem) && !by_founder) utils::head(by_size[!duplicated(places)], 6)
   list(
-    html_figure("The evidence along the genome, and the effects with their 95% intervals.", 560, plot(fit)),
     if (any(effects$type != "main")) {
       html_figure("The QTL and their interactions.", 480, qb.network(fit, main = ""), 600)
     },

@@ -43,8 +43,6 @@
 #'   cross is the phenotype `id`. The default is `TRUE` with more than two founders, and otherwise `FALSE`.
 #' @param pmap A list with the named numeric positions of the markers of each chromosome, in Mb. Tables and
 #'   plots then give those too.
-#' @param fixcov Character or integer: the phenotypes that are covariates. A factor becomes indicators of all
-#'   its levels but the first.
 #' @param step A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
 #'   alone. Where markers are dense, one is kept in each cM, or in each `step` if that is smaller; all of them
 #'   inform the genotypes. A population has its own positions, of which one is kept in each `step`, by default
@@ -76,14 +74,14 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
                      fixcov = NULL, intcov = NULL, chr = NULL, step = 2.5,
                      transform = c("none", "log", "sqrt", "rank"), weights = NULL, censor = NULL,
                      kinship = NULL, pmap = NULL, mean.nqtl = NULL, nqtl.prior = NULL, accuracy = 0.03,
-                     seed = NULL, threads = NULL, verbose = TRUE) {
+                     error.prob = NULL, map.function = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
   check_no_dots(...)
   call <- match.call()
-  arguments <- given_arguments(call)
+  arguments <- plain_arguments(given_arguments(call), call)
   if (missing(cross)) fail("{.arg cross} is missing; give an R/qtl cross.")
   settings <- posterior_settings(arguments)
   control <- new_control(threads, verbose)
-  study <- posterior_study(cross, arguments)
+  study <- posterior_study(arguments$cross, arguments)
   start <- unsampled_posterior(study, arguments, settings, tidy_call(call, "qtlbayes"))
   tell(start$problem$notes, verbose)
   with_posterior(start, sample_posteriors(list(start), control)[[1]], verbose)

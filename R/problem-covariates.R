@@ -15,9 +15,15 @@ find_covariates <- function(pheno, fixcov, arg = "fixcov") {
   list2DF(values, nrow(pheno))
 }
 
-# The names of the covariates that interact with loci. `intcov` has names, or a 0/1 flag for each.
+# The names of the covariates that interact with loci. `intcov` has their names, their values or
+# their formula, or a 0/1 flag for each.
 find_interacting <- function(covariates, intcov, pheno) {
+  if (inherits(intcov, "formula")) intcov <- term_labels(intcov)
   if (!length(intcov)) return(character())
+  if (is_covariate_values(intcov, pheno) && NROW(intcov) != length(covariates)) {
+    same <- function(values) Find(function(name) identical(paste(pheno[[name]]), paste(values)), covariates)
+    intcov <- vapply(as.data.frame(intcov), function(values) same(values) %||% "other values", "")
+  }
   flags <- (is.numeric(intcov) || is.logical(intcov)) && all(intcov %in% 0:1)
   if (flags && length(intcov) == length(covariates)) return(covariates[intcov == 1])
   if (flags && !any(intcov == 1)) return(character())

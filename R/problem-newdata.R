@@ -5,6 +5,9 @@
 problem_for <- function(problem, newdata, unseen = "error") {
   if (is_on_map(problem)) {
     newdata <- on_fitted_map(problem, newdata)
+    newdata$pheno <- with_derived_covariates(
+      as.data.frame(newdata$pheno), attr(problem$data, "covariate.recipe"), names(problem$covariates$levels)
+    )
     if (!is.null(problem$group)) {
       group <- x_group_for(problem, newdata)
       if (unseen == "error") check_known_groups(problem, group)

@@ -31,7 +31,8 @@ check_grid_size <- function(cross, step) {
 }
 
 # The arguments of `calc.genoprob` for a cross: those of its stored probabilities, or else the `default`.
-# A `step` lays out the grid anew, and keeps only the stored model of crossovers and errors.
+# A `step` lays out the grid anew, and keeps only the stored model of crossovers and errors. A fitter's
+# `error.prob` and `map.function` come before all of these.
 grid_settings <- function(cross, step = NULL, default = list()) {
   chromosomes <- cross$geno
   stored <- Filter(function(chromosome) !is.null(chromosome[["prob"]]), chromosomes)
@@ -42,7 +43,7 @@ grid_settings <- function(cross, step = NULL, default = list()) {
   kept <- if (is.null(step)) names(grid_defaults) else c("error.prob", "map.function")
   grid <- utils::modifyList(default, as.list(settings)[intersect(kept, names(settings))])
   if (!is.null(step)) grid$step <- step
-  grid
+  utils::modifyList(grid, as.list(attr(cross, "given.typing")))
 }
 
 # Whether `stored` probabilities are the `fresh` ones, at every locus of the latter.
@@ -83,7 +84,8 @@ genotype_probabilities <- function(cross, chr, step = NULL, default = list(step 
   monomorphic <- function(chromosome) colnames(chromosome$data)[monomorphic_markers(chromosome$data)]
   blank <- unlist(lapply(unname(cross$geno), monomorphic))
   fresh <- calculate_probabilities(without_genotypes(cross, blank), grid)
-  stale <- if (is.null(step)) stale_chromosomes(cross, fresh, grid, blank)
+  stale <-
+    if (is.null(step) && is.null(attr(cross, "given.typing"))) stale_chromosomes(cross, fresh, grid, blank)
   notes <- c(
     if (length(stale)) {
       sprintf(
@@ -129,6 +131,6 @@ mcmc_grid <- list(step = 2, stepwidth = "variable")
 # of its `grid`, for refits.
 without_calculations <- function(cross, grid) {
   cross$geno <- lapply(cross$geno, function(x) structure(x[c("data", "map")], class = class(x)))
-  cross$rf <- NULL
+  cross$rf <- attr(cross, "given.typing") <- NULL
   structure(cross, typing = grid[intersect(c("error.prob", "map.function"), names(grid))])
 }

@@ -12,7 +12,8 @@ find_phenotypes <- function(pheno, which, arg) {
   if (anyNA(found)) {
     fail(
       "{.arg {arg}} asks for {.val {which[is.na(found)]}}, which is not among the phenotypes.",
-      "Use a number up to {length(pheno)} or one of the names: {some_of(names(pheno), 12)}."
+      suggestion(which[is.na(found)][1], names(pheno)) %||%
+        "Use a number up to {length(pheno)} or one of the names: {some_of(names(pheno), 12)}."
     )
   }
   found
@@ -20,6 +21,9 @@ find_phenotypes <- function(pheno, which, arg) {
 
 # A trait as given: its `value`, its `name`, and the words for it in a message.
 find_trait <- function(pheno, pheno.col, arg = "pheno.col") {
+  if (arg == "pheno.col" && is_several_traits(pheno.col, pheno)) {
+    fail("{.arg pheno.col} gives several traits. Give one, or map them all with `qb.traits()`.")
+  }
   if (length(pheno.col) == 1 && arg == "pheno.col") {
     column <- find_phenotypes(pheno, pheno.col, arg)
     name <- names(pheno)[column]
@@ -32,7 +36,15 @@ find_trait <- function(pheno, pheno.col, arg = "pheno.col") {
       "a value for each of the {nrow(pheno)} individuals, not {shown(pheno.col)}."
     )
   }
-  list(value = drop(pheno.col), name = "trait", label = sprintf("The trait `%s`", arg))
+  name <- attr(pheno.col, "trait.name") %||% "trait"
+  attr(pheno.col, "trait.name") <- NULL
+  list(value = drop(pheno.col), name = name, label = sprintf("The trait `%s`", arg))
+}
+
+is_several_traits <- function(pheno.col, pheno) {
+  if (is.data.frame(pheno.col)) return(ncol(pheno.col) > 1)
+  is.atomic(pheno.col) && length(pheno.col) > 1 && NROW(pheno.col) != nrow(pheno) &&
+    !anyDuplicated(pheno.col) && all(pheno.col %in% c(names(pheno), seq_along(pheno)))
 }
 
 check_finite <- function(value, label) {
@@ -45,7 +57,7 @@ check_finite <- function(value, label) {
 # A measured trait, as numbers.
 numeric_trait <- function(trait) {
   value <- trait$value
-  if (!is.null(dim(value))) fail("{trait$label} has several columns; give one trait.")
+  if (!is.null(dim(value))) fail("{trait$label} has several columns. Give one, or use `qb.traits()`.")
   if (is.character(value) || is.factor(value)) {
     numbers <- spelt_numbers(value)
     if (!is.null(numbers)) {
@@ -72,7 +84,7 @@ numeric_trait <- function(trait) {
 # A trait in classes, as 0, 1, 2, ... in the order of its levels.
 class_trait <- function(trait) {
   value <- trait$value
-  if (!is.null(dim(value))) fail("{trait$label} has several columns; give one trait.")
+  if (!is.null(dim(value))) fail("{trait$label} has several columns. Give one, or use `qb.traits()`.")
   if (is.character(value)) value <- spelt_numbers(value) %||% value
   if (is.numeric(value)) check_finite(value, trait$label)
   classes <- droplevels(as.factor(replace(value, is.na(value), NA)))

@@ -122,15 +122,23 @@ plot.qb.BayesFactor <- function(x, ...) {
     nqtl = "Number of QTL", pattern = "Pattern", chrom = "Chromosome", pairs = "Interacting chromosomes"
   )
   tables <- Filter(nrow, x)
-  with_panels(length(tables), for (item in names(tables)) {
+  with_panels(length(tables), margins = c(3, 3, 1.6, 0.8), for (item in names(tables)) {
     table <- tables[[item]]
+    title <- titles[[item]]
+    if (item %in% c("pattern", "pairs") && nrow(table) > most_drawn_patterns) {
+      table <- table[sort(order(-table$posterior)[seq_len(most_drawn_patterns)]), ]
+      title <- sprintf("%s, top %d", title, most_drawn_patterns)
+    }
     ends <- log10(cbind(pmax(table$bf - 2 * table$bfse, table$bf / 10), table$bf + 2 * table$bfse))
-    labels <- sprintf("%s (%.3g%%)", rownames(table), 100 * table$posterior)
+    labels <- sprintf("%s (%.1f%%)", rownames(table), 100 * table$posterior)
     at <- open_row_plot(
-      labels, range(0, ends), list(xlab = "log10 Bayes factor, with 2 SE", main = titles[[item]]), ...
+      labels, range(0, ends), list(xlab = "log10 Bayes factor, with 2 SE", main = title, cex.main = 1), ...
     )
     graphics::segments(ends[, 1], at, ends[, 2], col = palette_colours[1])
     graphics::points(log10(table$bf), at, pch = 16, col = palette_colours[1])
   })
   invisible(x)
 }
+
+# A panel names no more patterns than this, the most probable.
+most_drawn_patterns <- 8

@@ -14,7 +14,7 @@
 #' @param method A string: the method of [hclust()].
 #' @param cluster An integer: the number of clusters of patterns.
 #' @param n.best An integer: how many of the best patterns' QTL to give.
-#' @param type A string: draw a map of the patterns (`"mds"`) or their tree (`"hclust"`).
+#' @param type A string: draw a map of the patterns (`"mds"`) or the tree of the 16 likeliest (`"hclust"`).
 #' @param main,xlab Strings: the title, and the label of the tree's axis.
 #' @param cexmax,colmax Numbers: the size of the most probable pattern's point, and the most colours.
 #' @param cex,col The sizes and colours of the patterns, in place of those by probability and cluster.
@@ -149,8 +149,12 @@ plot.qb.BestPattern <- function(x, type = c("mds", "hclust"),
   parts <- list(p = x$patterns, n = x$nqtl, c = clusters)
   labels <- do.call(paste, c(parts[substr(strsplit(check_choice(symbol), "@")[[1]], 1, 1)], sep = "@"))
   col <- rep_len(col %||% colours_for(check_count(colmax))[(clusters - 1) %% colmax + 1], length(labels))
+  likeliest <- order(-x$pct)
   if (check_choice(type) == "hclust" && length(labels) > 1) {
-    draw_tree(stats::hclust(x$dist, method), labels, col, list(main = main, xlab = xlab), ...)
+    kept <- utils::head(likeliest, 2 * most_drawn_patterns)
+    if (length(kept) < length(labels)) main <- sprintf("%s, top %d", main, length(kept))
+    tree <- stats::hclust(stats::as.dist(as.matrix(x$dist)[kept, kept]), method)
+    draw_tree(tree, labels[kept], col[kept], list(main = main, xlab = xlab), ...)
     return(invisible(x))
   }
   at <- matrix(0, length(labels), 2)
@@ -158,16 +162,25 @@ plot.qb.BestPattern <- function(x, type = c("mds", "hclust"),
     found <- suppressWarnings(stats::cmdscale(x$dist, min(2, length(labels) - 1)))
     at[, seq_len(ncol(found))] <- found
   }
-  limits <- function(values) grDevices::extendrange(values, f = 0.2)
+  # Long labels would cover each other, so the likeliest are numbered, with a key on the right.
+  has_key <- max(nchar(labels)) > 5
+  limits <- function(values, right = 0.1) grDevices::extendrange(values, f = c(0.1, right))
   open_plot(
     list(
-      xlim = limits(at[, 1]), ylim = limits(at[, 2]), main = main, xlab = "MDS axis 1", ylab = "MDS axis 2"
+      xlim = limits(at[, 1], if (has_key) 0.9 else 0.1), ylim = limits(at[, 2]), main = main,
+      xlab = "MDS axis 1", ylab = "MDS axis 2"
     ), ...
   )
   graphics::points(
     at, pch = 16, cex = cex %||% (cexmax * sqrt(x$pct / max(x$pct))), col = grDevices::adjustcolor(col, 0.4)
   )
-  draw_labels(at[, 1], at[, 2], labels)
+  named <- if (has_key) utils::head(likeliest, most_drawn_patterns) else likeliest
+  draw_labels(at[named, 1], at[named, 2], if (has_key) seq_along(named) else labels[named])
+  if (has_key) {
+    key <- sprintf("%d. %s (%.1f%%)", seq_along(named), labels[named], x$pct[named])
+    size <- min(0.8, 0.38 * graphics::par("pin")[1] / max(graphics::strwidth(key, "inches")))
+    graphics::legend("topright", key, cex = size, bty = "n", x.intersp = 0)
+  }
   invisible(x)
 }
 

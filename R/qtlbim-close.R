@@ -158,11 +158,12 @@ plot.qb.close <- function(x, category = c("pattern", "nqtl"), xlab = attr(x, "sc
   groups <- if (check_choice(category) == "nqtl") {
     split(x$score, factor(x$n.qtl, sort(unique(x$n.qtl)), paste(sort(unique(x$n.qtl)), "QTL")))
   } else {
-    common <- utils::head(close_groups(x, cutoff, x$score), 25)
+    common <- utils::head(close_groups(x, cutoff, x$score), 2 * most_drawn_patterns)
     if (check_choice(sort.pattern) == "score") common[order(-vapply(common, stats::median, 0))] else common
   }
   draw_boxes(
-    groups, sprintf("%s (%.2g%%)", names(groups), 100 * lengths(groups) / nrow(x)), list(xlab = xlab), ...
+    groups, sprintf("%s (%.1f%%)", names(groups), 100 * lengths(groups) / nrow(x)),
+    list(xlab = xlab, main = "Closeness of the draws to the target"), ...
   )
   invisible(groups)
 }

@@ -82,5 +82,14 @@ qb.coda <- function(qbObject, element = c("iterdiag", "mainloci", "pairloci", "c
     gbye = c("n.gbye", "chrom", "add", "dom")
   )
   if (!all(variables %in% names(table))) fail("{.arg variables} must be among {toString(names(table))}.")
-  coda::mcmc(as.matrix(table[variables %||% intersect(usual[[element]], names(table))]))
+  draws <- coda::mcmc(as.matrix(table[variables %||% intersect(usual[[element]], names(table))]))
+  structure(draws, class = c("qb.coda", class(draws)))
+}
+
+# coda draws up to eight panels on a page, of which R's usual margins would leave nothing.
+#' @export
+plot.qb.coda <- function(x, ...) {
+  old <- graphics::par(mar = c(2.8, 3, 1.8, 0.8), mgp = c(1.6, 0.5, 0), tcl = -0.3)
+  on.exit(graphics::par(old))
+  NextMethod()
 }

@@ -15,7 +15,8 @@
 #' @param object,x A `qb.hpdone` object.
 #' @param ... Further arguments of [qb.scanone()]; for `plot`, graphical arguments.
 #' @return `qb.hpdone` returns a list of the table `hpd.region` (`chr`, the expected number of QTL in the
-#'   region `n.qtl`, its mode `pos` and its ends) and the scans `profile` and `effects`. `qb.hpdchr`
+#'   region `n.qtl`, its mode `pos` and its ends), the scans `profile` and `effects`, and the unbroken
+#'   `stretches` of the region, which `plot` draws as bars. `qb.hpdchr`
 #'   returns a list of `hpd.height` and the percentages `chr.posterior`.
 #' @examples
 #' data(hyper)
@@ -42,10 +43,13 @@ qb.hpdone <- function(qbObject, level = 0.5, profile = "2logBF", effects = "cell
     stats::setNames(numeric(4), names)
   )
   chr <- if (length(pieces)) names(pieces) else chr
+  stretch <- vctrs::vec_identify_runs(table_of(chr = posterior$chr, inside = inside))[inside]
+  end <- function(pick) as.numeric(tapply(posterior$pos[inside], stretch, pick))
   structure(class = "qb.hpdone", hpd.height = stats::setNames(height, level), hpd.level = level, list(
     hpd.region = data.frame(chr = factor(names(pieces), levels(posterior$chr)), t(spans)),
     profile = scanned(type.scan = profile, chr = chr, ...),
-    effects = scanned(type.scan = effects, scan = "main", aggregate = FALSE, chr = chr, ...)
+    effects = scanned(type.scan = effects, scan = "main", aggregate = FALSE, chr = chr, ...),
+    stretches = table_of(chr = posterior$chr[inside][!duplicated(stretch)], low = end(min), high = end(max))
   ))
 }
 
@@ -82,13 +86,17 @@ print.qb.hpdone <- function(x, ...) print_summary(x, ...)
 #' @rdname qb.hpdone
 #' @export
 plot.qb.hpdone <- function(x, chr = NULL, ...) {
-  with_panels(2, {
-    drawn <- plot(x$profile, chr, ...)
+  title <- sprintf(
+    "%s; black bars are the %g%% HPD region", attr(x$profile, "pheno.name"), 100 * attr(x, "hpd.level")
+  )
+  with_panels(2, margins = c(2.9, 3.5, 3.2, 1), {
+    drawn <- do.call(plot, utils::modifyList(list(x$profile, chr, main = title, cex.main = 1), list(...)))
     axis <- genome_axis(list(chr = as.character(drawn$chr), pos = drawn$pos))
-    ends <- lapply(x$hpd.region[4:5], axis$at, chr = as.character(x$hpd.region$chr))
+    bars <- x[["stretches"]] %||% x$hpd.region[c(1, 4, 5)]
+    ends <- lapply(bars[2:3], axis$at, chr = as.character(bars$chr))
     bottom <- graphics::grconvertY(0.015, "npc")
     graphics::segments(ends[[1]], rep(bottom, length(ends[[1]])), ends[[2]], lwd = 5, lend = "square")
-    plot(x$effects, chr, main = sprintf("Black bars: the %g%% HPD region", 100 * attr(x, "hpd.level")))
+    plot(x$effects, chr, main = "")
   })
   invisible(x)
 }

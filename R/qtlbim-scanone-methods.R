@@ -79,9 +79,23 @@ plot.qb.scanone <- function(x, chr = NULL, scan = NULL, ..., scan.name = NULL, m
   columns <- scan %||% setdiff(names(x)[-(1:2)], "slice")
   if (is.numeric(columns)) columns <- names(x)[-(1:2)][columns]
   if (!all(columns %in% names(x)[-(1:2)])) fail("{.arg scan} must be among {toString(names(x)[-(1:2)])}.")
-  type <- if (identical(columns, "slice")) "Mean position in the slice (cM)" else attr(x, "type.scan")
+  type <- if (identical(columns, "slice")) {
+    "Mean position in the slice (cM)"
+  } else {
+    scan_label(attr(x, "type.scan"))
+  }
   main <- main %||% paste(c(attr(x, "pheno.name"), scan.name), collapse = ": ")
   draw_curves(x, columns, chr, list(ylab = type, main = main), col, lty, check_flag(add), ...)
+}
+
+# What a scan's axis measures.
+scan_label <- function(type) {
+  labels <- c(
+    heritability = "Variance explained (%)", LPD = "LPD (log10)", variance = "Variance (trait units squared)",
+    estimate = "Effect", cellmean = "Genotype mean", posterior = "Posterior probability", count = "Draws",
+    "2logBF" = "2 log Bayes factor", BF = "Bayes factor", nqtl = "Number of QTL"
+  )
+  if (type %in% names(labels)) labels[[type]] else type
 }
 
 #' @rdname qb.scanone
@@ -91,10 +105,12 @@ plot.qb.sliceone <- function(x, ..., scan = NULL, auto.par = TRUE) {
   if (!is.null(scan) || attr(x, "type.scan") != "cellmean") return(plot.qb.scanone(x, scan = scan, ...))
   columns <- setdiff(names(x)[-(1:2)], "slice")
   panels <- split(columns, sort(rep_len(seq_len(sqrt(length(columns))), length(columns))))
-  with_panels(if (check_flag(auto.par)) length(panels) else 1, for (panel in panels) {
+  count <- if (check_flag(auto.par)) length(panels) else 1
+  with_panels(count, margins = c(1.8, 3.5, 3.3, 1), for (panel in panels) {
     genotype <- substring(panel[1], nchar(panel[1]) / 2 + 1)
     defaults <- list(
-      x, scan = panel, scan.name = paste(genotype, "in the slice"), ylim = range(as.data.frame(x)[columns])
+      x, scan = panel, scan.name = paste(genotype, "in the slice"), ylim = range(as.data.frame(x)[columns]),
+      xlab = if (!auto.par) "Chromosome" else ""
     )
     do.call(plot.qb.scanone, utils::modifyList(defaults, list(...)))
   })

@@ -103,7 +103,7 @@ ready_to_refit <- function(fit, changing) {
   # Two columns of successes and failures also hold the numbers of trials, and survival times their events.
   arguments$pheno.col <- if (NCOL(given) > 1) given else mapped_trait(problem)
   arguments$censor <- fit$settings[["data"]]$censor
-  if (is_on_map(problem) && !any(c("step", "chr") %in% changing)) {
+  if (is_on_map(problem) && !any(c("step", "chr", "error.prob", "map.function") %in% changing)) {
     fit$problem$data <- prepared_cross(problem)
   }
   replace(fit, "arguments", list(arguments))
@@ -118,11 +118,8 @@ fold_outcomes <- function(fit, jobs, folds, settings, seed, control) {
       is_variational(shrink_settings(c(changed_arguments(fit, setting), seed = 1)))
   }
   if (future_workers() == 0 && all(vapply(settings, is_together, NA))) {
-    return(
-      do.call(
-        c, spread(settings, predict_folds, list(fit = fit, folds = folds, seed = seed), control, "Settings")
-      )
-    )
+    arguments <- list(fit = fit, folds = folds, seed = seed)
+    return(do.call(c, spread(settings, predict_folds, arguments, control, "Settings", steps = length(folds))))
   }
   arguments <- list(fit = fit, folds = folds, settings = settings, seed = seed)
   spread(asplit(as.matrix(jobs), 1), predict_fold, arguments, control, "Folds", fork = TRUE)
@@ -150,11 +147,11 @@ predict_fold <- function(job, fit, folds, settings, seed, control) {
 }
 
 predict_folds <- function(setting, fit, folds, seed, control) {
-  data <- fit$problem$data
   arguments <- lapply(
     seq_along(folds), function(k) changed_arguments(fit, c(setting, fold_changes(k, fit, folds, seed)))
   )
   shared <- arguments[[1]]
+  data <- plain_arguments(c(list(cross = fit$problem$data), shared))$cross
   if (inherits(fit, "qtlbayes")) {
     check_known(shared, names(formals(qtlbayes)))
     return(fit_posteriors(posterior_study(data, shared), arguments, control, fold_prediction))

@@ -27,12 +27,7 @@ summary.qb.traits <- function(object, ...) object$traits
 print.qb.traits <- function(x, ...) {
   traits <- x$traits
   failed <- which(!is.na(traits$error))
-  writeLines(sprintf(
-    "%s%s: %s in %d of them%s", count_of(nrow(traits), "trait"), transform_label(x),
-    if (is.null(x[["qtl"]])) count_of(nrow(x$effects), "effect") else count_of(nrow(x$qtl), "QTL", "QTL"),
-    length(unique((x[["qtl"]] %||% x$effects)$trait)),
-    if (length(failed)) sprintf("; %d failed", length(failed)) else ""
-  ))
+  writeLines(traits_line(x))
   counts <- hotspot_counts(x, 10, effect_loci(x$effects))
   counts <- counts[order(-counts$traits), ]
   top <- utils::head(counts[!duplicated(counts$chr) & counts$traits > 1, ], 5)
@@ -40,6 +35,15 @@ print.qb.traits <- function(x, ...) {
   errors <- utils::head(paste0(traits$trait, ": ", traits$error)[failed], 3)
   print_notes(c(x[["notes"]], noted_traits_line(x), errors))
   invisible(x)
+}
+
+traits_line <- function(x) {
+  failed <- sum(!is.na(x$traits$error))
+  sprintf(
+    "%s%s: %s in %d of them%s", count_of(nrow(x$traits), "trait"), transform_label(x),
+    if (is.null(x[["qtl"]])) count_of(nrow(x$effects), "effect") else count_of(nrow(x$qtl), "QTL", "QTL"),
+    length(unique((x[["qtl"]] %||% x$effects)$trait)), if (failed) sprintf("; %d failed", failed) else ""
+  )
 }
 
 transform_label <- function(x) {
@@ -58,7 +62,8 @@ noted_traits_line <- function(x) {
 effect_loci <- function(effects) {
   both <- table_of(
     trait = rep(effects$trait, 2), type = rep(effects$type, 2), chr = c(effects$chr, effects$chr2),
-    pos = c(effects$pos, effects$pos2)
+    pos = c(effects$pos, effects$pos2), estimate = rep(effects$estimate, 2),
+    var.explained = rep(effects$var.explained, 2)
   )
   rows_of(both, !is.na(both$pos))
 }

@@ -30,7 +30,8 @@
 #'   column `trait`.
 #'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
 #'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
-#'   give. `plot` shows the QTL by trait under the number of traits with a QTL in each window.
+#'   give. `plot` shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
+#'   in each window.
 #' @seealso [qb.trait()] for one trait's fit, [qb.fdr()], [qb.hotspots()], and [qb.report()].
 #' @examples
 #' data(multitrait)
@@ -43,8 +44,11 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   fitter <- if (missing(fitter) && is_population(cross)) "qtlbayes" else fitter_name(fitter)
   if (!is_population(cross) || fitter != "qtlbayes") check_cross(cross)
   control <- new_control(threads, verbose)
-  arguments <- named_phenotypes(list(...), cross$pheno)
+  arguments <- plain_arguments(list(cross = cross, ...), match.call())
+  cross <- arguments$cross
+  arguments <- named_phenotypes(arguments[-1], cross$pheno)
   used <- unlist(Filter(is.character, arguments[c("fixcov", "rancov", "weights", "offset")]))
+  used <- c(used, all.vars(attr(cross, "covariate.recipe")$terms))
   structural <- tolower(names(cross$pheno)) %in% c("id", "sex", "pgm") | names(cross$pheno) %in% used
   traits <- trait_columns(cross, pheno.col, structural, verbose)
   cross$pheno <- cross$pheno[structural]

@@ -2,12 +2,13 @@
 #'
 #' Fits all loci at once, and if asked all their pairs and their interactions with covariates, under
 #' a prior that shrinks small effects to nothing and leaves large ones nearly whole. An effect is
-#' selected when its 95% credible interval excludes zero.
+#' selected when its 95% credible interval excludes zero. By default a stepwise search proposes those effects,
+#' and does most of the selecting.
 #'
 #' @section Priors:
 #' Each effect is normal with its own variance \eqn{s}, as in Li and Sillanpää (2012).
 #' * `"ebl"`, the extended Bayesian LASSO: \eqn{s} is exponential with rate \eqn{Dh/2}, where the
-#'   global \eqn{D} and each effect's local \eqn{h} have gamma priors. It finds the most QTL.
+#'   global \eqn{D} and each effect's local \eqn{h} have gamma priors. It shrinks large effects little.
 #' * `"bl"`, the Bayesian LASSO: the same with \eqn{h = 1}. It shrinks large effects too, and suits
 #'   the prediction of a trait with many small QTL.
 #' * `"bas"`, Bayesian adaptive shrinkage: \eqn{s} has the density \eqn{1/s}.
@@ -51,7 +52,8 @@
 #' liability of each class as a normal trait. \eqn{D} has a lower bound, as classes could otherwise be
 #' separated by ever larger effects.
 #'
-#' @param cross An R/qtl `cross`, or a numeric matrix with a column for each predictor.
+#' @param cross An R/qtl `cross`, or a numeric matrix with a column for each predictor. With a matrix,
+#'   `fixcov` holds the covariates' values.
 #' @param pheno.col The trait: a character name or integer number of a phenotype, or a numeric
 #'   vector with a value for each individual. Individuals without a value are dropped.
 #' @param prior A string: `"ebl"`, `"bl"`, `"bas"` or `"ssvs"`.
@@ -68,12 +70,16 @@
 #' @param algorithm A string: `"robust"` or `"published"`.
 #' @param ... Not used. Later arguments must be named in full.
 #' @param epistasis Logical: include the interaction of every pair of loci?
-#' @param fixcov Character or integer: the phenotypes that are covariates. A factor becomes
-#'   indicators of all its levels but the first. With a matrix, a data frame of the covariates.
-#' @param intcov Character: the covariates among `fixcov` that may interact with loci. A numeric 0
-#'   or 1 for each of `fixcov` does the same.
+#' @param fixcov The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
+#'   such as `~ sex + log(age)`; or their values, as a vector, matrix or data frame with a row for each
+#'   individual, in the order of the cross. A factor becomes indicators of all its levels but the first.
+#' @param intcov The covariates among `fixcov` that may interact with loci: their character names, a
+#'   one-sided formula, or a numeric 0 or 1 for each of `fixcov`.
 #' @param chr Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 #'   `"-X"` leaves one out.
+#' @param error.prob,map.function A number and a string, as in [qtl::calc.genoprob()]: the chance that a
+#'   genotype is wrong, and one of `"haldane"`, `"kosambi"`, `"c-f"` and `"morgan"`. By default they are those
+#'   of the probabilities stored in the cross, or else 0.0001 and Haldane's.
 #' @param step A number: the spacing in cM of pseudomarkers between the markers. By default the grid is
 #'   that of the genotype probabilities in the cross, and if it has none, the markers. Probabilities are
 #'   always calculated from the genotypes, with the `error.prob` and `map.function` of any stored ones.
@@ -91,7 +97,7 @@
 #'   least-squares fit.
 #' @param n.draws An integer, 0 or at least 2: the number of imputations of the missing genotypes. The
 #'   search uses expected genotypes. Its model is then refitted on imputations that are drawn given the
-#'   trait, and the fits are pooled by Rubin's rules. This removes the bias of selective genotyping.
+#'   trait, and the fits are pooled by Rubin's rules. This lessens the bias of selective genotyping.
 #' @param n.iter,n.thin,n.burnin,n.chains Integers: each of `n.chains` chains runs `n.burnin`
 #'   sweeps, then keeps `n.iter` draws that are `n.thin` sweeps apart.
 #' @param draws.mb A positive number: the megabytes of draws to store. If not all effects fit, those
@@ -133,10 +139,10 @@ qb.shrink <- function(cross, pheno.col = 1, prior = c("ebl", "bl", "bas", "ssvs"
                       inclusion = NULL, moving = FALSE, n.loci = NULL, alpha = 0.05, tol = 1e-6,
                       max.iter = 10000, block = FALSE, n.draws = 0, n.iter = 1000, n.thin = 10,
                       n.burnin = 5000, n.chains = 4, draws.mb = 100, seed = NULL, threads = NULL,
-                      verbose = TRUE, x, y) {
+                      verbose = TRUE, error.prob = NULL, map.function = NULL, x, y) {
   check_no_dots(...)
   call <- match.call()
-  arguments <- unalias_matrix(given_arguments(call))
+  arguments <- plain_arguments(unalias_matrix(given_arguments(call)), unalias_matrix(as.list(call)))
   settings <- shrink_settings(arguments)
   control <- new_control(threads, verbose)
   problem <- shrink_problem(arguments, settings)

@@ -27,7 +27,9 @@ genome-wide threshold and, for up to five chromosomes, the markers. Where the fi
 that of a QTL within 5 cM of each position is shaded, on the right-hand axis.
 \item \code{"effects"}: each selected effect with its 95\% interval, along the genome. A thin line is the
 support interval of its position, an arc joins the loci of a pair, and grey dots are the
-main effects that were not selected. The axis is that of R/qtl's \code{plot.scanone}.
+main effects that were not selected. Symbols tell additive from dominance effects and, on the X
+chromosome, the sexes; effects at one place stand side by side. The axis is that of R/qtl's
+\code{plot.scanone}.
 \item \code{"pairs"}: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 \item \code{"convergence"}: the lower bound of a variational fit, or traces of the chains.
 \item \code{"founders"}: in a population with many founders, the effect of each at the nine largest QTL.

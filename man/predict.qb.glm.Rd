@@ -23,7 +23,7 @@
 
 \method{tidy}{qb.glm}(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...)
 
-\method{summary}{qb.glm}(object, ...)
+\method{summary}{qb.glm}(object, ..., perms = NULL, alpha = 0.05)
 }
 \arguments{
 \item{object, x}{A \code{qb.glm} fit.}
@@ -41,6 +41,11 @@ estimates and intervals?}
 \item{...}{For \code{summary}, passed to \code{\link[=summary.bglm]{summary.bglm()}}. Otherwise not used.}
 
 \item{conf.level}{A number between 0 and 1: the probability in each interval.}
+
+\item{perms}{A \code{\link[=qb.perm]{qb.perm()}} object of this fit. The summary then lists the QTL and effects that pass its
+threshold, each with its genome-wide P-value.}
+
+\item{alpha}{A number between 0 and 1: the genome-wide error rate of that threshold.}
 }
 \value{
 What the method of \code{glm} returns. \code{tidy} adds the columns that place each effect.

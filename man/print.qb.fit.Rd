@@ -8,7 +8,7 @@
 \usage{
 \method{print}{qb.fit}(x, digits = 3, ...)
 
-\method{summary}{qb.fit}(object, ...)
+\method{summary}{qb.fit}(object, ..., perms = NULL, alpha = 0.05)
 
 \method{print}{summary.qb.fit}(x, digits = 3, ...)
 }
@@ -18,6 +18,11 @@
 \item{digits}{An integer: significant digits to show.}
 
 \item{...}{Not used.}
+
+\item{perms}{A \code{\link[=qb.perm]{qb.perm()}} object of this fit. The summary then lists the QTL and effects that pass its
+threshold, each with its genome-wide P-value.}
+
+\item{alpha}{A number between 0 and 1: the genome-wide error rate of that threshold.}
 }
 \value{
 \code{summary} returns a list with the \code{qtl} of \code{\link[=qb.qtl]{qb.qtl()}}, the \code{effects} of \code{\link[=qb.effects]{qb.effects()}}, the

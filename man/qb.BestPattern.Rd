@@ -67,7 +67,7 @@ with a QTL on the same chromosome, or those with its \code{"exact"} pattern.}
 
 \item{n.best}{An integer: how many of the best patterns' QTL to give.}
 
-\item{type}{A string: draw a map of the patterns (\code{"mds"}) or their tree (\code{"hclust"}).}
+\item{type}{A string: draw a map of the patterns (\code{"mds"}) or the tree of the 16 likeliest (\code{"hclust"}).}
 
 \item{main, xlab}{Strings: the title, and the label of the tree's axis.}
 

@@ -30,8 +30,9 @@ liability with residual variance 1, on whose scale effects are reported.}
 between which a censored value lies. A row of \verb{-Inf, Inf} or of \code{NA} marks a value that was
 observed; \verb{264, Inf} marks one that is at least 264.}
 
-\item{fixcov}{Character or integer: the phenotypes that are fixed covariates, or 0 for none. A
-factor becomes indicators of all its levels but the first.}
+\item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
+such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
+individual, in the order of the cross. A factor becomes indicators of all its levels but the first.}
 
 \item{rancov}{Character or integer: the phenotypes whose levels have random effects, or 0.}
 

@@ -10,7 +10,8 @@ qb.effectplot(fit, term = NULL, chr = NULL, pos = NULL, ...)
 \item{fit}{A \code{qb.fit} made from a cross.}
 
 \item{term}{An integer row or a character \code{term} of \code{\link[=qb.effects]{qb.effects()}}; by default the effect that
-explains most. A G×E effect is split by its covariate, at the median if that has many values.}
+explains most. A G×E effect is split by its covariate, at the median if that has many values. The names
+of one or two markers, or of the fit's QTL, draw those.}
 
 \item{chr, pos}{One or two chromosomes and numeric positions, to use in place of \code{term}.}
 
@@ -28,5 +29,6 @@ QTL or covariates.
 data(hyper)
 fit <- qb.shrink(hyper, verbose = FALSE)
 qb.effectplot(fit)
+qb.effectplot(fit, "D4Mit164")
 qb.effectplot(fit, chr = c(6, 15), pos = c(60, 18))
 }

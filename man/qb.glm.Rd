@@ -24,6 +24,8 @@ qb.glm(
   offset = NULL,
   control = glm.control(maxit = 200),
   n.draws = 0,
+  error.prob = NULL,
+  map.function = NULL,
   seed = NULL,
   threads = NULL,
   verbose = TRUE
@@ -43,11 +45,12 @@ levels, or a two-column matrix of successes and failures. For \code{"cox"} it is
 
 \item{epistasis}{Logical: include the interaction of every pair of loci?}
 
-\item{fixcov}{Character or integer: the phenotypes that are covariates. A factor becomes
-indicators of all its levels but the first. With a matrix, a data frame of the covariates.}
+\item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
+such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
+individual, in the order of the cross. A factor becomes indicators of all its levels but the first.}
 
-\item{intcov}{Character: the covariates among \code{fixcov} that may interact with loci. A numeric 0
-or 1 for each of \code{fixcov} does the same.}
+\item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
+one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}
@@ -78,7 +81,11 @@ phenotype, or a numeric vector with a value for each individual.}
 
 \item{n.draws}{An integer, 0 or at least 2: the number of imputations of the missing genotypes. The
 search uses expected genotypes. Its model is then refitted on imputations that are drawn given the
-trait, and the fits are pooled by Rubin's rules. This removes the bias of selective genotyping.}
+trait, and the fits are pooled by Rubin's rules. This lessens the bias of selective genotyping.}
+
+\item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
+genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those
+of the probabilities stored in the cross, or else 0.0001 and Haldane's.}
 
 \item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or
 0 they follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}

@@ -58,7 +58,8 @@ qb.hpdchr(
 }
 \value{
 \code{qb.hpdone} returns a list of the table \code{hpd.region} (\code{chr}, the expected number of QTL in the
-region \code{n.qtl}, its mode \code{pos} and its ends) and the scans \code{profile} and \code{effects}. \code{qb.hpdchr}
+region \code{n.qtl}, its mode \code{pos} and its ends), the scans \code{profile} and \code{effects}, and the unbroken
+\code{stretches} of the region, which \code{plot} draws as bars. \code{qb.hpdchr}
 returns a list of \code{hpd.height} and the percentages \code{chr.posterior}.
 }
 \description{

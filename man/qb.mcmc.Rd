@@ -22,7 +22,9 @@ qb.mcmc(
   n.chains = 1,
   chr = NULL,
   step = NULL,
-  threads = NULL
+  threads = NULL,
+  error.prob = NULL,
+  map.function = NULL
 )
 
 qb.extend(fit, n.iter = 3000, threads = NULL, verbose = TRUE)
@@ -64,6 +66,10 @@ Both stop at \code{max.nqtl}. The prior of the effects, given the number, is tha
 \item{step}{A number: the spacing in cM of the grid of positions, in place of the cross's own.}
 
 \item{threads}{An integer: the most threads to use; see \link{qtlbayes-package} for the default.}
+
+\item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
+genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those
+of the probabilities stored in the cross, or else 0.0001 and Haldane's.}
 
 \item{fit}{A \code{qb} fit to continue.}
 }

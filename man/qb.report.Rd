@@ -4,19 +4,25 @@
 \alias{qb.report}
 \title{A report of a fit, as one HTML file}
 \usage{
-qb.report(fit, file)
+qb.report(fit, file, perms = NULL, alpha = 0.05)
 }
 \arguments{
-\item{fit}{A \code{qb.fit}: a fit from any of the package's fitters.}
+\item{fit}{A \code{qb.fit} from any of the package's fitters, or a \code{\link[=qb.traits]{qb.traits()}} object.}
 
 \item{file}{A string: the file to write. An existing one is replaced.}
+
+\item{perms}{A \code{\link[=qb.perm]{qb.perm()}} object of this fit. The summary then lists the QTL and effects that pass its
+threshold, each with its genome-wide P-value.}
+
+\item{alpha}{A number between 0 and 1: the genome-wide error rate of that threshold.}
 }
 \value{
 The file's name, invisibly.
 }
 \description{
-Writes the description of the data, the model, the table of QTL, plots, diagnostics, and the call
-that reproduces the fit. The file holds its own images and loads nothing.
+Writes the QTL and their profile, then the effects, the data, the model, diagnostics, and the call that
+reproduces the fit. A report of many traits has their plot, their hotspots and their largest QTL. The file
+holds its own images and loads nothing.
 }
 \examples{
 data(hyper)

@@ -38,12 +38,15 @@ qb.shrink(
   seed = NULL,
   threads = NULL,
   verbose = TRUE,
+  error.prob = NULL,
+  map.function = NULL,
   x,
   y
 )
 }
 \arguments{
-\item{cross}{An R/qtl \code{cross}, or a numeric matrix with a column for each predictor.}
+\item{cross}{An R/qtl \code{cross}, or a numeric matrix with a column for each predictor. With a matrix,
+\code{fixcov} holds the covariates' values.}
 
 \item{pheno.col}{The trait: a character name or integer number of a phenotype, or a numeric
 vector with a value for each individual. Individuals without a value are dropped.}
@@ -61,11 +64,12 @@ loci imply \code{"mcmc"}.}
 
 \item{epistasis}{Logical: include the interaction of every pair of loci?}
 
-\item{fixcov}{Character or integer: the phenotypes that are covariates. A factor becomes
-indicators of all its levels but the first. With a matrix, a data frame of the covariates.}
+\item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
+such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
+individual, in the order of the cross. A factor becomes indicators of all its levels but the first.}
 
-\item{intcov}{Character: the covariates among \code{fixcov} that may interact with loci. A numeric 0
-or 1 for each of \code{fixcov} does the same.}
+\item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
+one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}
@@ -105,7 +109,7 @@ least-squares fit.}
 
 \item{n.draws}{An integer, 0 or at least 2: the number of imputations of the missing genotypes. The
 search uses expected genotypes. Its model is then refitted on imputations that are drawn given the
-trait, and the fits are pooled by Rubin's rules. This removes the bias of selective genotyping.}
+trait, and the fits are pooled by Rubin's rules. This lessens the bias of selective genotyping.}
 
 \item{n.iter, n.thin, n.burnin, n.chains}{Integers: each of \code{n.chains} chains runs \code{n.burnin}
 sweeps, then keeps \code{n.iter} draws that are \code{n.thin} sweeps apart.}
@@ -121,6 +125,10 @@ deviation, and a normal interval from those.}
 
 \item{verbose}{Logical: show progress and notes on the data? The notes are kept either way.}
 
+\item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
+genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those
+of the probabilities stored in the cross, or else 0.0001 and Haldane's.}
+
 \item{x, y}{A numeric matrix and vector: other names for \code{cross} and \code{pheno.col}. The robust
 algorithm standardises the columns of a matrix, so its pairs are products of centred columns.
 The published one takes the columns as they are.}
@@ -133,14 +141,15 @@ A variational fit has the lower bound after each sweep in \verb{$bound}, and \ve
 \description{
 Fits all loci at once, and if asked all their pairs and their interactions with covariates, under
 a prior that shrinks small effects to nothing and leaves large ones nearly whole. An effect is
-selected when its 95\% credible interval excludes zero.
+selected when its 95\% credible interval excludes zero. By default a stepwise search proposes those effects,
+and does most of the selecting.
 }
 \section{Priors}{
 
 Each effect is normal with its own variance \eqn{s}, as in Li and Sillanpää (2012).
 \itemize{
 \item \code{"ebl"}, the extended Bayesian LASSO: \eqn{s} is exponential with rate \eqn{Dh/2}, where the
-global \eqn{D} and each effect's local \eqn{h} have gamma priors. It finds the most QTL.
+global \eqn{D} and each effect's local \eqn{h} have gamma priors. It shrinks large effects little.
 \item \code{"bl"}, the Bayesian LASSO: the same with \eqn{h = 1}. It shrinks large effects too, and suits
 the prediction of a trait with many small QTL.
 \item \code{"bas"}, Bayesian adaptive shrinkage: \eqn{s} has the density \eqn{1/s}.

@@ -37,9 +37,10 @@ all, and a marker that is also a covariate is left out.
 
 \section{Parallel work}{
 
-Chains, permutations, traits and folds use \code{threads} cores of this machine. Folds, and traits with
-any fitter but the variational \code{\link[=qb.shrink]{qb.shrink()}}, do so as forked processes; where R cannot fork
-(Windows, RStudio) they run in turn. After \code{future::plan()} with any parallel plan, all four are
+Chains, permutations, traits and folds use \code{threads} cores of this machine. The traits and folds of
+\code{\link[=qtlbayes]{qtlbayes()}} and of the variational \code{\link[=qb.shrink]{qb.shrink()}} run on threads. Those of the other fitters run as forked
+processes, or in turn where R cannot fork (Windows, RStudio). After \code{future::plan()} with any parallel
+plan, all four are
 spread over its workers instead, each of which uses one core, or those that a scheduler gave it. The
 results are the same either way. \code{progressr::with_progress()} shows their progress. One chain or one
 variational fit gains little from a second core.

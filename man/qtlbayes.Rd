@@ -22,6 +22,8 @@ qtlbayes(
   mean.nqtl = NULL,
   nqtl.prior = NULL,
   accuracy = 0.03,
+  error.prob = NULL,
+  map.function = NULL,
   seed = NULL,
   threads = NULL,
   verbose = TRUE
@@ -39,11 +41,12 @@ vector with a value for each individual. Individuals without a value are dropped
 
 \item{epistasis}{Logical: include the interaction of every pair of loci?}
 
-\item{fixcov}{Character or integer: the phenotypes that are covariates. A factor becomes indicators of all
-its levels but the first.}
+\item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
+such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
+individual, in the order of the cross. A factor becomes indicators of all its levels but the first.}
 
-\item{intcov}{Character: the covariates among \code{fixcov} that may interact with loci. A numeric 0
-or 1 for each of \code{fixcov} does the same.}
+\item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
+one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
 \item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
 \code{"-X"} leaves one out.}
@@ -78,6 +81,10 @@ of the default prior.}
 
 \item{accuracy}{A positive number: the chains run until every probability of a QTL or interaction has a
 standard error below this. If that is far out of reach, the fit warns.}
+
+\item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
+genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those
+of the probabilities stored in the cross, or else 0.0001 and Haldane's.}
 
 \item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or 0 they
 follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}

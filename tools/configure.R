@@ -23,13 +23,15 @@ find_tool <- function(name) {
   said <- suppressWarnings(system2(path, "--version", stdout = TRUE, stderr = TRUE))
   line <- grep(paste0("^", name, " [0-9]+\\.[0-9]+"), said, value = TRUE)[1]
   if (is.na(line)) give_up("`", path, " --version` failed: ", paste(said, collapse = " "))
-  if (numeric_version(sub("^[a-z]+ ([0-9.]+).*", "\\1", line)) < minimum) {
-    give_up(line, " at ", path, " is too old.")
-  }
+  version <- numeric_version(sub("^[a-z]+ ([0-9.]+).*", "\\1", line))
+  if (version < minimum) give_up(line, " at ", path, " is too old.")
   message("Using ", line)
-  normalizePath(path = dirname(path), winslash = "/")
+  list(path = file.path(normalizePath(dirname(path), winslash = "/"), name), version = version)
 }
-folders <- c(cargo = find_tool("cargo"), rustc = find_tool("rustc"))
+cargo <- find_tool("cargo")
+rustc <- find_tool("rustc")
+has_avx512 <- rustc$version >= "1.89"
+if (!has_avx512) message("Building without AVX-512, which needs rustc 1.89.")
 
 target <- if (!windows) {
   ""
@@ -48,12 +50,22 @@ if (vendored) {
   )
 }
 
+windows_linker <- paste(
+  'LIBRARY_PATH="$${LIBRARY_PATH};$(CURDIR)/rust/target/stub"',
+  'CARGO_TARGET_X86_64_PC_WINDOWS_GNU_LINKER="$(firstword $(CC))"'
+)
 values <- c(
-  CARGO = file.path(folders[["cargo"]], "cargo"),
-  RUSTC = file.path(folders[["rustc"]], "rustc"),
+  CARGO = cargo$path,
+  RUSTC = rustc$path,
   # A source release builds offline and keeps cargo out of the user's home.
   CARGO_ENV = if (vendored) 'CARGO_HOME="$(CURDIR)/rust/.cargo"' else "",
-  CARGO_FLAGS = paste("", if (vendored) "--offline --jobs 2", if (windows) paste("--target", target)),
+  CARGO_FLAGS = paste(
+    "", if (vendored) "--offline --jobs 2", if (windows) paste("--target", target),
+    if (!has_avx512) "--no-default-features"
+  ),
+  # Rust's GNU toolchain links its build scripts with libgcc_eh, which Rtools lacks. An empty file will do.
+  STUB = if (windows) "mkdir -p rust/target/stub && touch rust/target/stub/libgcc_eh.a" else "@true",
+  LINKER_ENV = if (windows) windows_linker else "",
   TARGET = target,
   SYSTEM_LIBS = if (windows) "-lws2_32 -ladvapi32 -luserenv -lbcrypt -lntdll" else "",
   LEFTOVERS = if (vendored) "rust/vendor rust/.cargo rust/target" else ""

@@ -9,9 +9,10 @@ fitters <- list(
   default = list(), factorised = list(algorithm = "published", max.iter = 2000), block = list(block = TRUE),
   mcmc = list(method = "mcmc", n.chains = 1, n.burnin = 1000, n.thin = 2)
 )
-data_sets <- rbind(small = c(400, 400, 100, 200), epistatic = c(100, 10, 2, 10))
+data_sets <- rbind(small = c(400, 400, 100, 200), epistatic = c(100, 10, 0, 10))
 
 measure <- function(design, arguments, count) {
+  if (count == 0) return(NA)
   totals <- bench$over_seeds(seq_len(count), function(seed) {
     fit <- suppressWarnings(
       do.call(bench$fit_design, c(list(qtlbayes::qb.shrink, design, bench$simulate(design, seed)), arguments))

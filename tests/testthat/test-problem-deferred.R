@@ -5,7 +5,7 @@ test_that("probabilities that are too many to hold give the fit of those that ar
   for (fitter in c(shrink, search_glm)) {
     held <- fitter(cross, step = 5, fixcov = "env")
     deferred <- local({
-      old <- options(qtlbayes.max.gb = 0.003)
+      old <- options(qtlbayes.max.gb = 0.0025)
       on.exit(options(old))
       expect_true(is_worth_deferring(cross))
       fitter(cross, step = 5, fixcov = "env")

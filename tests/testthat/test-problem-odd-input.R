@@ -100,7 +100,7 @@ odd_values <- list(
 valid_values <- list(
   zero = c(
     "epistasis", "fixcov", "intcov", "rancov", "step", "tol", "block", "n.draws", "n.burnin", "seed",
-    "t1", "genoupdate", "boxcox", "standardize", "interval", "depen", "contrast"
+    "t1", "genoupdate", "boxcox", "standardize", "interval", "depen", "contrast", "error.prob"
   ),
   half = c(
     "step", "alpha", "tol", "t1", "t2", "slab", "inclusion", "draws.mb", "main.nqtl", "interval"

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
-use qtlbayes_core::kernels::{advance, cross, genotype, noise, widest, Real};
+use qtlbayes_core::kernels::{advance, axpy, cross, dot, genotype, noise, widest, Real};
 use qtlbayes_core::linalg::{add_columns, cross_product, dot_columns, lower_gram};
 
 /// The least seconds that `work` takes, over half a second of batches.
@@ -60,7 +60,7 @@ impl WithSimd for Reading<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let mut sums = [simd.splat_f64s(0.0); 8];
-        for values in S::as_simd_f64s(self.0).0.as_chunks::<8>().0 {
+        for values in pulp::as_arrays::<8, _>(S::as_simd_f64s(self.0).0).0 {
             for k in 0..8 {
                 sums[k] = simd.add_f64s(sums[k], values[k]);
             }
@@ -119,6 +119,17 @@ fn sweep<T: Real>() -> Work {
     let (x, mut residual) = (filled::<T>(608, 121), filled::<T>(608, 1));
     let mut pass = || Arch::new().dispatch(Pairs(&x, residual.col_as_slice_mut(0)));
     Work::of::<T>(608 * pass(), [10.0, 11.0], || _ = pass())
+}
+
+/// One pass over the main effects of a trait among many. Each column is read once, and the residual stays near.
+fn main_effects() -> Work {
+    let (x, mut residual) = (filled::<f64>(500, 4000), vec![0.5; 500]);
+    Work::of::<f64>(500 * 4000, [2.0, 1.0], || {
+        for column in (0..x.ncols()).map(|j| x.col_as_slice(j)) {
+            let step = -1e-12 * dot(column, &residual);
+            axpy(&mut residual, step, column);
+        }
+    })
 }
 
 fn pair_screen() -> Work {
@@ -191,16 +202,17 @@ fn normal_draws() -> Work {
 fn main() {
     let bytes = Arch::new().dispatch(Arithmetic) as f64;
     let arithmetic = bytes / seconds(|| _ = Arch::new().dispatch(Arithmetic));
-    let [first, second, memory] = [1 << 14, 1 << 18, 1 << 29].map(reading_rate);
+    let [first, second, third, memory] = [1 << 14, 1 << 18, 1 << 24, 1 << 29].map(reading_rate);
     let set = qtlbayes_core::instruction_set();
     println!("{set}: {:.1} multiply-adds a nanosecond in double precision", arithmetic / 8e9);
-    let [a, b, c] = [first, second, memory].map(|rate| rate / 1e9);
-    println!("reads: {a:.0} GB/s from 16 KB, {b:.0} from 256 KB, {c:.0} from 512 MB\n");
+    let [a, b, c, d] = [first, second, third, memory].map(|rate| rate / 1e9);
+    println!("reads: {a:.0} GB/s from 16 KB, {b:.0} from 256 KB, {c:.0} from 16 MB, {d:.0} from 512 MB\n");
 
     println!("{:32}{:>12}{:>16}{:>16}", "", "microseconds", "of arithmetic", "of reading");
     let kernels = [
         ("sweep, double precision", sweep::<f64>(), first),
         ("sweep, single precision", sweep::<f32>(), first),
+        ("sweep of main effects", main_effects(), third),
         ("screen of pairs", pair_screen(), second),
         ("exact tests", exact_tests(), second),
         ("Gram matrix", gram_matrix(), second),

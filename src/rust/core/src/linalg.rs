@@ -92,7 +92,7 @@ pub fn dot_columns<T: Real>(a: &faer::Mat<T>, v: &[T]) -> Vec<f64> {
 
 /// `v += factor * a * weights`
 pub fn add_columns<T: Real>(v: &mut [T], a: &faer::Mat<T>, weights: &[f64], factor: f64) {
-    let (fours, rest) = weights.as_chunks::<4>();
+    let (fours, rest) = pulp::as_arrays::<4, _>(weights);
     for (k, weights) in fours.iter().enumerate().filter(|(_, weights)| **weights != [0.0; 4]) {
         add_four(v, weights.map(|weight| factor * weight), four_columns(a, 4 * k));
     }
@@ -188,7 +188,7 @@ pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
 /// The sum of the logarithms of positive values, with one logarithm for many factors.
 pub fn sum_of_logs(values: &[f64]) -> f64 {
     let of_run = |run: &[f64]| {
-        let (fours, rest) = run.as_chunks::<4>();
+        let (fours, rest) = pulp::as_arrays::<4, _>(run);
         let mut products = [rest.iter().product(), 1.0, 1.0, 1.0];
         for values in fours {
             (0..4).for_each(|k| products[k] *= values[k]);

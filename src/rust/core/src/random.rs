@@ -161,7 +161,7 @@ pub fn reciprocal_inverse_gaussian(noise: [f32; 2], inverse_mean: f64) -> f64 {
     let root = inverse_mean + half + (half * (half + 2.0 * inverse_mean)).sqrt();
     let other = inverse_mean * inverse_mean / root;
     let keep = f64::from(noise[1]) * (root + inverse_mean) <= root;
-    std::hint::select_unpredictable(keep, root, other)
+    crate::kernels::select(keep, root, other)
 }
 
 #[cfg(test)]

@@ -4,9 +4,9 @@
 //! A vector has a place for each individual and a length that is a multiple of `LANES`. A slice holds
 //! one vector for each of the `G` genotypes, or for each contrast, end to end.
 
+use super::select;
 use std::array::from_fn;
 use std::f64::consts::LN_2;
-use std::hint::select_unpredictable;
 
 use super::noise::uniform_at;
 
@@ -31,12 +31,12 @@ pub(crate) type Lanes = [f32; LANES];
 
 #[inline(always)]
 fn lanes(values: &[f32]) -> &[Lanes] {
-    values.as_chunks().0
+    pulp::as_arrays(values).0
 }
 
 #[inline(always)]
 fn lanes_mut(values: &mut [f32]) -> &mut [Lanes] {
-    values.as_chunks_mut().0
+    pulp::as_arrays_mut(values).0
 }
 
 /// The `i`th lanes of each of `G` vectors that lie `stride` lanes apart.
@@ -164,9 +164,7 @@ pub fn draw_genotypes<const G: usize>(
             let codes = across::<G>(codes, x.len(), place);
             let mut picked = codes[0];
             for g in 1..G {
-                picked = each_lane(|k| {
-                    select_unpredictable(chance[k] > below[g - 1][k], codes[g][k], picked[k])
-                });
+                picked = each_lane(|k| select(chance[k] > below[g - 1][k], codes[g][k], picked[k]));
             }
             x[place] = picked;
             place += n;

@@ -11,6 +11,17 @@ pub use real::Real;
 
 use pulp::{Arch, Scalar, Simd, WithSimd};
 
+/// `yes` or `no`, by a condition that the processor cannot guess. A compiler new enough for AVX-512
+/// can be told so, and then makes no branch.
+#[inline(always)]
+#[clippy::msrv = "1.89"]
+pub(crate) fn select<T>(condition: bool, yes: T, no: T) -> T {
+    #[cfg(feature = "avx512")]
+    return std::hint::select_unpredictable(condition, yes, no);
+    #[cfg(not(feature = "avx512"))]
+    return if condition { yes } else { no };
+}
+
 /// The name of the instructions in use.
 pub fn instruction_set() -> &'static str {
     struct Lanes;
@@ -106,7 +117,7 @@ impl Kernel<2, 1> for Dot {
         _: &mut [T::Wide<S>],
         [a, b]: [&[T::Wide<S>]; 2],
     ) -> [T::Wide<S>; 1] {
-        let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let ((a4, a1), (b4, b1)) = (pulp::as_arrays::<4, _>(a), pulp::as_arrays::<4, _>(b));
         let mut sum = [T::splat(simd, 0.0); 4];
         for (a, b) in a4.iter().zip(b4) {
             for k in 0..4 {

@@ -231,7 +231,11 @@ impl<'a> Basis<'a> {
     /// The products of a vector in the frame with every main column.
     pub fn scores(&self, white: &[f32]) -> Vec<Lanes> {
         let row = dot_columns(&self.white, white);
-        row.as_chunks::<LANES>().0.iter().map(|lanes| lanes.map(|value| value as f32)).collect()
+        pulp::as_arrays::<LANES, _>(&row)
+            .0
+            .iter()
+            .map(|lanes| lanes.map(|value| value as f32))
+            .collect()
     }
 
     /// The same for up to three vectors, in one pass over the columns. A general product would first copy
@@ -244,7 +248,7 @@ impl<'a> Basis<'a> {
         let mut rows = vec![vec![[0.0; LANES]; self.white.ncols() / LANES]; vectors.len()];
         for first in (0..self.white.ncols()).step_by(4) {
             let sums = cross(std::array::from_fn(|k| self.white.col_as_slice(first + k)), three);
-            for (row, sums) in rows.iter_mut().zip(sums.as_chunks::<4>().0) {
+            for (row, sums) in rows.iter_mut().zip(pulp::as_arrays::<4, _>(&sums).0) {
                 row.as_flattened_mut()[first..first + 4]
                     .copy_from_slice(&sums.map(|sum| sum as f32));
             }

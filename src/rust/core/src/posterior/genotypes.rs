@@ -171,7 +171,7 @@ impl Pool {
 fn encode(values: &mut [f32], genotypes: &[u32], codes: &[Vec<f32>]) {
     for (wanted, codes) in codes.iter().enumerate() {
         for ((value, &genotype), &code) in values.iter_mut().zip(genotypes).zip(codes) {
-            *value = std::hint::select_unpredictable(genotype == wanted as u32, code, *value);
+            *value = crate::kernels::select(genotype == wanted as u32, code, *value);
         }
     }
 }

@@ -148,7 +148,7 @@ impl Scan {
 /// The sum is taken in four parts, which do not wait for each other.
 fn sum_of_lanes(lanes: &Lanes) -> f32 {
     let add = |sums: [f32; 4], four: &[f32; 4]| std::array::from_fn(|k| sums[k] + four[k]);
-    lanes.as_chunks().0.iter().fold([0.0; 4], add).iter().sum()
+    pulp::as_arrays(lanes).0.iter().fold([0.0; 4], add).iter().sum()
 }
 
 /// For the loci of a chunk with the lower triangles C and the scores s: log det(I + φC), and the gain

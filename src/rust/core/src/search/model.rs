@@ -217,7 +217,7 @@ impl<'a> LinearModel<'a> {
             let columns = [0, 1, 2].map(|c| x.col_as_slice(c));
             for j in (0..=size).step_by(4) {
                 let sums = cross([j, j + 1, j + 2, j + 3].map(own), columns);
-                for (products, sums) in products.iter_mut().zip(sums.as_chunks::<4>().0) {
+                for (products, sums) in products.iter_mut().zip(pulp::as_arrays::<4, _>(&sums).0) {
                     products[j..j + 4].copy_from_slice(sums);
                 }
             }

@@ -99,7 +99,7 @@ impl<'a> Chain<'a> {
     }
 
     fn iterate(&mut self) {
-        if self.iterations.is_multiple_of(REFRESH) {
+        if self.iterations % REFRESH == 0 {
             self.refresh();
         }
         self.iterations += 1;

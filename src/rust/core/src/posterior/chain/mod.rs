@@ -144,7 +144,7 @@ impl<'a> Chain<'a> {
             self.update_hidden()?;
         }
         // Hidden data and interactions change the model behind the scan's back.
-        if self.is_slow() || self.sweeps.is_multiple_of(SCALE_PERIOD) {
+        if self.is_slow() || self.sweeps % SCALE_PERIOD == 0 {
             self.update_scale();
         }
         self.update_mains();

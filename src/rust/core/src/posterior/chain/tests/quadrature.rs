@@ -87,7 +87,7 @@ fn genotypes_picked_from_a_pool() {
     // In a quarter of the draws both genotypes of an individual are the other way round.
     let genotype = |k: usize| {
         let (i, locus, draw) = (k % n, k / n % 2, k / (2 * n));
-        1 + i32::from((x[locus][i] > 0.0) != (draw + i).is_multiple_of(4))
+        1 + i32::from((x[locus][i] > 0.0) != ((draw + i) % 4 == 0))
     };
     let draws: Vec<i32> = (0..n * 2 * POOL_SIZE).map(genotype).collect();
     let sds: Vec<f64> = grid(1.4, 21).into_iter().map(f64::exp).collect();
