@@ -109,12 +109,10 @@ run_posterior_jobs <- function(problem, jobs, control, chr = problem$layout$chr)
   run <- function(targets) run_core("posterior_mcmc", data, targets, control, "Sweeps")$runs
   runs <- run_grouped(lapply(jobs, `[[`, "target"), lapply(jobs, `[[`, "job"), "jobs", run)
   if (identical(chr, problem$layout$chr)) return(runs)
-  lapply(
-    runs,
-    function(run) replace(
-      run, "chains", list(lapply(run$chains, renumbered_columns, columns_on(problem, chr)))
-    )
-  )
+  lapply(runs, function(run) {
+    run$chains <- lapply(run$chains, renumbered_columns, columns_on(problem, chr))
+    run
+  })
 }
 
 # Rust numbers only the `columns` that it saw.

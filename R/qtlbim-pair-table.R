@@ -5,9 +5,9 @@ pair_table <- function(table) structure(table, class = c("qb.pair.table", class(
 
 plain_pairs <- function(table) structure(table, class = if (is.data.frame(table)) "data.frame")
 
-own_columns <- function(columns) if (is.character(columns)) sub(
-  "^(chr|pos)([ab])$", "qtl\\2", columns
-) else columns
+own_columns <- function(columns) {
+  if (is.character(columns)) sub("^(chr|pos)([ab])$", "qtl\\2", columns) else columns
+}
 
 #' @export
 `[.qb.pair.table` <- function(x, i, j, ...) {

@@ -106,9 +106,9 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
     return(by_rqtl(do.call(qtl::read.cross, c(list(format = format), options, others))))
   }
   check_unused(others, c("chridfile", "mnamesfile", "pnamesfile"), "this format")
-  in_dir <- function(path) if (is.null(others[["dir"]]) || is.null(path)) path else file.path(
-    others$dir, path
-  )
+  in_dir <- function(path) {
+    if (is.null(others[["dir"]]) || is.null(path)) path else file.path(others$dir, path)
+  }
   file <- in_dir(file)
   options[c("phefile", "mapfile")] <- list(in_dir(phefile), in_dir(others[["mapfile"]]))
   options$crosstype <- type_of_generations(options$crosstype, others)

@@ -30,9 +30,11 @@ core_target <- function(problem, standard) {
 # `start` of an earlier result may be `given` in place of a search. A `brief` result has only the selected
 # effects.
 run_variational <- function(study, targets, settings, control, given = NULL, brief = FALSE) {
-  core <- list(model = core_shrinkage(settings), ascent = core_ascent(settings), given = given, brief = brief)
   run <- function(targets) {
-    core$targets <- targets
+    core <- list(
+      model = core_shrinkage(settings), ascent = core_ascent(settings), given = given, brief = brief,
+      targets = targets
+    )
     run_core("shrink_vb", core_problem(study, everyone = TRUE), core, control, "Variational sweeps")$fits
   }
   responses <- lapply(targets, function(target) target$responses[[1]])

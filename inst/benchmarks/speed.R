@@ -54,8 +54,8 @@ correlated <- function(m) {
 
 time_bcoxph <- function(bcoxph) {
   data <- correlated(400)
-  y <- data$y.surv
   x <- as.data.frame(data$x)
+  x$y <- data$y.surv
   seconds(function() suppressWarnings(bcoxph(y ~ ., x, prior = De(0, 0.05))))
 }
 

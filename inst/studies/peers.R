@@ -79,7 +79,7 @@ compare <- function(architecture, seeds = 1:40) {
 }
 
 chosen <- commandArgs(trailingOnly = TRUE)
-for (name in if (length(chosen)) chosen else c("few", "linked", "background")) {
+for (name in if (length(chosen)) chosen else c("few", "linked")) {
   writeLines(name)
   print(round(compare(bench$architectures[[name]]), 2))
 }

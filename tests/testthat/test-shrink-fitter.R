@@ -1,7 +1,7 @@
 test_that("hyper has QTL on chromosomes 1 and 4, and is selectively genotyped", {
   expect_message(fit <- qb.shrink(hyper), "selectively genotyped")
   expect_identical(qb.effects(fit)$chr, c("1", "4"))
-  expect_output(print(fit), "selectively genotyped")
+  expect_output(print(summary(fit)), "selectively genotyped")
   expect_silent(qb.shrink(null_cross(missing.prob = 0.3)))
 })
 
