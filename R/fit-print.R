@@ -27,15 +27,14 @@ print.qb.fit <- function(x, digits = 3, ...) {
   architecture <- architecture_of(x)
   print_architecture(architecture, x$problem$layout$columns, digits, most = 30)
   writeLines(closing_lines(x))
-  print_notes(
-    unseen_notes(fit_notes(x, architecture), if (!isFALSE(x$arguments[["verbose"]])) x$problem$notes)
-  )
+  told <- if (!isFALSE(x$arguments[["verbose"]])) union(x$problem$notes, x[["notes"]])
+  print_notes(unseen_notes(fit_notes(x, architecture), told))
   invisible(x)
 }
 
-# The notes that were `told` as the fit began are not printed again.
+# The notes that were `told` as the fit was made are not printed again.
 unseen_notes <- function(notes, told) {
-  pointer <- if (length(told)) sprintf("`summary()` repeats %s on the data.", count_of(length(told), "note"))
+  pointer <- if (length(told)) sprintf("`summary()` repeats %s from the fit.", count_of(length(told), "note"))
   c(setdiff(notes, told), pointer)
 }
 

@@ -11,6 +11,7 @@ plain_arguments <- function(arguments, call = NULL) {
   if (!is.null(arguments[["pheno.col"]])) {
     arguments$pheno.col <- named_trait(arguments$pheno.col, call[["pheno.col"]])
   }
+  if (inherits(arguments[["intcov"]], "formula")) arguments$intcov <- term_labels(arguments$intcov)
   if (!inherits(cross, c("cross", "qb.population")) || !is.data.frame(cross$pheno)) return(arguments)
   if (!identical(class(cross$pheno), "data.frame")) cross$pheno <- as.data.frame(cross$pheno)
   if (length(typing)) attr(cross, "given.typing") <- typing
@@ -22,7 +23,9 @@ plain_arguments <- function(arguments, call = NULL) {
     environment(recipe$terms) <- globalenv()
     if (!all(names(values) %in% names(cross$pheno))) attr(cross, "covariate.recipe") <- recipe
   } else {
-    values <- if (is_covariate_values(fixcov, cross$pheno)) given_covariates(fixcov, call[["fixcov"]])
+    values <- if (is_covariate_values(fixcov, cross$pheno)) {
+      given_covariates(in_order_of(cross, fixcov), call[["fixcov"]])
+    }
   }
   if (!is.null(values)) {
     if (nrow(values) != nrow(cross$pheno)) {
@@ -72,6 +75,17 @@ is_covariate_values <- function(fixcov, pheno) {
   if (is.data.frame(fixcov) || is.matrix(fixcov) && nrow(fixcov) > 1) return(TRUE)
   if (!is.atomic(fixcov) || length(fixcov) != nrow(pheno)) return(FALSE)
   anyDuplicated(fixcov) > 0 || !all(fixcov %in% c(names(pheno), seq_along(pheno)))
+}
+
+# Rows that are named by the individuals' ids, as R/qtl2's are, are matched by them.
+in_order_of <- function(cross, values) {
+  names <- if (is.data.frame(values)) attr(values, "row.names") else rownames(values) %||% names(values)
+  has_ids <- is_population(cross) || !is.null(structural_phenotype(cross$pheno, "id"))
+  rows <- if (has_ids && is.character(names)) match(individual_ids(cross), names)
+  if (is.null(rows) || anyNA(rows) || anyDuplicated(rows)) return(values)
+  # Names that R made from the rows' numbers are not ids.
+  if (identical(names, as.character(seq_along(names)))) return(values)
+  if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
 }
 
 given_covariates <- function(fixcov, expression) {

@@ -33,7 +33,7 @@ print.qb.traits <- function(x, ...) {
   top <- utils::head(counts[!duplicated(counts$chr) & counts$traits > 1, ], 5)
   print_section("Most traits with a QTL within 5 cM", top, digits = 3, row.names = FALSE)
   errors <- utils::head(paste0(traits$trait, ": ", traits$error)[failed], 3)
-  print_notes(c(x[["notes"]], noted_traits_line(x), errors))
+  print_notes(c(if (!isTRUE(x[["source"]]$told)) c(x[["notes"]], noted_traits_line(x)), errors))
   invisible(x)
 }
 

@@ -84,7 +84,8 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   transform <- check_transform(arguments[["transform"]])
   result <- traits_result(do.call(c, results), names(traits), job$study, transform)
   result$source <- list(
-    cross = cross, traits = traits, fitter = fitter, arguments = arguments, seed = job$seed
+    cross = cross, traits = traits, fitter = fitter, arguments = arguments, seed = job$seed,
+    told = control$verbose
   )
   tell(noted_traits_line(result), verbose)
   result

@@ -33,6 +33,12 @@ test_that("a formula's columns are those of lm, for new individuals too", {
   expect_error(shrink(cross, fixcov = cross$pheno[1:9, 2:3]), "each of 150")
 })
 
+test_that("covariates that are named by id are matched by it", {
+  cross$pheno$id <- paste0("m", 1:150)
+  reversed <- cbind(env = stats::setNames(env, cross$pheno$id))[150:1, , drop = FALSE]
+  expect_equal(estimates(shrink(cross, fixcov = reversed)), estimates(shrink(cross, fixcov = "env")))
+})
+
 test_that("given values never replace a phenotype of the same name", {
   fit <- qb.shrink(cross, fixcov = data.frame(y = env), verbose = FALSE)
   expect_equal(estimates(fit), estimates(shrink(cross, fixcov = "env")))
@@ -85,5 +91,7 @@ test_that("a note is shown once, and a column's numbers have the same decimals",
   expect_false(any(grepl("Dropped", capture.output(fit))))
   expect_output(print(summary(fit)), "Dropped 1 individual")
   expect_output(print(shrink(cross)), "Dropped 1 individual")
+  expect_message(skewed <- qb.shrink(null_cross(), exp(3 * null_cross()$pheno$y)), "transform")
+  expect_false(any(grepl("transform", capture.output(skewed))))
   expect_identical(same_digits(c(1.5, -12.3456, 0.04), 3), c("1.50", "-12.35", "0.04"))
 })
