@@ -73,6 +73,7 @@ named_trait <- function(trait, expression) {
 # Anything with a value for each individual, unless it is a list of different phenotypes.
 is_covariate_values <- function(fixcov, pheno) {
   if (is.data.frame(fixcov) || is.matrix(fixcov) && nrow(fixcov) > 1) return(TRUE)
+  if (is.double(fixcov) && length(fixcov) > 1 && any(fixcov %% 1 != 0, na.rm = TRUE)) return(TRUE)
   if (!is.atomic(fixcov) || length(fixcov) != nrow(pheno)) return(FALSE)
   anyDuplicated(fixcov) > 0 || !all(fixcov %in% c(names(pheno), seq_along(pheno)))
 }
@@ -107,6 +108,10 @@ unused_names <- function(values, pheno) {
 covariate_recipe <- function(formula, pheno) {
   if (length(formula) != 2) {
     fail("{.arg fixcov} must be a one-sided formula, such as `~ sex + age`. The trait is {.arg pheno.col}.")
+  }
+  if ("." %in% all.vars(formula)) fail("{.arg fixcov} must name its covariates; `.` would include the trait.")
+  if (any(grepl("^[^(]*\\|", term_labels(formula)))) {
+    fail("{.arg fixcov} takes no random effects. Use a factor, or `rancov` in `qb.mcmc()`.")
   }
   known <- function(name) {
     name %in% names(pheno) || !is.function(get0(name, environment(formula), ifnotfound = c))

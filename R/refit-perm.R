@@ -23,8 +23,8 @@
 #' @param alpha Numeric, between 0 and 1: genome-wide error rates.
 #' @param ... For `c`, runs on the same fit with different seeds. For `plot`, graphical arguments.
 #' @return A `qb.perm` list, whose `maxima` holds each permutation's statistic. `summary` gives the LOD
-#'   threshold for each `alpha`. Give it to [qb.qtl()] or [plot.qb.fit()] as `perms`. It carries a
-#'   fingerprint of the fit's data and settings, and is refused for any other fit.
+#'   threshold for each `alpha`. Give it as `perms` to [qb.qtl()], or to the fit's `summary`, `plot` or
+#'   [qb.report()]. It carries a fingerprint of the fit's data and settings, and is refused for any other fit.
 #' @examples
 #' data(hyper)
 #' fit <- qb.shrink(hyper, verbose = FALSE)

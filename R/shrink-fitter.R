@@ -83,7 +83,7 @@
 #'   of the probabilities stored in the cross, or else 0.0001 and Haldane's.
 #' @param step A number: the spacing in cM of pseudomarkers between the markers. By default the grid is
 #'   that of the genotype probabilities in the cross, and if it has none, the markers. Probabilities are
-#'   always calculated from the genotypes, with the `error.prob` and `map.function` of any stored ones.
+#'   always calculated from the genotypes.
 #' @param transform A string: map the trait as it is (`"none"`), its `"log"`, its `"sqrt"`, or the normal
 #'   scores of its `"rank"`. Effects, fitted values and predictions are then on that scale.
 #' @param global.prior,local.prior Two positive numbers each: the shape and rate of the gamma priors

@@ -47,7 +47,8 @@ levels, or a two-column matrix of successes and failures. For \code{"cox"} it is
 
 \item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
 such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
-individual, in the order of the cross. A factor becomes indicators of all its levels but the first.}
+individual, in the order of the cross or named by the individuals' ids. A factor becomes indicators of
+all its levels but the first.}
 
 \item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
 one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
@@ -57,7 +58,7 @@ one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
 \item{step}{A number: the spacing in cM of pseudomarkers between the markers. By default the grid is
 that of the genotype probabilities in the cross, and if it has none, the markers. Probabilities are
-always calculated from the genotypes, with the \code{error.prob} and \code{map.function} of any stored ones.}
+always calculated from the genotypes.}
 
 \item{transform}{A string: map the trait as it is (\code{"none"}), its \code{"log"}, its \code{"sqrt"}, or the normal
 scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}

@@ -46,8 +46,8 @@ genotyped, and each sex and cross direction if the X chromosome is used.}
 }
 \value{
 A \code{qb.perm} list, whose \code{maxima} holds each permutation's statistic. \code{summary} gives the LOD
-threshold for each \code{alpha}. Give it to \code{\link[=qb.qtl]{qb.qtl()}} or \code{\link[=plot.qb.fit]{plot.qb.fit()}} as \code{perms}. It carries a
-fingerprint of the fit's data and settings, and is refused for any other fit.
+threshold for each \code{alpha}. Give it as \code{perms} to \code{\link[=qb.qtl]{qb.qtl()}}, or to the fit's \code{summary}, \code{plot} or
+\code{\link[=qb.report]{qb.report()}}. It carries a fingerprint of the fit's data and settings, and is refused for any other fit.
 }
 \description{
 Refits a shrinkage or GLM fit on shuffled traits. The statistic of a fit is the strongest evidence for any
