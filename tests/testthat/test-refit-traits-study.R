@@ -5,7 +5,7 @@ set.seed(2)
 markers <- c(rep("D1M3", 12), paste0("D2M", 1:6))
 traits <- cbind(sapply(markers, additive, cross = cross), matrix(0, 200, 6)) + rnorm(200 * 24)
 traits[, 1] <- traits[, 1] + 3 * cross$pheno$sex * additive(cross, "DXM3")
-traits[, 2] <- traits[, 2] - 1.5 * additive(cross, "D1M6") + 2 * (additive(cross, "D3M2") == 0)
+traits[, 2] <- traits[, 2] - 1.5 * additive(cross, "D1M6") + 2 * (additive(cross, "D2M6") == 0)
 traits[1:4, 2:3] <- NA
 traits[9, 4] <- NA
 dimnames(traits) <- list(cross$pheno$id, paste0("t", 1:24))
