@@ -30,8 +30,8 @@ count_of <- function(n, one, many = paste0(one, "s")) {
   paste(format(n, big.mark = ",", scientific = FALSE, trim = TRUE), if (n == 1) one else many)
 }
 
-dropped_note <- function(lost, why) {
-  if (length(lost)) sprintf("Dropped %s %s (%s).", count_of(length(lost), "individual"), why, some_of(lost))
+dropped_note <- function(lost, why, what = "individual") {
+  if (length(lost)) sprintf("Dropped %s %s (%s).", count_of(length(lost), what), why, some_of(lost))
 }
 
 some_of <- function(names, most = 5) {

@@ -15,6 +15,9 @@ new_control <- function(threads = NULL, verbose = FALSE) {
   list(threads = check_count(threads, most = 1024), verbose = check_flag(verbose))
 }
 
+# Calls a Rust routine that is too quick to need threads or a way to stop it.
+call_core <- function(routine, ...) check_result(.Call(paste0("wrap__", routine), ..., PACKAGE = "qtlbayes"))
+
 # Calls a Rust routine on its own threads. R's thread runs `poll` ten times a second: it shows the
 # progress and catches an interrupt or a time limit, which is raised again once Rust has returned.
 run_core <- function(routine, problem, settings, control = new_control(), task = NULL, total = NA) {

@@ -104,11 +104,13 @@ outcome_of <- function(code) {
   c(outcome, list(warnings = warnings))
 }
 
+succeeded <- function(outcomes) vapply(outcomes, function(outcome) is.null(outcome$error), NA)
+
 # The outcome of each of some `items`, whose work is in three stages: `prepare(item)` in R; `run(prepared)` in
 # Rust, for all that were prepared at once and on its threads; and `finish(prepared, raw)` in R.
 in_stages <- function(items, prepare, run, finish) {
   outcomes <- lapply(items, function(item) outcome_of(prepare(item)))
-  sound <- which(vapply(outcomes, function(outcome) is.null(outcome$error), NA))
+  sound <- which(succeeded(outcomes))
   raws <- if (length(sound)) run(lapply(outcomes[sound], `[[`, "value"))
   outcomes[sound] <- Map(function(before, raw) {
     after <- outcome_of(finish(before$value, check_result(raw)))
@@ -121,7 +123,7 @@ in_stages <- function(items, prepare, run, finish) {
 # Gives `run` one target for each kind among the `targets`, with its `jobs` under the `name`. Returns the
 # result of each job, in the order given.
 run_grouped <- function(targets, jobs, name, run) {
-  members <- unname(split(seq_along(targets), vctrs::vec_group_id(unname(targets))))
+  members <- places_by(unname(targets))
   grouped <- lapply(members, function(own) replace(targets[[own[1]]], name, list(jobs[own])))
   run(grouped)[order(unlist(members))]
 }

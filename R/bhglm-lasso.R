@@ -97,12 +97,7 @@ lasso_data <- function(x, y, family, offset) {
     fail("{.arg x} and {.arg y} have no two complete rows; check them for missing values.")
   }
   if (!all(complete)) {
-    tell(
-      sprintf(
-        "Dropped %s with a missing value (%s).", count_of(sum(!complete), "row"), some_of(which(!complete))
-      ),
-      TRUE
-    )
+    tell(dropped_note(which(!complete), "with a missing value", "row"), TRUE)
     data <- lasso_rows(data, complete)
   }
   if (!is.finite(sum(data$x))) fail("{.arg x} must be finite.")

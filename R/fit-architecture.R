@@ -24,28 +24,32 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   interacting <- rows_of(effects, effects$qtl2 > 0 | effects$covariate > 0)
   place <- paste(interacting$qtl, interacting$qtl2, interacting$covariate)
   interactions <- rows_of(interacting[c("qtl", "qtl2", "covariate", "probability")], !duplicated(place))
-  tests <- joint_tests(fit, problem, loci$locus, interactions)
+  joint <- joint_terms(problem, loci$locus, interactions)
+  x <- term_values(problem, joined_columns(list(unclass(joint)[term_parts], unclass(effects)[term_parts])))
+  is_joint <- seq_len(ncol(x)) <= nrow(joint)
+  tests <- joint_tests(fit, problem, loci$locus, interactions, joint, x[, is_joint, drop = FALSE])
 
-  added <- t(t(term_columns(problem, effects)) * effects$estimate) / sqrt(trait_variance(fit))
-  share <- function(rows) summed_variance(added[, rows, drop = FALSE])
+  sizes <- effects$estimate / sqrt(trait_variance(fit))
+  shares <- function(members) summed_variances(x[, !is_joint, drop = FALSE], sizes * members)
+  is_at <- function(part, values) outer(effects[[part]], values, `==`)
   interactions$name <- place_names(problem, names, interactions)
-  interactions[c("lod", "p.value")] <- tests$interactions
-  interactions$var.explained <- vapply(seq_len(nrow(interactions)), function(k) {
-    share(effects$qtl == interactions$qtl[k] & effects$qtl2 == interactions$qtl2[k] &
-            effects$covariate == interactions$covariate[k])
-  }, 0)
-
-  shares <- vapply(seq_along(names), function(k) share(effects$qtl == k | effects$qtl2 == k), 0)
+  interactions$lod <- tests$interactions$lod
+  interactions$p.value <- tests$interactions$p.value
+  interactions$var.explained <- shares(
+    is_at("qtl", interactions$qtl) & is_at("qtl2", interactions$qtl2) & is_at("covariate", interactions$covariate)
+  )
+  of_qtl <- shares(is_at("qtl", seq_along(names)) | is_at("qtl2", seq_along(names)))
   list(
-    qtl = qtl_table(problem, loci, effects, tests, shares), loci = loci$locus, interactions = interactions,
-    effects = effects, var.explained = summed_variance(added)
+    qtl = qtl_table(problem, loci, effects, tests, of_qtl), loci = loci$locus, interactions = interactions,
+    effects = effects, var.explained = shares(matrix(TRUE, length(sizes), 1))
   )
 }
 
-# The variance of the sum of some columns.
-summed_variance <- function(columns) {
-  sums <- rowSums(columns)
-  sum((sums - sum(sums) / length(sums))^2) / length(sums)
+# The variance of the sum of the columns of `x`, with each column of `weights` in turn.
+summed_variances <- function(x, weights) {
+  sums <- x %*% weights
+  n <- nrow(sums)
+  .colMeans((sums - rep(.colMeans(sums, n, ncol(sums)), each = n))^2, n, ncol(sums))
 }
 
 # The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts`, their `tests` and `shares` of variance.
@@ -83,12 +87,12 @@ place_names <- function(problem, names, places) {
 flanking_markers <- function(problem, chr, low, high) {
   loci <- problem$layout$loci
   before <- after <- rep(NA_integer_, length(chr))
-  for (own in split(seq_along(chr), chr)) {
+  for (own in places_by(chr)) {
     markers <- which(loci$chr == chr[own[1]])
     markers <- markers[loci$name[markers] == loci$marker[markers]]
-    before[own] <- markers[pmax(1, findInterval(low[own], loci$pos[markers]))]
+    before[own] <- markers[pmax.int(1, findInterval(low[own], loci$pos[markers]))]
     after[own] <-
-      markers[pmin(length(markers), findInterval(high[own], loci$pos[markers], left.open = TRUE) + 1)]
+      markers[pmin.int(length(markers), findInterval(high[own], loci$pos[markers], left.open = TRUE) + 1)]
   }
   list(marker.low = loci$name[before], marker.high = loci$name[after])
 }

@@ -13,11 +13,16 @@ gather_effects <- function(problem, terms, table) {
   owner <- matrix(0L, nrow(terms), 2)
   sides <- list(c("column", "pos.low", "pos.high"), c("column2", "pos2.low", "pos2.high"))
   both <- c(terms[term_parts], table)
+  # Most fits have no two effects near enough for this to be needed.
+  columns <- unique(first_column(problem, locus_of(problem, c(terms$column, terms$column2[terms$column2 > 0]))))
+  delayedAssign("correlations", suppressWarnings(stats::cor(contrast_columns(problem, columns))))
+  correlation <- function(loci) correlations[t(match(first_column(problem, loci), columns))]
+  table <- unclass(table)
   for (row in order(table$type != "main", -table$var.explained)) {
     for (side in seq_len(1 + (terms$column2[row] > 0))) {
       end <- stats::setNames(lapply(both[sides[[side]]], `[`, row), c("column", "pos.low", "pos.high"))
       end$locus <- locus_of(problem, end$column)
-      joined <- qtl_to_join(problem, end, row, table, loci, taken = owner[row, 1])
+      joined <- qtl_to_join(problem, end, row, table, loci, correlation, taken = owner[row, 1])
       if (is.na(joined)) loci <- Map(c, loci, list(end$locus, end$pos.low, end$pos.high, row))
       owner[row, side] <- if (is.na(joined)) length(loci$locus) else joined
     }
@@ -35,24 +40,22 @@ gather_effects <- function(problem, terms, table) {
 
 # The QTL among `loci` that one `end` of the effect in `row` belongs to; NA if there is none. It is the one
 # at the same locus, or else the nearest that is linked to it with either position in the other's interval.
-# The QTL that the effect's other end has `taken` is not on offer.
-qtl_to_join <- function(problem, end, row, table, loci, taken) {
-  same <- setdiff(which(loci$locus == end$locus), taken)
+# The QTL that the effect's other end has `taken` is not on offer. `correlation` gives that of two loci.
+qtl_to_join <- function(problem, end, row, table, loci, correlation, taken) {
+  same <- which(loci$locus == end$locus & seq_along(loci$locus) != taken)
   if (length(same)) return(same[1])
   if (!is_on_map(problem)) return(NA_integer_)
   all <- problem$layout$loci
   pos <- all$pos[loci$locus]
   own <- all$pos[end$locus]
   inside <- (end$pos.low <= pos & pos <= end$pos.high) | (loci$pos.low <= own & own <= loci$pos.high)
-  near <- setdiff(which(all$chr[loci$locus] == all$chr[end$locus] & inside), taken)
-  additive <- function(locus) contrast_column(problem, first_column(problem, locus))
+  near <- which(all$chr[loci$locus] == all$chr[end$locus] & inside & seq_along(pos) != taken)
+  if (!length(near)) return(NA_integer_)
   for (k in near[order(abs(pos[near] - own))]) {
     founder <- loci$founder[k]
     is_rival <- table$type[row] == "main" && table$contrast[row] == table$contrast[founder] &&
       (isTRUE(table$lod[row] >= own_qtl_lod) || table$estimate[row] * table$estimate[founder] < 0)
-    correlation <- suppressWarnings(stats::cor(additive(end$locus), additive(loci$locus[k])))
-    linked <- correlation > same_qtl_correlation
-    if (!is_rival && isTRUE(linked)) return(k)
+    if (!is_rival && isTRUE(correlation(c(end$locus, loci$locus[k])) > same_qtl_correlation)) return(k)
   }
   NA_integer_
 }

@@ -1,12 +1,7 @@
 # Fingerprints, by which permutations, folders and batches are known to belong to one piece of work.
 
-checksum <- function(object) {
-  file <- withr::local_tempfile()
-  # The second format of serialisation holds nothing of the session but R's version, in its first 14 bytes.
-  connection <- file(file, "wb")
-  tryCatch(writeBin(serialize(object, NULL, version = 2)[-(1:14)], connection), finally = close(connection))
-  unname(tools::md5sum(file))
-}
+# The second format of serialisation holds nothing of the session but R's version, in its first 14 bytes.
+checksum <- function(object) cli::hash_raw_md5(utils::tail(serialize(object, NULL, version = 2), -14))
 
 # An object with all that can change a result, and without what cannot: how numbers are stored, the order
 # of attributes, and functions, whose bytes differ from one session to the next. A family is told by its

@@ -45,12 +45,13 @@ completed_problem <- function(problem, genotypes) {
 genotype_columns <- function(problem, terms, genotype) {
   layout <- problem$layout
   rows <- problem$rows
-  term_columns(problem, terms, function(column) {
+  values <- function(column) {
     locus <- layout$columns$locus[column]
     chr <- layout$loci$chr[locus]
     cell <- cbind(problem$group[rows] %||% 1, genotype(chr, locus - match(chr, layout$loci$chr) + 1)[rows])
     layout$contrasts[[chr]]$codes[cbind(cell, column - match(locus, layout$columns$locus) + 1)]
-  })
+  }
+  term_columns(problem, terms, function(columns) vapply(columns, values, numeric(length(rows))))
 }
 
 # A fit for each of `n.draws` imputations. `refit(genotypes, columns)` makes one from each chromosome's

@@ -16,7 +16,9 @@ places_of_qtl <- function(k, count, interactions) {
 
 # A function that makes the errors of a `response` independent and alike, for a test on the chromosomes `chr`.
 whitener <- function(response, chr) {
-  if (is.null(response[["whitening"]])) return(function(x) x * sqrt(response[["weights"]] %||% 1))
+  if (is.null(response[["whitening"]])) {
+    return(if (is.null(response[["weights"]])) identity else function(x) x * sqrt(response$weights))
+  }
   whitening <- response$whitening(chr)
   function(x) if (is.matrix(x)) whitening %*% x else drop(whitening %*% x)
 }
@@ -25,15 +27,13 @@ whitener <- function(response, chr) {
 lod_of_gain <- function(gain, rest, response) {
   dispersion <- response[["dispersion"]]
   if (!is.null(dispersion)) return(gain / dispersion / chi_per_lod)
-  length(response$y) / 2 * log10(1 + gain / pmax(rest, 1e-12 * gain, .Machine$double.xmin))
+  length(response$y) / 2 * log10(1 + gain / pmax.int(rest, 1e-12 * gain, .Machine$double.xmin))
 }
 
 # Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod` and `p.value`,
-# and a list of the `estimates` of each QTL's contrasts.
-joint_tests <- function(fit, problem, loci, interactions) {
-  terms <- joint_terms(problem, loci, interactions)
+# and a list of the `estimates` of each QTL's contrasts. `x` has the columns of the `joint_terms`.
+joint_tests <- function(fit, problem, loci, interactions, terms, x) {
   fixed <- cbind(1, standard_covariates(problem$covariates))
-  x <- term_columns(problem, terms)
   places <- c(
     lapply(seq_along(loci), places_of_qtl, length(loci), interactions),
     length(loci) + seq_len(nrow(interactions))
@@ -42,54 +42,63 @@ joint_tests <- function(fit, problem, loci, interactions) {
   view <- if (length(loci)) least_squares_view(fit)
   # Among relatives, the model of a test depends on its chromosomes.
   chr <- problem$layout$loci$chr[loci]
-  on <- c(as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2))
-  if (is.null(view$response[["whitening"]])) on[] <- list(NA)
+  on <- if (!is.null(view$response[["whitening"]])) {
+    c(as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2))
+  }
   tests <- set_tests(view, fixed, x, sets, on)
-  column <- function(name, rows) vapply(tests[rows], `[[`, 0, name)
-  table <- function(rows) list(lod = column("lod", rows), p.value = column("p.value", rows))
+  table <- function(rows) list(lod = tests$lod[rows], p.value = tests$p.value[rows])
   list(
     qtl = table(seq_along(loci)), interactions = table(length(loci) + seq_len(nrow(interactions))),
-    estimates = lapply(seq_along(loci), function(k) tests[[k]]$estimates[terms$place[sets[[k]]] == k])
+    estimates = lapply(seq_along(loci), function(k) tests$estimates[[k]][terms$place[sets[[k]]] == k])
   )
 }
 
-# The test of each of some `sets` of the columns of `x`, which lie `on` those chromosomes.
-set_tests <- function(view, fixed, x, sets, on = rep(NA, length(sets))) {
+# The `lod`, `p.value` and `estimates` of each of some `sets` of the columns of `x`, which lie `on` those
+# chromosomes.
+set_tests <- function(view, fixed, x, sets, on = NULL) {
+  if (!length(sets)) return(list(lod = numeric(), p.value = numeric(), estimates = list()))
   # With too many terms for the individuals, each set is tested by itself.
-  together <- 2 * ncol(x) + ncol(fixed) < nrow(x)
-  whiteners <- lapply(unique(on), whitener, response = view$response)
-  wholes <- if (together) lapply(whiteners, drop_one_model, view, fixed, x)
-  Map(function(set, k) {
-    if (together) return(wholes[[k]](set))
-    drop_one_model(whiteners[[k]], view, fixed, x[, set, drop = FALSE])(seq_along(set))
-  }, sets, match(on, unique(on)))
+  if (2 * ncol(x) + ncol(fixed) >= nrow(x)) {
+    alone <- function(set, k) drop_one_tests(view, fixed, x[, set, drop = FALSE], list(seq_along(set)), on[[k]])
+    return(joined_columns(Map(alone, sets, seq_along(sets))))
+  }
+  if (is.null(on)) return(drop_one_tests(view, fixed, x, sets))
+  models <- split(seq_along(sets), match(on, on))
+  tests <- lapply(models, function(own) drop_one_tests(view, fixed, x, sets[own], on[[own[1]]]))
+  lapply(joined_columns(tests), `[`, order(unlist(models)))
 }
 
-# Fits the columns `fixed` and `x` by weighted least squares. Returns a function that tests a set of the
-# columns of `x`: the gain is b' V⁻¹ b, for their estimates b with unscaled covariance V. A `view` that can
-# give the `deviance` of a model is tested by likelihood ratio instead.
-drop_one_model <- function(whiten, view, fixed, x) {
-  response <- view$response
-  model <- stats::.lm.fit(whiten(cbind(fixed, x)), whiten(response$y))
+# Fits the columns `fixed` and `x` by weighted least squares, and tests each of some `sets` of the columns of
+# `x`: the gain is b' V⁻¹ b, for their estimates b with unscaled covariance V. A `view` that can give the
+# `deviance` of a model is tested by likelihood ratio instead.
+drop_one_tests <- function(view, fixed, x, sets, chr = NULL) {
+  whiten <- whitener(view$response, chr)
+  model <- stats::.lm.fit(whiten(cbind(fixed, x)), whiten(view$response$y))
   kept <- seq_len(model$rank)
-  covariance <- chol2inv(model$qr[kept, kept, drop = FALSE])
-  rest <- sum(model$residuals^2)
+  # Where each column is among the coefficients; NA for one that repeats others.
+  at <- match(ncol(fixed) + seq_len(ncol(x)), model$pivot[kept])
+  estimates <- replace(model$coefficients[at], is.na(at), 0)
+  places <- lapply(sets, function(set) at[set][!is.na(at[set])])
   freedom <- nrow(x) - model$rank
-  deviance <- view[["deviance"]]
-  least <- if (!is.null(deviance)) deviance(cbind(fixed, x))
-  function(set) {
-    at <- match(ncol(fixed) + set, model$pivot[kept])
-    estimates <- ifelse(is.na(at), 0, model$coefficients[at])
-    at <- at[!is.na(at)]
-    if (!length(at) || freedom < 1) return(list(lod = 0, p.value = 1, estimates = estimates))
-    if (is.null(deviance)) {
-      gain <- sum(backsolve(chol(covariance[at, at]), model$coefficients[at], transpose = TRUE)^2)
-      lod <- lod_of_gain(gain, rest, response)
-      p.value <- stats::pf(gain / length(at) / (rest / freedom), length(at), freedom, lower.tail = FALSE)
-    } else {
-      lod <- max(0, deviance(cbind(fixed, x[, -set, drop = FALSE])) - least) / chi_per_lod
-      p.value <- stats::pchisq(lod * chi_per_lod, length(at), lower.tail = FALSE)
-    }
-    list(lod = lod, p.value = p.value, estimates = estimates)
+  tested <- which(lengths(places) > 0 & freedom >= 1)
+  df <- lengths(places)[tested]
+  tests <- list(
+    lod = numeric(length(sets)), p.value = rep(1, length(sets)), estimates = lapply(sets, function(set) estimates[set])
+  )
+  if (is.null(view[["deviance"]])) {
+    covariance <- chol2inv(model$qr, model$rank)
+    gain <- vapply(places[tested], function(own) {
+      b <- model$coefficients[own]
+      sum(b * chol2inv(chol.default(covariance[own, own])) %*% b)
+    }, 0)
+    rest <- sum(model$residuals^2)
+    tests$lod[tested] <- lod_of_gain(gain, rest, view$response)
+    tests$p.value[tested] <- stats::pf(gain / df / (rest / freedom), df, freedom, lower.tail = FALSE)
+  } else {
+    without <- vapply(sets[tested], function(set) view$deviance(cbind(fixed, x[, -set, drop = FALSE])), 0)
+    statistic <- pmax(0, without - view$deviance(cbind(fixed, x)))
+    tests$lod[tested] <- statistic / chi_per_lod
+    tests$p.value[tested] <- stats::pchisq(statistic, df, lower.tail = FALSE)
   }
+  tests
 }

@@ -38,14 +38,19 @@ effects_text <- function(effects, columns, digits, like) {
 readable_qtl <- function(architecture, columns, digits = 3) {
   qtl <- architecture$qtl
   main <- rows_of(architecture$effects, term_type(architecture$effects) == "main")
+  effect <- vapply(seq_len(nrow(qtl)), function(k) {
+    effects_text(rows_of(main, main$qtl == k), columns, digits, main$estimate)
+  }, "")
+  readable_qtl_columns(qtl, effect)
+}
+
+# A table of `qb.qtl` as text, with any text for the `effect` of each.
+readable_qtl_columns <- function(qtl, effect = NULL) {
   on_map <- !anyNA(qtl$chr)
   text_table(
     QTL = qtl$qtl, interval = if (on_map) sprintf("%.0f-%.0f", qtl$pos.low, qtl$pos.high),
     Mb = if (!is.null(qtl[["Mb"]])) sprintf("%.1f-%.1f", qtl$Mb.low, qtl$Mb.high),
-    marker = if (on_map) qtl$marker,
-    effect = vapply(seq_len(nrow(qtl)), function(k) {
-      effects_text(rows_of(main, main$qtl == k), columns, digits, main$estimate)
-    }, ""),
+    marker = if (on_map) qtl$marker, effect = effect,
     high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
     "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability),
     "genome P" = genome_p(qtl)

@@ -4,10 +4,16 @@
 # correlation W with normal scores is this low. In a large cross the test alone would flag trifles.
 normality_limits <- c(p.value = 1e-3, w = 0.98)
 
+# The test takes as long as a small fit. So it is run only if its simpler form (Shapiro and Francia 1972), whose
+# W is nearly the same, is below this.
+tested_below <- 0.99
+
 # The shape of residuals that are far from normal, in words; NULL if they are not.
 residual_shape <- function(residuals) {
   if (length(residuals) < 8 || is_constant(residuals)) return(NULL)
-  z <- (residuals - mean(residuals)) / safe_sd(residuals)
+  z <- sort.int(unname(residuals - mean(residuals)) / safe_sd(residuals), method = "quick")
+  scores <- stats::qnorm((seq_along(z) - 3 / 8) / (length(z) + 1 / 4))
+  if (sum(z * scores)^2 / sum(scores^2) / (length(z) - 1) > tested_below) return(NULL)
   # The test takes at most 5,000 values.
   test <- stats::shapiro.test(if (length(z) > 5000) stats::quantile(z, stats::ppoints(5000)) else z)
   if (test$p.value > normality_limits[["p.value"]] || test$statistic > normality_limits[["w"]]) return(NULL)

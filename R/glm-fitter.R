@@ -97,7 +97,7 @@ qb.glm <- function(cross, pheno.col = 1, family = gaussian, ..., epistasis = FAL
   settings <- glm_settings(arguments)
   run <- new_control(threads, verbose)
   trait <- glm_trait(cross$pheno, arguments[["pheno.col"]] %||% pheno.col, settings$family, weights, offset)
-  study <- new_study(cross, epistasis, arguments[["fixcov"]], intcov, chr, step)
+  study <- new_study(cross, epistasis, arguments[["fixcov"]], arguments[["intcov"]], chr, step)
   problem <- new_problem(study, trait, settings$n.draws == 0, settings$transform)
   tell(problem$notes, verbose)
   fields <- fit_glm(problem, trait, settings, run)

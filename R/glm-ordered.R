@@ -84,10 +84,14 @@ survival_response <- function(y, weights, offset, label, strata = NULL, timefix 
 }
 
 check_events <- function(data, label) {
-  if (!any(data$y > 0 & data$weights > 0)) {
+  check_any_event(data$y > 0 & data$weights > 0, label)
+  data
+}
+
+check_any_event <- function(is_event, label) {
+  if (!any(is_event)) {
     fail("{label} has no events: every time is censored. Give `Surv()` a 1 or TRUE for each event.")
   }
-  data
 }
 
 # The fields of `core_response` that these families have.
@@ -122,7 +126,7 @@ ordered_trait <- function(trait, family) {
   check_survival(value, trait$label)
   trait$survival <- value
   trait$value <- replace(unclass(value)[, ncol(value) - 1], is.na(value), NA)
-  if (!any(unclass(value)[, ncol(value)] %in% 1)) check_events(list(y = 0, weights = 0), trait$label)
+  check_any_event(unclass(value)[, ncol(value)] %in% 1, trait$label)
   trait
 }
 

@@ -42,6 +42,7 @@ qb.model <- function(cross, epistasis = TRUE, main.nqtl = 3, mean.nqtl = main.nq
   if (check_flag(depen) && !check_flag(epistasis)) fail("{.arg depen} needs `epistasis = TRUE`.")
   if (!missing(prop) && !depen) fail("{.arg prop} applies only with `depen = TRUE`.")
   limits <- chromosome_limits(cross, interval, chr.nqtl)
+  intcov <- plain_intcov(intcov)
   check_flag(epistasis)
   counts <- if (is.null(nqtl)) {
     qtl_counts(epistasis, main.nqtl, arguments$mean.nqtl, max.nqtl, sum(limits$chr.nqtl))
@@ -49,7 +50,7 @@ qb.model <- function(cross, epistasis = TRUE, main.nqtl = 3, mean.nqtl = main.nq
     fixed_count(nqtl, names(Filter(Negate(is.null), arguments)))
   }
   structure(class = "qb.model", c(list(epistasis = as.logical(epistasis)), counts, limits, list(
-    qtl_envi = if (is.numeric(intcov)) any(intcov != 0, na.rm = TRUE) else length(intcov) > 0,
+    qtl_envi = asks_for_interactions(intcov),
     intcov = intcov, depen = as.logical(depen),
     prop = check_probability(prop, 3), contrast = check_flag(contrast),
     arguments = arguments[names(arguments) != "cross"]

@@ -30,10 +30,6 @@ traits_report <- function(fit) {
 }
 
 readable_trait_qtl <- function(qtl) {
-  text_table(
-    trait = qtl$trait, QTL = qtl$qtl, interval = sprintf("%.0f-%.0f", qtl$pos.low, qtl$pos.high),
-    marker = qtl$marker, high = replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
-    "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability),
-    q = if (!is.null(qtl[["q.value"]])) sprintf("%.4f", qtl$q.value)
-  )
+  q <- if (!is.null(qtl[["q.value"]])) sprintf("%.4f", qtl$q.value)
+  do.call(text_table, c(list(trait = qtl$trait), readable_qtl_columns(qtl), list(q = q)))
 }

@@ -107,14 +107,15 @@ unsampled_posterior <- function(study, arguments, settings, call = NULL) {
 }
 
 # The outcome of `finish(fit)` for each of some lists of `arguments`, which differ only in the trait and the
-# seed.
-fit_posteriors <- function(study, arguments, control, finish) {
+# seed. For `brief`, see `with_posterior`.
+fit_posteriors <- function(study, arguments, control, finish, brief = FALSE) {
+  study$recent <- new.env()
   prepare <- function(own) {
     study$data$pheno[names(own$traits)] <- own$traits
     own$traits <- NULL
     unsampled_posterior(study, own, posterior_settings(own))
   }
-  sampled <- function(start, raw) finish(with_posterior(start, raw, FALSE))
+  sampled <- function(start, raw) finish(with_posterior(start, raw, FALSE, brief))
   if (is.null(study[["kinship"]])) {
     return(in_stages(arguments, prepare, function(starts) sample_posteriors(starts, control), sampled))
   }

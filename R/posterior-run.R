@@ -20,7 +20,8 @@ sample_posteriors <- function(starts, control) {
   run_posterior_jobs(first, jobs, control)
 }
 
-with_posterior <- function(start, raw, verbose) {
+# A `brief` fit serves only for `fit_summary()`.
+with_posterior <- function(start, raw, verbose, brief = FALSE) {
   raw <- check_result(raw)
   fit <- start$fit
   problem <- start$problem
@@ -28,14 +29,7 @@ with_posterior <- function(start, raw, verbose) {
   # While it is summarised, the fit has its probabilities and what was remembered of its kinship.
   kept <- fit$problem
   fit$problem <- problem
-  part <- function(chain, number) {
-    samples <- chain_samples(chain, number, problem, standard, 0)
-    variances <- intersect(c("genetic", "background"), names(chain))
-    samples$draws[variances] <- lapply(chain[variances], `*`, standard$unit^2)
-    samples$draws$scale <- chain$scale
-    samples
-  }
-  fit$samples <- bind_samples(Map(part, raw$chains, seq_along(raw$chains)))
+  fit$samples <- posterior_samples(raw$chains, problem, standard)
   if (has_many_founders(problem$data)) fit$samples$effects <- about_founder_mean(fit$samples$effects, problem)
   fit$settings[c("n.chains", "n.iter", "n.thin", "n.burnin")] <-
     list(length(raw$chains), length(raw$chains[[1]]$genetic), raw$thin, raw$burn_in)
@@ -44,10 +38,20 @@ with_posterior <- function(start, raw, verbose) {
   fit[c("pD", "DIC")] <- NA_real_
   if (is.null(raw[["background"]])) {
     fit$means <- list(fitted = mean_over(raw$chains, function(chain) chain$fitted))
-    whiten <- whitener(list(weights = problem[["weights"]]))
-    fit[c("pD", "DIC")] <- information_criterion(fit, standard, whiten)
   }
-  fit <- with_posterior_notes(with_summaries(fit, problem), verbose)
+  fit <- with_architecture(fit, problem)
+  # The chains' own mean is the prediction to seven digits, which is enough to judge the residuals by.
+  is_predicted <- !brief || is.null(fit[["means"]]) || samples_genotypes(problem)
+  fit <- if (is_predicted) {
+    with_predictions(fit, problem)
+  } else {
+    replace(fit, "fitted.values", list(standard$centre + standard$unit * fit$means$fitted))
+  }
+  fit <- with_posterior_notes(fit, verbose)
+  if (brief) return(fit)
+  if (!is.null(fit[["means"]])) {
+    fit[c("pD", "DIC")] <- information_criterion(fit, standard, whitener(list(weights = problem[["weights"]])))
+  }
   data <- kept$data
   kept$data <- if (is_population(data)) {
     on_layout(data, kept$layout)
@@ -56,6 +60,24 @@ with_posterior <- function(start, raw, verbose) {
   }
   fit$problem <- kept
   fit
+}
+
+# The samples of some `chains` of one length.
+posterior_samples <- function(chains, problem, standard) {
+  count <- length(chains[[1]]$genetic)
+  effects <- lapply(chains, `[[`, "effects")
+  joined <- joined_columns(lapply(chains, function(chain) chain[setdiff(names(chain), c("effects", "fitted"))]))
+  joined$effects <- joined_columns(lapply(effects, `[`, c("draw", "value", "variance")))
+  joined$effects$terms <- joined_columns(lapply(effects, `[[`, "terms"))
+  # Each chain numbered its own draws from one.
+  sizes <- vapply(effects, function(own) length(own$draw), 0L)
+  joined$effects$draw <- joined$effects$draw + count * rep(seq_along(chains) - 1L, sizes)
+  samples <- chain_samples(joined, seq_along(chains), problem, standard, 0)
+  if (is.unsorted(samples$effects$draw)) samples$effects <- rows_of(samples$effects, order(samples$effects$draw))
+  variances <- intersect(c("genetic", "background"), names(joined))
+  samples$draws[variances] <- lapply(joined[variances], `*`, standard$unit^2)
+  samples$draws$scale <- joined$scale
+  samples
 }
 
 # The data say nothing of the mean of the founders' effects at a locus, so it is taken from each.
@@ -79,7 +101,7 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
   tolerance <- settings$accuracy
   draws <- max(100, 10 * ceiling(0.04 / tolerance^2 / posterior_chains))
   n <- length(problem$rows)
-  columns <- length(columns_on(problem, chr))
+  columns <- if (missing(chr)) nrow(problem$layout$columns) else length(columns_on(problem, chr))
   check_memory(
     4 * columns * (columns + 4 * n) + 8 * posterior_chains * draws * (n + 500),
     "The sampler", "Use a larger `step`, fewer chromosomes (`chr`) or a coarser `accuracy`"
@@ -109,8 +131,9 @@ run_posterior_jobs <- function(problem, jobs, control, chr = problem$layout$chr)
   run <- function(targets) run_core("posterior_mcmc", data, targets, control, "Sweeps")$runs
   runs <- run_grouped(lapply(jobs, `[[`, "target"), lapply(jobs, `[[`, "job"), "jobs", run)
   if (identical(chr, problem$layout$chr)) return(runs)
+  columns <- columns_on(problem, chr)
   lapply(runs, function(run) {
-    run$chains <- lapply(run$chains, renumbered_columns, columns_on(problem, chr))
+    run$chains <- lapply(run$chains, renumbered_columns, columns)
     run
   })
 }
@@ -148,6 +171,7 @@ accuracy_note <- function(fit) {
 cap_note <- function(fit) {
   slots <- length(fit$settings$counts) - 1
   if (!is.null(fit$settings$nqtl.prior) || slots == nrow(fit$problem$layout$loci)) return(NULL)
+  if (all(tabulate(fit$samples$qtl$draw) < slots)) return(NULL)
   effects <- fit$samples$effects
   mains <- sampled_qtl(fit$problem, rows_of(effects, term_type(effects) == "main"))
   if (any(tabulate(mains$draw) >= slots)) {

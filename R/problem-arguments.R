@@ -11,7 +11,7 @@ plain_arguments <- function(arguments, call = NULL) {
   if (!is.null(arguments[["pheno.col"]])) {
     arguments$pheno.col <- named_trait(arguments$pheno.col, call[["pheno.col"]])
   }
-  if (inherits(arguments[["intcov"]], "formula")) arguments$intcov <- term_labels(arguments$intcov)
+  if (!is.null(arguments[["intcov"]])) arguments$intcov <- plain_intcov(arguments$intcov)
   if (!inherits(cross, c("cross", "qb.population")) || !is.data.frame(cross$pheno)) return(arguments)
   if (!identical(class(cross$pheno), "data.frame")) cross$pheno <- as.data.frame(cross$pheno)
   if (length(typing)) attr(cross, "given.typing") <- typing
@@ -37,6 +37,8 @@ plain_arguments <- function(arguments, call = NULL) {
   arguments$cross <- cross
   arguments
 }
+
+plain_intcov <- function(intcov) if (inherits(intcov, "formula")) term_labels(intcov) else intcov
 
 map_functions <- c("haldane", "kosambi", "c-f", "morgan")
 
@@ -78,15 +80,29 @@ is_covariate_values <- function(fixcov, pheno) {
   anyDuplicated(fixcov) > 0 || !all(fixcov %in% c(names(pheno), seq_along(pheno)))
 }
 
-# Rows that are named by the individuals' ids, as R/qtl2's are, are matched by them.
+# Rows that are named by the individuals' ids, as R/qtl2's are, are matched by them. An individual without
+# a row then has a missing covariate.
 in_order_of <- function(cross, values) {
   names <- if (is.data.frame(values)) attr(values, "row.names") else rownames(values) %||% names(values)
-  has_ids <- is_population(cross) || !is.null(structural_phenotype(cross$pheno, "id"))
-  rows <- if (has_ids && is.character(names)) match(individual_ids(cross), names)
-  if (is.null(rows) || anyNA(rows) || anyDuplicated(rows)) return(values)
   # Names that R made from the rows' numbers are not ids.
-  if (identical(names, as.character(seq_along(names)))) return(values)
-  if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
+  if (!is.character(names) || identical(names, as.character(seq_along(names)))) return(values)
+  rows <- rows_by_id(names, given_ids(cross), "fixcov")
+  if (is.null(rows)) values else if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
+}
+
+# The individuals' ids; NULL for a cross without any.
+given_ids <- function(cross) {
+  if (is_population(cross) || !is.null(structural_phenotype(cross$pheno, "id"))) individual_ids(cross)
+}
+
+# For each of the `ids`, the row of the argument `arg` that has it among its `own`, or NA. NULL if no row has one.
+rows_by_id <- function(own, ids, arg) {
+  if (!any(own %in% ids)) return(NULL)
+  if (identical(own, ids)) return(seq_along(ids))
+  if (anyDuplicated(own) || anyDuplicated(ids)) {
+    fail("{.arg {arg}} is matched by id, so each id must be there and in {.arg cross} only once.")
+  }
+  match(ids, own)
 }
 
 given_covariates <- function(fixcov, expression) {

@@ -15,10 +15,9 @@ find_covariates <- function(pheno, fixcov, arg = "fixcov") {
   list2DF(values, nrow(pheno))
 }
 
-# The names of the covariates that interact with loci. `intcov` has their names, their values or
-# their formula, or a 0/1 flag for each.
+# The names of the covariates that interact with loci. `intcov` has their names, their values,
+# or a 0/1 flag for each.
 find_interacting <- function(covariates, intcov, pheno) {
-  if (inherits(intcov, "formula")) intcov <- term_labels(intcov)
   if (!length(intcov)) return(character())
   if (is_covariate_values(intcov, pheno) && NROW(intcov) != length(covariates)) {
     same <- function(values) Find(function(name) identical(paste(pheno[[name]]), paste(values)), covariates)
@@ -35,6 +34,11 @@ find_interacting <- function(covariates, intcov, pheno) {
     )
   }
   intersect(covariates, wanted)
+}
+
+# Whether `intcov` is more than flags that are all off.
+asks_for_interactions <- function(intcov) {
+  if (is.numeric(intcov) || is.logical(intcov)) any(intcov != 0, na.rm = TRUE) else length(intcov) > 0
 }
 
 # Numbers as they are, factors as indicators of all `levels` but the first, then the X groups.

@@ -75,7 +75,7 @@ is_common_chromosome <- function(chromosome, type, error) {
 # One chromosome as Rust reads it, or NULL if it is one for R/qtl. `genotypes` are those of autosomes.
 describe_typing <- function(chromosome, type, genotypes, grid) {
   if (!is_common_chromosome(chromosome, type, grid$error.prob)) return(NULL)
-  map <- qtl::create.map(chromosome$map, grid$step, grid$off.end, grid$stepwidth)
+  map <- grid_map(chromosome$map, grid)
   if (anyDuplicated(names(map))) return(NULL)
   data <- chromosome$data
   if (!is.integer(data)) storage.mode(data) <- "integer"
@@ -87,6 +87,21 @@ describe_typing <- function(chromosome, type, genotypes, grid) {
   )
   settings <- grid[c("error.prob", "step", "off.end", "map.function", "stepwidth")]
   list(calls = calls, map = map, genotypes = genotypes, settings = settings)
+}
+
+# What `qtl::create.map()` gives. For the grid of `qtlbayes()`, that would take a tenth of a small fit.
+grid_map <- function(map, grid) {
+  if (grid$stepwidth != "max" || grid$off.end > 0 || grid$step == 0 || is.matrix(map)) {
+    return(qtl::create.map(map, grid$step, grid$off.end, grid$stepwidth))
+  }
+  map <- unclass(map)
+  gaps <- diff(unname(map))
+  added <- pmax.int(ceiling(gaps / grid$step) - 1, 0)
+  if (!any(added > 0)) return(map)
+  gap <- rep(seq_along(gaps), added)
+  between <- map[gap] + sequence(added) * (gaps / (added + 1))[gap]
+  names(between) <- paste0("loc", seq_along(between))
+  c(map, between)[order(c(seq_along(map), gap))]
 }
 
 # Inbred lines gather crossovers over many generations (Haldane and Waddington 1931). The floor lets

@@ -14,7 +14,7 @@ typed_share <- function(chromosomes) {
 
 # TRUE for the more fully typed individuals; NULL if they are a random part of the cross.
 genotyping_strata <- function(typed, y) {
-  if (is.null(typed) || stats::sd(typed) < 0.05) return(NULL)
+  if (is.null(typed) || safe_sd(typed) < 0.05) return(NULL)
   place <- rank(y)
   trends <- cbind(place, abs(place - mean(place)))
   trends <- trends[, apply(trends, 2, stats::sd) > 0, drop = FALSE]

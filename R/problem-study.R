@@ -35,6 +35,30 @@ usable_individuals <- function(study, trait) {
   list(known = known, complete = complete, used = known & complete & !is.na(study$group %||% 0))
 }
 
+dropped_notes <- function(who) {
+  dropped <- function(lost, why) dropped_note(which(lost), paste("with", why))
+  c(
+    dropped(!who$known, "a missing trait"), dropped(who$known & !who$complete, "a missing covariate"),
+    dropped(who$known & who$complete & !who$used, "no sex or cross direction, which the X chromosome needs")
+  )
+}
+
+covariates_of <- function(study, rows) {
+  values <- list2DF(lapply(study$covariate_values, `[`, rows), length(rows))
+  new_covariates(values, study$interacting, study$group[rows])
+}
+
+# The value of `code`, which follows from its `key`. Traits that come one after another mostly have the same
+# individuals, so a study of many keeps the last value of each `name` in the environment `recent`. A value that
+# came with a warning is not kept, since each trait must have that too.
+as_recently <- function(recent, name, key, code) {
+  last <- recent[[name]]
+  if (identical(last$key, key)) return(last$value)
+  value <- withCallingHandlers(code, warning = function(warning) recent <<- NULL)
+  if (!is.null(recent)) recent[[name]] <- list(key = key, value = value)
+  value
+}
+
 # `trait` comes from `find_trait` and a recoding such as `numeric_trait`. It is given its `transform` here,
 # so that ranks are those of the individuals who are used.
 new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
@@ -42,19 +66,15 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   trait <- with_transform(trait, transform, who$used)
   rows <- which(who$used)
   y <- trait$value[rows]
-  dropped <- function(lost, why) dropped_note(which(lost), paste("with", why))
+  recent <- study[["recent"]]
   notes <- c(
-    trait$notes, dropped(!who$known, "a missing trait"),
-    dropped(who$known & !who$complete, "a missing covariate"),
-    dropped(who$known & who$complete & !who$used, "no sex or cross direction, which the X chromosome needs"),
-    check_trait_values(y, trait$label, rows)
+    trait$notes, as_recently(recent, "notes", who, dropped_notes(who)), check_trait_values(y, trait$label, rows)
   )
-  values <- list2DF(lapply(study$covariate_values, `[`, rows), length(rows))
-  covariates <- new_covariates(values, study$interacting, study$group[rows])
+  covariates <- as_recently(recent, "covariates", rows, covariates_of(study, rows))
   check_covariates_leave_trait(covariates, y, trait$label)
   strata <- genotyping_strata(study$typed[rows], y)
   study$notes <- c(study$notes, notes, if (expectations && !is.null(strata)) selective_note)
-  study[c("covariate_values", "interacting")] <- NULL
+  study[c("covariate_values", "interacting", "recent")] <- NULL
   c(study, list(
     trait = trait$name, levels = trait$levels, transform = trait[["transform"]], rows = rows, y = y,
     covariates = covariates, strata = strata, relative_variance = relative_variance(y, strata)

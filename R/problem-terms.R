@@ -150,7 +150,7 @@ contrast_columns <- function(problem, columns) {
   locus <- problem$layout$columns$locus[columns]
   number <- columns - first_column(problem, locus) + 1
   values <- matrix(0, length(problem$rows), length(columns))
-  for (own in split(seq_along(columns), paste(problem$layout$loci$chr[locus]))) {
+  for (own in places_by(problem$layout$loci$chr[locus])) {
     loci <- unique(locus[own])
     numbers <- unique(number[own])
     all <- do.call(cbind, contrast_matrices(problem, loci, numbers))
@@ -159,31 +159,30 @@ contrast_columns <- function(problem, columns) {
   values
 }
 
-contrast_column <- function(problem, column) contrast_columns(problem, column)[, 1]
+# The columns of a few terms, on the contrasts that are reported. `contrasts(columns)` gives genetic columns.
+term_values <- function(problem, terms, contrasts = function(used) contrast_columns(with_prob(problem), used)) {
+  if (!length(terms$column)) return(matrix(0, length(problem$rows), 0))
+  paired <- terms$column2 > 0
+  used <- unique(c(terms$column, terms$column2[paired]))
+  stored <- contrasts(used)
+  values <- stored[, match(terms$column, used), drop = FALSE]
+  values[, paired] <- values[, paired] * stored[, match(terms$column2[paired], used)]
+  varying <- terms$covariate > 0
+  covariate <- problem$covariates$interacting[terms$covariate[varying]]
+  values[, varying] <- values[, varying] *
+    (problem$covariates$x[, covariate] - rep(problem$covariates$centre[covariate], each = nrow(values)))
+  values
+}
 
-# The columns of a few terms, on the contrasts that are reported. `contrast(column)` gives one genetic column.
-term_columns <- function(problem, terms, contrast = NULL) {
-  if (is.null(contrast)) {
-    if (nrow(terms)) problem <- with_prob(problem)
-    used <- setdiff(c(terms$column, terms$column2), 0)
-    stored <- contrast_columns(problem, used)
-    contrast <- function(column) stored[, match(column, used)]
-  }
-  covariates <- problem$covariates
-  centred <- t(t(covariates$x) - covariates$centre)[, covariates$interacting, drop = FALSE]
-  product <- function(column, column2, covariate) {
-    partner <- if (column2 > 0) contrast(column2) else if (covariate > 0) centred[, covariate] else 1
-    contrast(column) * partner
-  }
-  values <- unlist(Map(product, terms$column, terms$column2, terms$covariate), use.names = FALSE)
-  matrix(as.numeric(values), length(problem$rows), nrow(terms), FALSE, list(NULL, term_names(problem, terms)))
+term_columns <- function(problem, terms, ...) {
+  with_colnames(term_values(problem, terms, ...), term_names(problem, terms))
 }
 
 # What the effects `estimate` of `terms` add to each individual's trait; with `runs`, a column for
 # each run of that many terms.
 genetic_values <- function(problem, terms, estimate, runs = nrow(terms)) {
   settings <- list(terms = terms[term_parts], values = estimate / term_scale(problem, terms), runs = runs)
-  values <- run_core("genetic_values", core_problem(problem), settings)$values
+  values <- run_core("genetic_values", core_problem(problem), settings, new_control(1))$values
   if (!missing(runs)) return(matrix(values, length(problem$rows)))
   # Rust's columns of a matrix are centred; its main effects are reported for the user's own.
   main <- term_type(terms) == "main"

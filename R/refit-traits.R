@@ -120,7 +120,7 @@ named_phenotypes <- function(arguments, pheno) {
 
 # A `table` of traits with a row for each individual of the cross, by id if both have ids.
 matched_traits <- function(table, cross, verbose) {
-  ids <- if (is_population(cross) || "id" %in% tolower(names(cross$pheno))) individual_ids(cross)
+  ids <- given_ids(cross)
   column <- if (is.data.frame(table) && length(ids)) match("id", tolower(names(table)), 0) else 0
   own <- if (column) {
     as.character(table[[column]])
@@ -131,16 +131,13 @@ matched_traits <- function(table, cross, verbose) {
   if (sum(colnames(table) %in% ids) > max(1, sum(own %in% ids))) {
     return(matched_traits(t(table), cross, verbose))
   }
-  if (!any(own %in% ids)) {
+  rows <- rows_by_id(own, ids, "pheno.col")
+  if (is.null(rows)) {
     if (nrow(table) == nrow(cross$pheno) && !column) return(table)
     fail(
       "{.arg pheno.col} must have a row for each of the {nrow(cross$pheno)} individuals, or their ids as",
       "its row names."
     )
-  }
-  if (anyDuplicated(own) || anyDuplicated(ids)) {
-    if (identical(own, ids)) return(table)
-    fail("{.arg pheno.col} is matched by id, so each id must be there and in {.arg cross} only once.")
   }
   tell(
     c(
@@ -148,7 +145,7 @@ matched_traits <- function(table, cross, verbose) {
     ),
     verbose
   )
-  table[match(ids, own), , drop = FALSE]
+  table[rows, , drop = FALSE]
 }
 
 trait_columns <- function(cross, pheno.col, structural, verbose) {
@@ -205,7 +202,7 @@ fit_batch <- function(batch, job, control) {
       function(values, name) c(trait_arguments(values, name, job$study$data), job$arguments, seed = job$seed),
       traits, names(traits)
     )
-    fit_posteriors(job$study, arguments, control, fit_summary)
+    fit_posteriors(job$study, arguments, control, fit_summary, brief = TRUE)
   } else {
     Map(fit_own_trait, traits, names(traits), list(job), list(control))
   })
@@ -254,7 +251,7 @@ fit_shared_traits <- function(traits, job, control) {
 }
 
 traits_result <- function(outcomes, names, study, transform) {
-  failed <- !vapply(outcomes, function(outcome) is.null(outcome$error), NA)
+  failed <- !succeeded(outcomes)
   tables <- lapply(outcomes[!failed], function(outcome) outcome$value$effects)
   text <- function(items, name) {
     joined <- function(item) if (length(item[[name]])) paste(item[[name]], collapse = " ") else NA_character_

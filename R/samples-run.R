@@ -29,7 +29,8 @@ deviance_shift <- function(standard) {
   2 * (length(standard$y) - hidden) * log(standard$unit)
 }
 
-chain_samples <- function(chain, number, problem, standard, randoms) {
+# The draws of a `chain`, or of several of one length that were joined, with their `numbers`.
+chain_samples <- function(chain, numbers, problem, standard, randoms) {
   covariates <- problem$covariates
   widths <- c(deviance = 1, envvar = 1, fixed = 1 + ncol(covariates$x), random = randoms,
               cuts = max(0, length(unique(standard$class)) - 2))
@@ -40,7 +41,8 @@ chain_samples <- function(chain, number, problem, standard, randoms) {
   fixed[, 1] <- standard$centre + fixed %*% c(1, -covariates$centre)
   list(
     draws = list(
-      chain = rep(number, nrow(fixed)), deviance = drop(part("deviance")) + deviance_shift(standard),
+      chain = rep(numbers, each = nrow(fixed) / length(numbers)),
+      deviance = drop(part("deviance")) + deviance_shift(standard),
       envvar = unit^2 * drop(part("envvar")), fixed = fixed, random = unit^2 * part("random"),
       cuts = part("cuts")
     ),
@@ -50,7 +52,7 @@ chain_samples <- function(chain, number, problem, standard, randoms) {
 
 sampled_effects <- function(raw, problem, unit) {
   value <- unit * raw$value * term_scale(problem, raw$terms)
-  list2DF(c(raw["draw"], raw$terms, list(value = value, variance = unit^2 * raw$variance)))
+  as_table(c(raw["draw"], raw$terms, list(value = value, variance = unit^2 * raw$variance)))
 }
 
 # Joins sets of samples, with each chain's draws together and in order.
@@ -69,11 +71,17 @@ bind_samples <- function(parts) {
 }
 
 # Adds what follows from the samples: their QTL, the table of effects, and the fitted values.
-with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
+with_summaries <- function(fit, problem, ...) with_predictions(with_architecture(fit, problem, ...), problem)
+
+with_architecture <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
   fit$samples$qtl <- qtl
   grouped <- group_samples(problem, fit$samples, trait_variance(fit), reporting_rule(fit))
   fit[c("selected", "qtl")] <- grouped[c("selected", "table")]
   fit$architecture <- new_architecture(fit, problem, grouped$parts)
+  fit
+}
+
+with_predictions <- function(fit, problem) {
   fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)
   fit$residuals <- problem$y - fit$fitted.values
   fit

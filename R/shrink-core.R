@@ -15,15 +15,15 @@ core_ascent <- function(settings) {
 }
 
 # The `standard` trait of a problem and its individuals. The origin is where the user's own covariates
-# and columns are zero, and is where the intercept is reported.
-core_target <- function(problem, standard) {
+# and columns are zero, and is where the intercept is reported. For `recent`, see `as_recently`.
+core_target <- function(problem, standard, recent = NULL) {
   covariates <- problem$covariates
   columns <- problem$layout$columns
-  list(
-    responses = list(core_trait(standard)), individuals = core_individuals(problem),
-    fixed_origin = c(1, -covariates$centre / covariates$scale),
+  shared <- as_recently(recent, "target", problem[c("rows", "relative_variance")], list(
+    individuals = core_individuals(problem), fixed_origin = c(1, -covariates$centre / covariates$scale),
     column_origin = -as.numeric(columns[["centre"]]) * columns$scale
-  )
+  ))
+  c(list(responses = list(core_trait(standard))), shared)
 }
 
 # A result, or an `error`, for each of the `targets` among the individuals of `study`. The `terms` and

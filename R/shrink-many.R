@@ -14,14 +14,13 @@ fit_variational_traits <- function(study, traits, settings, control, finish) {
 }
 
 variational_stages <- function(study, traits, settings, control, finish, brief) {
+  study$recent <- new.env()
   prepare <- function(trait) {
     problem <- new_problem(study, recode_trait(trait, settings$trait), TRUE, settings$transform)
-    list(problem = problem, standard = standard_trait(problem, settings$trait))
+    standard <- standard_trait(problem, settings$trait)
+    list(problem = problem, standard = standard, target = core_target(problem, standard, study$recent))
   }
-  run <- function(parts) {
-    targets <- lapply(parts, function(part) core_target(part$problem, part$standard))
-    run_variational(study, targets, settings, control, brief = brief)
-  }
+  run <- function(parts) run_variational(study, lapply(parts, `[[`, "target"), settings, control, brief = brief)
   in_stages(traits, prepare, run, finish)
 }
 
@@ -41,16 +40,16 @@ summarise_main_effects <- function(study, traits, settings, control) {
     c(part, list(raw = raw, notes = with_shrinkage_notes(fit, part$problem, FALSE)$notes))
   }
   outcomes <- variational_stages(study, traits, settings, control, noted, brief = TRUE)
-  sound <- which(vapply(outcomes, function(outcome) is.null(outcome$error), NA))
+  sound <- which(succeeded(outcomes))
   if (!length(sound)) return(outcomes)
   summaries <- stacked_summaries(study, lapply(unname(outcomes[sound]), `[[`, "value"))
   outcomes[sound] <- Map(replace, outcomes[sound], "value", lapply(summaries, list))
   outcomes
 }
 
-# Each of the `parts` has a trait's `problem`, `standard` trait, `raw` result and `notes`.
+# Each of the `parts` has a trait's `problem`, `standard` trait, `target`, `raw` result and `notes`.
 stacked_summaries <- function(study, parts) {
-  stacked <- function(part_of) do.call(Map, c(c, lapply(parts, function(part) part_of(part$raw))))
+  stacked <- function(part_of) joined_columns(lapply(parts, function(part) part_of(part$raw)))
   terms <- as_table(stacked(function(raw) raw$terms))
   posterior <- stacked(function(raw) raw$posterior[c("mean", "sd")])
   trait <- rep(seq_along(parts), vapply(parts, function(part) length(part$raw$chosen), 0L))
@@ -71,10 +70,10 @@ stacked_summaries <- function(study, parts) {
   effects <- with_megabases(effects, study$data)
   Map(function(part, own_effects, own_qtl, share) {
     list(
-      effects = rows_of(effects, own_effects), qtl = rows_of(qtl, own_qtl), nobs = length(part$problem$rows),
-      var.explained = share, notes = c(part$problem$notes, part$notes)
+      effects = own_effects, qtl = own_qtl, nobs = length(part$problem$rows), var.explained = share,
+      notes = c(part$problem$notes, part$notes)
     )
-  }, parts, by_trait(trait), by_trait(loci$trait), found$totals)
+  }, parts, vctrs::vec_chop(effects, by_trait(trait)), vctrs::vec_chop(qtl, by_trait(loci$trait)), found$totals)
 }
 
 # The `locus`, `pos.low` and `pos.high` of each effect's QTL. Only linked loci of one trait may be one QTL.
@@ -102,25 +101,21 @@ stacked_tests <- function(study, parts, loci, terms, qtl_rows, effect_rows) {
   contrasts <- split(match(whole$column, used), whole$place)
   places <- match(terms$column, used)
   one <- function(part, qtl, effects) {
-    if (!length(qtl)) return(list(total = 0))
     rows <- part$problem$rows
     x <- values[rows, unlist(contrasts[qtl]), drop = FALSE]
-    sets <- lapply(qtl, function(k) which(rep(qtl, lengths(contrasts[qtl])) == k))
-    fixed <- cbind(1, standard_covariates(part$problem$covariates))
-    added <- values[rows, places[effects], drop = FALSE] * rep(terms$size[effects], each = length(rows))
-    list(
-      tests = set_tests(list(response = part$standard["y"]), fixed, x, sets), total = summed_variance(added),
-      shares = vapply(qtl, function(k) summed_variance(added[, terms$qtl[effects] == k, drop = FALSE]), 0)
+    owners <- rep(qtl, lengths(contrasts[qtl]))
+    sets <- lapply(qtl, function(k) which(owners == k))
+    members <- matrix(c(rep(qtl, each = length(effects)) == terms$qtl[effects], effects > 0), ncol = length(qtl) + 1)
+    shares <- summed_variances(values[rows, places[effects], drop = FALSE], terms$size[effects] * members)
+    c(
+      set_tests(list(response = part$standard["y"]), part$target$individuals$fixed, x, sets),
+      list(shares = shares[seq_along(qtl)], totals = shares[length(shares)])
     )
   }
-  found <- Map(one, parts, qtl_rows, effect_rows)
-  joined <- function(name) do.call(c, lapply(found, `[[`, name))
-  tests <- joined("tests")
+  terms <- unclass(terms)
+  found <- joined_columns(Map(one, parts, qtl_rows, effect_rows))
   list(
-    tests = list(
-      qtl = list(lod = vapply(tests, `[[`, 0, "lod"), p.value = vapply(tests, `[[`, 0, "p.value")),
-      estimates = lapply(tests, `[[`, "estimates")
-    ),
-    shares = as.numeric(joined("shares")), totals = joined("total")
+    tests = list(qtl = found[c("lod", "p.value")], estimates = found$estimates), shares = found$shares,
+    totals = found$totals
   )
 }

@@ -34,7 +34,7 @@ shrink_choices <- function(arguments) {
 
 check_moving <- function(arguments, prior) {
   if (prior == "ssvs" || check_flag(arguments[["epistasis"]] %||% FALSE, "epistasis") ||
-        !all(as.character(c(arguments[["intcov"]], recursive = TRUE)) %in% c("0", "FALSE"))) {
+        asks_for_interactions(arguments[["intcov"]])) {
     fail(
       "{.arg moving} loci have main effects only, under the EBL, BL or BAS prior. Leave out SSVS,",
       "{.arg epistasis} and {.arg intcov}, or use `qb.mcmc()`, whose QTL move and interact."

@@ -6,6 +6,7 @@ mod describe;
 mod fields;
 mod glm;
 mod glm_search;
+mod grouping;
 mod jobs;
 mod lasso;
 mod multipoint;
@@ -31,6 +32,7 @@ extendr_module! {
     use describe;
     use glm;
     use glm_search;
+    use grouping;
     use lasso;
     use multipoint;
     use posterior;

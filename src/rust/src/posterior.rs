@@ -88,6 +88,9 @@ impl Shared {
         let frame = Frame::new(self.whitening, covariates.fixed.clone())?;
         let (basis, pool) =
             (&Basis::new(genome, rows, &covariates, &frame, monitor)?, self.pool.as_ref());
+        if pool.is_none() {
+            basis.prepare_for(self.jobs.len(), monitor)?;
+        }
         let run = |Job { prior, response, draws, tolerance, seed }| {
             let data = Data { basis, liability: response.liability().0, y: response.y, pool };
             sample(&data, &prior.into(), draws, tolerance, seed as u64, monitor).map(Summary::from)

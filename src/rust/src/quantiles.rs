@@ -14,7 +14,7 @@ r_struct! {
 }
 
 /// R's default: linear between order statistics. `values` must not be empty, and are reordered.
-fn quantile(values: &mut [f64], probability: f64) -> f64 {
+pub fn quantile(values: &mut [f64], probability: f64) -> f64 {
     let rank = probability.clamp(0.0, 1.0) * (values.len() - 1) as f64;
     let (_, &mut low, above) = values.select_nth_unstable_by(rank as usize, f64::total_cmp);
     let high = above.iter().copied().reduce(f64::min).unwrap_or(low);

@@ -8,6 +8,7 @@ pub mod design;
 mod error;
 mod fault;
 pub mod glm;
+pub mod grouping;
 pub mod kernels;
 pub mod liability;
 pub mod linalg;

@@ -6,7 +6,7 @@ use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
-use crate::kernels::{add_four, axpy, dot, dot_four, Real};
+use crate::kernels::{add_four, axpy, dot, dot_four, widest, Real};
 use crate::{Error, Result};
 
 /// Column-major, with each column aligned for vector loads.
@@ -48,17 +48,7 @@ pub fn lower_gram(a: MatRef<'_, f64>) -> Matrix {
 }
 
 pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
-    // A trait misses few individuals, so most rows are copied in long runs.
-    let runs: Vec<&[usize]> = rows.chunk_by(|row, next| row + 1 == *next).collect();
-    let mut out = Matrix::zeros(rows.len(), a.ncols());
-    for j in 0..a.ncols() {
-        let (from, to, mut done) = (a.col_as_slice(j), out.col_as_slice_mut(j), 0);
-        for run in &runs {
-            to[done..][..run.len()].copy_from_slice(&from[run[0]..][..run.len()]);
-            done += run.len();
-        }
-    }
-    out
+    Matrix::from_fn(rows.len(), a.ncols(), |i, j| a.col_as_slice(j)[rows[i]])
 }
 
 pub fn select_columns(a: &Matrix, columns: &[usize]) -> Matrix {
@@ -185,22 +175,39 @@ pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
     low
 }
 
-/// The sum of the logarithms of positive values, with one logarithm for many factors.
+/// The sum of the logarithms of positive values, with one logarithm for many factors. Their exponents add
+/// exactly, and their mantissas, which lie between one and two, are multiplied.
 pub fn sum_of_logs(values: &[f64]) -> f64 {
+    const LANES: usize = 16;
+    /// The product of so many mantissas cannot overflow.
+    const RUN: usize = 63 * LANES;
+    const MANTISSA: u64 = (1 << 52) - 1;
     let of_run = |run: &[f64]| {
-        let (fours, rest) = pulp::as_arrays::<4, _>(run);
-        let mut products = [rest.iter().product(), 1.0, 1.0, 1.0];
-        for values in fours {
-            (0..4).for_each(|k| products[k] *= values[k]);
+        let (mut exponents, mut mantissas, mut odd) = ([0; LANES], [1.0; LANES], [0; LANES]);
+        let (whole, rest) = pulp::as_arrays::<LANES, _>(run);
+        let mut last = [1.0; LANES];
+        last[..rest.len()].copy_from_slice(rest);
+        widest(
+            #[inline(always)]
+            || {
+                for values in whole.iter().chain([&last]) {
+                    for k in 0..LANES {
+                        let bits = values[k].to_bits();
+                        exponents[k] += (bits >> 52) as i64 - 1023;
+                        mantissas[k] *= f64::from_bits(bits & MANTISSA | 1.0_f64.to_bits());
+                        odd[k] |= u64::from(!(1..2047).contains(&(bits >> 52)));
+                    }
+                }
+            },
+        );
+        // Zero, subnormal, negative and infinite values have no such parts.
+        if odd.contains(&1) {
+            return run.iter().map(|value| value.ln()).sum();
         }
-        // No product of so few values in this range can overflow.
-        if run.iter().fold(true, |all, value| all & (1e-15..1e15).contains(value)) {
-            products.map(f64::ln).iter().sum::<f64>()
-        } else {
-            run.iter().map(|value| value.ln()).sum()
-        }
+        mantissas.iter().product::<f64>().ln()
+            + exponents.iter().sum::<i64>() as f64 * std::f64::consts::LN_2
     };
-    values.chunks(64).map(of_run).sum()
+    values.chunks(RUN).map(of_run).sum()
 }
 
 #[cfg(test)]

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use super::{Design, Partner, Term};
-use crate::kernels::{axpy, dot, moments};
+use super::{Design, Narrow, Partner, Term};
+use crate::kernels::{axpy, dot};
 use crate::random::{stream, uniform};
 use crate::{Monitor, Result};
 
@@ -16,6 +16,12 @@ const REPEATED: f64 = 1.0 - 1e-6;
 
 /// A covariate made of a marker's calls is correlated above this with that marker's column.
 const COFACTOR: f64 = 0.999;
+
+/// No walk along a chromosome goes on through correlations below this.
+pub const WIDEST_REACH: f64 = 0.2;
+
+/// The representatives on the two sides of a column, outwards, each with its correlation.
+type Walks = [Vec<(u32, f64)>; 2];
 
 /// One contrast along one chromosome.
 #[derive(Default)]
@@ -30,8 +36,6 @@ pub struct Linkage<'a> {
     tracks: BTreeMap<(u32, u32), Track>,
     /// Each column's mean and standard deviation.
     spread: Vec<(f64, f64)>,
-    /// The length of the intercept's column and of each covariate's.
-    covariate_lengths: Vec<f64>,
     /// Where the informative columns of each locus begin among all, and where the last end.
     starts: Vec<usize>,
     /// The columns that vary and repeat no covariate, in genome order.
@@ -43,6 +47,9 @@ pub struct Linkage<'a> {
     pub leaders: Vec<u32>,
     /// The pairs of representatives that repeat each other, found once for all traits.
     repeats: OnceLock<Vec<[u32; 2]>>,
+    /// For each column, its walks to the [`WIDEST_REACH`], also made once.
+    walks: Vec<OnceLock<Box<Walks>>>,
+    narrow: OnceLock<Narrow>,
 }
 
 impl<'a> Linkage<'a> {
@@ -51,30 +58,38 @@ impl<'a> Linkage<'a> {
             design,
             tracks: BTreeMap::new(),
             spread: Vec::with_capacity(design.sites.len()),
-            covariate_lengths: design.covariates.fixed.col_iter().map(|x| x.norm_l2()).collect(),
             starts: vec![0],
             leaders: Vec::new(),
             repeats: OnceLock::new(),
+            walks: vec![OnceLock::new(); design.sites.len()],
+            narrow: OnceLock::new(),
             informative: Vec::new(),
             representatives: Vec::new(),
         };
+        let (fixed, n) = (&design.covariates.fixed, design.individuals() as f64);
+        let covariate = |j: usize| (design.x.scorer(fixed.col_as_slice(j)), fixed.col(j).norm_l2());
+        let covariates: Vec<_> = (1..fixed.ncols()).map(covariate).collect();
         for locus in design.loci.iter() {
             monitor.check()?;
-            locus.columns.clone().for_each(|column| linkage.append(column));
+            for column in locus.columns.clone() {
+                let u = column as usize;
+                let (mean, square) = (design.x.sum(u) / n, design.x.product(u, u) / n);
+                let variance = square - mean * mean;
+                linkage.spread.push((mean, variance.max(0.0).sqrt()));
+                // Covariates are centred, so their product with a column is n times the covariance.
+                let repeats = covariates.iter().any(|(score, length)| {
+                    score(u).abs() > COFACTOR * (n * variance).sqrt() * length
+                });
+                if variance > design.least_variance.max(1e-12 * square) && !repeats {
+                    linkage.append(column);
+                }
+            }
             linkage.starts.push(linkage.informative.len());
         }
         Ok(linkage)
     }
 
     fn append(&mut self, column: u32) {
-        let (design, ones) = (self.design, self.design.ones());
-        let [mean, square, _] =
-            moments([design.column(column), ones], ones, ones).map(|sum| sum / ones.len() as f64);
-        let variance = square - mean * mean;
-        self.spread.push((mean, variance.max(0.0).sqrt()));
-        if variance <= design.least_variance.max(1e-12 * square) || self.repeats_covariate(column) {
-            return;
-        }
         self.informative.push(column);
         let key = self.key(column);
         let leader = self.tracks.get(&key).and_then(|track| {
@@ -91,16 +106,6 @@ impl<'a> Linkage<'a> {
             }
         }
         track.columns.push(column);
-    }
-
-    /// Covariates are centred, so their product with a column is `n` times the covariance.
-    fn repeats_covariate(&self, column: u32) -> bool {
-        let (fixed, n) = (&self.design.covariates.fixed, self.design.individuals() as f64);
-        let length = self.spread[column as usize].1 * n.sqrt();
-        self.covariate_lengths.iter().enumerate().skip(1).any(|(j, own_length)| {
-            dot(fixed.col_as_slice(j), self.design.column(column)).abs()
-                > COFACTOR * length * own_length
-        })
     }
 
     /// The informative columns, in genome order, less any that repeats an earlier one.
@@ -135,13 +140,14 @@ impl<'a> Linkage<'a> {
     /// compared in full.
     fn repeats_among(&self, columns: &[u32]) -> Vec<[u32; 2]> {
         let window = 5.0 * (2.0 * (1.0 - REPEATED)).sqrt();
-        let probes = [0, 1].map(|number| centred_unit_vector(self.design.individuals(), number));
+        let probes = [0, 1].map(|number| {
+            self.design.x.scorer(&centred_unit_vector(self.design.individuals(), number))
+        });
         let sizes = |&u: &u32| {
-            let size = |probe: &Vec<f64>| dot(probe, self.design.column(u)).abs();
-            (probes.each_ref().map(|probe| size(probe) / self.spread[u as usize].1), u)
+            (probes.each_ref().map(|probe| probe(u as usize).abs() / self.spread[u as usize].1), u)
         };
         let mut sorted: Vec<([f64; 2], u32)> = columns.iter().map(sizes).collect();
-        sorted.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+        sorted.sort_unstable_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.1.cmp(&b.1)));
 
         let (mut repeats, mut first_like) = (Vec::new(), vec![u32::MAX; self.design.sites.len()]);
         for (k, &(own, u)) in sorted.iter().enumerate() {
@@ -169,8 +175,9 @@ impl<'a> Linkage<'a> {
     }
 
     fn covariance(&self, u: u32, v: u32) -> f64 {
-        let (x, y) = (self.design.column(u), self.design.column(v));
-        dot(x, y) / x.len() as f64 - self.spread[u as usize].0 * self.spread[v as usize].0
+        let (u, v) = (u as usize, v as usize);
+        self.design.x.product(u, v) / self.design.individuals() as f64
+            - self.spread[u].0 * self.spread[v].0
     }
 
     /// The absolute correlation of two informative columns.
@@ -187,24 +194,31 @@ impl<'a> Linkage<'a> {
     }
 
     /// The representatives around a column that are correlated with it by at least `least`, each
-    /// with its correlation. One poorly typed marker does not end the walk along the chromosome.
+    /// with its correlation. `least` is no less than [`WIDEST_REACH`].
     pub fn linked(&self, column: u32, least: f64) -> Vec<(u32, f64)> {
-        let (track, group) = self.place(column);
-        let (left, right) = track.groups.split_at(group + 1);
-        let mut found = Vec::new();
-        let mut walk = |starts: &mut dyn Iterator<Item = &usize>| {
-            let mut misses = 0;
-            for other in starts.map(|&k| track.columns[k]) {
-                match self.correlation(column, other) {
-                    correlation if correlation >= least => found.push((other, correlation)),
-                    _ if misses == 2 => break,
-                    _ => misses += 1,
-                }
-            }
-        };
-        walk(&mut left.iter().rev());
-        walk(&mut right.iter());
-        found
+        let walks = self.walks[column as usize].get_or_init(|| {
+            let (track, group) = self.place(column);
+            let (left, right) = track.groups.split_at(group + 1);
+            let step = |&k: &usize| (track.columns[k], self.correlation(column, track.columns[k]));
+            Box::new([
+                while_linked(left.iter().rev().map(step), WIDEST_REACH).collect(),
+                while_linked(right.iter().map(step), WIDEST_REACH).collect(),
+            ])
+        });
+        let steps = walks.iter().flat_map(|walk| while_linked(walk.iter().copied(), least));
+        steps.filter(|&(_, correlation)| correlation >= least).collect()
+    }
+
+    /// The representatives, and the other columns of the leaders' loci, in single precision.
+    pub fn narrow(&self) -> &Narrow {
+        self.narrow.get_or_init(|| {
+            let mut columns = self.representatives.clone();
+            columns.extend(self.leaders.iter().flat_map(|&leader| self.siblings(leader)));
+            columns.sort();
+            columns.dedup();
+            let with_length = |&u: &u32| (u, self.sums(u)[1].sqrt());
+            Narrow::new(self.design, &columns.iter().map(with_length).collect::<Vec<_>>())
+        })
     }
 
     /// Every column in a column's group and in the `reach` groups on either side.
@@ -295,6 +309,18 @@ impl<'a> Linkage<'a> {
         };
         (0..self.leaders.len()).map(step).collect()
     }
+}
+
+/// The steps of a walk before its third correlation below `least`, so that one poorly typed marker does not end it.
+fn while_linked(
+    steps: impl Iterator<Item = (u32, f64)>,
+    least: f64,
+) -> impl Iterator<Item = (u32, f64)> {
+    let mut misses = 0;
+    steps.take_while(move |&(_, correlation)| {
+        misses += usize::from(correlation < least);
+        misses < 3
+    })
 }
 
 /// A direction that depends only on its `number`, and is at right angles to the intercept.

@@ -5,13 +5,16 @@ mod genome;
 mod groups;
 mod linkage;
 mod locus;
+mod narrow;
+mod store;
 mod sweep;
 mod term;
 
 pub use genome::Chromosome;
 pub use groups::{Group, Groups};
-pub use linkage::Linkage;
+pub use linkage::{Linkage, WIDEST_REACH};
 pub use locus::{lay_out, Locus, Site};
+pub use narrow::Narrow;
 pub use sweep::{tile, Sweep};
 pub use term::{Kind, Partner, Sampled, Term};
 
@@ -21,9 +24,10 @@ use ndarray::ArrayView3;
 use rayon::prelude::*;
 
 use crate::kernels::{moments, multiply};
-use crate::linalg::{select_rows, Matrix};
+use crate::linalg::Matrix;
 use crate::multipoint::Typing;
 use crate::{Error, Monitor, Result};
+use store::Store;
 
 /// What is known of the individuals apart from their genotypes.
 #[derive(Clone)]
@@ -39,7 +43,7 @@ pub struct Covariates {
 }
 
 pub struct Design {
-    x: Arc<Matrix>,
+    x: Store,
     ones: Matrix,
     pub loci: Arc<[Locus]>,
     /// The place of each column.
@@ -107,7 +111,7 @@ impl Design {
             }
         }
         Ok(Self {
-            x: Arc::new(x),
+            x: Store::new(x),
             ones: Matrix::ones(rows.len(), 1),
             loci: loci.into(),
             sites: sites.into(),
@@ -120,23 +124,14 @@ impl Design {
 
     /// The design of some of the individuals, in ascending order, with `covariates` of their own.
     pub fn for_individuals(&self, rows: &[usize], covariates: Covariates) -> Self {
-        let x = if rows.len() == self.individuals() {
-            self.x.clone()
-        } else {
-            Arc::new(select_rows(&self.x, rows))
-        };
         Self {
-            x,
+            x: self.x.for_rows(rows),
             ones: Matrix::ones(rows.len(), 1),
             loci: self.loci.clone(),
             sites: self.sites.clone(),
             covariates,
             ..*self
         }
-    }
-
-    pub fn main_columns(&self) -> Arc<Matrix> {
-        self.x.clone()
     }
 
     pub fn individuals(&self) -> usize {
@@ -150,7 +145,7 @@ impl Design {
 
     #[inline]
     pub fn column(&self, column: u32) -> &[f64] {
-        self.x.col_as_slice(column as usize)
+        self.x.column(column as usize)
     }
 
     #[inline]

@@ -8,23 +8,10 @@ use super::select;
 use std::array::from_fn;
 use std::f64::consts::LN_2;
 
+use super::elementary::exp_negative;
 use super::noise::uniform_at;
 
 pub const LANES: usize = 16;
-
-/// `exp(x)` for `x <= 0`, to a relative error of a few in 1e7; anything below -80 counts as -80.
-#[inline(always)]
-pub(crate) fn exp_negative(x: f32) -> f32 {
-    // Adding this leaves the nearest integer in the low bits.
-    const ROUND: f32 = 12_582_912.0;
-    let x = if x > -80.0 { x } else { -80.0 };
-    let shifted = x * std::f32::consts::LOG2_E + ROUND;
-    let whole = shifted - ROUND;
-    let r = x - whole * 0.693_359_4 + whole * 2.121_944_4e-4;
-    let tail = 1.0 / 24.0 + r * (1.0 / 120.0 + r * (1.0 / 720.0));
-    let series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * tail)));
-    f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
-}
 
 /// Loops run over these, so that they have no remainder.
 pub(crate) type Lanes = [f32; LANES];

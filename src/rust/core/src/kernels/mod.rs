@@ -1,11 +1,16 @@
 //! Vector kernels. Each is written once, generically over the width of a vector; `pulp` picks the
 //! widest instructions of the running processor, and plain scalars where it has none.
 
+mod elementary;
 pub mod genotype;
+pub mod narrow;
 pub mod noise;
+mod pack;
 mod quad;
 mod real;
+pub mod scan;
 
+pub use pack::Pack;
 pub use quad::{add_four, advance, cross, dot_four, gram, packed, Quad};
 pub use real::Real;
 
@@ -136,6 +141,14 @@ pub fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
     call(Arch::new(), Dot, &mut [], [a, b])[0]
 }
 
+/// A sum in several parts, which do not wait for each other.
+#[inline]
+pub fn sum<T: Real>(values: &[T]) -> f64 {
+    let (runs, rest) = pulp::as_arrays::<8, _>(values);
+    let add = |sums: [f64; 8], run: &[T; 8]| std::array::from_fn(|k| sums[k] + run[k].into());
+    runs.iter().fold([0.0; 8], add).into_iter().chain(rest.iter().map(|&value| value.into())).sum()
+}
+
 #[derive(Clone, Copy)]
 struct Axpy(f64);
 
@@ -242,4 +255,4 @@ pub fn moments<T: Real>([a, b]: [&[T]; 2], weight: &[T], r: &[T]) -> [f64; 3] {
 }
 
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;

@@ -2,7 +2,9 @@
 //! from a stream fills a vector. The loops have no branches and no fused operations: they become
 //! vector instructions and give the same numbers on every processor.
 
-use std::f32::consts::{FRAC_PI_2, LN_2};
+use std::f32::consts::FRAC_PI_2;
+
+use super::elementary::ln;
 
 /// The mixing constants are Wellons's `triple32`.
 #[inline(always)]
@@ -23,17 +25,6 @@ fn fraction(bits: u32) -> f32 {
 #[inline(always)]
 pub fn uniform_at(key: u64, place: usize) -> f32 {
     fraction(hash(key, place))
-}
-
-/// The logarithm of a positive, normal number, to a relative error of a few in 1e7.
-#[inline(always)]
-pub(crate) fn ln(x: f32) -> f32 {
-    const ROOT_HALF: u32 = 0x3f35_04f3;
-    let exponent = x.to_bits().wrapping_sub(ROOT_HALF) as i32 >> 23;
-    let mantissa = f32::from_bits(x.to_bits().wrapping_sub((exponent << 23) as u32));
-    let s = (mantissa - 1.0) / (mantissa + 1.0);
-    let z = s * s;
-    exponent as f32 * LN_2 + s * (2.0 + z * (2.0 / 3.0 + z * (2.0 / 5.0 + z * (2.0 / 7.0))))
 }
 
 /// The sine of `share` of a right angle.
@@ -130,10 +121,9 @@ mod tests {
     }
 
     #[test]
-    fn logarithm_and_sine_are_accurate() {
+    fn the_sine_is_accurate() {
         for k in 1..1000 {
             let x = k as f32 / 1000.0;
-            assert!((ln(x.powi(3)) / x.powi(3).ln() - 1.0).abs() < 5e-7);
             assert!((sine(x) / (FRAC_PI_2 * x).sin() - 1.0).abs() < 5e-7);
         }
     }

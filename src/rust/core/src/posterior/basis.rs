@@ -7,13 +7,17 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
+use rayon::prelude::*;
 
 use super::frame::Frame;
 use crate::design::{lay_out, Chromosome, Covariates, Groups, Locus, Partner, Site, Term};
-use crate::kernels::genotype::{Lanes, LANES};
-use crate::kernels::{cross, dot, moments, multiply};
-use crate::linalg::dot_columns;
+use crate::kernels::genotype::LANES;
+use crate::kernels::scan::BLOCK;
+use crate::kernels::{cross, dot, dot_four, moments, multiply, packed, sum, Pack};
 use crate::{Monitor, Result};
+
+/// A run of the sampler visits about this many loci. Made all at once, their rows take a third of the time.
+const LOCI_OF_A_RUN: usize = 1000;
 
 #[derive(Clone)]
 pub struct Chunk {
@@ -21,8 +25,16 @@ pub struct Chunk {
     pub contrasts: usize,
     /// Where its lanes begin in a vector over the genome.
     pub first: usize,
-    /// Where the lanes of its lower triangles of cross-products begin, which are stored by rows.
-    pub first_product: usize,
+}
+
+/// Consecutive chunks with the same number of contrasts.
+#[derive(Clone)]
+pub struct Band {
+    pub contrasts: usize,
+    pub chunks: Range<usize>,
+    /// Its part of a vector over the genome, and of the lower triangles of cross-products, which are stored by rows.
+    pub columns: Range<usize>,
+    pub products: Range<usize>,
 }
 
 /// One column of a model.
@@ -33,7 +45,35 @@ pub struct Column {
     pub white: Vec<f32>,
     pub variance: f64,
     /// The products of `white` with every main column, once they have been needed.
-    row: OnceLock<Vec<Lanes>>,
+    row: OnceLock<Vec<Pack>>,
+    /// The place of a main column in such a row.
+    place: Option<usize>,
+}
+
+impl Column {
+    /// Its product with another column, in the frame.
+    pub fn product(&self, other: &Self) -> f64 {
+        self.row
+            .get()
+            .and_then(|row| other.entry_of(row))
+            .unwrap_or_else(|| dot(&self.white, &other.white))
+    }
+
+    /// Its product with a trait.
+    pub fn score(&self, y: &Trait) -> f64 {
+        self.entry_of(&y.scores).unwrap_or_else(|| dot(&self.white, &y.white))
+    }
+
+    fn entry_of(&self, row: &[Pack]) -> Option<f64> {
+        self.place.map(|place| row[place / LANES].0[place % LANES].into())
+    }
+}
+
+/// A trait in the frame, and its products with every main column.
+#[derive(Default)]
+pub struct Trait {
+    pub white: Vec<f32>,
+    pub scores: Vec<Pack>,
 }
 
 #[derive(Clone)]
@@ -44,28 +84,39 @@ pub struct Basis<'a> {
     groups: Groups,
     environment: Mat<f32>,
     pub chunks: Vec<Chunk>,
+    pub bands: Vec<Band>,
     /// Each locus's chunk.
     chunk_of: Vec<usize>,
     /// Every main column, as it is and in the frame. The lanes beyond a chunk's loci are zero.
     raw: Mat<f32>,
     white: Mat<f32>,
     /// For each locus, the cross-products of its own columns in the frame.
-    pub products: Vec<Lanes>,
+    pub products: Vec<Pack>,
     mains: Vec<OnceLock<Vec<Arc<Column>>>>,
 }
 
-fn chunks_of(loci: &[Locus]) -> Vec<Chunk> {
-    let (mut chunks, mut start, mut first, mut first_product) = (Vec::new(), 0, 0, 0);
+fn chunks_of(loci: &[Locus]) -> (Vec<Chunk>, Vec<Band>) {
+    let (mut chunks, mut bands) = (Vec::new(), Vec::new());
+    let (mut start, mut first, mut first_product) = (0, 0, 0);
     for run in loci.chunk_by(|a, b| a.contrasts() == b.contrasts()) {
-        for own in run.chunks(LANES) {
-            let contrasts = own[0].contrasts();
-            chunks.push(Chunk { loci: start..start + own.len(), contrasts, first, first_product });
+        let (contrasts, count) = (run[0].contrasts(), run.len().div_ceil(LANES));
+        // Zeros fill the band up to whole blocks.
+        let columns = first..first + (count * contrasts).next_multiple_of(BLOCK);
+        let products =
+            first_product..first_product + columns.len() / contrasts * packed(contrasts, 0);
+        let own_chunks = chunks.len()..chunks.len() + count;
+        for (k, own) in run.chunks(LANES).enumerate() {
+            chunks.push(Chunk {
+                loci: start..start + own.len(),
+                contrasts,
+                first: first + k * contrasts,
+            });
             start += own.len();
-            first += contrasts;
-            first_product += contrasts * (contrasts + 1) / 2;
         }
+        (first, first_product) = (columns.end, products.end);
+        bands.push(Band { contrasts, chunks: own_chunks, columns, products });
     }
-    chunks
+    (chunks, bands)
 }
 
 impl<'a> Basis<'a> {
@@ -78,8 +129,8 @@ impl<'a> Basis<'a> {
         monitor: &Monitor,
     ) -> Result<Self> {
         let (loci, sites) = lay_out(genome);
-        let chunks = chunks_of(&loci);
-        let width = chunks.iter().map(|chunk| LANES * chunk.contrasts).sum();
+        let (chunks, bands) = chunks_of(&loci);
+        let width = bands.last().map_or(0, |band| LANES * band.columns.end);
         let numbered = chunks.iter().enumerate();
         let mut basis = Self {
             frame,
@@ -91,6 +142,7 @@ impl<'a> Basis<'a> {
             products: Vec::new(),
             mains: Vec::new(),
             chunks,
+            bands,
             loci,
             sites,
         };
@@ -114,14 +166,17 @@ impl<'a> Basis<'a> {
     pub fn update(&mut self) {
         self.white = self.frame.enter(&self.raw);
         self.products.clear();
-        for chunk in &self.chunks {
-            let column = |contrast: usize, lane: usize| {
-                self.white.col_as_slice(LANES * (chunk.first + contrast) + lane)
-            };
-            for (j, k) in (0..chunk.contrasts).flat_map(|j| (0..=j).map(move |k| (j, k))) {
-                self.products
-                    .push(std::array::from_fn(|lane| dot(column(j, lane), column(k, lane)) as f32));
+        for band in &self.bands {
+            for chunk in &self.chunks[band.chunks.clone()] {
+                let column = |contrast: usize, lane: usize| {
+                    self.white.col_as_slice(LANES * (chunk.first + contrast) + lane)
+                };
+                for (j, k) in (0..chunk.contrasts).flat_map(|j| (0..=j).map(move |k| (j, k))) {
+                    let product = |lane| dot(column(j, lane), column(k, lane)) as f32;
+                    self.products.push(Pack(std::array::from_fn(product)));
+                }
             }
+            self.products.resize(band.products.end, Pack::default());
         }
         self.mains = vec![OnceLock::new(); self.loci.len()];
     }
@@ -190,27 +245,54 @@ impl<'a> Basis<'a> {
         self.loci[locus].columns.clone().flat_map(with)
     }
 
-    fn column(term: Term, raw: &[f32], white: &[f32], row: OnceLock<Vec<Lanes>>) -> Arc<Column> {
+    /// A column without a row or a place.
+    fn column(term: Term, raw: &[f32], white: &[f32]) -> Column {
         let n = raw.len() as f64;
-        let mean = raw.iter().map(|&x| f64::from(x)).sum::<f64>() / n;
+        let mean = sum(raw) / n;
         let variance = ((dot(raw, raw) - n * mean * mean) / (n - 1.0)).max(0.0);
-        Arc::new(Column { term, raw: raw.to_vec(), white: white.to_vec(), variance, row })
+        Column {
+            term,
+            raw: raw.to_vec(),
+            white: white.to_vec(),
+            variance,
+            row: OnceLock::new(),
+            place: None,
+        }
     }
 
     /// The main columns of a locus. They and their rows are made once, for all chains.
     pub fn main_columns(&self, locus: usize) -> &[Arc<Column>] {
-        self.mains[locus].get_or_init(|| {
-            let terms: Vec<Term> = self.terms(locus, &[Partner::None]).collect();
-            let place =
-                |k: usize| self.place_of(locus, self.site(terms[k].column).contrast as usize);
-            let white: Vec<&[f32]> =
-                (0..terms.len()).map(|k| self.white.col_as_slice(place(k))).collect();
-            let rows = white.chunks(3).flat_map(|vectors| self.products_with(vectors));
-            let column = |((&term, white), row): ((&Term, &&[f32]), Vec<Lanes>)| {
-                Self::column(term, self.values(term.column), white, row.into())
-            };
-            terms.iter().zip(&white).zip(rows).map(column).collect()
+        self.mains[locus].get_or_init(|| self.make_main_columns(locus..locus + 1))
+    }
+
+    /// Makes the main columns of all loci, if so many `runs` of the sampler would come to need most of them.
+    pub fn prepare_for(&self, runs: usize, monitor: &Monitor) -> Result<()> {
+        if self.loci.len() > runs * LOCI_OF_A_RUN {
+            return Ok(());
+        }
+        self.chunks.par_iter().try_for_each(|chunk| {
+            let columns = self.make_main_columns(chunk.loci.clone());
+            let locus = |column: &Column| self.site(column.term.column).locus as usize;
+            for own in columns.chunk_by(|a, b| locus(a) == locus(b)) {
+                self.mains[locus(&own[0])].get_or_init(|| own.to_vec());
+            }
+            monitor.check()
         })
+    }
+
+    fn make_main_columns(&self, loci: Range<usize>) -> Vec<Arc<Column>> {
+        let terms: Vec<Term> = loci.flat_map(|locus| self.terms(locus, &[Partner::None])).collect();
+        let place = |term: Term| {
+            let site = self.site(term.column);
+            self.place_of(site.locus as usize, site.contrast as usize)
+        };
+        let white = |&term: &Term| self.white.col_as_slice(place(term));
+        let rows = self.products_with(&terms.iter().map(white).collect::<Vec<_>>());
+        let column = |(term, row): (&Term, Vec<Pack>)| {
+            let plain = Self::column(*term, self.values(term.column), white(term));
+            Arc::new(Column { row: row.into(), place: Some(place(*term)), ..plain })
+        };
+        terms.iter().zip(rows).map(column).collect()
     }
 
     /// The columns of some interaction `terms`.
@@ -223,47 +305,57 @@ impl<'a> Basis<'a> {
         }
         let white = self.frame.enter(&raw);
         let column = |(k, &term): (usize, &Term)| {
-            Self::column(term, raw.col_as_slice(k), white.col_as_slice(k), OnceLock::new())
+            Arc::new(Self::column(term, raw.col_as_slice(k), white.col_as_slice(k)))
         };
         terms.iter().enumerate().map(column).collect()
     }
 
-    /// The products of a vector in the frame with every main column.
-    pub fn scores(&self, white: &[f32]) -> Vec<Lanes> {
-        let row = dot_columns(&self.white, white);
-        pulp::as_arrays::<LANES, _>(&row)
-            .0
-            .iter()
-            .map(|lanes| lanes.map(|value| value as f32))
-            .collect()
+    pub fn enter_trait(&self, y: &[f64]) -> Arc<Trait> {
+        let white = self
+            .frame
+            .enter(&Mat::from_fn(y.len(), 1, |i, _| y[i] as f32))
+            .col_as_slice(0)
+            .to_vec();
+        Arc::new(Trait { scores: self.scores(&white), white })
     }
 
-    /// The same for up to three vectors, in one pass over the columns. A general product would first copy
-    /// them all.
-    fn products_with(&self, vectors: &[&[f32]]) -> Vec<Vec<Lanes>> {
-        if let [only] = vectors {
-            return vec![self.scores(only)];
-        }
-        let three = std::array::from_fn(|k| vectors[k.min(vectors.len() - 1)]);
-        let mut rows = vec![vec![[0.0; LANES]; self.white.ncols() / LANES]; vectors.len()];
+    /// The products of a vector in the frame with every main column.
+    fn scores(&self, white: &[f32]) -> Vec<Pack> {
+        self.products_with(&[white]).swap_remove(0)
+    }
+
+    /// The same for several vectors, in one pass over the columns. Unlike a general product, it rounds each
+    /// sum in one way, whatever the other vectors are.
+    fn products_with(&self, vectors: &[&[f32]]) -> Vec<Vec<Pack>> {
+        let mut rows = vec![vec![Pack::default(); self.white.ncols() / LANES]; vectors.len()];
         for first in (0..self.white.ncols()).step_by(4) {
-            let sums = cross(std::array::from_fn(|k| self.white.col_as_slice(first + k)), three);
-            for (row, sums) in rows.iter_mut().zip(pulp::as_arrays::<4, _>(&sums).0) {
-                row.as_flattened_mut()[first..first + 4]
+            let four = std::array::from_fn(|k| self.white.col_as_slice(first + k));
+            let store = |row: &mut Vec<Pack>, sums: [f64; 4]| {
+                row[first / LANES].0[first % LANES..][..4]
                     .copy_from_slice(&sums.map(|sum| sum as f32));
+            };
+            for (rows, vectors) in rows.chunks_mut(3).zip(vectors.chunks(3)) {
+                if let [only] = vectors {
+                    store(&mut rows[0], dot_four(four, only));
+                } else {
+                    let sums = cross(four, [vectors[0], vectors[1], vectors[vectors.len() - 1]]);
+                    rows.iter_mut()
+                        .zip(pulp::as_arrays(&sums).0)
+                        .for_each(|(row, &sums)| store(row, sums));
+                }
             }
         }
         rows
     }
 
-    pub fn row<'c>(&self, column: &'c Column) -> &'c [Lanes] {
+    pub fn row<'c>(&self, column: &'c Column) -> &'c [Pack] {
         column.row.get_or_init(|| self.scores(&column.white))
     }
 
     /// Roughly, an interaction column's squared length in the frame, and exactly its product with a residual
     /// that has left the frame. The length allows for the mean alone.
     pub fn rough_moments(&self, term: Term, residual: &[f32], total_weight: f64) -> (f64, f64) {
-        let [sum, square, score] = moments(self.factors(term), &self.frame.weights, residual);
-        ((square - sum * sum / total_weight.max(f64::MIN_POSITIVE)).max(0.0), score)
+        let [total, square, score] = moments(self.factors(term), &self.frame.weights, residual);
+        ((square - total * total / total_weight.max(f64::MIN_POSITIVE)).max(0.0), score)
     }
 }

@@ -6,8 +6,9 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 
+use crate::kernels::genotype::LANES;
 use crate::kernels::{axpy, dot};
-use crate::linalg::{cross_product, Cholesky, Matrix};
+use crate::linalg::{add_columns, cross_product, Cholesky, Matrix};
 use crate::Result;
 
 pub enum Whitening {
@@ -29,13 +30,6 @@ pub struct Frame {
 
 pub fn single(a: &Matrix) -> Mat<f32> {
     Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] as f32)
-}
-
-/// `a' b`
-pub fn product(a: faer::MatRef<'_, f32>, b: faer::MatRef<'_, f32>) -> Mat<f32> {
-    let mut out = Mat::zeros(a.ncols(), b.ncols());
-    matmul(&mut out, Accum::Replace, a.transpose(), b, 1.0, Par::Seq);
-    out
 }
 
 impl Frame {
@@ -68,23 +62,32 @@ impl Frame {
     }
 
     /// `T x`
-    pub fn whiten(&self, x: &Mat<f32>) -> Mat<f32> {
+    pub fn whiten(&self, mut x: Vec<f32>) -> Vec<f32> {
         if let Some(t) = &self.mixing {
-            return product(t.transpose(), x.as_ref());
+            let mut z = vec![0.0; x.len()];
+            add_columns(&mut z, t, &x.iter().map(|&value| value.into()).collect::<Vec<_>>(), 1.0);
+            return z;
         }
-        let mut z = x.clone();
-        for j in 0..z.ncols() {
-            z.col_as_slice_mut(j).iter_mut().zip(&self.roots).for_each(|(z, root)| *z *= root);
-        }
-        z
+        x.iter_mut().zip(&self.roots).for_each(|(x, root)| *x *= root);
+        x
     }
 
-    /// `(I − QQ') T x`
+    /// `(I − QQ') T x`. Rows of zeros follow, up to a whole number of vectors.
     pub fn enter(&self, x: &Mat<f32>) -> Mat<f32> {
-        let mut z = self.whiten(x);
+        let n = x.nrows();
+        let mut z = Mat::zeros(n.next_multiple_of(LANES), x.ncols());
+        if let Some(t) = &self.mixing {
+            matmul(z.subrows_mut(0, n), Accum::Replace, t, x, 1.0, Par::Seq);
+        }
         for j in 0..z.ncols() {
-            for k in 0..self.orthonormal.ncols() {
-                let (z, q) = (z.col_as_slice_mut(j), self.orthonormal.col_as_slice(k));
+            let z = &mut z.col_as_slice_mut(j)[..n];
+            if self.mixing.is_none() {
+                z.iter_mut()
+                    .zip(x.col_as_slice(j))
+                    .zip(&self.roots)
+                    .for_each(|((z, x), root)| *z = x * root);
+            }
+            for q in (0..self.orthonormal.ncols()).map(|k| self.orthonormal.col_as_slice(k)) {
                 axpy(z, -dot(q, z), q);
             }
         }
@@ -93,6 +96,7 @@ impl Frame {
 
     /// `T' r`, for a residual r in the frame: its product with any x is that of r with z.
     pub fn leave(&self, residual: &[f32]) -> Vec<f32> {
+        let residual = &residual[..self.individuals()];
         match &self.mixing {
             Some(t) => (0..t.ncols()).map(|i| dot(t.col_as_slice(i), residual) as f32).collect(),
             None => residual.iter().zip(&self.roots).map(|(r, root)| r * root).collect(),

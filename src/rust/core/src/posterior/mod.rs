@@ -22,6 +22,7 @@ mod model;
 mod prior;
 mod run;
 mod scan;
+mod square;
 
 pub use basis::Basis;
 pub use chain::{Data, Draw};

@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use super::basis::Column;
+use super::basis::{Column, Trait};
+use super::square::{padded, Square};
 use crate::fault::{self, Fault};
 use crate::kernels::{axpy, dot};
 use crate::linalg::{explained_squares, Cholesky, Matrix};
 use crate::random::{normal, Rng};
 use crate::Result;
-
-/// A new row of a matrix has room for this many more columns.
-const SPARE: usize = 16;
 
 /// What is known of the residual variance.
 #[derive(Clone, Copy)]
@@ -30,13 +28,34 @@ impl Noise {
     }
 }
 
-/// What one column adds to a model of others. With it, V gains d d', the coefficients gain d e, and R
-/// loses e².
-pub struct Step {
-    /// d, which has a place for that column too.
-    pub direction: Vec<f64>,
+/// What some columns add to a model of others, one step for each. With a step, V gains d d', the coefficients gain
+/// d e, and R loses e².
+#[derive(Clone, Default)]
+pub struct Steps {
+    /// Each d has a place for every column of the model that has them all.
+    directions: Vec<f64>,
+    width: usize,
     /// e
-    pub effect: f64,
+    pub effects: Vec<f64>,
+}
+
+impl Steps {
+    /// Makes room for `count` steps in a model of this `size`.
+    fn reset(&mut self, count: usize, size: usize) {
+        self.width = padded(size);
+        self.directions.clear();
+        self.directions.resize(count * self.width, 0.0);
+        self.effects.clear();
+    }
+
+    pub fn direction(&self, step: usize) -> &[f64] {
+        &self.directions[step * self.width..][..self.width]
+    }
+
+    /// The direction of the step that has no effect yet.
+    fn next_direction(&mut self) -> &mut [f64] {
+        &mut self.directions[self.effects.len() * self.width..][..self.width]
+    }
 }
 
 /// The unit of a model that a column belongs to: the main effects of a locus, or an interaction by its key.
@@ -53,11 +72,10 @@ pub struct Model {
     /// φ
     pub scale: f64,
     noise: Noise,
-    /// The trait in the frame.
-    y: Arc<[f32]>,
-    /// X'X and V = A⁻¹, by rows, and X'y.
-    gram: Vec<Vec<f64>>,
-    inverse: Vec<Vec<f64>>,
+    pub y: Arc<Trait>,
+    /// X'X and V = A⁻¹, and X'y.
+    gram: Square,
+    inverse: Square,
     scores: Vec<f64>,
     /// V X'y, the posterior mean of the effects.
     coefficients: Vec<f64>,
@@ -65,22 +83,25 @@ pub struct Model {
     pub rest: f64,
     /// log det(φA)
     log_determinant: f64,
+    /// Those of the last columns that came or went.
+    pub steps: Steps,
 }
 
 impl Model {
-    pub fn empty(y: Arc<[f32]>, noise: Noise, scale: f64) -> Self {
+    pub fn empty(y: Arc<Trait>, noise: Noise, scale: f64) -> Self {
         Self {
             columns: Vec::new(),
             owners: Vec::new(),
             scale,
             noise,
-            rest: dot(&y, &y),
+            rest: dot(&y.white, &y.white),
             y,
-            gram: Vec::new(),
-            inverse: Vec::new(),
+            gram: Square::default(),
+            inverse: Square::default(),
             scores: Vec::new(),
             coefficients: Vec::new(),
             log_determinant: 0.0,
+            steps: Steps::default(),
         }
     }
 
@@ -93,67 +114,77 @@ impl Model {
         self.noise.log_likelihood(self.rest) - 0.5 * occam
     }
 
-    fn apply(&mut self, step: &Step, sign: f64) {
-        for (row, along) in self.inverse.iter_mut().zip(&step.direction) {
-            row.iter_mut().zip(&step.direction).for_each(|(v, d)| *v += sign * along * d);
-        }
-        self.coefficients
-            .iter_mut()
-            .zip(&step.direction)
-            .for_each(|(b, d)| *b += sign * step.effect * d);
-        self.rest -= sign * step.effect * step.effect;
+    /// Takes the next step, forwards (`sign` 1) or back (−1), once its direction has been written.
+    fn take_step(&mut self, effect: f64, sign: f64) {
+        let direction = self.steps.next_direction();
+        self.inverse.add_outer(sign, direction);
+        self.coefficients.iter_mut().zip(direction).for_each(|(b, d)| *b += sign * effect * *d);
+        self.rest -= sign * effect * effect;
+        self.steps.effects.push(effect);
+    }
+
+    pub fn add(&mut self, columns: &[Arc<Column>], owner: Owner) {
+        self.steps.reset(columns.len(), self.columns.len() + columns.len());
+        columns.iter().for_each(|column| self.add_one(column, owner));
     }
 
     /// Adds a column z. With a = X'z and c = z'z + 1/φ − a'Va, d = (−Va, 1)/√c and e = (z'y − a'b)/√c.
-    pub fn add(&mut self, column: &Arc<Column>, owner: Owner) -> Step {
-        let z = &column.white;
-        let mut products = Vec::with_capacity(self.columns.len() + SPARE);
-        products.extend(self.columns.iter().map(|other| dot(&other.white, z)));
-        let along = |values: &[f64]| values.iter().zip(&products).map(|(v, a)| v * a).sum::<f64>();
-        let mut direction = Vec::with_capacity(products.len() + 1);
-        direction.extend(self.inverse.iter().map(|row| -along(row)));
-        let (length, score) = (dot(z, z), dot(z, &self.y));
-        let free = (length + along(&direction)).max(0.0) + self.scale.recip();
-        let effect = (score - along(&self.coefficients)) / free.sqrt();
-        direction.push(1.0);
-        direction.iter_mut().for_each(|d| *d /= free.sqrt());
-
-        self.gram.iter_mut().zip(&products).for_each(|(row, &a)| row.push(a));
-        products.push(length);
-        self.gram.push(products);
-        self.inverse.iter_mut().for_each(|row| row.push(0.0));
-        let mut row = Vec::with_capacity(direction.len() + SPARE);
-        row.resize(direction.len(), 0.0);
-        self.inverse.push(row);
-        self.scores.push(score);
-        self.coefficients.push(0.0);
+    fn add_one(&mut self, column: &Arc<Column>, owner: Owner) {
+        let (size, score) = (self.columns.len(), column.score(&self.y));
         self.columns.push(column.clone());
         self.owners.push(owner);
+        self.gram.grow();
+        self.gram.set_last(self.columns.iter().map(|other| column.product(other)));
+        self.inverse.grow();
+
+        let (products, length) = (&self.gram.row(size)[..size], self.gram.row(size)[size]);
+        let along = |values: &[f64]| values.iter().zip(products).map(|(v, a)| v * a).sum::<f64>();
+        let direction = self.steps.next_direction();
+        self.inverse.subtract_product(products, direction);
+        let free = (length + along(direction)).max(0.0) + self.scale.recip();
+        let per_root = free.sqrt().recip();
+        let effect = (score - along(&self.coefficients)) * per_root;
+        direction[size] = 1.0;
+        direction.iter_mut().for_each(|d| *d *= per_root);
+
+        self.scores.push(score);
+        self.coefficients.push(0.0);
         self.log_determinant += (self.scale * free).ln();
-        let step = Step { direction, effect };
-        self.apply(&step, 1.0);
-        step
+        self.take_step(effect, 1.0);
     }
 
-    /// Removes the columns of an `owner`. For the jth, d = V_j/√V_jj and e = b_j/√V_jj. `watch` sees each
-    /// step while the model still has its column.
-    pub fn remove(&mut self, owner: Owner, mut watch: impl FnMut(&Self, &Step)) {
-        while let Some(j) = self.owners.iter().rposition(|&own| own == owner) {
-            let variance = self.inverse[j][j];
-            let direction = self.inverse[j].iter().map(|v| v / variance.sqrt()).collect();
-            let step = Step { direction, effect: self.coefficients[j] / variance.sqrt() };
-            watch(self, &step);
-            self.apply(&step, -1.0);
-            self.log_determinant += (variance / self.scale).ln();
-            for matrix in [&mut self.gram, &mut self.inverse] {
-                matrix.swap_remove(j);
-                matrix.iter_mut().for_each(|row| _ = row.swap_remove(j));
-            }
-            self.scores.swap_remove(j);
-            self.coefficients.swap_remove(j);
-            self.columns.swap_remove(j);
-            self.owners.swap_remove(j);
+    /// Removes the columns of an `owner`, which first go to the end. For the last, the jth, d = V_j/√V_jj and
+    /// e = b_j/√V_jj. `watch` sees the steps, and the columns as they were before them.
+    pub fn remove(&mut self, owner: Owner, watch: impl FnOnce(&[Arc<Column>], &Steps)) {
+        let (size, mut kept) = (self.columns.len(), self.columns.len());
+        while let Some(j) = self.owners[..kept].iter().rposition(|&own| own == owner) {
+            kept -= 1;
+            self.swap(j, kept);
         }
+        self.steps.reset(size - kept, size);
+        for j in (kept..size).rev() {
+            let row = self.inverse.row(j);
+            let (variance, per_root) = (row[j], row[j].sqrt().recip());
+            self.steps.next_direction().iter_mut().zip(row).for_each(|(d, v)| *d = v * per_root);
+            self.log_determinant += (variance / self.scale).ln();
+            self.take_step(self.coefficients[j] * per_root, -1.0);
+            self.gram.shrink();
+            self.inverse.shrink();
+        }
+        watch(&self.columns, &self.steps);
+        self.scores.truncate(kept);
+        self.coefficients.truncate(kept);
+        self.columns.truncate(kept);
+        self.owners.truncate(kept);
+    }
+
+    fn swap(&mut self, j: usize, k: usize) {
+        self.gram.swap(j, k);
+        self.inverse.swap(j, k);
+        self.scores.swap(j, k);
+        self.coefficients.swap(j, k);
+        self.columns.swap(j, k);
+        self.owners.swap(j, k);
     }
 
     pub fn without(&self, owner: Owner) -> Self {
@@ -163,13 +194,14 @@ impl Model {
     }
 
     pub fn with(mut self, columns: &[Arc<Column>], owner: Owner) -> Self {
-        columns.iter().for_each(|column| _ = self.add(column, owner));
+        self.add(columns, owner);
         self
     }
 
     /// The log likelihood that these columns have at each of some `scales`.
     pub fn log_likelihoods(&self, scales: &[f64]) -> Vec<f64> {
-        let (size, gram, total) = (self.scores.len(), self.gram.concat(), dot(&self.y, &self.y));
+        let (size, total) = (self.scores.len(), dot(&self.y.white, &self.y.white));
+        let gram = (0..size).map(|j| self.gram.row(j)).collect::<Vec<_>>().concat();
         let least = vec![0.0; size];
         let at = |&scale: &f64| {
             let (mut a, mut scores) = (gram.clone(), self.scores.clone());
@@ -183,7 +215,7 @@ impl Model {
 
     /// The trait less the posterior mean of the effects, in the frame.
     pub fn residual(&self) -> Vec<f32> {
-        let mut residual = self.y.to_vec();
+        let mut residual = self.y.white.clone();
         for (column, b) in self.columns.iter().zip(&self.coefficients) {
             axpy(&mut residual, -b, &column.white);
         }
@@ -201,7 +233,7 @@ impl Model {
         let size = self.scores.len();
         let ridge = |j: usize, k: usize| if j == k { self.scale.recip() } else { 0.0 };
         let factor =
-            Cholesky::new(&Matrix::from_fn(size, size, |j, k| self.gram[j][k] + ridge(j, k)))?;
+            Cholesky::new(&Matrix::from_fn(size, size, |j, k| self.gram.row(k)[j] + ridge(j, k)))?;
         let mut effects = self.coefficients.clone();
         axpy(&mut effects, sd, &factor.correlate((0..size).map(|_| normal(rng)).collect()));
         Ok((crate::error::finite(sd)?, effects))

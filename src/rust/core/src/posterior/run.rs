@@ -35,9 +35,11 @@ pub fn sample(
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Run> {
-    let start = |number: u64| (Chain::new(data, prior, stream(seed, number)), Vec::new());
+    let first = Chain::new(data, prior, stream(seed, 0));
+    let start = |number: u64| (first.with_stream(stream(seed, number)), Vec::new());
     let mut chains: Vec<(Chain, Vec<Draw>)> = (0..CHAINS).map(start).collect();
-    let stage = if chains[0].0.is_slow() { SLOW_STAGE } else { STAGE };
+    let stage = if first.is_slow() { SLOW_STAGE } else { STAGE };
+    drop(first);
     chains.par_iter_mut().try_for_each(|(chain, _)| {
         let mut doubt = vec![0.0; prior.shares.len()];
         for _ in 0..SURVEYS {

@@ -10,220 +10,139 @@
 //! pass over the model's rows, whatever the number of individuals. It is all in single precision, and is
 //! made afresh every few sweeps.
 
-use super::basis::{Basis, Chunk};
-use super::model::{Model, Noise, Step};
+use std::sync::Arc;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::basis::{Basis, Chunk, Column};
+use super::model::{Model, Noise, Steps};
 use crate::fault::{self, Fault};
-use crate::kernels::genotype::{each_lane, exp_negative, Lanes, LANES};
-use crate::kernels::noise::ln;
-use crate::kernels::widest;
+use crate::kernels::scan::{eliminate, exponentiate, log_fit, Evidence, Follow, NEVER};
+use crate::kernels::Pack;
 use crate::random::{draw_by_weights, Rng};
 
-/// The log weight of a lane that holds no locus, or one that is taken.
-const NEVER: f32 = -1e30;
-
+#[derive(Clone)]
 pub struct Scan {
     /// C and s
-    products: Vec<Lanes>,
-    scores: Vec<Lanes>,
-    /// t, for one chunk
-    overlaps: Vec<Lanes>,
+    products: Vec<Pack>,
+    scores: Vec<Pack>,
     /// For each chunk, the log of its loci's shares of the prior.
-    log_shares: Vec<Lanes>,
-    /// For each chunk, the weight of each locus in the last conditional distribution.
-    weights: Vec<Lanes>,
-    /// For each chunk, what its loci take from R.
-    gains: Vec<Lanes>,
-    scratch: Vec<Lanes>,
+    log_shares: Vec<Pack>,
+    /// For each chunk, the evidence and the weight of each locus in the last conditional distribution.
+    evidence: Vec<Evidence>,
+    weights: Vec<Pack>,
 }
 
 impl Scan {
     pub fn new(basis: &Basis, shares: &[f64]) -> Self {
         let log_shares = |chunk: &Chunk| {
             let own = &shares[chunk.loci.clone()];
-            std::array::from_fn(|lane| own.get(lane).map_or(NEVER, |share| share.ln() as f32))
+            Pack(std::array::from_fn(|lane| own.get(lane).map_or(NEVER, |share| share.ln() as f32)))
         };
         Self {
             products: Vec::new(),
             scores: Vec::new(),
-            overlaps: Vec::new(),
             log_shares: basis.chunks.iter().map(log_shares).collect(),
-            weights: vec![[0.0; LANES]; basis.chunks.len()],
-            gains: Vec::new(),
-            scratch: Vec::new(),
+            evidence: vec![Evidence::default(); basis.chunks.len()],
+            weights: vec![Pack::default(); basis.chunks.len()],
         }
     }
 
     /// Goes back to a model without columns, for a trait with these `scores`.
-    pub fn reset(&mut self, basis: &Basis, scores: &[Lanes]) {
+    pub fn reset(&mut self, basis: &Basis, scores: &[Pack]) {
         self.products.clone_from(&basis.products);
         self.scores.clear();
         self.scores.extend(scores);
     }
 
-    /// Follows a `model` that has just gained a column (`sign` 1) or is about to lose one (`sign` −1).
-    pub fn follow(&mut self, basis: &Basis, model: &Model, step: &Step, sign: f32) {
-        let effect = sign * step.effect as f32;
-        let Self { products, scores, overlaps, .. } = self;
-        let rows = model.columns.iter().map(|column| basis.row(column));
-        let rows: Vec<(&[Lanes], f32)> =
-            rows.zip(step.direction.iter().map(|&d| d as f32)).collect();
-        widest(
-            #[inline(always)]
-            || {
-                for chunk in &basis.chunks {
-                    overlaps.resize(chunk.contrasts, [0.0; LANES]);
-                    let mut entry = chunk.first_product;
-                    for j in 0..chunk.contrasts {
-                        let (place, mut t) = (chunk.first + j, [0.0; LANES]);
-                        for &(row, along) in &rows {
-                            let x = &row[place];
-                            t = each_lane(|lane| t[lane] + along * x[lane]);
-                        }
-                        let old = scores[place];
-                        scores[place] = each_lane(|lane| old[lane] - effect * t[lane]);
-                        overlaps[j] = t;
-                        for other in &overlaps[..=j] {
-                            let old = products[entry];
-                            products[entry] =
-                                each_lane(|lane| old[lane] - sign * t[lane] * other[lane]);
-                            entry += 1;
-                        }
-                    }
-                }
-            },
-        );
+    /// Follows the `steps` by which a model has come to have its `columns` (`sign` 1), or has lost some of them
+    /// (`sign` −1). Two steps share one pass over the rows.
+    pub fn follow(&mut self, basis: &Basis, columns: &[Arc<Column>], steps: &Steps, sign: f32) {
+        let count = steps.effects.len();
+        for pair in 0..count / 2 {
+            self.follow_some(basis, columns, steps, [2 * pair, 2 * pair + 1], sign);
+        }
+        if count % 2 == 1 {
+            self.follow_some(basis, columns, steps, [count - 1], sign);
+        }
+    }
+
+    fn follow_some<const N: usize>(
+        &mut self,
+        basis: &Basis,
+        columns: &[Arc<Column>],
+        steps: &Steps,
+        which: [usize; N],
+        sign: f32,
+    ) {
+        let directions = which.map(|step| steps.direction(step));
+        let weighted = |j: usize| (basis.row(&columns[j]), directions.map(|d| d[j] as f32));
+        let rows: Vec<_> = (0..columns.len()).map(weighted).collect();
+        for band in &basis.bands {
+            let follow = Follow {
+                contrasts: band.contrasts,
+                products: &mut self.products[band.products.clone()],
+                scores: &mut self.scores[band.columns.clone()],
+                rows: &rows,
+                first: band.columns.start,
+                effects: which.map(|step| steps.effects[step] as f32),
+                sign: -sign,
+            };
+            follow.run();
+        }
     }
 
     /// Weighs every locus but those `taken` by its share of the prior times its Bayes factor. Returns the
     /// log of their sum.
     pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> f64 {
-        let Self { products, scores, log_shares, weights, gains, scratch, .. } = self;
-        gains.clear();
-        let (scale, per_rest, noise) =
-            (model.scale as f32, model.rest.recip() as f32, model.noise());
-        let occam = if fault::is(Fault::NoOccamFactor) { 0.0 } else { 0.5 };
-        let (peak, total) = widest(
-            #[inline(always)]
-            || {
-                for ((chunk, weight), share) in
-                    basis.chunks.iter().zip(weights.iter_mut()).zip(log_shares.iter())
-                {
-                    let q = chunk.contrasts;
-                    let own = (
-                        &products[chunk.first_product..][..q * (q + 1) / 2],
-                        &scores[chunk.first..][..q],
-                    );
-                    let (log_determinant, gain) = eliminate(own, scale, scratch);
-                    *weight = each_lane(|lane| share[lane] - occam * log_determinant[lane]);
-                    gains.push(gain);
-                }
-                // In a loop of their own, the logarithms of several chunks are under way at once.
-                for (weight, gain) in weights.iter_mut().zip(gains.iter()) {
-                    let fit = match noise {
-                        Noise::One => each_lane(|lane| 0.5 * gain[lane]),
-                        Noise::Unknown(m) => each_lane(|lane| {
-                            -0.5 * m as f32 * ln((1.0 - gain[lane] * per_rest).max(1e-7))
-                        }),
-                    };
-                    let before = *weight;
-                    *weight = each_lane(|lane| before[lane] + fit[lane]);
-                }
-                for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
-                    weights[chunk][lane] = NEVER;
-                }
-                exponentiate(weights)
-            },
-        );
+        let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model, taken });
         f64::from(peak) + f64::from(total).ln()
     }
 
     /// Draws a locus by the last weights.
     pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
-        let sums: Vec<f64> = self.weights.iter().map(|own| sum_of_lanes(own).into()).collect();
+        let sums: Vec<f64> = self.weights.iter().map(|own| own.sum().into()).collect();
         let chunk = draw_by_weights(&sums, rng);
-        basis.chunks[chunk].loci.start + draw_by_weights(&self.weights[chunk].map(f64::from), rng)
+        basis.chunks[chunk].loci.start + draw_by_weights(&self.weights[chunk].0.map(f64::from), rng)
     }
 }
 
-/// The sum is taken in four parts, which do not wait for each other.
-fn sum_of_lanes(lanes: &Lanes) -> f32 {
-    let add = |sums: [f32; 4], four: &[f32; 4]| std::array::from_fn(|k| sums[k] + four[k]);
-    pulp::as_arrays(lanes).0.iter().fold([0.0; 4], add).iter().sum()
+/// The loops of [`Scan::weigh`], compiled whole for each instruction set.
+struct Weigh<'a> {
+    scan: &'a mut Scan,
+    basis: &'a Basis<'a>,
+    model: &'a Model,
+    taken: &'a [usize],
 }
 
-/// For the loci of a chunk with the lower triangles C and the scores s: log det(I + φC), and the gain
-/// s'(C + I/φ)⁻¹s. Each contrast in turn is swept out of the later ones.
-#[inline(always)]
-fn eliminate(
-    (products, scores): (&[Lanes], &[Lanes]),
-    scale: f32,
-    scratch: &mut Vec<Lanes>,
-) -> (Lanes, Lanes) {
-    let (q, ridge) = (scores.len(), scale.recip());
-    if q == 1 {
-        let pivot = each_lane(|lane| products[0][lane].max(0.0) + ridge);
-        return (
-            each_lane(|lane| ln(scale * pivot[lane])),
-            each_lane(|lane| scores[0][lane].powi(2) / pivot[lane]),
-        );
-    }
-    if let ([c00, c10, c11], [s0, s1]) = (products, scores) {
-        // An intercross, written out so that it stays in registers and takes one logarithm.
-        let first = each_lane(|lane| c00[lane].max(0.0) + ridge);
-        let factor = each_lane(|lane| c10[lane] / first[lane]);
-        let second = each_lane(|lane| (c11[lane] - factor[lane] * c10[lane]).max(0.0) + ridge);
-        let later = each_lane(|lane| s1[lane] - factor[lane] * s0[lane]);
-        return (
-            each_lane(|lane| ln(scale * first[lane] * scale * second[lane])),
-            each_lane(|lane| s0[lane].powi(2) / first[lane] + later[lane].powi(2) / second[lane]),
-        );
-    }
-    scratch.clear();
-    scratch.extend_from_slice(products);
-    scratch.extend_from_slice(scores);
-    let (c, s) = scratch.split_at_mut(products.len());
-    let entry = |j: usize, k: usize| j * (j + 1) / 2 + k;
-    let (mut log_determinant, mut gain) = ([0.0; LANES], [0.0; LANES]);
-    for j in 0..q {
-        let (diagonal, score) = (c[entry(j, j)], s[j]);
-        let pivot = each_lane(|lane| diagonal[lane].max(0.0) + ridge);
-        let inverse = each_lane(|lane| pivot[lane].recip());
-        log_determinant = each_lane(|lane| log_determinant[lane] + ln(scale * pivot[lane]));
-        gain = each_lane(|lane| gain[lane] + score[lane] * score[lane] * inverse[lane]);
-        for k in j + 1..q {
-            let (below, later) = (c[entry(k, j)], s[k]);
-            let factor = each_lane(|lane| below[lane] * inverse[lane]);
-            s[k] = each_lane(|lane| later[lane] - factor[lane] * score[lane]);
-            for l in j + 1..=k {
-                let (old, other) = (c[entry(k, l)], c[entry(l, j)]);
-                c[entry(k, l)] = each_lane(|lane| old[lane] - factor[lane] * other[lane]);
-            }
+impl WithSimd for Weigh<'_> {
+    type Output = (f32, f32);
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
+        let Self {
+            scan: Scan { products, scores, log_shares, evidence, weights },
+            basis,
+            model,
+            taken,
+        } = self;
+        let (scale, rest, noise) = (model.scale as f32, model.rest as f32, model.noise());
+        let occam = Pack::splat(if fault::is(Fault::NoOccamFactor) { 0.0 } else { -0.5 });
+        for band in &basis.bands {
+            let own = (&products[band.products.clone()], &scores[band.columns.clone()]);
+            eliminate(simd, band.contrasts, own, scale, &mut evidence[band.chunks.clone()]);
         }
+        // In a loop of their own, the logarithms of several chunks are under way at once.
+        for ((weight, own), share) in weights.iter_mut().zip(&*evidence).zip(&*log_shares) {
+            let fit = match noise {
+                Noise::One => own.gain * 0.5,
+                Noise::Unknown(freedom) => log_fit(simd, own.gain, freedom as f32, rest),
+            };
+            *weight = share.add_product(simd, occam, own.log_determinant) + fit;
+        }
+        for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
+            weights[chunk].0[lane] = NEVER;
+        }
+        exponentiate(simd, weights)
     }
-    (log_determinant, gain)
-}
-
-/// Turns log weights into weights, of which the largest is one. Returns the log that was taken from each,
-/// and their sum.
-#[inline(always)]
-fn exponentiate(weights: &mut [Lanes]) -> (f32, f32) {
-    let mut peaks = [NEVER; LANES];
-    for own in weights.iter() {
-        peaks = each_lane(|lane| if own[lane] > peaks[lane] { own[lane] } else { peaks[lane] });
-    }
-    let (peak, mut totals) = (peaks.into_iter().fold(NEVER, f32::max), [0.0; LANES]);
-    for own in weights {
-        let logs = *own;
-        // Weights below e⁻⁶⁰ are zero, since subnormal numbers would slow every later sum.
-        let new = each_lane(|lane| {
-            if logs[lane] - peak > -60.0 {
-                exp_negative(logs[lane] - peak)
-            } else {
-                0.0
-            }
-        });
-        totals = each_lane(|lane| totals[lane] + new[lane]);
-        *own = new;
-    }
-    (peak, totals.iter().sum())
 }

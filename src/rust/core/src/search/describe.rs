@@ -4,7 +4,7 @@ use std::f64::consts::LN_10;
 
 use super::unit::Unit;
 use super::{try_units, LinearModel, Response, Screen};
-use crate::design::{Linkage, Term};
+use crate::design::{Linkage, Term, WIDEST_REACH};
 use crate::kernels::moments;
 use crate::normal::chi_square_cut;
 use crate::{Monitor, Result};
@@ -132,7 +132,7 @@ fn support(linkage: &Linkage, model: &LinearModel, term: Term, column: u32) -> [
     }
     // The first contrast is the one that stays correlated furthest along the chromosome.
     let first = linkage.siblings(column)[0];
-    let (track, span) = (linkage.track(first), linkage.span(first, 0.2));
+    let (track, span) = (linkage.track(first), linkage.span(first, WIDEST_REACH));
     let moved: Vec<Vec<Term>> =
         span.iter().map(|&to| linkage.terms_like(term.moved(column, to))).collect();
     let sets: Vec<&[Term]> = moved.iter().map(Vec::as_slice).collect();

@@ -1,5 +1,7 @@
 //! A small weighted least-squares model, and exact tests of the terms in it and outside it.
 
+use std::borrow::Cow;
+
 use super::unit::Test;
 use crate::design::{Design, Kind, Term};
 use crate::kernels::{axpy, cross, dot, moments, multiply};
@@ -30,8 +32,9 @@ impl<'a> Response<'a> {
 pub struct LinearModel<'a> {
     pub design: &'a Design,
     pub response: Response<'a>,
-    root_weights: Vec<f64>,
+    root_weights: Cow<'a, [f64]>,
     total_weight: f64,
+    is_unweighted: bool,
     terms: Vec<Term>,
     /// The fixed columns and those of the terms, weighted.
     columns: Matrix,
@@ -45,11 +48,16 @@ pub struct LinearModel<'a> {
 
 impl<'a> LinearModel<'a> {
     pub fn new(design: &'a Design, response: Response<'a>, terms: Vec<Term>) -> Result<Self> {
-        let squares = response.y.iter().zip(response.weights);
+        let squares = moments([response.y, design.ones()], response.weights, response.weights)[1];
+        let is_unweighted = response.weights == design.ones();
         let mut model = Self {
+            is_unweighted,
             design,
             response,
-            root_weights: response.weights.iter().map(|w| w.sqrt()).collect(),
+            root_weights: match is_unweighted {
+                true => response.weights.into(),
+                false => response.weights.iter().map(|w| w.sqrt()).collect(),
+            },
             total_weight: dot(response.weights, design.ones()),
             terms,
             columns: Matrix::new(),
@@ -57,7 +65,7 @@ impl<'a> LinearModel<'a> {
             coefficients: Vec::new(),
             residual: vec![0.0; response.y.len()],
             rss: 0.0,
-            negligible: 1e-10 * squares.map(|(y, w)| w * y * y).sum::<f64>() + f64::MIN_POSITIVE,
+            negligible: 1e-10 * squares + f64::MIN_POSITIVE,
         };
         model.edit(|_| ())?;
         Ok(model)
@@ -126,7 +134,7 @@ impl<'a> LinearModel<'a> {
 
     /// The residual times the weights: its dot product with a column is that column's score.
     pub fn weighted_residual(&self) -> Vec<f64> {
-        let pairs = self.residual.iter().zip(&self.root_weights);
+        let pairs = self.residual.iter().zip(&*self.root_weights);
         pairs.map(|(r, root)| r * root).collect()
     }
 
@@ -191,79 +199,101 @@ impl<'a> LinearModel<'a> {
         let removal = self.removal(replacing);
         let rss = self.rss + removal.gain();
         let freedom = self.freedom() + removal.effects.len() as f64;
-        let mut overlaps = self.overlaps(&candidates.concat(), &removal).into_iter();
+        let (overlaps, mut first) = (self.overlaps(&candidates.concat(), &removal), 0);
+        let mut scratch = Vec::new();
         let test = |&terms: &&[Term]| {
-            let own: Vec<Overlap> = overlaps.by_ref().take(terms.len()).collect();
-            let (gain, used) = self.gain(terms, &own);
+            let (gain, used) = self.gain(terms, &overlaps, first, &mut scratch);
+            first += terms.len();
             self.test(terms, (gain, used), rss - gain, freedom - used as f64)
         };
         candidates.iter().map(test).collect()
     }
 
-    /// How the column of each of the `terms` stands to the model's columns M and to its residual.
-    fn overlaps(&self, terms: &[Term], removal: &Removal) -> Vec<Overlap> {
+    /// How the columns of the `terms` stand to the model's columns M and to its residual.
+    fn overlaps(&self, terms: &[Term], removal: &Removal) -> Overlaps {
         let size = self.columns.ncols();
         let own =
             |j: usize| if j < size { self.columns.col_as_slice(j) } else { &self.residual[..] };
-        let mut x = Matrix::zeros(self.residual.len(), 3);
-        let mut products = [(); 3].map(|()| vec![0.0; (size + 1).next_multiple_of(4)]);
-        let mut found = Vec::with_capacity(terms.len());
+        let is_stored = |term: Term| self.is_unweighted && term.kind() == Kind::Main;
+        let made = if terms.iter().all(|&term| is_stored(term)) { 0 } else { 3 };
+        let mut x = Matrix::zeros(self.residual.len(), made);
+        let mut products = Matrix::zeros((size + 1).next_multiple_of(4), terms.len());
+        let mut lengths = Vec::with_capacity(terms.len());
         // Three columns at a time stay in the first cache while those of the model pass by.
         for terms in terms.chunks(3) {
-            for (c, &term) in terms.iter().enumerate() {
+            for (c, &term) in terms.iter().enumerate().filter(|(_, &term)| !is_stored(term)) {
                 let [a, b] = self.design.factors(term);
                 multiply(x.col_as_slice_mut(c), [a, b, &self.root_weights]);
             }
-            let columns = [0, 1, 2].map(|c| x.col_as_slice(c));
+            let columns =
+                [0, 1, 2].map(|c| c.min(terms.len() - 1)).map(|c| match is_stored(terms[c]) {
+                    true => self.design.column(terms[c].column),
+                    false => x.col_as_slice(c),
+                });
             for j in (0..=size).step_by(4) {
                 let sums = cross([j, j + 1, j + 2, j + 3].map(own), columns);
-                for (products, sums) in products.iter_mut().zip(pulp::as_arrays::<4, _>(&sums).0) {
-                    products[j..j + 4].copy_from_slice(sums);
+                for (c, sums) in pulp::as_arrays::<4, _>(&sums).0[..terms.len()].iter().enumerate()
+                {
+                    products.col_as_slice_mut(lengths.len() + c)[j..j + 4].copy_from_slice(sums);
                 }
             }
-            for (column, products) in columns.into_iter().zip(&products).take(terms.len()) {
-                let (with_model, mut score) = (products[..size].to_vec(), products[size]);
-                // Without the removed terms, the inverse is V − Σ d d' and the residual gains Σ M d e.
-                let mut projection = vec![0.0; size];
-                add_columns(&mut projection, &self.inverse, &with_model, 1.0);
-                for (direction, effect) in removal.directions.iter().zip(&removal.effects) {
-                    let along = dot(direction, &with_model);
-                    axpy(&mut projection, -along, direction);
-                    score += along * effect;
-                }
-                found.push(Overlap { length: dot(column, column), with_model, projection, score });
-            }
+            lengths.extend(columns[..terms.len()].iter().map(|column| dot(column, column)));
         }
-        found
+
+        // Without the removed terms, the inverse is V − Σ d d' and the residual gains Σ M d e.
+        let (mut inverse, mut shift) = (self.inverse.clone(), vec![0.0; size]);
+        for (direction, &effect) in removal.directions.iter().zip(&removal.effects) {
+            (0..size).for_each(|j| axpy(inverse.col_as_slice_mut(j), -direction[j], direction));
+            axpy(&mut shift, effect, direction);
+        }
+        let score = |k: usize| products[(size, k)] + dot(&shift, &products.col_as_slice(k)[..size]);
+        Overlaps {
+            scores: (0..terms.len()).map(score).collect(),
+            projections: cross_product(inverse.transpose(), products.subrows(0, size)),
+            lengths,
+            products,
+        }
     }
 
-    /// What `terms` with these `overlaps` take from the residual sum of squares, and how many take part.
-    fn gain(&self, terms: &[Term], overlaps: &[Overlap]) -> (f64, usize) {
-        let q = terms.len();
+    /// What `terms` take from the residual sum of squares, and how many take part. Theirs are the `overlaps`
+    /// from the `first` on.
+    fn gain(
+        &self,
+        terms: &[Term],
+        overlaps: &Overlaps,
+        first: usize,
+        scratch: &mut Vec<f64>,
+    ) -> (f64, usize) {
+        let (q, size) = (terms.len(), self.columns.ncols());
         let is_main = |term: &Term| term.kind() == Kind::Main;
         let x = (q > 1 && !terms.iter().all(is_main))
             .then(|| self.design.columns(terms, &self.root_weights));
         let column = |k: usize| self.design.column(terms[k].column);
+        let with_model = |k: usize| &overlaps.products.col_as_slice(first + k)[..size];
+        scratch.resize(q * (q + 2), 0.0);
+        let (gram, rest) = scratch.split_at_mut(q * q);
+        let (scores, least) = rest.split_at_mut(q);
         // X'X − X'M V M'X: the cross-products once the model is projected out
-        let mut gram = vec![0.0; q * q];
         for (j, k) in (0..q).flat_map(|j| (0..=j).map(move |k| (j, k))) {
             let product = match &x {
-                _ if j == k => overlaps[j].length,
+                _ if j == k => overlaps.lengths[first + j],
                 Some(x) => dot(x.col_as_slice(j), x.col_as_slice(k)),
+                None if self.is_unweighted => dot(column(j), column(k)),
                 None => {
                     moments([column(j), column(k)], self.response.weights, self.response.weights)[0]
                 }
             };
-            gram[j * q + k] = product - dot(&overlaps[j].with_model, &overlaps[k].projection);
+            gram[j * q + k] =
+                product - dot(with_model(j), overlaps.projections.col_as_slice(first + k));
         }
-        let least = |(k, (term, overlap)): (usize, (&Term, &Overlap))| {
-            let of_mean = overlap.with_model[0].powi(2) / self.total_weight;
-            let length = overlap.length - if term.kind() == Kind::Main { of_mean } else { 0.0 };
-            length.max(1e-12) * if k == 0 { LEAST_TOLERANCE } else { LATER_TOLERANCE }
-        };
-        let least: Vec<f64> = terms.iter().zip(overlaps).enumerate().map(least).collect();
-        let mut scores: Vec<f64> = overlaps.iter().map(|overlap| overlap.score).collect();
-        explained_squares(&mut gram, &mut scores, &least)
+        for (k, term) in terms.iter().enumerate() {
+            let of_mean =
+                if is_main(term) { with_model(k)[0].powi(2) / self.total_weight } else { 0.0 };
+            let tolerance = if k == 0 { LEAST_TOLERANCE } else { LATER_TOLERANCE };
+            least[k] = (overlaps.lengths[first + k] - of_mean).max(1e-12) * tolerance;
+            scores[k] = overlaps.scores[first + k];
+        }
+        explained_squares(gram, scores, least)
     }
 }
 
@@ -280,16 +310,16 @@ impl Removal {
     }
 }
 
-/// A weighted column x beside a model.
-struct Overlap {
+/// Some weighted columns x beside a model.
+struct Overlaps {
     /// x'x
-    length: f64,
-    /// M'x
-    with_model: Vec<f64>,
+    lengths: Vec<f64>,
+    /// Each column begins with M'x.
+    products: Matrix,
     /// V M'x
-    projection: Vec<f64>,
+    projections: Matrix,
     /// x'r
-    score: f64,
+    scores: Vec<f64>,
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use super::unit::Unit;
 use super::{try_units, Change, Search, Step, MOST_REPEATS, TIE};
+use crate::design::Term;
 use crate::Result;
 
 /// Candidates are looked for among the columns correlated at least this much with a unit's own.
@@ -80,13 +81,17 @@ impl Search<'_> {
         let unit = &self.units[k];
         let moved = |&to: &u32| {
             let lead = unit.lead().moved(column, to);
-            let is_free = self.model.terms_at(lead).iter().all(|term| unit.terms.contains(term));
+            let is_rival = |&term: &Term| {
+                self.linkage.design.same_place(lead, term) && !unit.terms.contains(&term)
+            };
+            let is_free = !self.model.terms().iter().any(is_rival);
             Unit::of(self.linkage, lead, whole).filter(|_| is_free).map(|unit| (to, unit))
         };
-        let (columns, units): (Vec<u32>, Vec<Unit>) = places.iter().filter_map(moved).unzip();
-        let sets: Vec<_> = units.iter().map(|unit| &unit.terms[..]).collect();
+        let mut options = Vec::with_capacity(places.len());
+        options.extend(places.iter().filter_map(moved));
+        let sets: Vec<_> = options.iter().map(|(_, unit)| &unit.terms[..]).collect();
         let tests = self.model.try_terms(&sets, &unit.terms);
-        let all = columns.into_iter().zip(units).zip(tests);
+        let all = options.into_iter().zip(tests);
         all.filter(|((_, unit), test)| test.freedom == unit.terms.len())
             .map(|((to, unit), test)| Move {
                 to,

@@ -11,7 +11,7 @@ use super::threshold::Scans;
 use super::unit::{is_additive, Unit};
 use super::LinearModel;
 use crate::design::{Design, Linkage, Term};
-use crate::kernels::{dot_four, moments, multiply};
+use crate::kernels::{moments, multiply};
 use crate::linalg::{cross_product, Matrix};
 use crate::{Monitor, Result};
 
@@ -179,13 +179,15 @@ impl<'a> Screen<'a> {
 
     /// The gains of the main effects of the leaders' loci.
     fn main_gains(&self, r: &[f64]) -> Gains {
-        let mut each = Vec::with_capacity(self.columns.len());
-        for (columns, scales) in self.columns.chunks(4).zip(self.main_scales.chunks(4)) {
-            let column = |k: usize| self.linkage.design.column(columns[k.min(columns.len() - 1)]);
-            let scored = columns.iter().zip(scales).zip(dot_four([0, 1, 2, 3].map(column), r));
-            each.extend(scored.map(|((&u, scale), score)| (score * score * scale, Term::main(u))));
+        let scores = self.linkage.narrow().scores(&self.columns, r);
+        let scored = self.columns.iter().zip(&self.main_scales).zip(scores);
+        let each: Vec<_> =
+            scored.map(|((&u, scale), score)| (score * score * scale, Term::main(u))).collect();
+        if each.len() == self.loci.len() {
+            return Gains { narrow: each, whole: Vec::new() };
         }
-        let mut gains = Gains::default();
+        let room = || Vec::with_capacity(self.loci.len());
+        let mut gains = Gains { narrow: room(), whole: room() };
         self.loci.iter().for_each(|locus| gains.add(self.linkage, &each[locus.clone()]));
         gains
     }
@@ -260,6 +262,9 @@ impl<'a> Screen<'a> {
 /// The `count` largest gains, in no order.
 pub fn best(mut gains: Vec<(f64, Term)>, count: usize) -> Vec<(f64, Term)> {
     let order = |a: &(f64, Term), b: &(f64, Term)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
+    if count == 1 {
+        return gains.into_iter().min_by(order).into_iter().collect();
+    }
     if gains.len() > count {
         gains.select_nth_unstable_by(count, order);
         gains.truncate(count);

@@ -39,24 +39,27 @@ impl Unit {
     /// The shapes of the place of `term`: any narrow ones, then the whole. A place with one term has
     /// only that, and a place that the design does not allow has none.
     pub fn shapes(linkage: &Linkage, term: Term) -> Vec<Self> {
-        let terms = linkage.terms_like(term);
-        match terms.len() {
-            0 => return Vec::new(),
-            1 => return vec![Self { terms, share: 1.0 }],
-            _ => {}
-        }
-        let additive: Vec<Term> =
-            terms.iter().copied().filter(|&t| is_additive(linkage, t)).collect();
-        let share = NARROW_SHARE / additive.len() as f64;
-        let narrow = additive.iter().map(|&term| Self { terms: vec![term], share });
-        narrow.chain([Self { terms, share: WHOLE_SHARE }]).collect()
+        let Some(whole) = Self::of(linkage, term, true) else { return Vec::new() };
+        let additive =
+            whole.terms.iter().filter(|&&term| whole.is_whole() && is_additive(linkage, term));
+        let mut shapes: Vec<Self> =
+            additive.filter_map(|&term| Self::of(linkage, term, false)).collect();
+        shapes.push(whole);
+        shapes
     }
 
     /// The unit of `term` alone, if it may stand alone and `whole` is false; otherwise its whole place.
     pub fn of(linkage: &Linkage, term: Term, whole: bool) -> Option<Self> {
-        let mut shapes = Self::shapes(linkage, term);
-        let narrow = shapes.iter().position(|unit| !whole && unit.terms == [term]);
-        narrow.map(|k| shapes.swap_remove(k)).or_else(|| shapes.pop())
+        let mut terms = linkage.terms_like(term);
+        if terms.len() <= 1 {
+            return (terms.len() == 1).then_some(Self { terms, share: 1.0 });
+        }
+        if whole || !terms.contains(&term) || !is_additive(linkage, term) {
+            return Some(Self { terms, share: WHOLE_SHARE });
+        }
+        let additive = terms.iter().filter(|&&other| is_additive(linkage, other)).count();
+        terms.retain(|&other| other == term);
+        Some(Self { terms, share: NARROW_SHARE / additive as f64 })
     }
 
     /// The fewest units that hold all the `terms`.

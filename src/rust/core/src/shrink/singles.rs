@@ -3,15 +3,12 @@
 //! Each update waits for the one before it. So all that does not depend on the residual, which is
 //! every division, root and random draw, is done beforehand in vector instructions.
 
-use std::sync::Arc;
-
 use rand::Rng as _;
 
 use super::Mixture;
-use crate::design::{Kind, Linkage, Sweep, Term};
+use crate::design::{Kind, Linkage, Narrow, Sweep, Term};
 use crate::kernels::noise::normals;
 use crate::kernels::{axpy, dot, moments, widest, Real};
-use crate::linalg::Matrix;
 use crate::random::Rng;
 use crate::{Monitor, Result};
 
@@ -26,16 +23,16 @@ pub struct Unknowns<'a> {
 }
 
 /// How the columns of the effects are reached.
-enum Columns<T> {
+enum Columns<'a, T> {
     Copied(Sweep<T>),
-    /// Main effects, each with its place in the pool and its column of the design. For a few sweeps, making
-    /// a copy would take longer than it saves, and with many markers as much memory as the design.
-    InPlace(Arc<Matrix>, Vec<(usize, usize)>),
+    /// Main effects, each with its place in the pool and its column. For a few sweeps, a copy of their own would
+    /// take longer than it saves.
+    Shared(&'a Narrow, Vec<(usize, u32)>),
 }
 
 /// The vectors have a place for each effect of the pool.
-pub struct Singles<T> {
-    sweep: Columns<T>,
+pub struct Singles<'a, T> {
+    sweep: Columns<'a, T>,
     /// The squared length of its column; zero for an effect of the joint set.
     pub lengths: Vec<f64>,
     /// Its next value is `gain` times its score, plus `base`.
@@ -44,19 +41,20 @@ pub struct Singles<T> {
     noise: Vec<f32>,
 }
 
-impl<T: Real> Singles<T> {
+impl<'a, T: Real> Singles<'a, T> {
     pub fn new(
-        linkage: &Linkage,
+        linkage: &'a Linkage,
         terms: &[Term],
         order: &[usize],
         few_sweeps: bool,
         monitor: &Monitor,
     ) -> Result<Self> {
         let mut lengths = vec![0.0; terms.len()];
-        let sweep = if few_sweeps && terms.iter().all(|term| term.kind() == Kind::Main) {
+        let is_shared =
+            |&j: &usize| terms[j].kind() == Kind::Main && linkage.narrow().has(terms[j].column);
+        let sweep = if few_sweeps && order.iter().all(is_shared) {
             order.iter().for_each(|&j| lengths[j] = linkage.sums(terms[j].column)[1]);
-            let places = order.iter().map(|&j| (j, terms[j].column as usize)).collect();
-            Columns::InPlace(linkage.design.main_columns(), places)
+            Columns::Shared(linkage.narrow(), order.iter().map(|&j| (j, terms[j].column)).collect())
         } else {
             let sweep = Sweep::new(linkage.design, terms, order.iter().copied(), monitor)?;
             sweep.lengths().for_each(|(j, length)| lengths[j] = length);
@@ -200,18 +198,12 @@ fn run<T: Real>(
     fitted: &mut [f64],
     residual: &mut [f64],
     monitor: &Monitor,
-    mut update: impl FnMut(usize, f64) -> f64,
+    update: impl FnMut(usize, f64) -> f64,
 ) -> Result<()> {
     axpy(fitted, 1.0, residual);
     match sweep {
         Columns::Copied(sweep) => sweep.run(residual, monitor, update)?,
-        Columns::InPlace(x, places) => {
-            for &(j, column) in places.iter() {
-                monitor.check()?;
-                let x = x.col_as_slice(column);
-                axpy(residual, -update(j, dot(x, residual)), x);
-            }
-        }
+        Columns::Shared(narrow, effects) => narrow.sweep(effects, residual, update),
     }
     axpy(fitted, -1.0, residual);
     Ok(())

@@ -32,7 +32,7 @@ pub enum Pace {
     ManySweeps,
 }
 
-pub struct State<T> {
+pub struct State<'a, T> {
     /// The trait, or the current values of its liability.
     pub y: Vec<f64>,
     pub liability: Liability,
@@ -44,15 +44,15 @@ pub struct State<T> {
     pub joint: Joint,
     pub pools: Vec<Pool>,
     /// For each pool, the effects outside the joint set.
-    singles: Vec<Singles<T>>,
+    singles: Vec<Singles<'a, T>>,
     /// Whether each sweep also rescales the small effects together with their prior.
     pub rescales: bool,
 }
 
-impl<T: Real> State<T> {
+impl<'a, T: Real> State<'a, T> {
     /// The joint set has the start effects, or with `block` all. Under SSVS it has none, so that
     /// each can be drawn with its indicator.
-    pub fn new(plan: &Plan, block: bool, pace: Pace, monitor: &Monitor) -> Result<Self> {
+    pub fn new(plan: &Plan<'a>, block: bool, pace: Pace, monitor: &Monitor) -> Result<Self> {
         let (design, n) = (plan.design(), plan.y.len());
         let mut effects = vec![0.0; plan.terms.len()];
         plan.start_effects().iter().for_each(|&(j, estimate)| effects[j] = estimate);
@@ -120,7 +120,7 @@ impl<T: Real> State<T> {
     }
 
     /// The single effects of the `k`th pool, and what their update changes.
-    pub fn singles(&mut self, k: usize) -> (&mut Singles<T>, Unknowns<'_>) {
+    pub fn singles(&mut self, k: usize) -> (&mut Singles<'a, T>, Unknowns<'_>) {
         let pool = &mut self.pools[k];
         let unknowns = Unknowns {
             effects: &mut self.effects[pool.range.clone()],

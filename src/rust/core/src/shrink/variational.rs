@@ -21,7 +21,7 @@ use crate::{normal, Monitor, Result};
 /// In a robust fit, the single effects of a pool keep the pattern of their means until a sweep adds less to the bound than
 /// this share of what their last move added. Moving them costs far more than all the rest of a sweep, and
 /// mostly follows the slow change of the priors.
-const RESTING_SHARE: f64 = 0.01;
+const RESTING_SHARE: f64 = 0.001;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Ascent {
@@ -42,8 +42,8 @@ pub struct Approximation {
     pub global_rates: Vec<f64>,
 }
 
-struct Factors {
-    state: State<f64>,
+struct Factors<'a> {
+    state: State<'a, f64>,
     variance: Vec<f64>,
     second_moments: Vec<f64>,
     /// The penalties and the residual precision with which the joint factor was last updated.
@@ -79,10 +79,10 @@ pub fn approximate(
         let is_due = |&gain: &f64| rise.is_none_or(|rise: f64| rise <= RESTING_SHARE * gain);
         let moves: Vec<bool> = factors.gains.iter().map(is_due).collect();
         let next = finite(factors.sweep(&moves, monitor)?)?;
-        rise = bound.last().map(|last| next - last);
-        let settled = rise.is_some_and(|rise| rise < ascent.tolerance);
+        let change = bound.last().map_or(f64::INFINITY, |last| next - last);
+        let settled = change < ascent.tolerance;
         converged = settled && !moves.contains(&false);
-        rise = rise.filter(|_| robust && !settled);
+        rise = (robust && !settled).then_some(change);
         bound.push(next);
         monitor.tick()?;
     }
@@ -117,7 +117,7 @@ fn moments(mean: Vec<f64>, variance: Vec<f64>) -> Moments {
     Moments { mean, sd: variance.into_iter().map(f64::sqrt).collect() }
 }
 
-impl Factors {
+impl Factors<'_> {
     /// Updates every factor once, but for the means of pools that make no `moves`.
     /// Returns the lower bound.
     fn sweep(&mut self, moves: &[bool], monitor: &Monitor) -> Result<f64> {

@@ -1,10 +1,8 @@
 //! Draws of what the likelihood of a model integrates out, for the record and to update hidden data.
 
-use faer::Mat;
-
 use super::Chain;
 use crate::design::Term;
-use crate::kernels::{axpy, dot};
+use crate::kernels::{axpy, dot, sum};
 use crate::linalg::add_columns;
 use crate::posterior::genotypes::Fit;
 use crate::random::normal;
@@ -36,22 +34,22 @@ impl Chain<'_> {
             .iter()
             .zip(&values)
             .for_each(|(column, &b)| axpy(&mut genetic, b, &column.raw));
-        let white = |less: &dyn Fn(usize) -> f64| {
-            frame.whiten(&Mat::from_fn(n, 1, |i, _| (self.y[i] - less(i)) as f32))
-        };
-        let rest = white(&|i| f64::from(genetic[i]));
-        let fixed = frame.draw_fixed(rest.col_as_slice(0), sd, || normal(&mut self.rng));
-
         let mut fitted: Vec<f64> = genetic.iter().map(|&value| value.into()).collect();
-        let mean = fitted.iter().sum::<f64>() / n as f64;
+        let white_residual = |fitted: &[f64]| {
+            frame.whiten(self.y.iter().zip(fitted).map(|(y, fitted)| (y - fitted) as f32).collect())
+        };
+        let fixed = frame.draw_fixed(&white_residual(&fitted), sd, || normal(&mut self.rng));
+
+        let mean = sum(&fitted) / n as f64;
         let genetic_variance =
             (dot(&fitted, &fitted) - n as f64 * mean * mean).max(0.0) / (n as f64 - 1.0);
         add_columns(&mut fitted, &frame.fixed, &fixed, 1.0);
         let deviance = if self.liability.is_latent() {
             self.liability.deviance(&self.y, &fitted, sd)
         } else {
-            let squares = f64::from(white(&|i| fitted[i]).squared_norm_l2());
-            n as f64 * (std::f64::consts::TAU * sd * sd).ln() + squares / (sd * sd)
+            let residual = white_residual(&fitted);
+            n as f64 * (std::f64::consts::TAU * sd * sd).ln()
+                + dot(&residual, &residual) / (sd * sd)
         };
         Ok(Draw {
             effects: self.distinct_effects(&values),
@@ -61,7 +59,7 @@ impl Chain<'_> {
             deviance,
             genetic_variance,
             scale: self.model.scale,
-            fitted: fitted.into_iter().map(|value| value as f32).collect(),
+            fitted: fitted.iter().map(|&value| value as f32).collect(),
         })
     }
 

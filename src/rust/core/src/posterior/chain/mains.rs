@@ -53,16 +53,14 @@ impl Chain<'_> {
 
     fn add_main(&mut self, locus: usize) {
         self.mains.push(locus);
-        for column in self.basis.main_columns(locus) {
-            let step = self.model.add(column, Owner::Main(locus));
-            self.scan.follow(&self.basis, &self.model, &step, 1.0);
-        }
+        self.model.add(self.basis.main_columns(locus), Owner::Main(locus));
+        self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
     }
 
     fn remove_main(&mut self, locus: usize) {
         self.mains.retain(|&other| other != locus);
-        self.model.remove(Owner::Main(locus), |model, step| {
-            self.scan.follow(&self.basis, model, step, -1.0)
+        self.model.remove(Owner::Main(locus), |columns, steps| {
+            self.scan.follow(&self.basis, columns, steps, -1.0)
         });
     }
 }

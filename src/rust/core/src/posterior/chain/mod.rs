@@ -10,16 +10,12 @@ mod tests;
 pub use hidden::Draw;
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
-use faer::Mat;
-
-use super::basis::{Basis, Column};
+use super::basis::Basis;
 use super::genotypes::{Picks, Pool};
 use super::model::{Model, Noise, Owner};
 use super::prior::{End, Prior};
 use super::scan::Scan;
-use crate::kernels::genotype::Lanes;
 use crate::liability::Liability;
 use crate::random::{draw_by_logs, Rng};
 use crate::{Monitor, Result};
@@ -37,6 +33,7 @@ pub struct Data<'a> {
     pub pool: Option<&'a Pool>,
 }
 
+#[derive(Clone)]
 pub(super) struct Chain<'a> {
     data: &'a Data<'a>,
     prior: &'a Prior,
@@ -45,9 +42,6 @@ pub(super) struct Chain<'a> {
     picks: Picks,
     y: Vec<f64>,
     liability: Liability,
-    /// The trait in the frame, and its products with every main column.
-    white: Arc<[f32]>,
-    scores: Vec<Lanes>,
     /// The loci with main effects.
     mains: Vec<usize>,
     interactions: Vec<Interaction>,
@@ -76,19 +70,22 @@ impl<'a> Chain<'a> {
             picks: data.pool.map_or_else(Vec::new, Pool::first_picks),
             y: data.y.clone(),
             liability: data.liability.clone(),
-            white: Arc::new([]),
-            scores: Vec::new(),
             mains: Vec::new(),
             interactions: Vec::new(),
             keys: 0,
             anchors: prior.shares.clone(),
-            model: Model::empty(Arc::new([]), noise, prior.scales[prior.scales.len() / 2]),
+            model: Model::empty(Default::default(), noise, prior.scales[prior.scales.len() / 2]),
             scan: Scan::new(data.basis, &prior.shares),
             sweeps: 0,
             rng,
         };
         chain.enter_data();
         chain
+    }
+
+    /// A copy with other random numbers.
+    pub(super) fn with_stream(&self, rng: Rng) -> Self {
+        Self { rng, ..self.clone() }
     }
 
     /// Whether the trait or the genotypes change from sweep to sweep.
@@ -106,10 +103,8 @@ impl<'a> Chain<'a> {
         if let Some(pool) = &self.data.pool {
             pool.fill(self.basis.to_mut(), &self.picks);
         }
-        let y = Mat::from_fn(self.y.len(), 1, |i, _| self.y[i] as f32);
-        self.white = self.basis.frame.enter(&y).col_as_slice(0).into();
-        self.scores = self.basis.scores(&self.white);
-        let mut model = Model::empty(self.white.clone(), self.model.noise(), self.model.scale);
+        let mut model =
+            Model::empty(self.basis.enter_trait(&self.y), self.model.noise(), self.model.scale);
         for &locus in &self.mains {
             model = model.with(self.basis.main_columns(locus), Owner::Main(locus));
         }
@@ -119,23 +114,20 @@ impl<'a> Chain<'a> {
         self.model = model;
     }
 
-    /// Adds a column to the model, and lets the scan follow.
-    fn add_column(&mut self, column: &Arc<Column>, owner: Owner) {
-        let step = self.model.add(column, owner);
-        self.scan.follow(&self.basis, &self.model, &step, 1.0);
-    }
-
     /// Draws φ, and builds the model and the scan for it, free of earlier rounding errors.
     fn update_scale(&mut self) {
         let scales = &self.prior.scales;
         let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
-        let empty = Model::empty(self.white.clone(), self.model.noise(), scale);
+        let empty = Model::empty(self.model.y.clone(), self.model.noise(), scale);
         let old = std::mem::replace(&mut self.model, empty);
-        self.scan.reset(&self.basis, &self.scores);
-        old.columns
-            .iter()
-            .zip(old.owners)
-            .for_each(|(column, owner)| self.add_column(column, owner));
+        self.scan.reset(&self.basis, &self.model.y.scores);
+        let mut columns = &old.columns[..];
+        for owners in old.owners.chunk_by(|a, b| a == b) {
+            let (own, rest) = columns.split_at(owners.len());
+            self.model.add(own, owners[0]);
+            self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+            columns = rest;
+        }
     }
 
     pub(super) fn sweep(&mut self, monitor: &Monitor) -> Result<()> {
