@@ -37,13 +37,18 @@ take_rows <- function(column, rows) if (is.matrix(column)) column[rows, , drop =
 
 # A standard deviation that neither overflows nor underflows, in a fifth of the time of `sd`.
 safe_sd <- function(value) {
-  size <- max(abs(value), .Machine$double.xmin)
-  if (length(value) < 2) return(NA_real_)
-  scaled <- value / size
-  size * sqrt(sum((scaled - mean.default(scaled))^2) / (length(value) - 1))
+  count <- length(value)
+  if (count < 2) return(NA_real_)
+  size <- max(-min(value), value, .Machine$double.xmin)
+  size * sqrt(sum((value / size - mean.default(value) / size)^2) / (count - 1))
 }
 
-is_constant <- function(value) length(value) < 2 || safe_sd(value) <= 1e-13 * max(abs(value))
+is_constant <- function(value) {
+  if (length(value) < 2) return(TRUE)
+  size <- max(-min(value), value)
+  # The range settles it for nearly all values.
+  max(value) / 2 - min(value) / 2 <= 1e-9 * size && safe_sd(value) <= 1e-13 * size
+}
 
 # The numbers that text or factor levels spell, or NULL if some value is no number.
 spelt_numbers <- function(value) {

@@ -48,13 +48,18 @@ impl Chromosome<'_> {
     /// Writes the expectation of one contrast at one locus for the individuals `rows`.
     pub fn expectation(&self, locus: usize, contrast: usize, rows: &[usize], out: &mut [f64]) {
         out.fill(0.0);
+        let is_everyone = rows.len() == self.probability.dim().2 && rows.is_sorted_by(|a, b| a < b);
         for genotype in 0..self.genotypes() {
             let code = self.codes.slice(ndarray::s![contrast, genotype, ..]);
             let probability = self.probability.slice(ndarray::s![genotype, locus, ..]);
             // On an autosome, everyone has one code.
             if let (1, Some(all)) = (code.len(), probability.as_slice()) {
                 let code = code[0];
-                out.iter_mut().zip(rows).for_each(|(out, &row)| *out += code * all[row]);
+                if is_everyone {
+                    out.iter_mut().zip(all).for_each(|(out, p)| *out += code * p);
+                } else {
+                    out.iter_mut().zip(rows).for_each(|(out, &row)| *out += code * all[row]);
+                }
                 continue;
             }
             for (out, &row) in out.iter_mut().zip(rows) {

@@ -73,7 +73,7 @@ impl<'a> Linkage<'a> {
             monitor.check()?;
             for column in locus.columns.clone() {
                 let u = column as usize;
-                let (mean, square) = (design.x.sum(u) / n, design.x.product(u, u) / n);
+                let (mean, square) = (design.x.sum(u) / n, design.product(column, column) / n);
                 let variance = square - mean * mean;
                 linkage.spread.push((mean, variance.max(0.0).sqrt()));
                 // Covariates are centred, so their product with a column is n times the covariance.
@@ -175,9 +175,8 @@ impl<'a> Linkage<'a> {
     }
 
     fn covariance(&self, u: u32, v: u32) -> f64 {
-        let (u, v) = (u as usize, v as usize);
-        self.design.x.product(u, v) / self.design.individuals() as f64
-            - self.spread[u].0 * self.spread[v].0
+        let mean = |column: u32| self.spread[column as usize].0;
+        self.design.product(u, v) / self.design.individuals() as f64 - mean(u) * mean(v)
     }
 
     /// The absolute correlation of two informative columns.

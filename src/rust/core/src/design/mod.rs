@@ -84,7 +84,7 @@ impl Design {
         }
         let mut x = Matrix::new();
         x.reserve(rows.len(), sites.len());
-        let (mut scratch, mut calculated) = (Matrix::zeros(rows.len(), 64), Vec::new());
+        let mut calculated = Vec::new();
         for sites in sites.chunk_by(|a, b| a.chromosome == b.chromosome) {
             let number = sites[0].chromosome;
             let first = loci.partition_point(|locus| locus.chromosome < number);
@@ -99,15 +99,18 @@ impl Design {
                 chromosome.probability = ArrayView3::from_shape(shape, &calculated)
                     .map_err(|cause| Error::Invalid(cause.to_string()))?;
             }
-            for sites in sites.chunks(scratch.ncols()) {
+            for site in sites {
                 monitor.check()?;
-                for (k, site) in sites.iter().enumerate() {
-                    let locus = along.partition_point(|&own| own + first < site.locus as usize);
-                    let out = scratch.col_as_slice_mut(k);
-                    chromosome.expectation(locus, site.contrast as usize, rows, out);
-                }
-                let done = x.ncols();
-                x.resize_with(rows.len(), done + sites.len(), |i, j| scratch[(i, j - done)]);
+                // Each column is zeroed just before it is filled, while it is in the cache.
+                let (done, locus) =
+                    (x.ncols(), along.partition_point(|&own| own + first < site.locus as usize));
+                x.resize_with(rows.len(), done + 1, |_, _| 0.0);
+                chromosome.expectation(
+                    locus,
+                    site.contrast as usize,
+                    rows,
+                    x.col_as_slice_mut(done),
+                );
             }
         }
         Ok(Self {
@@ -146,6 +149,11 @@ impl Design {
     #[inline]
     pub fn column(&self, column: u32) -> &[f64] {
         self.x.column(column as usize)
+    }
+
+    /// The cross-product of two columns.
+    pub fn product(&self, u: u32, v: u32) -> f64 {
+        self.x.product(u as usize, v as usize)
     }
 
     #[inline]

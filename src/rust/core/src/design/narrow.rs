@@ -5,7 +5,7 @@ use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Design;
-use crate::kernels::narrow::{advance, score, RUN};
+use crate::kernels::narrow::{advance, score, Residual, RUN};
 use crate::kernels::widest;
 use crate::linalg::Matrix;
 
@@ -65,9 +65,30 @@ impl Narrow {
         residual: &mut [f64],
         update: impl FnMut(usize, f64) -> f64,
     ) {
-        let mut padded = self.padded(residual);
-        Arch::new().dispatch(Pass { narrow: self, effects, r: padded.col_as_slice_mut(0), update });
-        residual.copy_from_slice(&padded.col_as_slice(0)[..residual.len()]);
+        self.sweep_on(Arch::new(), effects, residual, update);
+    }
+
+    #[inline]
+    fn sweep_on(
+        &self,
+        arch: Arch,
+        effects: &[(usize, u32)],
+        residual: &mut [f64],
+        update: impl FnMut(usize, f64) -> f64,
+    ) {
+        let (mut start, mut change) =
+            (Mat::zeros(self.store.nrows(), 1), Mat::zeros(self.store.nrows(), 1));
+        start
+            .col_as_slice_mut(0)
+            .iter_mut()
+            .zip(&*residual)
+            .for_each(|(start, &r)| *start = r as f32);
+        let r = Residual { start: start.col_as_slice(0), change: change.col_as_slice_mut(0) };
+        arch.dispatch(Pass { narrow: self, effects, r, update });
+        residual
+            .iter_mut()
+            .zip(change.col_as_slice(0))
+            .for_each(|(r, &change)| *r += f64::from(change));
     }
 }
 
@@ -95,7 +116,7 @@ impl WithSimd for Scores<'_> {
 struct Pass<'a, F> {
     narrow: &'a Narrow,
     effects: &'a [(usize, u32)],
-    r: &'a mut [f64],
+    r: Residual<'a>,
     update: F,
 }
 
@@ -105,13 +126,18 @@ impl<F: FnMut(usize, f64) -> f64> WithSimd for Pass<'_, F> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let Some(&(_, first)) = self.effects.first() else { return };
-        let (mut done, mut step) = (self.narrow.column(first).0, 0.0);
-        for &(j, column) in self.effects {
-            let (next, unit) = self.narrow.column(column);
-            let score = unit * advance(simd, self.r, done, step, next);
-            (done, step) = (next, unit * (self.update)(j, score));
+        let (mut done, mut steps) = ([self.narrow.column(first).0; 2], [0.0; 2]);
+        // Effects are taken in twos. The product of their columns corrects the second's score for the first's step.
+        for two in self.effects.chunks(2) {
+            let ((a, a_unit), (b, b_unit)) =
+                (self.narrow.column(two[0].1), self.narrow.column(two[two.len() - 1].1));
+            let [a_score, b_score, product] = advance(simd, &mut self.r, done, steps, [a, b]);
+            (done, steps) = ([a, b], [a_unit * (self.update)(two[0].0, a_unit * a_score), 0.0]);
+            if let Some(&(j, _)) = two.get(1) {
+                steps[1] = b_unit * (self.update)(j, b_unit * (b_score - steps[0] * product));
+            }
         }
-        advance(simd, self.r, done, step, done);
+        advance(simd, &mut self.r, done, steps, done);
     }
 }
 
@@ -124,9 +150,9 @@ mod tests {
     #[test]
     fn rounded_columns_act_as_the_design_does() {
         let design = intercross(75, 2, 5, 0.2, 1);
-        let columns = [1, 2, 7, 19];
+        let columns = [1, 2, 7, 12, 19];
         // A unit far from one is undone as well.
-        let narrow = &Narrow::new(&design, &columns.map(|u| (u, 10.0_f64.powi(u as i32))));
+        let narrow = &Narrow::new(&design, &columns.map(|u| (u, f64::from(u).exp2())));
         assert!(narrow.has(7) && !narrow.has(3));
         let (y, update) = (noise(75, 2), |j: usize, score: f64| score / (80.0 + j as f64));
         let effects: Vec<(usize, u32)> = columns.into_iter().enumerate().collect();
@@ -136,12 +162,13 @@ mod tests {
             axpy(&mut expected, -step, design.column(u));
         }
         for arch in architectures() {
-            let mut padded = narrow.padded(&y);
-            let r = padded.col_as_slice_mut(0);
-            let scores = arch.dispatch(Scores { narrow, columns: &columns, r });
+            let padded = narrow.padded(&y);
+            let scores =
+                arch.dispatch(Scores { narrow, columns: &columns, r: padded.col_as_slice(0) });
             assert_close(&scores, &columns.map(|u| dot(design.column(u), &y)), 1e-6);
-            arch.dispatch(Pass { narrow, effects: &effects, r, update });
-            assert_close(&r[..75], &expected, 1e-7);
+            let mut residual = y.clone();
+            narrow.sweep_on(arch, &effects, &mut residual, update);
+            assert_close(&residual, &expected, 2e-7);
         }
     }
 }

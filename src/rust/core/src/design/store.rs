@@ -5,26 +5,36 @@
 //! search comes to are copied.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use crate::kernels::dot;
 use crate::linalg::{select_rows, Matrix};
 
 /// The cross-products of columns are remembered if they are fewer than this many apart.
-const NEAR: usize = 16;
+const NEAR: usize = 12;
 
 struct Whole {
     x: Matrix,
     ones: Matrix,
-    /// For each column that a subset has asked about.
-    known: OnceLock<Vec<Known>>,
+    /// For each column: its products with itself, with the column before it, and so on, and then its sum.
+    known: Vec<[Remembered; NEAR + 1]>,
 }
 
-#[derive(Clone, Default)]
-struct Known {
-    sum: OnceLock<f64>,
-    /// With itself, the column before it, and so on.
-    products: [OnceLock<f64>; NEAR],
+/// A number that is calculated when it is first needed, in half the room of a `OnceLock`. Two threads may both
+/// calculate it, and get the same. Its bits are inverted, so that the default stands for no number.
+#[derive(Default)]
+struct Remembered(AtomicU64);
+
+impl Remembered {
+    fn get_or(&self, calculate: impl FnOnce() -> f64) -> f64 {
+        let mut value = f64::from_bits(!self.0.load(Relaxed));
+        if value.is_nan() {
+            value = calculate();
+            self.0.store(!value.to_bits(), Relaxed);
+        }
+        value
+    }
 }
 
 struct Subset {
@@ -42,23 +52,24 @@ pub struct Store {
 }
 
 impl Whole {
-    fn known(&self, column: usize) -> &Known {
-        &self.known.get_or_init(|| vec![Known::default(); self.x.ncols()])[column]
-    }
-
     fn sum(&self, column: usize) -> f64 {
-        dot(self.x.col_as_slice(column), self.ones.col_as_slice(0))
+        self.known[column][NEAR]
+            .get_or(|| dot(self.x.col_as_slice(column), self.ones.col_as_slice(0)))
     }
 
     fn product(&self, u: usize, v: usize) -> f64 {
-        dot(self.x.col_as_slice(u), self.x.col_as_slice(v))
+        let product = || dot(self.x.col_as_slice(u), self.x.col_as_slice(v));
+        self.known[u.max(v)][..NEAR]
+            .get(u.abs_diff(v))
+            .map_or_else(product, |known| known.get_or(product))
     }
 }
 
 impl Store {
     pub fn new(x: Matrix) -> Self {
-        let ones = Matrix::ones(x.nrows(), 1);
-        Self { whole: Arc::new(Whole { x, ones, known: OnceLock::new() }), subset: None }
+        let (ones, known) =
+            (Matrix::ones(x.nrows(), 1), (0..x.ncols()).map(|_| Default::default()).collect());
+        Self { whole: Arc::new(Whole { x, ones, known }), subset: None }
     }
 
     /// The rows of the whole that it has.
@@ -117,21 +128,19 @@ impl Store {
         }
     }
 
+    /// A column's values for the individuals that were dropped.
+    fn dropped(&self, column: usize) -> &[f64] {
+        self.subset.as_ref().map_or(&[], |subset| subset.dropped.col_as_slice(column))
+    }
+
     pub fn sum(&self, column: usize) -> f64 {
-        let Some(subset) = &self.subset else { return self.whole.sum(column) };
-        let whole = self.whole.known(column).sum.get_or_init(|| self.whole.sum(column));
-        whole - subset.dropped.col_as_slice(column).iter().sum::<f64>()
+        self.whole.sum(column) - self.dropped(column).iter().sum::<f64>()
     }
 
     /// The cross-product of two columns.
     pub fn product(&self, u: usize, v: usize) -> f64 {
-        let Some(subset) = &self.subset else { return self.whole.product(u, v) };
-        let whole = match self.whole.known(u.max(v)).products.get(u.abs_diff(v)) {
-            Some(known) => *known.get_or_init(|| self.whole.product(u, v)),
-            None => self.whole.product(u, v),
-        };
-        let dropped = subset.dropped.col_as_slice(u).iter().zip(subset.dropped.col_as_slice(v));
-        whole - dropped.map(|(a, b)| a * b).sum::<f64>()
+        self.whole.product(u, v)
+            - self.dropped(u).iter().zip(self.dropped(v)).map(|(a, b)| a * b).sum::<f64>()
     }
 
     /// A function that gives any column's product with these `values`.

@@ -237,7 +237,12 @@ impl<'a> LinearModel<'a> {
                     products.col_as_slice_mut(lengths.len() + c)[j..j + 4].copy_from_slice(sums);
                 }
             }
-            lengths.extend(columns[..terms.len()].iter().map(|column| dot(column, column)));
+            lengths.extend(terms.iter().zip(columns).map(|(&term, column)| {
+                match is_stored(term) {
+                    true => self.design.product(term.column, term.column),
+                    false => dot(column, column),
+                }
+            }));
         }
 
         // Without the removed terms, the inverse is V − Σ d d' and the residual gains Σ M d e.
@@ -278,7 +283,7 @@ impl<'a> LinearModel<'a> {
             let product = match &x {
                 _ if j == k => overlaps.lengths[first + j],
                 Some(x) => dot(x.col_as_slice(j), x.col_as_slice(k)),
-                None if self.is_unweighted => dot(column(j), column(k)),
+                None if self.is_unweighted => self.design.product(terms[j].column, terms[k].column),
                 None => {
                     moments([column(j), column(k)], self.response.weights, self.response.weights)[0]
                 }
