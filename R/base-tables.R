@@ -24,7 +24,14 @@ mean_over <- function(items, f) Reduce(`+`, lapply(items, f)) / length(items)
 `%||%` <- function(value, default) if (is.null(value)) default else value
 
 # The `values` at `index`, with `none` where that is 0.
-or_none <- function(values, index, none = NA) c(none, values)[index + 1]
+or_none <- function(values, index, none = NA) {
+  # A few places in a whole genome are not worth a copy of it.
+  if (length(values) > 200 + 8 * length(index)) {
+    used <- index[which(index > 0)]
+    return(c(none, values[used])[match(index, c(0, used))])
+  }
+  c(none, values)[index + 1]
+}
 
 # The sum of `values` in each of the groups 1 to `count`.
 sum_by <- function(values, group, count) {
@@ -81,12 +88,10 @@ with_rownames <- function(x, names) {
 stack_tables <- function(tables, name, labels) {
   counts <- vapply(tables, .row_names_info, 0, type = 2L)
   first <- stats::setNames(list(rep(labels, counts)), name)
-  columns <- unique(unlist(lapply(tables, names), use.names = FALSE))
-  stack <- function(column) {
-    parts <- lapply(tables, .subset2, column)
-    lacking <- lengths(parts) < counts
-    parts[lacking] <- lapply(counts[lacking], rep, x = NA)
-    unlist(parts, use.names = FALSE)
-  }
-  as_table(c(first, sapply(columns, stack, simplify = FALSE)))
+  parts <- unlist(unname(tables), recursive = FALSE)
+  table_of_part <- rep(seq_along(tables), lengths(tables))
+  absent <- lapply(counts, rep, x = NA)
+  stack <- function(own) unlist(replace(absent, table_of_part[own], parts[own]), use.names = FALSE)
+  columns <- places_by(names(parts))
+  as_table(c(first, stats::setNames(lapply(columns, stack), unique(names(parts)))))
 }

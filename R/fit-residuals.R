@@ -11,9 +11,8 @@ tested_below <- 0.99
 # The shape of residuals that are far from normal, in words; NULL if they are not.
 residual_shape <- function(residuals) {
   if (length(residuals) < 8 || is_constant(residuals)) return(NULL)
-  z <- sort.int(unname(residuals - mean(residuals)) / safe_sd(residuals), method = "quick")
-  scores <- stats::qnorm((seq_along(z) - 3 / 8) / (length(z) + 1 / 4))
-  if (sum(z * scores)^2 / sum(scores^2) / (length(z) - 1) > tested_below) return(NULL)
+  if (call_core("normal_likeness", residuals)$w > tested_below) return(NULL)
+  z <- (residuals - mean(residuals)) / safe_sd(residuals)
   # The test takes at most 5,000 values.
   test <- stats::shapiro.test(if (length(z) > 5000) stats::quantile(z, stats::ppoints(5000)) else z)
   if (test$p.value > normality_limits[["p.value"]] || test$statistic > normality_limits[["w"]]) return(NULL)

@@ -16,7 +16,10 @@ sample_posteriors <- function(starts, control) {
       run_among_relatives(start$problem, start$standard, first$kinship, start$fit$settings, control)
     }))
   }
-  jobs <- lapply(starts, function(start) posterior_job(start$problem, start$standard, start$fit$settings))
+  recent <- new.env()
+  jobs <- lapply(starts, function(start) {
+    posterior_job(start$problem, start$standard, start$fit$settings, recent = recent)
+  })
   run_posterior_jobs(first, jobs, control)
 }
 
@@ -95,8 +98,8 @@ about_founder_mean <- function(effects, problem) {
 }
 
 # The sampling of the QTL of the chromosomes `chr`, as Rust reads it: the `target` and its `job`. A
-# `whitening` matrix stands in for the weights.
-posterior_job <- function(problem, standard, settings, chr = problem$layout$chr, whitening = NULL) {
+# `whitening` matrix stands in for the weights. For `recent`, see `as_recently`.
+posterior_job <- function(problem, standard, settings, chr = problem$layout$chr, whitening = NULL, recent = NULL) {
   # Independent draws would give a probability of one half the standard error 1 / (2 sqrt(draws)).
   tolerance <- settings$accuracy
   draws <- max(100, 10 * ceiling(0.04 / tolerance^2 / posterior_chains))
@@ -109,6 +112,10 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
   genotypes <- if (samples_genotypes(problem)) {
     lapply(with_seed(seed_for_r(settings$seed), genotype_draws(problem, genotype_pool_size)), as.integer)
   }
+  prior <- as_recently(
+    recent, "prior", list(problem[c("rows", "long_tail")], problem$covariates$interacting),
+    core_posterior_prior(problem, settings, chr)
+  )
   list(
     target = list(
       individuals = core_individuals(problem), weights = problem[["weights"]] %||% rep(1, n),
@@ -116,8 +123,7 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
       genotypes = genotypes
     ),
     job = list(
-      prior = core_posterior_prior(problem, settings, chr), response = core_trait(standard), draws = draws,
-      tolerance = tolerance, seed = settings$seed
+      prior = prior, response = core_trait(standard), draws = draws, tolerance = tolerance, seed = settings$seed
     )
   )
 }

@@ -90,10 +90,11 @@ with_predictions <- function(fit, problem) {
 # The loci that have any effect in each draw.
 sampled_qtl <- function(problem, effects) {
   paired <- effects$column2 > 0
-  distinct_rows(list(
-    draw = c(effects$draw, effects$draw[paired]),
-    locus = as.integer(locus_of(problem, c(effects$column, effects$column2[paired])))
-  ))
+  draw <- c(effects$draw, effects$draw[paired])
+  locus <- problem$layout$columns$locus[c(effects$column, effects$column2[paired])]
+  rows <- order(draw, locus, method = "radix")
+  is_new <- c(length(rows) > 0, diff(draw[rows]) != 0 | diff(locus[rows]) != 0)
+  table_of(draw = draw[rows[is_new]], locus = as.integer(locus[rows[is_new]]))
 }
 
 # A fit with `sampled` genotypes can fit the shape of residuals that are not normal.

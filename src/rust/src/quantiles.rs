@@ -1,4 +1,4 @@
-//! Quantiles of thousands of columns of draws, for which R's `quantile` takes as long as the sampler.
+//! Order statistics of thousands of columns of draws or of residuals, for which R takes as long as the fits.
 
 use extendr_api::prelude::*;
 
@@ -47,7 +47,13 @@ fn draw_quantiles(data: Robj, settings: Robj, control: Robj) -> List {
     })
 }
 
+#[extendr]
+fn normal_likeness(values: Robj) -> List {
+    answer(|| Ok(list!(w = qtlbayes_core::normal::likeness(&mut Vec::from_r(&values, "values")?))))
+}
+
 extendr_module! {
     mod quantiles;
     fn draw_quantiles;
+    fn normal_likeness;
 }

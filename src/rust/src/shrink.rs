@@ -175,7 +175,21 @@ struct TraitFit {
     terms: Vec<Term>,
 }
 
+/// Traits go through each stage of their fits in groups, so that the columns which the stage reads stay in the
+/// cache. With pairs, the plans of a group would take too much memory.
+fn group_size(design: &Design, traits: usize) -> usize {
+    let most = if design.epistasis { 1 } else { 25 };
+    (traits / (2 * rayon::current_num_threads())).clamp(1, most)
+}
+
 impl TraitFit {
+    fn described(mut self, screen: &Screen, response: &Trait, monitor: &Monitor) -> Result<Self> {
+        let selected: Vec<Term> = self.fit.selected.iter().map(|&j| self.terms[j]).collect();
+        let response = Response::gaussian(screen.linkage.design, &response.y);
+        self.described = describe(screen.linkage, response, &selected, monitor)?;
+        Ok(self)
+    }
+
     fn of_selected(mut self) -> Self {
         let (selected, effects) = (&mut self.fit.selected, &mut self.fit.posterior.effects);
         self.terms = selected.iter().map(|&j| self.terms[j]).collect();
@@ -219,25 +233,33 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
         let VariationalSettings { model, ascent, targets, given, brief } =
             FromR::from_r(&settings, "settings")?;
         let fits = with_design(&problem, &control, |design, monitor| {
-            let fit = |screen: &Screen, origin: &Origin, response: &Trait| {
-                let plan = model.plan(screen, response, given.as_ref(), monitor)?;
-                let fit = approximate(&plan, origin, ascent.to_core(), monitor)?;
-                let selected: Vec<Term> = fit.selected.iter().map(|&j| plan.terms[j]).collect();
-                let response = Response::gaussian(screen.linkage.design, &response.y);
-                let described = describe(screen.linkage, response, &selected, monitor)?;
-                let whole =
-                    TraitFit { fit, described, start: plan.start_terms(), terms: plan.terms };
-                Ok(if brief { whole.of_selected() } else { whole })
+            let fit_group = |screen: &Screen, origin: &Origin, responses: &[Trait]| {
+                let plan = |response| model.plan(screen, response, given.as_ref(), monitor);
+                let plans: Vec<Result<Plan>> = responses.iter().map(plan).collect();
+                let fit = |plan: Plan| {
+                    let fit = approximate(&plan, origin, ascent.to_core(), monitor)?;
+                    let whole = TraitFit {
+                        fit,
+                        described: Vec::new(),
+                        start: plan.start_terms(),
+                        terms: plan.terms,
+                    };
+                    Ok(if brief { whole.of_selected() } else { whole })
+                };
+                let fits: Vec<Result<TraitFit>> =
+                    plans.into_iter().map(|plan| fit(plan?)).collect();
+                let described = |(fit, response): (Result<TraitFit>, _)| {
+                    fit?.described(screen, response, monitor)
+                };
+                fits.into_iter().zip(responses).map(described).collect::<Vec<_>>()
             };
             let fit_all = |target: &Target| {
                 let (individuals, responses) = (&target.individuals, &target.responses.0);
                 let design = design.for_individuals(&individuals.rows.0, individuals.covariates());
                 let (bytes, origin) = (ascent.bytes_per_effect(&design), target.origin());
                 let fits = model.with_screen(&design, bytes, monitor, |screen| {
-                    Ok(responses
-                        .par_iter()
-                        .map(|response| fit(screen, &origin, response))
-                        .collect())
+                    let groups = responses.par_chunks(group_size(&design, responses.len()));
+                    Ok(groups.flat_map_iter(|group| fit_group(screen, &origin, group)).collect())
                 });
                 fits.unwrap_or_else(|error| responses.iter().map(|_| Err(error.clone())).collect())
             };

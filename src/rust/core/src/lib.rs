@@ -15,7 +15,7 @@ pub mod linalg;
 pub mod loci;
 mod monitor;
 pub mod multipoint;
-mod normal;
+pub mod normal;
 pub mod permutation;
 pub mod posterior;
 pub mod random;

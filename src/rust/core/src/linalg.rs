@@ -6,7 +6,7 @@ use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
-use crate::kernels::{add_four, axpy, dot, dot_four, widest, Real};
+use crate::kernels::{add_four, axpy, dot, dot_four, Real};
 use crate::{Error, Result};
 
 /// Column-major, with each column aligned for vector loads.
@@ -175,39 +175,28 @@ pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
     low
 }
 
-/// The sum of the logarithms of positive values, with one logarithm for many factors. Their exponents add
-/// exactly, and their mantissas, which lie between one and two, are multiplied.
+/// The sum of the logarithms of positive values, with one logarithm for many factors.
 pub fn sum_of_logs(values: &[f64]) -> f64 {
     const LANES: usize = 16;
-    /// The product of so many mantissas cannot overflow.
-    const RUN: usize = 63 * LANES;
     const MANTISSA: u64 = (1 << 52) - 1;
     let of_run = |run: &[f64]| {
-        let (mut exponents, mut mantissas, mut odd) = ([0; LANES], [1.0; LANES], [0; LANES]);
         let (whole, rest) = pulp::as_arrays::<LANES, _>(run);
-        let mut last = [1.0; LANES];
-        last[..rest.len()].copy_from_slice(rest);
-        widest(
-            #[inline(always)]
-            || {
-                for values in whole.iter().chain([&last]) {
-                    for k in 0..LANES {
-                        let bits = values[k].to_bits();
-                        exponents[k] += (bits >> 52) as i64 - 1023;
-                        mantissas[k] *= f64::from_bits(bits & MANTISSA | 1.0_f64.to_bits());
-                        odd[k] |= u64::from(!(1..2047).contains(&(bits >> 52)));
-                    }
-                }
-            },
-        );
-        // Zero, subnormal, negative and infinite values have no such parts.
-        if odd.contains(&1) {
+        let mut products = [1.0; LANES];
+        products[..rest.len()].copy_from_slice(rest);
+        for values in whole {
+            (0..LANES).for_each(|k| products[k] *= values[k]);
+        }
+        if !products.iter().fold(true, |all, product| all & (1e-150..1e150).contains(product)) {
             return run.iter().map(|value| value.ln()).sum();
         }
+        // The exponents add exactly, and the mantissas lie between one and two.
+        let exponents = products.map(|product| (product.to_bits() >> 52) as i64 - 1023);
+        let mantissas = products
+            .map(|product| f64::from_bits(product.to_bits() & MANTISSA | 1.0_f64.to_bits()));
         mantissas.iter().product::<f64>().ln()
             + exponents.iter().sum::<i64>() as f64 * std::f64::consts::LN_2
     };
-    values.chunks(RUN).map(of_run).sum()
+    values.chunks(12 * LANES).map(of_run).sum()
 }
 
 #[cfg(test)]

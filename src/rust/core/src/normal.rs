@@ -17,6 +17,23 @@ pub fn quantile(p: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * p)
 }
 
+/// The squared correlation of some values with normal scores: the W of Shapiro and Francia (1972). They are
+/// reordered. For constant values it is not a number.
+pub fn likeness(values: &mut [f64]) -> f64 {
+    values.sort_unstable_by(f64::total_cmp);
+    let (n, size) = (values.len(), values.iter().fold(0.0, |size, value| value.abs().max(size)));
+    let mean = values.iter().map(|value| value / size).sum::<f64>() / n as f64;
+    let squares: f64 = values.iter().map(|value| (value / size - mean).powi(2)).sum();
+    // The scores of the two halves differ only in sign.
+    let (mut products, mut score_squares) = (0.0, 0.0);
+    for k in 0..n / 2 {
+        let score = quantile((k as f64 + 0.625) / (n as f64 + 0.25));
+        products += score * (values[k] / size - values[n - 1 - k] / size);
+        score_squares += 2.0 * score * score;
+    }
+    products * products / (score_squares * squares)
+}
+
 /// The squared z statistic whose two-sided P-value is `p`.
 pub fn chi_square_cut(p: f64) -> f64 {
     quantile(0.5 * p.min(1.0)).powi(2)

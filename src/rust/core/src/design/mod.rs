@@ -263,7 +263,9 @@ impl Design {
     /// Every effect of `columns`. Sorted columns give sorted terms: main, pair, then G×E.
     pub fn terms(&self, columns: &[u32]) -> Vec<Term> {
         let mains = columns.iter().map(|&u| Term::main(u));
-        mains.chain(self.pairs(columns)).chain(self.environment_terms(columns)).collect()
+        let mut terms: Vec<Term> = mains.collect();
+        terms.extend(self.pairs(columns).chain(self.environment_terms(columns)));
+        terms
     }
 
     /// Fails if the effects of so many columns, at `bytes` each, would not fit in memory.

@@ -124,6 +124,9 @@ impl<T: Real, F: FnMut(usize, f64) -> f64> WithSimd for Pass<'_, T, F> {
 /// Puts `effects` in the order that suits the cache: four columns stay in it while each of their
 /// partners passes by.
 pub fn tile(terms: &[Term], effects: &mut [usize]) {
+    if effects.is_sorted_by_key(|&j| terms[j].column) {
+        return;
+    }
     let columns = effects.iter().map(|&j| terms[j].column as usize);
     let mut rank = vec![0; columns.clone().max().map_or(0, |last| last + 1)];
     columns.for_each(|u| rank[u] = 1);

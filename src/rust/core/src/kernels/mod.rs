@@ -174,6 +174,15 @@ pub fn axpy<T: Real>(y: &mut [T], factor: f64, x: &[T]) {
     call(Arch::new(), Axpy(factor), y, [x]);
 }
 
+/// `values *= factor`
+#[inline]
+pub fn scale(values: &mut [f64], factor: f64) {
+    widest(
+        #[inline(always)]
+        || values.iter_mut().for_each(|value| *value *= factor),
+    );
+}
+
 #[derive(Clone, Copy)]
 struct AddProduct(f64);
 

@@ -23,7 +23,7 @@ pub struct Frame {
     pub weights: Vec<f32>,
     roots: Vec<f32>,
     mixing: Option<Mat<f32>>,
-    pub fixed: Matrix,
+    pub fixed: Mat<f32>,
     orthonormal: Mat<f32>,
     factor: Cholesky,
 }
@@ -49,7 +49,7 @@ impl Frame {
             single(&factor.whiten(white.transpose().to_owned()).transpose().to_owned());
         let weights: Vec<f32> = weights.iter().map(|&w| w as f32).collect();
         let roots = weights.iter().map(|w| w.sqrt()).collect();
-        Ok(Self { weights, roots, mixing, fixed, orthonormal, factor })
+        Ok(Self { weights, roots, mixing, fixed: single(&fixed), orthonormal, factor })
     }
 
     pub fn individuals(&self) -> usize {
@@ -61,15 +61,16 @@ impl Frame {
         self.individuals() as f64 - self.fixed.ncols() as f64
     }
 
-    /// `T x`
-    pub fn whiten(&self, mut x: Vec<f32>) -> Vec<f32> {
+    /// Writes `T (y − fitted)`.
+    pub fn whiten(&self, y: &[f64], fitted: &[f32], out: &mut Vec<f32>) {
+        let residual = y.iter().zip(fitted).map(|(&y, &fitted)| y as f32 - fitted);
+        out.clear();
         if let Some(t) = &self.mixing {
-            let mut z = vec![0.0; x.len()];
-            add_columns(&mut z, t, &x.iter().map(|&value| value.into()).collect::<Vec<_>>(), 1.0);
-            return z;
+            out.resize(y.len(), 0.0);
+            add_columns(out, t, &residual.map(f64::from).collect::<Vec<_>>(), 1.0);
+        } else {
+            out.extend(residual.zip(&self.roots).map(|(r, root)| r * root));
         }
-        x.iter_mut().zip(&self.roots).for_each(|(x, root)| *x *= root);
-        x
     }
 
     /// `(I − QQ') T x`. Rows of zeros follow, up to a whole number of vectors.

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::basis::{Column, Trait};
 use super::square::{padded, Square};
+use crate::error::finite;
 use crate::fault::{self, Fault};
 use crate::kernels::{axpy, dot};
-use crate::linalg::{explained_squares, Cholesky, Matrix};
+use crate::linalg::explained_squares;
 use crate::random::{normal, Rng};
 use crate::Result;
 
@@ -134,7 +135,7 @@ impl Model {
         self.columns.push(column.clone());
         self.owners.push(owner);
         self.gram.grow();
-        self.gram.set_last(self.columns.iter().map(|other| column.product(other)));
+        self.gram.set_last(self.columns.iter().map(|other| other.product(column)));
         self.inverse.grow();
 
         let (products, length) = (&self.gram.row(size)[..size], self.gram.row(size)[size]);
@@ -198,15 +199,24 @@ impl Model {
         self
     }
 
+    /// For a `scale` φ: A with each column swept out of the later ones, as [`explained_squares`] leaves it, and
+    /// y'X A⁻¹ X'y.
+    fn swept(&self, scale: f64) -> (Vec<f64>, f64) {
+        let size = self.scores.len();
+        let mut a = Vec::with_capacity(size * size);
+        for j in 0..size {
+            a.extend_from_slice(self.gram.row(j));
+            a[j * size + j] += scale.recip();
+        }
+        let explained = explained_squares(&mut a, &mut self.scores.clone(), &vec![0.0; size]).0;
+        (a, explained)
+    }
+
     /// The log likelihood that these columns have at each of some `scales`.
     pub fn log_likelihoods(&self, scales: &[f64]) -> Vec<f64> {
         let (size, total) = (self.scores.len(), dot(&self.y.white, &self.y.white));
-        let gram = (0..size).map(|j| self.gram.row(j)).collect::<Vec<_>>().concat();
-        let least = vec![0.0; size];
         let at = |&scale: &f64| {
-            let (mut a, mut scores) = (gram.clone(), self.scores.clone());
-            (0..size).for_each(|j| a[j * size + j] += scale.recip());
-            let (explained, _) = explained_squares(&mut a, &mut scores, &least);
+            let (a, explained) = self.swept(scale);
             let pivots: Vec<f64> = (0..size).map(|j| (scale * a[j * size + j]).max(1.0)).collect();
             self.noise.log_likelihood(total - explained) - 0.5 * crate::linalg::sum_of_logs(&pivots)
         };
@@ -230,12 +240,15 @@ impl Model {
                 crate::random::gamma(rng, 0.5 * freedom, 0.5 * self.rest).sqrt().recip()
             }
         };
-        let size = self.scores.len();
-        let ridge = |j: usize, k: usize| if j == k { self.scale.recip() } else { 0.0 };
-        let factor =
-            Cholesky::new(&Matrix::from_fn(size, size, |j, k| self.gram.row(k)[j] + ridge(j, k)))?;
-        let mut effects = self.coefficients.clone();
-        axpy(&mut effects, sd, &factor.correlate((0..size).map(|_| normal(rng)).collect()));
-        Ok((crate::error::finite(sd)?, effects))
+        // With A = L D L', the solution of L'x = z/√D has the covariance V.
+        let (size, a) = (self.scores.len(), self.swept(self.scale).0);
+        let mut x: Vec<f64> = (0..size).map(|_| normal(rng)).collect();
+        for j in (0..size).rev() {
+            let (pivot, later) =
+                (a[j * size + j], (j + 1..size).map(|k| a[k * size + j] * x[k]).sum::<f64>());
+            x[j] = (x[j] * pivot.sqrt() - later) / pivot;
+        }
+        let effects = x.iter().zip(&self.coefficients).map(|(x, b)| finite(b + sd * x));
+        Ok((finite(sd)?, effects.collect::<Result<_>>()?))
     }
 }

@@ -62,8 +62,13 @@ impl Prior {
         // sums[k] is k! times the elementary symmetric polynomial of the shares, which is at most one.
         let mut sums = vec![0.0; log_counts.len()];
         sums[0] = 1.0;
+        let (counts, mut before): (Vec<f64>, _) =
+            ((1..sums.len()).map(|k| k as f64).collect(), sums.clone());
         for share in &shares {
-            (1..sums.len()).rev().for_each(|k| sums[k] += k as f64 * share * sums[k - 1]);
+            before.copy_from_slice(&sums);
+            for ((sum, k), fewer) in sums[1..].iter_mut().zip(&counts).zip(&before) {
+                *sum += k * share * fewer;
+            }
         }
         let weight = |(k, log_count): (usize, &f64)| {
             log_count + statrs::function::factorial::ln_factorial(k as u64)

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::basis::{Basis, Chunk, Column};
-use super::model::{Model, Noise, Steps};
+use super::model::{Model, Noise, Owner, Steps};
 use crate::fault::{self, Fault};
 use crate::kernels::scan::{eliminate, exponentiate, log_fit, Evidence, Follow, NEVER};
 use crate::kernels::Pack;
@@ -31,6 +31,11 @@ pub struct Scan {
     /// For each chunk, the evidence and the weight of each locus in the last conditional distribution.
     evidence: Vec<Evidence>,
     weights: Vec<Pack>,
+    /// The log that was taken from every weight, and the log of their sum until the model changes.
+    peak: f64,
+    log_total: Option<f64>,
+    /// The sum of each chunk's weights, once a locus has been drawn by them.
+    sums: Vec<f64>,
 }
 
 impl Scan {
@@ -45,12 +50,16 @@ impl Scan {
             log_shares: basis.chunks.iter().map(log_shares).collect(),
             evidence: vec![Evidence::default(); basis.chunks.len()],
             weights: vec![Pack::default(); basis.chunks.len()],
+            peak: 0.0,
+            log_total: None,
+            sums: Vec::new(),
         }
     }
 
     /// Goes back to a model without columns, for a trait with these `scores`.
     pub fn reset(&mut self, basis: &Basis, scores: &[Pack]) {
         self.products.clone_from(&basis.products);
+        self.log_total = None;
         self.scores.clear();
         self.scores.extend(scores);
     }
@@ -58,6 +67,7 @@ impl Scan {
     /// Follows the `steps` by which a model has come to have its `columns` (`sign` 1), or has lost some of them
     /// (`sign` −1). Two steps share one pass over the rows.
     pub fn follow(&mut self, basis: &Basis, columns: &[Arc<Column>], steps: &Steps, sign: f32) {
+        self.log_total = None;
         let count = steps.effects.len();
         for pair in 0..count / 2 {
             self.follow_some(basis, columns, steps, [2 * pair, 2 * pair + 1], sign);
@@ -92,17 +102,29 @@ impl Scan {
         }
     }
 
-    /// Weighs every locus but those `taken` by its share of the prior times its Bayes factor. Returns the
+    /// Weighs every locus that is not in the `model` by its share of the prior times its Bayes factor. Returns the
     /// log of their sum.
-    pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> f64 {
-        let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model, taken });
-        f64::from(peak) + f64::from(total).ln()
+    pub fn weigh(&mut self, basis: &Basis, model: &Model) -> f64 {
+        self.log_total.unwrap_or_else(|| {
+            let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model });
+            self.peak = peak.into();
+            self.sums.clear();
+            *self.log_total.insert(self.peak + f64::from(total).ln())
+        })
+    }
+
+    /// The log of the last weight of a locus.
+    pub fn log_weight(&self, basis: &Basis, locus: usize) -> f64 {
+        let (chunk, lane) = basis.lane_of(locus);
+        self.peak + f64::from(self.weights[chunk].0[lane]).ln()
     }
 
     /// Draws a locus by the last weights.
-    pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
-        let sums: Vec<f64> = self.weights.iter().map(|own| own.sum().into()).collect();
-        let chunk = draw_by_weights(&sums, rng);
+    pub fn draw(&mut self, basis: &Basis, rng: &mut Rng) -> usize {
+        if self.sums.is_empty() {
+            self.sums.extend(self.weights.iter().map(|own| f64::from(own.sum())));
+        }
+        let chunk = draw_by_weights(&self.sums, rng);
         basis.chunks[chunk].loci.start + draw_by_weights(&self.weights[chunk].0.map(f64::from), rng)
     }
 }
@@ -112,7 +134,6 @@ struct Weigh<'a> {
     scan: &'a mut Scan,
     basis: &'a Basis<'a>,
     model: &'a Model,
-    taken: &'a [usize],
 }
 
 impl WithSimd for Weigh<'_> {
@@ -121,10 +142,9 @@ impl WithSimd for Weigh<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
         let Self {
-            scan: Scan { products, scores, log_shares, evidence, weights },
+            scan: Scan { products, scores, log_shares, evidence, weights, .. },
             basis,
             model,
-            taken,
         } = self;
         let (scale, rest, noise) = (model.scale as f32, model.rest as f32, model.noise());
         let occam = Pack::splat(if fault::is(Fault::NoOccamFactor) { 0.0 } else { -0.5 });
@@ -140,8 +160,11 @@ impl WithSimd for Weigh<'_> {
             };
             *weight = share.add_product(simd, occam, own.log_determinant) + fit;
         }
-        for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
-            weights[chunk].0[lane] = NEVER;
+        for owner in &model.owners {
+            if let Owner::Main(locus) = *owner {
+                let (chunk, lane) = basis.lane_of(locus);
+                weights[chunk].0[lane] = NEVER;
+            }
         }
         exponentiate(simd, weights)
     }

@@ -7,7 +7,7 @@
 //! it (Liu and Sabatti 2000).
 
 use super::state::Pool;
-use crate::kernels::{axpy, dot};
+use crate::kernels::{axpy, dot, scale};
 use crate::random::{accept, normal, Rng};
 
 /// The log posterior along the move: `linear c - quadratic c² / 2 - 2 shape log c - rate / c²`.
@@ -76,7 +76,7 @@ impl Path {
 pub fn scale_singles(pool: &Pool, values: &mut [f64], factor: f64) {
     let values = &mut values[pool.range.clone()];
     let kept: Vec<f64> = pool.joint.iter().map(|&j| values[j]).collect();
-    values.iter_mut().for_each(|value| *value *= factor);
+    scale(values, factor);
     for (&j, value) in pool.joint.iter().zip(kept) {
         values[j] = value;
     }
@@ -86,7 +86,7 @@ pub fn scale_singles(pool: &Pool, values: &mut [f64], factor: f64) {
 pub fn apply(pool: &mut Pool, effects: &mut [f64], residual: &mut [f64], c: f64) {
     scale_singles(pool, effects, c);
     axpy(residual, 1.0 - c, &pool.fitted);
-    pool.fitted.iter_mut().for_each(|value| *value *= c);
+    scale(&mut pool.fitted, c);
     if let Some(prior) = pool.prior.scalable() {
         prior.rescale(&pool.joint, c * c);
     }

@@ -8,7 +8,7 @@ use rand::Rng as _;
 use super::Mixture;
 use crate::design::{Kind, Linkage, Narrow, Sweep, Term};
 use crate::kernels::noise::normals;
-use crate::kernels::{axpy, dot, moments, widest, Real};
+use crate::kernels::{axpy, dot, moments, multiply, scale, widest, Real};
 use crate::random::Rng;
 use crate::{Monitor, Result};
 
@@ -39,6 +39,9 @@ pub struct Singles<'a, T> {
     gain: Vec<f64>,
     base: Vec<f64>,
     noise: Vec<f32>,
+    /// One, or zero for an effect of the joint set.
+    is_single: Vec<f64>,
+    scratch: Vec<f64>,
 }
 
 impl<'a, T: Real> Singles<'a, T> {
@@ -61,7 +64,16 @@ impl<'a, T: Real> Singles<'a, T> {
             Columns::Copied(sweep)
         };
         let room = || vec![0.0; terms.len()];
-        Ok(Self { sweep, lengths, gain: room(), base: room(), noise: Vec::new() })
+        let is_single = lengths.iter().map(|&length| f64::from(length > 0.0)).collect();
+        Ok(Self {
+            sweep,
+            lengths,
+            gain: room(),
+            base: room(),
+            noise: Vec::new(),
+            is_single,
+            scratch: room(),
+        })
     }
 
     /// Writes the conditional `variance` of every effect. If `moves`, also takes each single one to its
@@ -97,14 +109,14 @@ impl<'a, T: Real> Singles<'a, T> {
     /// columns. With f what they add to the fitted values, a = t₀ f'(r + f) / (t₀ f'f + Σ tⱼ mⱼ²).
     fn stretch(&mut self, state: Unknowns) {
         let (t0, square) = (state.residual_precision, dot(state.fitted, state.fitted));
-        let own = state.effects.iter().zip(&self.lengths);
-        let means: Vec<f64> = own.map(|(&m, &length)| if length > 0.0 { m } else { 0.0 }).collect();
-        let cost = moments([&means, &means], state.precision, state.precision)[0];
+        let means = &mut self.scratch;
+        multiply(means, [state.effects, &self.is_single, &self.is_single]);
+        let cost = moments([means, means], state.precision, state.precision)[0];
         let step = (t0 * dot(state.fitted, state.residual) - cost) / (t0 * square + cost);
         if step.is_finite() {
-            axpy(state.effects, step, &means);
+            axpy(state.effects, step, means);
             axpy(state.residual, -step, state.fitted);
-            state.fitted.iter_mut().for_each(|value| *value *= 1.0 + step);
+            scale(state.fitted, 1.0 + step);
         }
     }
 

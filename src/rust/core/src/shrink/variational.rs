@@ -12,7 +12,7 @@ use super::rescale::{self, Path};
 use super::state::{Pace, State, LEAST_SQUARES_SUM};
 use super::{Moments, Origin, Plan, Posterior};
 use crate::error::finite;
-use crate::kernels::dot;
+use crate::kernels::{add_product, dot};
 use crate::liability::Liability;
 use crate::linalg::sum_of_logs;
 use crate::ridge::Ridge;
@@ -140,10 +140,8 @@ impl Factors<'_> {
         };
 
         // E bⱼ² = mⱼ² + vⱼ
-        let moments = state.effects.iter().zip(&self.variance);
-        for (second, (m, v)) in self.second_moments.iter_mut().zip(moments) {
-            *second = m * m + v;
-        }
+        self.second_moments.copy_from_slice(&self.variance);
+        add_product(&mut self.second_moments, 1.0, [&state.effects, &state.effects]);
         // bound = entropy / 2 + likelihood + the terms of each pool's prior, which also updates its tⱼ
         let mut bound = 0.5 * entropy + likelihood;
         for pool in &mut state.pools {

@@ -24,32 +24,33 @@ pub struct Draw {
     pub fitted: Vec<f32>,
 }
 
+fn widened(values: &[f32]) -> Vec<f64> {
+    values.iter().map(|&value| value.into()).collect()
+}
+
 impl Chain<'_> {
     pub(in crate::posterior) fn draw(&mut self) -> Result<Draw> {
         let (frame, n) = (self.basis.frame, self.y.len());
         let (sd, values) = self.model.draw(&mut self.rng)?;
-        let mut genetic = vec![0.0_f32; n];
+        let mut fitted = vec![0.0_f32; n];
         self.model
             .columns
             .iter()
             .zip(&values)
-            .for_each(|(column, &b)| axpy(&mut genetic, b, &column.raw));
-        let mut fitted: Vec<f64> = genetic.iter().map(|&value| value.into()).collect();
-        let white_residual = |fitted: &[f64]| {
-            frame.whiten(self.y.iter().zip(fitted).map(|(y, fitted)| (y - fitted) as f32).collect())
-        };
-        let fixed = frame.draw_fixed(&white_residual(&fitted), sd, || normal(&mut self.rng));
-
+            .for_each(|(column, &b)| axpy(&mut fitted, b, &column.raw));
         let mean = sum(&fitted) / n as f64;
         let genetic_variance =
             (dot(&fitted, &fitted) - n as f64 * mean * mean).max(0.0) / (n as f64 - 1.0);
+
+        frame.whiten(&self.y, &fitted, &mut self.residual);
+        let fixed = frame.draw_fixed(&self.residual, sd, || normal(&mut self.rng));
         add_columns(&mut fitted, &frame.fixed, &fixed, 1.0);
         let deviance = if self.liability.is_latent() {
-            self.liability.deviance(&self.y, &fitted, sd)
+            self.liability.deviance(&self.y, &widened(&fitted), sd)
         } else {
-            let residual = white_residual(&fitted);
+            frame.whiten(&self.y, &fitted, &mut self.residual);
             n as f64 * (std::f64::consts::TAU * sd * sd).ln()
-                + dot(&residual, &residual) / (sd * sd)
+                + dot(&self.residual, &self.residual) / (sd * sd)
         };
         Ok(Draw {
             effects: self.distinct_effects(&values),
@@ -59,7 +60,7 @@ impl Chain<'_> {
             deviance,
             genetic_variance,
             scale: self.model.scale,
-            fitted: fitted.iter().map(|&value| value as f32).collect(),
+            fitted,
         })
     }
 
@@ -79,7 +80,7 @@ impl Chain<'_> {
     /// Draws the liabilities or censored values, and the genotypes, given a draw of the effects.
     pub(super) fn update_hidden(&mut self) -> Result<()> {
         let draw = self.draw()?;
-        let fitted: Vec<f64> = draw.fitted.iter().map(|&value| value.into()).collect();
+        let fitted = widened(&draw.fitted);
         self.liability.draw(&mut self.y, &fitted, draw.residual_variance.sqrt(), &mut self.rng);
         if let Some(pool) = &self.data.pool {
             let weights = &self.basis.frame.weights;

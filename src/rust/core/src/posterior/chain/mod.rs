@@ -20,6 +20,7 @@ use crate::liability::Liability;
 use crate::random::{draw_by_logs, Rng};
 use crate::{Monitor, Result};
 use interactions::Interaction;
+use mains::Guide;
 
 /// φ is drawn at least once in this many sweeps.
 const SCALE_PERIOD: usize = 4;
@@ -43,7 +44,7 @@ pub(super) struct Chain<'a> {
     y: Vec<f64>,
     liability: Liability,
     /// The loci with main effects.
-    mains: Vec<usize>,
+    pub(super) mains: Vec<usize>,
     interactions: Vec<Interaction>,
     /// The number of keys that interactions have been given.
     keys: u64,
@@ -52,6 +53,9 @@ pub(super) struct Chain<'a> {
     model: Model,
     /// It follows the model only while main effects are updated.
     scan: Scan,
+    guide: Option<Guide>,
+    /// Room for the whitened residual of a draw.
+    residual: Vec<f32>,
     sweeps: usize,
     rng: Rng,
 }
@@ -76,6 +80,8 @@ impl<'a> Chain<'a> {
             anchors: prior.shares.clone(),
             model: Model::empty(Default::default(), noise, prior.scales[prior.scales.len() / 2]),
             scan: Scan::new(data.basis, &prior.shares),
+            guide: None,
+            residual: Vec::new(),
             sweeps: 0,
             rng,
         };
@@ -114,18 +120,23 @@ impl<'a> Chain<'a> {
         self.model = model;
     }
 
-    /// Draws φ, and builds the model and the scan for it, free of earlier rounding errors.
-    fn update_scale(&mut self) {
+    fn draw_scale(&mut self) -> f64 {
         let scales = &self.prior.scales;
-        let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
+        scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0]
+    }
+
+    /// Builds the model and the scan for a `scale` φ, free of earlier rounding errors.
+    fn rebuild(&mut self, scale: f64) {
         let empty = Model::empty(self.model.y.clone(), self.model.noise(), scale);
+        if let Some(guide) = &mut self.guide {
+            guide.model = empty.clone();
+        }
         let old = std::mem::replace(&mut self.model, empty);
         self.scan.reset(&self.basis, &self.model.y.scores);
         let mut columns = &old.columns[..];
         for owners in old.owners.chunk_by(|a, b| a == b) {
             let (own, rest) = columns.split_at(owners.len());
-            self.model.add(own, owners[0]);
-            self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+            self.add_columns(own, owners[0]);
             columns = rest;
         }
     }
@@ -137,7 +148,8 @@ impl<'a> Chain<'a> {
         }
         // Hidden data and interactions change the model behind the scan's back.
         if self.is_slow() || self.sweeps % SCALE_PERIOD == 0 {
-            self.update_scale();
+            let scale = self.draw_scale();
+            self.rebuild(scale);
         }
         self.update_mains();
         self.update_interactions();

@@ -172,3 +172,21 @@ fn pairs_and_a_covariate_that_interacts() {
 fn pairs_with_two_contrasts() {
     check(&Tiny::new(24, 2, 3), [Some(ONE), None], &[Fault::NoCorrection]);
 }
+
+#[test]
+fn a_scan_that_follows_few_loci_only_proposes() {
+    let tiny = Tiny::new(30, 2, 3);
+    let (y, prior) = (trait_of(&tiny), tiny.prior(&SCALES));
+    let expected = exact_means(&tiny, &y, &prior);
+    let watch = |chain: &mut Chain| {
+        if chain.guide.is_none() {
+            chain.follow_only([false, false, false, true].into());
+        }
+        State::of(chain).statistics()
+    };
+    let miss = |fault| {
+        worst(&tiny.run((y.clone(), Liability::None, None), &prior, fault, watch), &expected)
+    };
+    assert!(miss(None) < 4.0, "{}", miss(None));
+    assert!(miss(Some(Fault::NoCorrection)) > 6.0);
+}
