@@ -87,7 +87,7 @@ place_names <- function(problem, names, places) {
 flanking_markers <- function(problem, chr, low, high) {
   loci <- problem$layout$loci
   before <- after <- rep(NA_integer_, length(chr))
-  for (own in places_by(chr)) {
+  for (own in if (is_on_map(problem)) places_by(chr)) {
     markers <- which(loci$chr == chr[own[1]])
     markers <- markers[loci$name[markers] == loci$marker[markers]]
     before[own] <- markers[pmax.int(1, findInterval(low[own], loci$pos[markers]))]
