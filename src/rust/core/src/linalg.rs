@@ -47,8 +47,8 @@ pub fn lower_gram(a: MatRef<'_, f64>) -> Matrix {
     out
 }
 
-pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
-    Matrix::from_fn(rows.len(), a.ncols(), |i, j| a.col_as_slice(j)[rows[i]])
+pub fn select_rows<T: Real>(a: &faer::Mat<T>, rows: &[usize]) -> Matrix {
+    Matrix::from_fn(rows.len(), a.ncols(), |i, j| a.col_as_slice(j)[rows[i]].into())
 }
 
 pub fn select_columns(a: &Matrix, columns: &[usize]) -> Matrix {

@@ -9,6 +9,7 @@ mod narrow;
 mod store;
 mod sweep;
 mod term;
+mod values;
 
 pub use genome::Chromosome;
 pub use groups::{Group, Groups};
@@ -28,6 +29,11 @@ use crate::linalg::Matrix;
 use crate::multipoint::Typing;
 use crate::{Error, Monitor, Result};
 use store::Store;
+use values::Values;
+
+/// A cross whose probabilities were too many to hold, and whose columns have more values than this, keeps those in
+/// single precision. That rounds them far less than a genotype is in doubt.
+const MOST_IN_DOUBLE: usize = 1 << 25;
 
 /// What is known of the individuals apart from their genotypes.
 #[derive(Clone)]
@@ -82,9 +88,10 @@ impl Design {
         if let Some(only) = only {
             sites = only.iter().map(|&column| sites[column as usize]).collect();
         }
-        let mut x = Matrix::new();
-        x.reserve(rows.len(), sites.len());
-        let mut calculated = Vec::new();
+        let is_single =
+            typings.iter().any(Option::is_some) && rows.len() * sites.len() > MOST_IN_DOUBLE;
+        let mut x = Values::with_room(rows.len(), sites.len(), is_single);
+        let (mut column, mut calculated) = (vec![0.0; rows.len()], Vec::new());
         for sites in sites.chunk_by(|a, b| a.chromosome == b.chromosome) {
             let number = sites[0].chromosome;
             let first = loci.partition_point(|locus| locus.chromosome < number);
@@ -101,16 +108,9 @@ impl Design {
             }
             for site in sites {
                 monitor.check()?;
-                // Each column is zeroed just before it is filled, while it is in the cache.
-                let (done, locus) =
-                    (x.ncols(), along.partition_point(|&own| own + first < site.locus as usize));
-                x.resize_with(rows.len(), done + 1, |_, _| 0.0);
-                chromosome.expectation(
-                    locus,
-                    site.contrast as usize,
-                    rows,
-                    x.col_as_slice_mut(done),
-                );
+                let locus = along.partition_point(|&own| own + first < site.locus as usize);
+                chromosome.expectation(locus, site.contrast as usize, rows, &mut column);
+                x.push(&column);
             }
         }
         Ok(Self {

@@ -8,15 +8,15 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use crate::kernels::dot;
-use crate::linalg::{select_rows, Matrix};
+use super::values::Values;
+use crate::kernels::{dot, sum};
+use crate::linalg::Matrix;
 
 /// The cross-products of columns are remembered if they are fewer than this many apart.
 const NEAR: usize = 12;
 
 struct Whole {
-    x: Matrix,
-    ones: Matrix,
+    x: Values,
     /// For each column: its products with itself, with the column before it, and so on, and then its sum.
     known: Vec<[Remembered; NEAR + 1]>,
 }
@@ -37,28 +37,24 @@ impl Remembered {
     }
 }
 
-struct Subset {
-    /// The rows that are kept, and their number.
-    runs: Vec<Range<usize>>,
-    rows: usize,
-    dropped: Matrix,
-    columns: Vec<OnceLock<Matrix>>,
-}
-
 #[derive(Clone)]
 pub struct Store {
     whole: Arc<Whole>,
-    subset: Option<Arc<Subset>>,
+    /// The rows that are kept.
+    runs: Vec<Range<usize>>,
+    /// The values of the others.
+    dropped: Arc<Matrix>,
+    /// The columns, unless they can be read from the whole.
+    copies: Arc<[OnceLock<Box<Matrix>>]>,
 }
 
 impl Whole {
     fn sum(&self, column: usize) -> f64 {
-        self.known[column][NEAR]
-            .get_or(|| dot(self.x.col_as_slice(column), self.ones.col_as_slice(0)))
+        self.known[column][NEAR].get_or(|| sum(&self.x.column(column)))
     }
 
     fn product(&self, u: usize, v: usize) -> f64 {
-        let product = || dot(self.x.col_as_slice(u), self.x.col_as_slice(v));
+        let product = || dot(&self.x.column(u), &self.x.column(v));
         self.known[u.max(v)][..NEAR]
             .get(u.abs_diff(v))
             .map_or_else(product, |known| known.get_or(product))
@@ -66,61 +62,64 @@ impl Whole {
 }
 
 impl Store {
-    pub fn new(x: Matrix) -> Self {
-        let (ones, known) =
-            (Matrix::ones(x.nrows(), 1), (0..x.ncols()).map(|_| Default::default()).collect());
-        Self { whole: Arc::new(Whole { x, ones, known }), subset: None }
+    pub fn new(x: Values) -> Self {
+        let everyone: Vec<usize> = (0..x.rows()).collect();
+        let known = (0..x.columns()).map(|_| Default::default()).collect();
+        Self::keeping(Arc::new(Whole { x, known }), &everyone)
+    }
+
+    fn keeping(whole: Arc<Whole>, kept: &[usize]) -> Self {
+        let x = &whole.x;
+        let dropped: Vec<usize> =
+            (0..x.rows()).filter(|row| kept.binary_search(row).is_err()).collect();
+        let copies = if dropped.is_empty() && x.as_matrix().is_some() { 0 } else { x.columns() };
+        let runs = kept.chunk_by(|row, next| row + 1 == *next);
+        Self {
+            runs: runs.map(|run| run[0]..run[0] + run.len()).collect(),
+            dropped: Arc::new(x.select_rows(&dropped)),
+            copies: (0..copies).map(|_| OnceLock::new()).collect(),
+            whole,
+        }
     }
 
     /// The rows of the whole that it has.
-    fn runs(&self) -> Vec<Range<usize>> {
-        self.subset.as_ref().map_or_else(
-            || std::iter::once(0..self.whole.x.nrows()).collect(),
-            |own| own.runs.clone(),
-        )
+    fn rows(&self) -> impl Iterator<Item = usize> + '_ {
+        self.runs.iter().cloned().flatten()
     }
 
     /// The store of some of its `rows`, in ascending order.
     pub fn for_rows(&self, rows: &[usize]) -> Self {
-        let (x, own): (_, Vec<usize>) =
-            (&self.whole.x, self.runs().into_iter().flatten().collect());
-        if rows.len() == own.len() {
-            return self.clone();
-        }
+        let own: Vec<usize> = self.rows().collect();
         let kept: Vec<usize> = rows.iter().map(|&row| own[row]).collect();
-        // With most rows dropped, a copy is quicker.
-        if 2 * kept.len() < x.nrows() {
-            return Self::new(select_rows(x, &kept));
+        if kept.len() == own.len() {
+            self.clone()
+        } else if 2 * kept.len() < self.whole.x.rows() {
+            // With most rows dropped, a copy is quicker.
+            Self::new(Values::Double(self.whole.x.select_rows(&kept)))
+        } else {
+            Self::keeping(self.whole.clone(), &kept)
         }
-        let dropped: Vec<usize> =
-            (0..x.nrows()).filter(|row| kept.binary_search(row).is_err()).collect();
-        let runs = kept.chunk_by(|row, next| row + 1 == *next);
-        let subset = Subset {
-            runs: runs.map(|run| run[0]..run[0] + run.len()).collect(),
-            rows: kept.len(),
-            dropped: select_rows(x, &dropped),
-            columns: vec![OnceLock::new(); x.ncols()],
-        };
-        Self { whole: self.whole.clone(), subset: Some(Arc::new(subset)) }
     }
 
     #[inline]
     pub fn column(&self, column: usize) -> &[f64] {
-        let Some(subset) = &self.subset else { return self.whole.x.col_as_slice(column) };
-        let copy = || {
-            let mut copy = Matrix::zeros(subset.rows, 1);
-            self.write(column, copy.col_as_slice_mut(0), |value| value);
-            copy
-        };
-        subset.columns[column].get_or_init(copy).col_as_slice(0)
+        match self.whole.x.as_matrix() {
+            Some(x) if self.copies.is_empty() => x.col_as_slice(column),
+            _ => self.copies[column].get_or_init(|| self.copy(column)).col_as_slice(0),
+        }
+    }
+
+    fn copy(&self, column: usize) -> Box<Matrix> {
+        let mut copy = Matrix::zeros(self.whole.x.rows() - self.dropped.nrows(), 1);
+        self.write(column, copy.col_as_slice_mut(0), |value| value);
+        Box::new(copy)
     }
 
     /// Writes what `convert` makes of each value of a column.
     #[inline(always)]
     pub fn write<T>(&self, column: usize, out: &mut [T], convert: impl Fn(f64) -> T) {
-        let x = self.whole.x.col_as_slice(column);
-        let (all, mut done) = (0..x.len(), 0);
-        for run in self.subset.as_ref().map_or(std::slice::from_ref(&all), |own| &own.runs) {
+        let (x, mut done) = (self.whole.x.column(column), 0);
+        for run in &self.runs {
             for (out, &value) in out[done..].iter_mut().zip(&x[run.clone()]) {
                 *out = convert(value);
             }
@@ -128,55 +127,57 @@ impl Store {
         }
     }
 
-    /// A column's values for the individuals that were dropped.
-    fn dropped(&self, column: usize) -> &[f64] {
-        self.subset.as_ref().map_or(&[], |subset| subset.dropped.col_as_slice(column))
-    }
-
     pub fn sum(&self, column: usize) -> f64 {
-        self.whole.sum(column) - self.dropped(column).iter().sum::<f64>()
+        self.whole.sum(column) - self.dropped.col_as_slice(column).iter().sum::<f64>()
     }
 
     /// The cross-product of two columns.
     pub fn product(&self, u: usize, v: usize) -> f64 {
-        self.whole.product(u, v)
-            - self.dropped(u).iter().zip(self.dropped(v)).map(|(a, b)| a * b).sum::<f64>()
+        let dropped = self.dropped.col_as_slice(u).iter().zip(self.dropped.col_as_slice(v));
+        self.whole.product(u, v) - dropped.map(|(a, b)| a * b).sum::<f64>()
     }
 
     /// A function that gives any column's product with these `values`.
     pub fn scorer(&self, values: &[f64]) -> impl Fn(usize) -> f64 + '_ {
-        let mut spread = Matrix::zeros(self.whole.x.nrows(), 1);
-        for (row, &value) in self.runs().into_iter().flatten().zip(values) {
+        let mut spread = Matrix::zeros(self.whole.x.rows(), 1);
+        for (row, &value) in self.rows().zip(values) {
             spread[(row, 0)] = value;
         }
-        move |column| dot(self.whole.x.col_as_slice(column), spread.col_as_slice(0))
+        move |column| dot(&self.whole.x.column(column), spread.col_as_slice(0))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::matrix;
+    use crate::linalg::{matrix, select_rows};
     use crate::testing::{assert_close, noise};
 
     #[test]
-    fn a_subset_acts_as_a_copy_of_its_rows() {
-        let x = matrix(&noise(30 * 20, 1), 30, 20);
-        let whole = Store::new(x.clone());
+    fn a_subset_acts_as_a_copy_of_its_rows_in_either_precision() {
+        let rounded: Vec<f64> =
+            noise(30 * 20, 1).iter().map(|&value| f64::from(value as f32)).collect();
+        let x = matrix(&rounded, 30, 20);
         let most: Vec<usize> = (1..30).filter(|row| row % 7 != 3).collect();
         let again = |rows: &[usize]| rows.iter().map(|&row| most[row]).collect::<Vec<_>>();
         let fewer: Vec<usize> = (2..22).collect();
-        for (store, rows) in [
-            (whole.for_rows(&most), most.clone()),
-            (whole.for_rows(&most).for_rows(&fewer), again(&fewer)),
-            (whole.for_rows(&most).for_rows(&[0, 4, 5]), again(&[0, 4, 5])),
-        ] {
-            let (copy, y) = (select_rows(&x, &rows), noise(rows.len(), 2));
-            for (u, v) in [(3, 3), (3, 5), (5, 3), (19, 0)] {
-                let [a, b] = [u, v].map(|j| copy.col_as_slice(j));
-                assert_eq!(store.column(u), a);
-                let found = [store.sum(u), store.product(u, v), store.scorer(&y)(u)];
-                assert_close(&found, &[a.iter().sum(), dot(a, b), dot(a, &y)], 1e-12);
+        for is_single in [false, true] {
+            let mut values = Values::with_room(30, 20, is_single);
+            (0..20).for_each(|j| values.push(x.col_as_slice(j)));
+            let whole = Store::new(values);
+            for (store, rows) in [
+                (whole.clone(), (0..30).collect()),
+                (whole.for_rows(&most), most.clone()),
+                (whole.for_rows(&most).for_rows(&fewer), again(&fewer)),
+                (whole.for_rows(&most).for_rows(&[0, 4, 5]), again(&[0, 4, 5])),
+            ] {
+                let (copy, y) = (select_rows(&x, &rows), noise(rows.len(), 2));
+                for (u, v) in [(3, 3), (3, 5), (5, 3), (19, 0)] {
+                    let [a, b] = [u, v].map(|j| copy.col_as_slice(j));
+                    assert_eq!(store.column(u), a);
+                    let found = [store.sum(u), store.product(u, v), store.scorer(&y)(u)];
+                    assert_close(&found, &[a.iter().sum(), dot(a, b), dot(a, &y)], 1e-12);
+                }
             }
         }
     }
