@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use faer::Mat;
 use pulp::{Arch, Simd, WithSimd};
-use qtlbayes_core::kernels::{advance, axpy, cross, dot, genotype, noise, widest, Real};
+use qtlbayes_core::kernels::{advance, cross, genotype, narrow, noise, scan, widest, Pack, Real};
 use qtlbayes_core::linalg::{add_columns, cross_product, dot_columns, lower_gram};
 
 /// The least seconds that `work` takes, over half a second of batches.
@@ -122,13 +122,83 @@ fn sweep<T: Real>() -> Work {
 }
 
 /// One pass over the main effects of a trait among many. Each column is read once, and the residual stays near.
-fn main_effects() -> Work {
-    let (x, mut residual) = (filled::<f64>(500, 4000), vec![0.5; 500]);
-    Work::of::<f64>(500 * 4000, [2.0, 1.0], || {
-        for column in (0..x.ncols()).map(|j| x.col_as_slice(j)) {
-            let step = -1e-12 * dot(column, &residual);
-            axpy(&mut residual, step, column);
+struct MainEffects<'a>(&'a Mat<f32>, narrow::Residual<'a>);
+
+impl WithSimd for MainEffects<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(x, mut residual) = self;
+        let (mut done, mut steps) = ([x.col_as_slice(0); 2], [0.0; 2]);
+        for j in (0..x.ncols()).step_by(2) {
+            let next = [x.col_as_slice(j), x.col_as_slice(j + 1)];
+            let [a, b, product] = narrow::advance(simd, &mut residual, done, steps, next);
+            (done, steps) = (next, [1e-9 * a, 1e-9 * (b - 1e-9 * a * product)]);
         }
+    }
+}
+
+fn main_effects() -> Work {
+    let (x, given, mut change) =
+        (filled::<f32>(512, 1700), filled::<f32>(512, 2), filled::<f32>(512, 1));
+    Work::of::<f32>(512 * 1700, [3.5, 1.0], || {
+        let [start, kept] = [0, 1].map(|j| given.col_as_slice(j));
+        let residual = narrow::Residual { start, kept, change: change.col_as_slice_mut(0) };
+        Arch::new().dispatch(MainEffects(&x, residual));
+    })
+}
+
+/// The scan of an intercross has so many packs of loci.
+const CHUNKS: usize = 126;
+
+/// A QTL leaves a model of three. For each pack of loci, that reads 12 packs of rows and 5 of the scan.
+fn scan_following() -> Work {
+    let packs = |count: usize| vec![Pack::splat(0.5); count * CHUNKS];
+    let (rows, mut products, mut scores) = (vec![packs(2); 6], packs(3), packs(2));
+    let rows: Vec<_> = rows.iter().map(|row| (&row[..], [1e-3; 2])).collect();
+    Work::of::<Pack>(CHUNKS, [38.0, 17.0], || {
+        let (products, scores, rows) = black_box((&mut products[..], &mut scores[..], &rows[..]));
+        scan::Follow {
+            contrasts: 2,
+            products,
+            scores,
+            rows,
+            first: 0,
+            effects: [1e-3; 2],
+            sign: black_box(1.0),
+        }
+        .run();
+    })
+}
+
+/// From the cross-products and the scores of the scan to the weight of every locus.
+struct Weighing<'a>((&'a [Pack], &'a [Pack]), &'a mut [scan::Evidence], &'a mut [Pack]);
+
+impl WithSimd for Weighing<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(known, evidence, weights) = self;
+        scan::eliminate(simd, 2, known, black_box(0.1), evidence);
+        for (weight, own) in weights.iter_mut().zip(&*evidence) {
+            *weight = scan::log_fit(simd, own.gain, 500.0, 400.0) - own.log_determinant * 0.5;
+        }
+        black_box(scan::exponentiate(simd, weights));
+    }
+}
+
+/// Its operations are counted in its source.
+fn scan_weighing() -> Work {
+    let (given, mut weights) = (vec![Pack::splat(2.0); 5 * CHUNKS], vec![Pack::default(); CHUNKS]);
+    let mut evidence = vec![scan::Evidence::default(); CHUNKS];
+    Work::of::<Pack>(CHUNKS, [66.0, 9.0], || {
+        Arch::new().dispatch(Weighing(
+            black_box(given.split_at(3 * CHUNKS)),
+            &mut evidence,
+            &mut weights,
+        ));
     })
 }
 
@@ -213,6 +283,8 @@ fn main() {
         ("sweep, double precision", sweep::<f64>(), first),
         ("sweep, single precision", sweep::<f32>(), first),
         ("sweep of main effects", main_effects(), third),
+        ("scan, following a QTL", scan_following(), second),
+        ("scan, weighing the loci", scan_weighing(), second),
         ("screen of pairs", pair_screen(), second),
         ("exact tests", exact_tests(), second),
         ("Gram matrix", gram_matrix(), second),

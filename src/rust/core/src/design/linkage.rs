@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use super::{Design, Narrow, Partner, Term};
+use super::{Design, Partner, Term};
 use crate::kernels::{axpy, dot};
 use crate::random::{stream, uniform};
 use crate::{Monitor, Result};
@@ -49,7 +49,6 @@ pub struct Linkage<'a> {
     repeats: OnceLock<Vec<[u32; 2]>>,
     /// For each column, its walks to the [`WIDEST_REACH`], also made once.
     walks: Vec<OnceLock<Box<Walks>>>,
-    narrow: OnceLock<Narrow>,
 }
 
 impl<'a> Linkage<'a> {
@@ -62,7 +61,6 @@ impl<'a> Linkage<'a> {
             leaders: Vec::new(),
             repeats: OnceLock::new(),
             walks: vec![OnceLock::new(); design.sites.len()],
-            narrow: OnceLock::new(),
             informative: Vec::new(),
             representatives: Vec::new(),
         };
@@ -140,13 +138,12 @@ impl<'a> Linkage<'a> {
     /// compared in full.
     fn repeats_among(&self, columns: &[u32]) -> Vec<[u32; 2]> {
         let window = 5.0 * (2.0 * (1.0 - REPEATED)).sqrt();
-        let probes = [0, 1].map(|number| {
-            self.design.x.scorer(&centred_unit_vector(self.design.individuals(), number))
-        });
-        let sizes = |&u: &u32| {
-            (probes.each_ref().map(|probe| probe(u as usize).abs() / self.spread[u as usize].1), u)
+        let probe = |number| centred_unit_vector(self.design.individuals(), number);
+        let scores = [0, 1].map(|number| self.design.scores(columns, &probe(number)));
+        let sizes = |(k, &u): (usize, &u32)| {
+            (scores.each_ref().map(|own| own[k].abs() / self.spread[u as usize].1), u)
         };
-        let mut sorted: Vec<([f64; 2], u32)> = columns.iter().map(sizes).collect();
+        let mut sorted: Vec<([f64; 2], u32)> = columns.iter().enumerate().map(sizes).collect();
         sorted.sort_unstable_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.1.cmp(&b.1)));
 
         let (mut repeats, mut first_like) = (Vec::new(), vec![u32::MAX; self.design.sites.len()]);
@@ -206,18 +203,6 @@ impl<'a> Linkage<'a> {
         });
         let steps = walks.iter().flat_map(|walk| while_linked(walk.iter().copied(), least));
         steps.filter(|&(_, correlation)| correlation >= least).collect()
-    }
-
-    /// The representatives, and the other columns of the leaders' loci, in single precision.
-    pub fn narrow(&self) -> &Narrow {
-        self.narrow.get_or_init(|| {
-            let mut columns = self.representatives.clone();
-            columns.extend(self.leaders.iter().flat_map(|&leader| self.siblings(leader)));
-            columns.sort();
-            columns.dedup();
-            let with_length = |&u: &u32| (u, self.sums(u)[1].sqrt());
-            Narrow::new(self.design, &columns.iter().map(with_length).collect::<Vec<_>>())
-        })
     }
 
     /// Every column in a column's group and in the `reach` groups on either side.

@@ -15,7 +15,6 @@ pub use genome::Chromosome;
 pub use groups::{Group, Groups};
 pub use linkage::{Linkage, WIDEST_REACH};
 pub use locus::{lay_out, Locus, Site};
-pub use narrow::Narrow;
 pub use sweep::{tile, Sweep};
 pub use term::{Kind, Partner, Sampled, Term};
 

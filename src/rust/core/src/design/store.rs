@@ -8,8 +8,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use faer::Mat;
+
 use super::values::Values;
-use crate::kernels::{dot, sum};
+use crate::kernels::narrow::RUN;
+use crate::kernels::{dot, sum, Real};
 use crate::linalg::Matrix;
 
 /// The cross-products of columns are remembered if they are fewer than this many apart.
@@ -19,6 +22,7 @@ struct Whole {
     x: Values,
     /// For each column: its products with itself, with the column before it, and so on, and then its sum.
     known: Vec<[Remembered; NEAR + 1]>,
+    rounded: Vec<OnceLock<(Mat<f32>, f64)>>,
 }
 
 /// A number that is calculated when it is first needed, in half the room of a `OnceLock`. Two threads may both
@@ -49,6 +53,18 @@ pub struct Store {
 }
 
 impl Whole {
+    fn round(&self, column: usize) -> (Mat<f32>, f64) {
+        let x = self.x.column(column);
+        let unit = self.product(column, column).max(f64::MIN_POSITIVE).sqrt().log2().round().exp2();
+        let (mut values, factor) = (Mat::zeros(x.len().next_multiple_of(RUN), 1), unit.recip());
+        values
+            .col_as_slice_mut(0)
+            .iter_mut()
+            .zip(&*x)
+            .for_each(|(out, x)| *out = (factor * x) as f32);
+        (values, unit)
+    }
+
     fn sum(&self, column: usize) -> f64 {
         self.known[column][NEAR].get_or(|| sum(&self.x.column(column)))
     }
@@ -65,7 +81,8 @@ impl Store {
     pub fn new(x: Values) -> Self {
         let everyone: Vec<usize> = (0..x.rows()).collect();
         let known = (0..x.columns()).map(|_| Default::default()).collect();
-        Self::keeping(Arc::new(Whole { x, known }), &everyone)
+        let rounded = vec![OnceLock::new(); x.columns()];
+        Self::keeping(Arc::new(Whole { x, known, rounded }), &everyone)
     }
 
     fn keeping(whole: Arc<Whole>, kept: &[usize]) -> Self {
@@ -83,7 +100,7 @@ impl Store {
     }
 
     /// The rows of the whole that it has.
-    fn rows(&self) -> impl Iterator<Item = usize> + '_ {
+    pub fn rows(&self) -> impl Iterator<Item = usize> + '_ {
         self.runs.iter().cloned().flatten()
     }
 
@@ -110,21 +127,29 @@ impl Store {
     }
 
     fn copy(&self, column: usize) -> Box<Matrix> {
-        let mut copy = Matrix::zeros(self.whole.x.rows() - self.dropped.nrows(), 1);
-        self.write(column, copy.col_as_slice_mut(0), |value| value);
+        let (x, mut done) = (self.whole.x.column(column), 0);
+        let mut copy = Matrix::zeros(x.len() - self.dropped.nrows(), 1);
+        for run in &self.runs {
+            copy.col_as_slice_mut(0)[done..][..run.len()].copy_from_slice(&x[run.clone()]);
+            done += run.len();
+        }
         Box::new(copy)
     }
 
-    /// Writes what `convert` makes of each value of a column.
+    /// A vector with the `values` in the rows of the whole that are kept. Zeros fill it up to whole runs.
+    pub fn spread<T: Real>(&self, values: impl IntoIterator<Item = f64>) -> Mat<T> {
+        let mut spread = Mat::full(self.whole.x.rows().next_multiple_of(RUN), 1, T::default());
+        let out = spread.col_as_slice_mut(0);
+        self.rows().zip(values).for_each(|(row, value)| out[row] = T::rounded(value));
+        spread
+    }
+
+    /// A column of the whole in single precision, as long as a spread vector. It was divided by the power of two
+    /// that comes with it, to be within the range of that precision.
     #[inline(always)]
-    pub fn write<T>(&self, column: usize, out: &mut [T], convert: impl Fn(f64) -> T) {
-        let (x, mut done) = (self.whole.x.column(column), 0);
-        for run in &self.runs {
-            for (out, &value) in out[done..].iter_mut().zip(&x[run.clone()]) {
-                *out = convert(value);
-            }
-            done += run.len();
-        }
+    pub fn rounded(&self, column: usize) -> (&[f32], f64) {
+        let (values, unit) = self.whole.rounded[column].get_or_init(|| self.whole.round(column));
+        (values.col_as_slice(0), *unit)
     }
 
     pub fn sum(&self, column: usize) -> f64 {
@@ -139,11 +164,8 @@ impl Store {
 
     /// A function that gives any column's product with these `values`.
     pub fn scorer(&self, values: &[f64]) -> impl Fn(usize) -> f64 + '_ {
-        let mut spread = Matrix::zeros(self.whole.x.rows(), 1);
-        for (row, &value) in self.rows().zip(values) {
-            spread[(row, 0)] = value;
-        }
-        move |column| dot(&self.whole.x.column(column), spread.col_as_slice(0))
+        let (spread, rows) = (self.spread(values.iter().copied()), self.whole.x.rows());
+        move |column| dot(&self.whole.x.column(column), &spread.col_as_slice(0)[..rows])
     }
 }
 

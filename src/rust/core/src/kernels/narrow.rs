@@ -36,6 +36,8 @@ pub fn score<S: Simd>(simd: S, x: &[f32], r: &[f64]) -> f64 {
 /// proportion to its own size, which falls as a fit converges.
 pub struct Residual<'a> {
     pub start: &'a [f32],
+    /// One, or zero in a row that takes no part. The change there is not read.
+    pub kept: &'a [f32],
     pub change: &'a mut [f32],
 }
 
@@ -50,8 +52,8 @@ pub fn advance<S: Simd>(
     next: [&[f32]; 2],
 ) -> [f64; 3] {
     let change = pulp::as_arrays_mut::<2, _>(S::as_mut_simd_f32s(r.change).0).0;
-    let (n, mut x) = (change.len(), [&[][..]; 5]);
-    for (x, values) in x.iter_mut().zip([done[0], done[1], next[0], next[1], r.start]) {
+    let (n, mut x) = (change.len(), [&[][..]; 6]);
+    for (x, values) in x.iter_mut().zip([done[0], done[1], next[0], next[1], r.start, r.kept]) {
         *x = &as_arrays::<2, _>(S::as_simd_f32s(values).0).0[..n];
     }
     let steps = [simd.splat_f32s(-steps[0] as f32), simd.splat_f32s(-steps[1] as f32)];
@@ -61,10 +63,11 @@ pub fn advance<S: Simd>(
         for (k, (change, sums)) in change.iter_mut().zip(&mut sums).enumerate() {
             *change = simd.mul_add_e_f32s(steps[0], x[0][i][k], *change);
             *change = simd.mul_add_e_f32s(steps[1], x[1][i][k], *change);
-            let (a, b, r) = (x[2][i][k], x[3][i][k], simd.add_f32s(x[4][i][k], *change));
+            let (a, b, kept) = (x[2][i][k], x[3][i][k], x[5][i][k]);
+            let r = simd.mul_add_e_f32s(kept, *change, x[4][i][k]);
             sums[0] = simd.mul_add_e_f32s(a, r, sums[0]);
             sums[1] = simd.mul_add_e_f32s(b, r, sums[1]);
-            sums[2] = simd.mul_add_e_f32s(a, b, sums[2]);
+            sums[2] = simd.mul_add_e_f32s(simd.mul_f32s(a, kept), b, sums[2]);
         }
     }
     let mut totals = [0.0; 3];

@@ -179,7 +179,7 @@ impl<'a> Screen<'a> {
 
     /// The gains of the main effects of the leaders' loci.
     fn main_gains(&self, r: &[f64]) -> Gains {
-        let scores = self.linkage.narrow().scores(&self.columns, r);
+        let scores = self.linkage.design.scores(&self.columns, r);
         let scored = self.columns.iter().zip(&self.main_scales).zip(scores);
         let each: Vec<_> =
             scored.map(|((&u, scale), score)| (score * score * scale, Term::main(u))).collect();

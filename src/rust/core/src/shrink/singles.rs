@@ -6,7 +6,7 @@
 use rand::Rng as _;
 
 use super::Mixture;
-use crate::design::{Kind, Linkage, Narrow, Sweep, Term};
+use crate::design::{Design, Kind, Linkage, Sweep, Term};
 use crate::kernels::noise::normals;
 use crate::kernels::{axpy, dot, moments, multiply, scale, widest, Real};
 use crate::random::Rng;
@@ -27,7 +27,7 @@ enum Columns<'a, T> {
     Copied(Sweep<T>),
     /// Main effects, each with its place in the pool and its column. For a few sweeps, a copy of their own would
     /// take longer than it saves.
-    Shared(&'a Narrow, Vec<(usize, u32)>),
+    Shared(&'a Design, Vec<(usize, u32)>),
 }
 
 /// The vectors have a place for each effect of the pool.
@@ -53,11 +53,9 @@ impl<'a, T: Real> Singles<'a, T> {
         monitor: &Monitor,
     ) -> Result<Self> {
         let mut lengths = vec![0.0; terms.len()];
-        let is_shared =
-            |&j: &usize| terms[j].kind() == Kind::Main && linkage.narrow().has(terms[j].column);
-        let sweep = if few_sweeps && order.iter().all(is_shared) {
+        let sweep = if few_sweeps && terms.iter().all(|term| term.kind() == Kind::Main) {
             order.iter().for_each(|&j| lengths[j] = linkage.sums(terms[j].column)[1]);
-            Columns::Shared(linkage.narrow(), order.iter().map(|&j| (j, terms[j].column)).collect())
+            Columns::Shared(linkage.design, order.iter().map(|&j| (j, terms[j].column)).collect())
         } else {
             let sweep = Sweep::new(linkage.design, terms, order.iter().copied(), monitor)?;
             sweep.lengths().for_each(|(j, length)| lengths[j] = length);
@@ -215,7 +213,7 @@ fn run<T: Real>(
     axpy(fitted, 1.0, residual);
     match sweep {
         Columns::Copied(sweep) => sweep.run(residual, monitor, update)?,
-        Columns::Shared(narrow, effects) => narrow.sweep(effects, residual, update),
+        Columns::Shared(design, effects) => design.sweep(effects, residual, update),
     }
     axpy(fitted, -1.0, residual);
     Ok(())
