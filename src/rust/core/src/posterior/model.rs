@@ -188,6 +188,19 @@ impl Model {
         self.owners.swap(j, k);
     }
 
+    /// Gives up all its columns with their owners, and takes a new `scale`.
+    pub fn restart(&mut self, scale: f64) -> (Vec<Arc<Column>>, Vec<Owner>) {
+        for _ in 0..self.columns.len() {
+            self.gram.shrink();
+            self.inverse.shrink();
+        }
+        self.scores.clear();
+        self.coefficients.clear();
+        (self.scale, self.rest, self.log_determinant) =
+            (scale, dot(&self.y.white, &self.y.white), 0.0);
+        (self.columns.drain(..).collect(), self.owners.drain(..).collect())
+    }
+
     pub fn without(&self, owner: Owner) -> Self {
         let mut model = self.clone();
         model.remove(owner, |_, _| ());
@@ -203,12 +216,16 @@ impl Model {
     /// y'X A⁻¹ X'y.
     fn swept(&self, scale: f64) -> (Vec<f64>, f64) {
         let size = self.scores.len();
-        let mut a = Vec::with_capacity(size * size);
+        let mut a = Vec::with_capacity(size * (size + 2));
         for j in 0..size {
             a.extend_from_slice(self.gram.row(j));
             a[j * size + j] += scale.recip();
         }
-        let explained = explained_squares(&mut a, &mut self.scores.clone(), &vec![0.0; size]).0;
+        a.extend(&self.scores);
+        a.resize(size * (size + 2), 0.0);
+        let (gram, rest) = a.split_at_mut(size * size);
+        let (scores, least) = rest.split_at_mut(size);
+        let explained = explained_squares(gram, scores, least).0;
         (a, explained)
     }
 

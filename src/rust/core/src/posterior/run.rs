@@ -5,9 +5,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::accuracy::largest_error;
-use super::chain::{Chain, Data, Draw};
+use super::chain::{Chain, Data, Draw, Guide};
 use super::prior::Prior;
-use crate::design::Locus;
 use crate::random::stream;
 use crate::{Monitor, Result};
 
@@ -17,8 +16,6 @@ const SURVEYS: usize = 3;
 /// The sweeps of a stage. A chain with hidden data or interactions takes longer to settle.
 const STAGE: usize = 5;
 const SLOW_STAGE: usize = 25;
-/// A chromosome is quiet if it had fewer QTL than this in the average sweep of the warm-up.
-const QUIET: f64 = 0.25;
 /// The spacing of the draws that are kept is doubled no further than this.
 const MOST_THIN: usize = 64;
 
@@ -48,11 +45,10 @@ pub fn sample(
     let stage = if is_slow { SLOW_STAGE } else { STAGE };
     let visits = chains.par_iter_mut().map(|(chain, _)| warm_up(chain, prior, stage, monitor));
     let visits = visits.collect::<Result<Vec<_>>>()?.concat();
-    let busy = on_busy_chromosomes(&data.basis.loci, &visits, chains.len() * (SURVEYS + 1) * stage);
-    // Little of a slow sweep is the scan's, and little is saved unless most of the genome is quiet.
-    if !is_slow && 2 * busy.iter().filter(|&&busy| busy).count() < busy.len() {
-        chains.iter_mut().for_each(|(chain, _)| chain.follow_only(busy.clone()));
-    }
+    let guide = Guide::after(&data.basis.loci, &visits, chains.len() * (SURVEYS + 1) * stage);
+    // A guide knows nothing of interactions, and its weights are for one trait and one set of genotypes.
+    let guide = guide.filter(|_| !is_slow).map(Arc::new);
+    chains.iter_mut().for_each(|(chain, _)| chain.guide.clone_from(&guide));
 
     let (mut thin, mut wanted) = (1, draws);
     loop {
@@ -95,13 +91,6 @@ fn warm_up(
         }
     }
     Ok(visits)
-}
-
-/// Whether each of the `loci` is on a chromosome that is not quiet, after so many `sweeps` with these `visits`.
-fn on_busy_chromosomes(loci: &[Locus], visits: &[usize], sweeps: usize) -> Arc<[bool]> {
-    let mut counts = vec![0.0; loci.last().map_or(0, |locus| locus.chromosome as usize + 1)];
-    visits.iter().for_each(|&locus| counts[loci[locus].chromosome as usize] += 1.0);
-    loci.iter().map(|locus| counts[locus.chromosome as usize] >= QUIET * sweeps as f64).collect()
 }
 
 fn sweeps(chain: &mut Chain, count: usize, monitor: &Monitor) -> Result<()> {

@@ -10,7 +10,7 @@
 //! pass over the model's rows, whatever the number of individuals. It is all in single precision, and is
 //! made afresh every few sweeps.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -28,14 +28,37 @@ pub struct Scan {
     scores: Vec<Pack>,
     /// For each chunk, the log of its loci's shares of the prior.
     log_shares: Vec<Pack>,
-    /// For each chunk, the evidence and the weight of each locus in the last conditional distribution.
+    /// For each chunk, the evidence of each locus.
     evidence: Vec<Evidence>,
-    weights: Vec<Pack>,
-    /// The log that was taken from every weight, and the log of their sum until the model changes.
+    /// The last weights, whose room is used again if no one else has them.
+    weights: Arc<Weights>,
+}
+
+/// Each locus's share of the prior times its Bayes factor.
+#[derive(Clone, Default)]
+pub struct Weights {
+    /// For each chunk, its weights over the largest of all, whose log is the `peak`.
+    relative: Vec<Pack>,
     peak: f64,
-    log_total: Option<f64>,
-    /// The sum of each chunk's weights, once a locus has been drawn by them.
-    sums: Vec<f64>,
+    /// The log of their sum.
+    pub log_total: f64,
+    /// The sum for each chunk, once a locus has been drawn.
+    sums: OnceLock<Vec<f64>>,
+}
+
+impl Weights {
+    pub fn log_of(&self, basis: &Basis, locus: usize) -> f64 {
+        let (chunk, lane) = basis.lane_of(locus);
+        self.peak + f64::from(self.relative[chunk].0[lane]).ln()
+    }
+
+    pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
+        let sums =
+            self.sums.get_or_init(|| self.relative.iter().map(|own| own.sum().into()).collect());
+        let chunk = draw_by_weights(sums, rng);
+        basis.chunks[chunk].loci.start
+            + draw_by_weights(&self.relative[chunk].0.map(f64::from), rng)
+    }
 }
 
 impl Scan {
@@ -49,17 +72,13 @@ impl Scan {
             scores: Vec::new(),
             log_shares: basis.chunks.iter().map(log_shares).collect(),
             evidence: vec![Evidence::default(); basis.chunks.len()],
-            weights: vec![Pack::default(); basis.chunks.len()],
-            peak: 0.0,
-            log_total: None,
-            sums: Vec::new(),
+            weights: Arc::default(),
         }
     }
 
     /// Goes back to a model without columns, for a trait with these `scores`.
     pub fn reset(&mut self, basis: &Basis, scores: &[Pack]) {
         self.products.clone_from(&basis.products);
-        self.log_total = None;
         self.scores.clear();
         self.scores.extend(scores);
     }
@@ -67,7 +86,6 @@ impl Scan {
     /// Follows the `steps` by which a model has come to have its `columns` (`sign` 1), or has lost some of them
     /// (`sign` −1). Two steps share one pass over the rows.
     pub fn follow(&mut self, basis: &Basis, columns: &[Arc<Column>], steps: &Steps, sign: f32) {
-        self.log_total = None;
         let count = steps.effects.len();
         for pair in 0..count / 2 {
             self.follow_some(basis, columns, steps, [2 * pair, 2 * pair + 1], sign);
@@ -102,36 +120,25 @@ impl Scan {
         }
     }
 
-    /// Weighs every locus that is not in the `model` by its share of the prior times its Bayes factor. Returns the
-    /// log of their sum.
-    pub fn weigh(&mut self, basis: &Basis, model: &Model) -> f64 {
-        self.log_total.unwrap_or_else(|| {
-            let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model });
-            self.peak = peak.into();
-            self.sums.clear();
-            *self.log_total.insert(self.peak + f64::from(total).ln())
-        })
-    }
-
-    /// The log of the last weight of a locus.
-    pub fn log_weight(&self, basis: &Basis, locus: usize) -> f64 {
-        let (chunk, lane) = basis.lane_of(locus);
-        self.peak + f64::from(self.weights[chunk].0[lane]).ln()
-    }
-
-    /// Draws a locus by the last weights.
-    pub fn draw(&mut self, basis: &Basis, rng: &mut Rng) -> usize {
-        if self.sums.is_empty() {
-            self.sums.extend(self.weights.iter().map(|own| f64::from(own.sum())));
-        }
-        let chunk = draw_by_weights(&self.sums, rng);
-        basis.chunks[chunk].loci.start + draw_by_weights(&self.weights[chunk].0.map(f64::from), rng)
+    /// Weighs every locus that is not in the `model`.
+    pub fn weigh(&mut self, basis: &Basis, model: &Model) -> Arc<Weights> {
+        let unshared = Arc::get_mut(&mut self.weights);
+        let mut relative =
+            unshared.map_or_else(Vec::new, |weights| std::mem::take(&mut weights.relative));
+        relative.resize(basis.chunks.len(), Pack::default());
+        let (peak, total) =
+            Arch::new().dispatch(Weigh { scan: self, weights: &mut relative, basis, model });
+        let log_total = f64::from(peak) + f64::from(total).ln();
+        self.weights =
+            Arc::new(Weights { relative, peak: peak.into(), log_total, sums: OnceLock::new() });
+        self.weights.clone()
     }
 }
 
 /// The loops of [`Scan::weigh`], compiled whole for each instruction set.
 struct Weigh<'a> {
     scan: &'a mut Scan,
+    weights: &'a mut [Pack],
     basis: &'a Basis<'a>,
     model: &'a Model,
 }
@@ -142,7 +149,8 @@ impl WithSimd for Weigh<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
         let Self {
-            scan: Scan { products, scores, log_shares, evidence, weights, .. },
+            scan: Scan { products, scores, log_shares, evidence, .. },
+            weights,
             basis,
             model,
         } = self;

@@ -7,7 +7,9 @@
 //! prior odds of one more locus × its share of the map × its Bayes factor / (L − K)
 //! ```
 //!
-//! Empty slots share these odds until the model changes. That is a Gibbs update, unless the chain has a [`Guide`].
+//! Empty slots share these odds until the model changes. That is a Gibbs update, unless the chain has a guide.
+//! Its Bayes factors B̃ are rough, so a slot's draw is then only a proposal, which the exact ones B correct by the
+//! ratio B/B̃.
 
 use std::sync::Arc;
 
@@ -16,40 +18,18 @@ use rand::seq::SliceRandom;
 use super::Chain;
 use crate::fault::{self, Fault};
 use crate::posterior::basis::Column;
-use crate::posterior::model::{Model, Owner};
+use crate::posterior::model::Owner;
+use crate::posterior::scan::Weights;
 use crate::random::{accept, uniform};
 
-/// In a large genome most changes are of small QTL that come and go on quiet chromosomes. They hardly change what
-/// any other locus would add, so the scan need not follow them. It then gives rough Bayes factors B̃, and a slot's
-/// draw is only a proposal, which the exact ones B correct by the ratio B/B̃.
-#[derive(Clone)]
-pub(super) struct Guide {
-    /// Whether the scan follows each locus.
-    follows: Arc<[bool]>,
-    /// The chain's model, with only those loci.
-    pub(super) model: Model,
-}
-
-impl Guide {
-    fn follows(&self, owner: Owner) -> bool {
-        matches!(owner, Owner::Main(locus) if self.follows[locus])
-    }
-}
-
 impl Chain<'_> {
-    /// From now on, the scan `follows` only some loci. The chain must have no interactions.
-    pub(in crate::posterior) fn follow_only(&mut self, follows: Arc<[bool]>) {
-        self.guide = Some(Guide { follows, model: self.model.clone() });
-        self.rebuild(self.model.scale);
-    }
-
     pub(super) fn update_mains(&mut self) {
         let slots = self.prior.slots();
         let mut waiting = self.mains.clone();
         waiting.shuffle(&mut self.rng);
-        let mut chance = None;
+        let mut offer = None;
         for slot in 0..slots {
-            // What the slot has, and the log of its Bayes factor.
+            // The locus that the slot had, and the log likelihood with it.
             let mut old = None;
             if uniform(&mut self.rng) * ((slots - slot) as f64) < waiting.len() as f64 {
                 // A locus that interacts is moved together with its interactions, by other moves.
@@ -57,44 +37,52 @@ impl Chain<'_> {
                 else {
                     continue;
                 };
-                old = Some((locus, -self.change(|chain| chain.remove_main(locus))));
-                chance = None;
+                old = Some((locus, self.model.log_likelihood()));
+                self.remove_main(locus);
+                offer = None;
             }
-            let fills = *chance.get_or_insert_with(|| self.chance_of_filling());
-            let new = (uniform(&mut self.rng) < fills)
-                .then(|| self.scan.draw(&self.basis, &mut self.rng));
-            if new.is_some() || old.is_some() {
-                self.fill(old, new);
-                chance = chance.filter(|_| new.is_none() && self.guide.is_none());
+            let (weights, chance) = offer.get_or_insert_with(|| self.offer_to_slot());
+            let new = (uniform(&mut self.rng) < *chance)
+                .then(|| weights.draw(&self.basis, &mut self.rng));
+            let count = self.mains.len();
+            match self.guide {
+                None => new.into_iter().for_each(|locus| self.add_main(locus)),
+                Some(_) if old.is_some() || new.is_some() => self.correct(old, new, weights),
+                Some(_) => {}
+            }
+            if self.mains.len() != count {
+                offer = None;
             }
         }
     }
 
-    /// What some `work` adds to the log likelihood; zero if no correction will need it.
-    fn change(&mut self, work: impl FnOnce(&mut Self)) -> f64 {
-        let log_likelihood =
-            |chain: &Self| chain.guide.as_ref().map_or(0.0, |_| chain.model.log_likelihood());
-        let before = log_likelihood(self);
-        work(self);
-        log_likelihood(self) - before
+    /// The weights of the loci, and the chance that an empty slot takes one.
+    fn offer_to_slot(&mut self) -> (Arc<Weights>, f64) {
+        let weights = match &self.guide {
+            None => self.scan.weigh(&self.basis, &self.model),
+            Some(guide) => guide.weights(&self.basis, &mut self.scan, &self.model, &self.mains),
+        };
+        let count = self.mains.len();
+        let empty = if fault::is(Fault::NoSlotCount) { 1 } else { self.prior.slots() - count };
+        let log_odds = weights.log_total + self.prior.log_odds(count, self.ends().count())
+            - (empty as f64).ln();
+        (weights, (1.0 + (-log_odds).exp()).recip())
     }
 
     /// Gives an emptied slot the `new` locus or none, or if that is rejected the `old` one again.
-    fn fill(&mut self, old: Option<(usize, f64)>, new: Option<usize>) {
-        if self.guide.is_none() {
-            return new.into_iter().for_each(|locus| self.add_main(locus));
-        }
-        // The scan may offer a locus that it does not know to be taken.
+    fn correct(&mut self, old: Option<(usize, f64)>, new: Option<usize>, weights: &Weights) {
+        // A guide may offer a locus that is taken.
         if !new.is_some_and(|locus| self.mains.contains(&locus)) {
-            let rough = |locus: usize| {
-                self.scan.log_weight(&self.basis, locus) - self.prior.shares[locus].ln()
+            let without = self.model.log_likelihood();
+            new.into_iter().for_each(|locus| self.add_main(locus));
+            // log B − log B̃, which is zero for an empty slot
+            let correction = |(locus, with): (usize, f64)| {
+                with - without - weights.log_of(&self.basis, locus) + self.prior.shares[locus].ln()
             };
-            let (of_old, rough_new) =
-                (old.map_or(0.0, |(locus, exact)| exact - rough(locus)), new.map(rough));
-            let of_new = new
-                .zip(rough_new)
-                .map_or(0.0, |(locus, rough)| self.change(|chain| chain.add_main(locus)) - rough);
-            if fault::is(Fault::NoCorrection) || accept(&mut self.rng, of_new - of_old) {
+            let log_ratio = new
+                .map_or(0.0, |locus| correction((locus, self.model.log_likelihood())))
+                - old.map_or(0.0, correction);
+            if fault::is(Fault::NoCorrection) || accept(&mut self.rng, log_ratio) {
                 return;
             }
             new.into_iter().for_each(|locus| self.remove_main(locus));
@@ -102,47 +90,25 @@ impl Chain<'_> {
         old.into_iter().for_each(|(locus, _)| self.add_main(locus));
     }
 
-    /// Also leaves the scan with the weights of the loci.
-    fn chance_of_filling(&mut self) -> f64 {
-        let count = self.mains.len();
-        let empty = if fault::is(Fault::NoSlotCount) { 1 } else { self.prior.slots() - count };
-        let followed = self.guide.as_ref().map_or(&self.model, |guide| &guide.model);
-        let log_odds = self.scan.weigh(&self.basis, followed)
-            + self.prior.log_odds(count, self.ends().count())
-            - (empty as f64).ln();
-        (1.0 + (-log_odds).exp()).recip()
-    }
-
     fn add_main(&mut self, locus: usize) {
         self.mains.push(locus);
         self.add_columns(&self.basis.main_columns(locus).clone(), Owner::Main(locus));
     }
 
-    /// Adds some columns to the model, and lets the scan follow.
+    /// Adds some columns to the model. Without a guide, the scan follows.
     pub(super) fn add_columns(&mut self, columns: &[Arc<Column>], owner: Owner) {
         self.model.add(columns, owner);
-        let followed = match &mut self.guide {
-            None => &self.model,
-            Some(guide) if guide.follows(owner) => {
-                guide.model.add(columns, owner);
-                &guide.model
-            }
-            Some(_) => return,
-        };
-        self.scan.follow(&self.basis, &followed.columns, &followed.steps, 1.0);
+        if self.guide.is_none() {
+            self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+        }
     }
 
     fn remove_main(&mut self, locus: usize) {
         self.mains.retain(|&other| other != locus);
-        let (owner, mut followed) = (Owner::Main(locus), &mut self.model);
-        if let Some(guide) = &mut self.guide {
-            followed.remove(owner, |_, _| ());
-            if !guide.follows(owner) {
-                return;
+        self.model.remove(Owner::Main(locus), |columns, steps| {
+            if self.guide.is_none() {
+                self.scan.follow(&self.basis, columns, steps, -1.0);
             }
-            followed = &mut guide.model;
-        }
-        followed
-            .remove(owner, |columns, steps| self.scan.follow(&self.basis, columns, steps, -1.0));
+        });
     }
 }

@@ -1,15 +1,18 @@
 //! The state of one chain, and one sweep. Its moves are the modules below.
 
 mod anchors;
+mod guide;
 mod hidden;
 mod interactions;
 mod mains;
 #[cfg(test)]
 mod tests;
 
+pub(super) use guide::Guide;
 pub use hidden::Draw;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::basis::Basis;
 use super::genotypes::{Picks, Pool};
@@ -20,7 +23,6 @@ use crate::liability::Liability;
 use crate::random::{draw_by_logs, Rng};
 use crate::{Monitor, Result};
 use interactions::Interaction;
-use mains::Guide;
 
 /// φ is drawn at least once in this many sweeps.
 const SCALE_PERIOD: usize = 4;
@@ -51,9 +53,9 @@ pub(super) struct Chain<'a> {
     /// How often each locus is proposed as the unattached first end of a new pair; they add up to one.
     anchors: Vec<f64>,
     model: Model,
-    /// It follows the model only while main effects are updated.
+    /// It follows the model only while main effects are updated, and then not if it works for a `guide`.
     scan: Scan,
-    guide: Option<Guide>,
+    pub(super) guide: Option<Arc<Guide>>,
     /// Room for the whitened residual of a draw.
     residual: Vec<f32>,
     sweeps: usize,
@@ -120,21 +122,16 @@ impl<'a> Chain<'a> {
         self.model = model;
     }
 
-    fn draw_scale(&mut self) -> f64 {
+    /// Draws φ, and builds the model and the scan for it, free of earlier rounding errors.
+    fn update_scale(&mut self) {
         let scales = &self.prior.scales;
-        scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0]
-    }
-
-    /// Builds the model and the scan for a `scale` φ, free of earlier rounding errors.
-    fn rebuild(&mut self, scale: f64) {
-        let empty = Model::empty(self.model.y.clone(), self.model.noise(), scale);
-        if let Some(guide) = &mut self.guide {
-            guide.model = empty.clone();
+        let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
+        let (columns, owners) = self.model.restart(scale);
+        if self.guide.is_none() {
+            self.scan.reset(&self.basis, &self.model.y.scores);
         }
-        let old = std::mem::replace(&mut self.model, empty);
-        self.scan.reset(&self.basis, &self.model.y.scores);
-        let mut columns = &old.columns[..];
-        for owners in old.owners.chunk_by(|a, b| a == b) {
+        let mut columns = &columns[..];
+        for owners in owners.chunk_by(|a, b| a == b) {
             let (own, rest) = columns.split_at(owners.len());
             self.add_columns(own, owners[0]);
             columns = rest;
@@ -148,8 +145,7 @@ impl<'a> Chain<'a> {
         }
         // Hidden data and interactions change the model behind the scan's back.
         if self.is_slow() || self.sweeps % SCALE_PERIOD == 0 {
-            let scale = self.draw_scale();
-            self.rebuild(scale);
+            self.update_scale();
         }
         self.update_mains();
         self.update_interactions();

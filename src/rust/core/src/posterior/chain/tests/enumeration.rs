@@ -4,6 +4,7 @@ use faer::linalg::solvers::Solve;
 
 use super::*;
 use crate::posterior::chain::interactions::Anchor;
+use crate::posterior::chain::Guide;
 use crate::posterior::prior::{End, Interactions};
 
 const SCALES: [f64; 2] = [0.1, 0.6];
@@ -174,14 +175,12 @@ fn pairs_with_two_contrasts() {
 }
 
 #[test]
-fn a_scan_that_follows_few_loci_only_proposes() {
+fn the_rough_weights_of_a_guide_are_corrected() {
     let tiny = Tiny::new(30, 2, 3);
     let (y, prior) = (trait_of(&tiny), tiny.prior(&SCALES));
     let expected = exact_means(&tiny, &y, &prior);
     let watch = |chain: &mut Chain| {
-        if chain.guide.is_none() {
-            chain.follow_only([false, false, false, true].into());
-        }
+        chain.guide.get_or_insert_with(|| Guide::new(vec![false, false, false, true]).into());
         State::of(chain).statistics()
     };
     let miss = |fault| {
