@@ -36,7 +36,9 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   interactions$lod <- tests$interactions$lod
   interactions$p.value <- tests$interactions$p.value
   interactions$var.explained <- shares(
-    is_at("qtl", interactions$qtl) & is_at("qtl2", interactions$qtl2) & is_at("covariate", interactions$covariate)
+    is_at("qtl", interactions$qtl) & is_at("qtl2", interactions$qtl2) & is_at(
+      "covariate", interactions$covariate
+    )
   )
   of_qtl <- shares(is_at("qtl", seq_along(names)) | is_at("qtl2", seq_along(names)))
   list(

@@ -14,7 +14,9 @@ gather_effects <- function(problem, terms, table) {
   sides <- list(c("column", "pos.low", "pos.high"), c("column2", "pos2.low", "pos2.high"))
   both <- c(terms[term_parts], table)
   # Most fits have no two effects near enough for this to be needed.
-  columns <- unique(first_column(problem, locus_of(problem, c(terms$column, terms$column2[terms$column2 > 0]))))
+  columns <- unique(
+    first_column(problem, locus_of(problem, c(terms$column, terms$column2[terms$column2 > 0])))
+  )
   delayedAssign("correlations", suppressWarnings(stats::cor(contrast_columns(problem, columns))))
   correlation <- function(loci) correlations[t(match(first_column(problem, loci), columns))]
   table <- unclass(table)

@@ -59,7 +59,9 @@ set_tests <- function(view, fixed, x, sets, on = NULL) {
   if (!length(sets)) return(list(lod = numeric(), p.value = numeric(), estimates = list()))
   # With too many terms for the individuals, each set is tested by itself.
   if (2 * ncol(x) + ncol(fixed) >= nrow(x)) {
-    alone <- function(set, k) drop_one_tests(view, fixed, x[, set, drop = FALSE], list(seq_along(set)), on[[k]])
+    alone <- function(set, k) {
+      drop_one_tests(view, fixed, x[, set, drop = FALSE], list(seq_along(set)), on[[k]])
+    }
     return(joined_columns(Map(alone, sets, seq_along(sets))))
   }
   if (is.null(on)) return(drop_one_tests(view, fixed, x, sets))
@@ -83,7 +85,8 @@ drop_one_tests <- function(view, fixed, x, sets, chr = NULL) {
   tested <- which(lengths(places) > 0 & freedom >= 1)
   df <- lengths(places)[tested]
   tests <- list(
-    lod = numeric(length(sets)), p.value = rep(1, length(sets)), estimates = lapply(sets, function(set) estimates[set])
+    lod = numeric(length(sets)), p.value = rep(1, length(sets)),
+    estimates = lapply(sets, function(set) estimates[set])
   )
   if (is.null(view[["deviance"]])) {
     covariance <- chol2inv(model$qr, model$rank)

@@ -4,8 +4,8 @@
 # correlation W with normal scores is this low. In a large cross the test alone would flag trifles.
 normality_limits <- c(p.value = 1e-3, w = 0.98)
 
-# The test takes as long as a small fit. So it is run only if its simpler form (Shapiro and Francia 1972), whose
-# W is nearly the same, is below this.
+# The test takes as long as a small fit. So it is run only if its simpler form (Shapiro and Francia 1972),
+# whose W is nearly the same, is below this.
 tested_below <- 0.99
 
 # The shape of residuals that are far from normal, in words; NULL if they are not.

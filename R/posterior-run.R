@@ -53,7 +53,9 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
   fit <- with_posterior_notes(fit, verbose)
   if (brief) return(fit)
   if (!is.null(fit[["means"]])) {
-    fit[c("pD", "DIC")] <- information_criterion(fit, standard, whitener(list(weights = problem[["weights"]])))
+    fit[c("pD", "DIC")] <- information_criterion(
+      fit, standard, whitener(list(weights = problem[["weights"]]))
+    )
   }
   data <- kept$data
   kept$data <- if (is_population(data)) {
@@ -69,14 +71,18 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
 posterior_samples <- function(chains, problem, standard) {
   count <- length(chains[[1]]$genetic)
   effects <- lapply(chains, `[[`, "effects")
-  joined <- joined_columns(lapply(chains, function(chain) chain[setdiff(names(chain), c("effects", "fitted"))]))
+  joined <- joined_columns(
+    lapply(chains, function(chain) chain[setdiff(names(chain), c("effects", "fitted"))])
+  )
   joined$effects <- joined_columns(lapply(effects, `[`, c("draw", "value", "variance")))
   joined$effects$terms <- joined_columns(lapply(effects, `[[`, "terms"))
   # Each chain numbered its own draws from one.
   sizes <- vapply(effects, function(own) length(own$draw), 0L)
   joined$effects$draw <- joined$effects$draw + count * rep(seq_along(chains) - 1L, sizes)
   samples <- chain_samples(joined, seq_along(chains), problem, standard, 0)
-  if (is.unsorted(samples$effects$draw)) samples$effects <- rows_of(samples$effects, order(samples$effects$draw))
+  if (is.unsorted(samples$effects$draw)) {
+    samples$effects <- rows_of(samples$effects, order(samples$effects$draw))
+  }
   variances <- intersect(c("genetic", "background"), names(joined))
   samples$draws[variances] <- lapply(joined[variances], `*`, standard$unit^2)
   samples$draws$scale <- joined$scale
@@ -99,7 +105,8 @@ about_founder_mean <- function(effects, problem) {
 
 # The sampling of the QTL of the chromosomes `chr`, as Rust reads it: the `target` and its `job`. A
 # `whitening` matrix stands in for the weights. For `recent`, see `as_recently`.
-posterior_job <- function(problem, standard, settings, chr = problem$layout$chr, whitening = NULL, recent = NULL) {
+posterior_job <- function(problem, standard, settings, chr = problem$layout$chr, whitening = NULL,
+                          recent = NULL) {
   # Independent draws would give a probability of one half the standard error 1 / (2 sqrt(draws)).
   tolerance <- settings$accuracy
   draws <- max(100, 10 * ceiling(0.04 / tolerance^2 / posterior_chains))
@@ -123,7 +130,8 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
       genotypes = genotypes
     ),
     job = list(
-      prior = prior, response = core_trait(standard), draws = draws, tolerance = tolerance, seed = settings$seed
+      prior = prior, response = core_trait(standard), draws = draws, tolerance = tolerance,
+      seed = settings$seed
     )
   )
 }

@@ -84,9 +84,11 @@ is_covariate_values <- function(fixcov, pheno) {
 # a row then has a missing covariate.
 in_order_of <- function(cross, values) {
   names <- if (is.data.frame(values)) attr(values, "row.names") else rownames(values) %||% names(values)
-  # Names that R made from the rows' numbers are not ids.
-  if (!is.character(names) || identical(names, as.character(seq_along(names)))) return(values)
-  rows <- rows_by_id(names, given_ids(cross), "fixcov")
+  ids <- given_ids(cross)
+  # R names rows by their numbers, and keeps those in a subset. Such names are ids only if they have them all.
+  is_numbered <- all(grepl("^[0-9]+$", names)) &&
+    (identical(names, as.character(seq_along(names))) || !all(ids %in% names))
+  rows <- if (is.character(names) && !is_numbered) rows_by_id(names, ids, "fixcov")
   if (is.null(rows)) values else if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
 }
 
@@ -95,7 +97,8 @@ given_ids <- function(cross) {
   if (is_population(cross) || !is.null(structural_phenotype(cross$pheno, "id"))) individual_ids(cross)
 }
 
-# For each of the `ids`, the row of the argument `arg` that has it among its `own`, or NA. NULL if no row has one.
+# For each of the `ids`, the row of the argument `arg` that has it among its `own`, or NA. NULL if no row has
+# one.
 rows_by_id <- function(own, ids, arg) {
   if (!any(own %in% ids)) return(NULL)
   if (identical(own, ids)) return(seq_along(ids))

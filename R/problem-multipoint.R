@@ -96,8 +96,10 @@ grid_map <- function(map, grid) {
   }
   map <- unclass(map)
   gaps <- diff(unname(map))
-  added <- pmax.int(ceiling(gaps / grid$step) - 1, 0)
-  if (!any(added > 0)) return(map)
+  added <- ceiling(gaps / grid$step) - 1
+  # As there, markers at one position count as minus one.
+  if (sum(added) <= 0) return(map)
+  added <- pmax.int(added, 0)
   gap <- rep(seq_along(gaps), added)
   between <- map[gap] + sequence(added) * (gaps / (added + 1))[gap]
   names(between) <- paste0("loc", seq_along(between))

@@ -49,8 +49,8 @@ covariates_of <- function(study, rows) {
 }
 
 # The value of `code`, which follows from its `key`. Traits that come one after another mostly have the same
-# individuals, so a study of many keeps the last value of each `name` in the environment `recent`. A value that
-# came with a warning is not kept, since each trait must have that too.
+# individuals, so a study of many keeps the last value of each `name` in the environment `recent`. A value
+# that came with a warning is not kept, since each trait must have that too.
 as_recently <- function(recent, name, key, code) {
   last <- recent[[name]]
   if (identical(last$key, key)) return(last$value)
@@ -68,7 +68,8 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   y <- trait$value[rows]
   recent <- study[["recent"]]
   notes <- c(
-    trait$notes, as_recently(recent, "notes", who, dropped_notes(who)), check_trait_values(y, trait$label, rows)
+    trait$notes, as_recently(recent, "notes", who, dropped_notes(who)),
+    check_trait_values(y, trait$label, rows)
   )
   covariates <- as_recently(recent, "covariates", rows, covariates_of(study, rows))
   check_covariates_leave_trait(covariates, y, trait$label)

@@ -160,7 +160,8 @@ contrast_columns <- function(problem, columns) {
 }
 
 # The columns of a few terms, on the contrasts that are reported. `contrasts(columns)` gives genetic columns.
-term_values <- function(problem, terms, contrasts = function(used) contrast_columns(with_prob(problem), used)) {
+term_values <- function(problem, terms,
+                        contrasts = function(used) contrast_columns(with_prob(problem), used)) {
   if (!length(terms$column)) return(matrix(0, length(problem$rows), 0))
   paired <- terms$column2 > 0
   used <- unique(c(terms$column, terms$column2[paired]))

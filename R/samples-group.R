@@ -8,12 +8,14 @@ group_radius <- 20
 majority_rule <- list(least = 0.5, radius = group_radius, whole = FALSE)
 
 # The `qtl` of some samples, each with its `median`, `low` and `high` locus and its `probability`, and their
-# `terms`; see grouping.rs. A term has its QTL as `group` and `group2` (or 0), its estimates and mean `variance`
-# when it is present, its `probability`, its `place`, and the probability `of_place` that any term is there.
+# `terms`; see grouping.rs. A term has its QTL as `group` and `group2` (or 0), its estimates and mean
+# `variance` when it is present, its `probability`, its `place`, and the probability `of_place` that any term
+# is there.
 group_draws <- function(layout, samples, rule) {
   effects <- samples$effects
   loci <- list(
-    chromosome = match(layout$loci$chr, layout$chr), position = layout$loci$pos, locus_of = layout$columns$locus
+    chromosome = match(layout$loci$chr, layout$chr), position = layout$loci$pos,
+    locus_of = layout$columns$locus
   )
   drawn <- list(
     count = length(samples$draws$chain), draw = samples$qtl$draw, locus = samples$qtl$locus,
@@ -76,11 +78,13 @@ shown_terms <- function(terms, selected, rule) {
   candidates <- if (rule$whole) seq_len(nrow(terms)) else commonest
   likely <- candidates[terms$of_place[candidates] > rule$least]
   if (!rule$whole) return(likely)
-  has_effect <- terms$group[candidates] %in% c(terms$group[c(selected, likely)], terms$group2[c(selected, likely)])
+  has_effect <-
+    terms$group[candidates] %in% c(terms$group[c(selected, likely)], terms$group2[c(selected, likely)])
   c(likely, candidates[!has_effect & term_type(terms)[candidates] == "main"])
 }
 
-# What `describe_terms` would say of the terms of `group_draws`: their intervals, and no evidence of least squares.
+# What `describe_terms` would say of the terms of `group_draws`: their intervals, and no evidence of least
+# squares.
 sampled_support <- function(problem, terms, places) {
   ends <- matrix(first_column(problem, c(places$low, places$high)), ncol = 2)
   list(

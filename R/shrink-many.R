@@ -20,7 +20,9 @@ variational_stages <- function(study, traits, settings, control, finish, brief) 
     standard <- standard_trait(problem, settings$trait)
     list(problem = problem, standard = standard, target = core_target(problem, standard, study$recent))
   }
-  run <- function(parts) run_variational(study, lapply(parts, `[[`, "target"), settings, control, brief = brief)
+  run <- function(parts) {
+    run_variational(study, lapply(parts, `[[`, "target"), settings, control, brief = brief)
+  }
   in_stages(traits, prepare, run, finish)
 }
 
@@ -68,12 +70,14 @@ stacked_summaries <- function(study, parts) {
   qtl <- qtl_table(study, loci, terms, found$tests, found$shares)
   effects$qtl <- qtl$qtl[terms$qtl]
   effects <- with_megabases(effects, study$data)
+  effects <- vctrs::vec_chop(effects, by_trait(trait))
+  qtl <- vctrs::vec_chop(qtl, by_trait(loci$trait))
   Map(function(part, own_effects, own_qtl, share) {
     list(
       effects = own_effects, qtl = own_qtl, nobs = length(part$problem$rows), var.explained = share,
       notes = c(part$problem$notes, part$notes)
     )
-  }, parts, vctrs::vec_chop(effects, by_trait(trait)), vctrs::vec_chop(qtl, by_trait(loci$trait)), found$totals)
+  }, parts, effects, qtl, found$totals)
 }
 
 # The `locus`, `pos.low` and `pos.high` of each effect's QTL. Only linked loci of one trait may be one QTL.
@@ -105,7 +109,9 @@ stacked_tests <- function(study, parts, loci, terms, qtl_rows, effect_rows) {
     x <- values[rows, unlist(contrasts[qtl]), drop = FALSE]
     owners <- rep(qtl, lengths(contrasts[qtl]))
     sets <- lapply(qtl, function(k) which(owners == k))
-    members <- matrix(c(rep(qtl, each = length(effects)) == terms$qtl[effects], effects > 0), ncol = length(qtl) + 1)
+    members <- matrix(
+      c(rep(qtl, each = length(effects)) == terms$qtl[effects], effects > 0), ncol = length(qtl) + 1
+    )
     shares <- summed_variances(values[rows, places[effects], drop = FALSE], terms$size[effects] * members)
     c(
       set_tests(list(response = part$standard["y"]), part$target$individuals$fixed, x, sets),

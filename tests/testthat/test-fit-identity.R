@@ -112,3 +112,9 @@ test_that("permutations and a folder of the first release open, and are said to 
   expect_equal(first(resumed), first(saved$traits))
   expect_error(run(prior = "bl"), "different data or settings")
 })
+
+test_that("a checksum is the MD5 of the serialised object, as in saved permutations and folders", {
+  file <- withr::local_tempfile()
+  writeBin(serialize(list(1, "a"), NULL, version = 2)[-(1:14)], file)
+  expect_identical(checksum(list(1, "a")), unname(tools::md5sum(file)))
+})

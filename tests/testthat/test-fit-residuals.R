@@ -36,3 +36,14 @@ test_that("the model's share of variance stands beside those of its effects", {
     expect_output(print(summary(fit)), "come after selection")
   }
 })
+
+test_that("the quick look at residuals passes none that the test itself would flag", {
+  withr::local_seed(1)
+  for (n in c(9, 40, 300, 3000)) {
+    for (z in list(rnorm(n), runif(n), rt(n, 6), rgamma(n, 20), round(2 * rnorm(n)))) {
+      expect_equal(call_core("normal_likeness", 1e200 * z)$w, cor(sort(z), qnorm(ppoints(n, 3 / 8)))^2)
+      test <- shapiro.test(z)
+      expect_identical(is.null(residual_shape(z)), test$p.value > 1e-3 || test$statistic > 0.98)
+    }
+  }
+})

@@ -107,3 +107,33 @@ test_that("a seed gives one result on any number of threads, and other seeds agr
   fit$std.error <- 0.1
   expect_match(accuracy_note(fit), "did not agree")
 })
+
+test_that("in a large genome with one QTL, probabilities equal those of all models with up to two", {
+  large <- null_cross(n = 80, chromosomes = 12, markers = 2, seed = 3)
+  large$pheno$y <- large$pheno$y + 0.8 * additive(large, "D1M2")
+  run <- function(...) posterior(large, step = 0, nqtl.prior = c(1, 1, 1), accuracy = 0.005, ...)
+  fit <- run(threads = 2)
+  expect_identical(run(threads = 1)$samples, fit$samples)
+  x <- scale(2 * qtl::pull.genoprob(qtl::calc.genoprob(large), omit.first.prob = TRUE) - 1, scale = FALSE)
+  y <- large$pheno$y - mean(large$pheno$y)
+  factor_at <- function(scale, set) {
+    a <- crossprod(x[, set]) + diag(1 / scale, length(set))
+    scores <- crossprod(x[, set], y)
+    det(scale * a)^-0.5 * (1 - sum(scores * solve(a, scores)) / sum(y^2))^(-79 / 2)
+  }
+  sets <- c(as.list(1:24), utils::combn(24, 2, simplify = FALSE))
+  odds <- vapply(
+    sets, function(set) mean(sapply(0.03 * 2^(0:6), factor_at, set)) / choose(24, length(set)), 0
+  )
+  exact <- vapply(
+    1:24, function(locus) sum(odds[vapply(sets, is.element, NA, el = locus)]), 0
+  ) / (1 + sum(odds))
+  expect_lt(max(abs(qb.profile(fit)$probability - exact)), 0.015)
+})
+
+test_that("two close QTL that cancel each other are found in a large genome", {
+  withr::local_seed(1)
+  map <- qtl::sim.map(rep(100, 19), 41, include.x = FALSE, eq.spacing = TRUE)
+  masked <- qtl::sim.cross(map, rbind(c(1, 40, 1.3), c(1, 42.5, -1.3)), 1000, "bc")
+  for (seed in 1:3) expect_identical(qb.qtl(posterior(masked, seed = seed))$chr, c("1", "1"))
+})

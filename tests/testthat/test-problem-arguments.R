@@ -40,6 +40,22 @@ test_that("covariates that are named by id are matched by it", {
   cross$pheno$id <- paste0("m", 1:150)
   reversed <- cbind(env = stats::setNames(env, cross$pheno$id))[150:1, , drop = FALSE]
   expect_equal(estimates(shrink(cross, fixcov = reversed)), estimates(shrink(cross, fixcov = "env")))
+  # Rows of other individuals must not be taken for those that are absent.
+  rownames(reversed)[1:2] <- c("x1", "x2")
+  expect_message(partial <- qb.shrink(cross, fixcov = reversed), "Dropped 2 individuals with a missing cov")
+  expect_equal(estimates(partial), estimates(shrink(subset(cross, ind = 1:148), fixcov = "env")))
+  rownames(reversed)[1] <- "m1"
+  expect_error(shrink(cross, fixcov = reversed), "`fixcov` is matched by id")
+  # Nor are the row numbers of a subset taken for ids.
+  cross$pheno$id <- 1:150
+  numbered <- cbind(env = stats::setNames(env, 11:160))
+  expect_equal(estimates(shrink(cross, fixcov = numbered)), estimates(shrink(cross, fixcov = "env")))
+})
+
+test_that("a model has interactions with covariates only if one is asked for", {
+  has_gxe <- function(intcov) qb.model(cross, intcov = intcov)$qtl_envi
+  expect_false(any(vapply(list(0, FALSE, c(FALSE, FALSE), NULL), has_gxe, NA)))
+  expect_true(all(vapply(list(0:1, TRUE, "env", ~env), has_gxe, NA)))
 })
 
 test_that("given values never replace a phenotype of the same name", {

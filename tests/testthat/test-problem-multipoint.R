@@ -26,3 +26,12 @@ test_that("markers at one position that disagree do not underflow", {
     tolerance = 1e-9
   )
 })
+
+test_that("the grid of qtlbayes is exactly R/qtl's", {
+  for (map in c(qtl::pull.map(hyper), list(c(a = 3, b = 3, c = 8, d = 8, e = 8.1)))) {
+    for (step in c(0.3, 2.5, 200)) {
+      grid <- list(step = step, off.end = 0, stepwidth = "max")
+      expect_equal(grid_map(map, grid), qtl::create.map(map, step, 0, "max"), tolerance = 1e-14)
+    }
+  }
+})

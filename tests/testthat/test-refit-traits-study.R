@@ -76,3 +76,16 @@ test_that("QTL are local or distant by their genes, and a hotspot is found where
   expect_lte(abs(hot$pos - 20), 5)
   expect_identical(nrow(qb.hotspots(many(traits[, 13:18]))), 0L)
 })
+
+test_that("traits of the same individuals each get their notes and warnings", {
+  cross$pheno$twin <- cross$pheno$env
+  for (fitter in list(qb.shrink, qtlbayes)) {
+    expect_warning(
+      found <- qb.traits(cross, traits[, 2:6], fitter, fixcov = c("env", "twin"), seed = 1, verbose = FALSE),
+      "5 traits gave warnings"
+    )
+    expect_match(found$traits$warning, "twin")
+    expect_identical(found$traits$nobs, c(196L, 196L, 199L, 200L, 200L))
+    expect_identical(grepl("Dropped", found$traits$note), c(TRUE, TRUE, TRUE, FALSE, FALSE))
+  }
+})

@@ -92,7 +92,7 @@ pub struct Basis<'a> {
     white: Mat<f32>,
     /// For each locus, the cross-products of its own columns in the frame.
     pub products: Vec<Pack>,
-    mains: Vec<OnceLock<Arc<[Arc<Column>]>>>,
+    mains: Vec<OnceLock<Vec<Arc<Column>>>>,
 }
 
 fn chunks_of(loci: &[Locus]) -> (Vec<Chunk>, Vec<Band>) {
@@ -261,8 +261,8 @@ impl<'a> Basis<'a> {
     }
 
     /// The main columns of a locus. They and their rows are made once, for all chains.
-    pub fn main_columns(&self, locus: usize) -> &Arc<[Arc<Column>]> {
-        self.mains[locus].get_or_init(|| self.make_main_columns(locus..locus + 1).into())
+    pub fn main_columns(&self, locus: usize) -> &[Arc<Column>] {
+        self.mains[locus].get_or_init(|| self.make_main_columns(locus..locus + 1))
     }
 
     /// Makes the main columns of all loci, if so many `runs` of the sampler would come to need most of them.
@@ -274,7 +274,7 @@ impl<'a> Basis<'a> {
             let columns = self.make_main_columns(chunk.loci.clone());
             let locus = |column: &Column| self.site(column.term.column).locus as usize;
             for own in columns.chunk_by(|a, b| locus(a) == locus(b)) {
-                self.mains[locus(&own[0])].get_or_init(|| own.into());
+                self.mains[locus(&own[0])].get_or_init(|| own.to_vec());
             }
             monitor.check()
         })

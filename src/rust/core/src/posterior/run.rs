@@ -1,11 +1,9 @@
 //! Running several chains until their probabilities are accurate.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::accuracy::largest_error;
-use super::chain::{Chain, Data, Draw, Guide};
+use super::chain::{Chain, Data, Draw};
 use super::prior::Prior;
 use crate::random::stream;
 use crate::{Monitor, Result};
@@ -40,15 +38,16 @@ pub fn sample(
     let first = Chain::new(data, prior, stream(seed, 0));
     let start = |number: u64| (first.with_stream(stream(seed, number)), Vec::new());
     let mut chains: Vec<(Chain, Vec<Draw>)> = (0..CHAINS).map(start).collect();
-    let is_slow = first.is_slow();
+    let stage = if first.is_slow() { SLOW_STAGE } else { STAGE };
     drop(first);
-    let stage = if is_slow { SLOW_STAGE } else { STAGE };
-    let visits = chains.par_iter_mut().map(|(chain, _)| warm_up(chain, prior, stage, monitor));
-    let visits = visits.collect::<Result<Vec<_>>>()?.concat();
-    let guide = Guide::after(&data.basis.loci, &visits, chains.len() * (SURVEYS + 1) * stage);
-    // A guide knows nothing of interactions, and its weights are for one trait and one set of genotypes.
-    let guide = guide.filter(|_| !is_slow).map(Arc::new);
-    chains.iter_mut().for_each(|(chain, _)| chain.guide.clone_from(&guide));
+    chains.par_iter_mut().try_for_each(|(chain, _)| {
+        let mut doubt = vec![0.0; prior.shares.len()];
+        for _ in 0..SURVEYS {
+            sweeps(chain, stage, monitor)?;
+            chain.survey(&mut doubt, monitor)?;
+        }
+        sweeps(chain, stage, monitor)
+    })?;
 
     let (mut thin, mut wanted) = (1, draws);
     loop {
@@ -73,24 +72,6 @@ pub fn sample(
         }
         wanted += draws / 4;
     }
-}
-
-/// Returns the loci that had main effects in each sweep, end to end.
-fn warm_up(
-    chain: &mut Chain,
-    prior: &Prior,
-    stage: usize,
-    monitor: &Monitor,
-) -> Result<Vec<usize>> {
-    let (mut doubt, mut visits) = (vec![0.0; prior.shares.len()], Vec::new());
-    for done in 1..=(SURVEYS + 1) * stage {
-        chain.sweep(monitor)?;
-        visits.extend(&chain.mains);
-        if done % stage == 0 && done <= SURVEYS * stage {
-            chain.survey(&mut doubt, monitor)?;
-        }
-    }
-    Ok(visits)
 }
 
 fn sweeps(chain: &mut Chain, count: usize, monitor: &Monitor) -> Result<()> {

@@ -10,12 +10,12 @@
 //! pass over the model's rows, whatever the number of individuals. It is all in single precision, and is
 //! made afresh every few sweeps.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use pulp::{Arch, Simd, WithSimd};
 
 use super::basis::{Basis, Chunk, Column};
-use super::model::{Model, Noise, Owner, Steps};
+use super::model::{Model, Noise, Steps};
 use crate::fault::{self, Fault};
 use crate::kernels::scan::{eliminate, exponentiate, log_fit, Evidence, Follow, NEVER};
 use crate::kernels::Pack;
@@ -28,37 +28,9 @@ pub struct Scan {
     scores: Vec<Pack>,
     /// For each chunk, the log of its loci's shares of the prior.
     log_shares: Vec<Pack>,
-    /// For each chunk, the evidence of each locus.
+    /// For each chunk, the evidence and the weight of each locus in the last conditional distribution.
     evidence: Vec<Evidence>,
-    /// The last weights, whose room is used again if no one else has them.
-    weights: Arc<Weights>,
-}
-
-/// Each locus's share of the prior times its Bayes factor.
-#[derive(Clone, Default)]
-pub struct Weights {
-    /// For each chunk, its weights over the largest of all, whose log is the `peak`.
-    relative: Vec<Pack>,
-    peak: f64,
-    /// The log of their sum.
-    pub log_total: f64,
-    /// The sum for each chunk, once a locus has been drawn.
-    sums: OnceLock<Vec<f64>>,
-}
-
-impl Weights {
-    pub fn log_of(&self, basis: &Basis, locus: usize) -> f64 {
-        let (chunk, lane) = basis.lane_of(locus);
-        self.peak + f64::from(self.relative[chunk].0[lane]).ln()
-    }
-
-    pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
-        let sums =
-            self.sums.get_or_init(|| self.relative.iter().map(|own| own.sum().into()).collect());
-        let chunk = draw_by_weights(sums, rng);
-        basis.chunks[chunk].loci.start
-            + draw_by_weights(&self.relative[chunk].0.map(f64::from), rng)
-    }
+    weights: Vec<Pack>,
 }
 
 impl Scan {
@@ -72,7 +44,7 @@ impl Scan {
             scores: Vec::new(),
             log_shares: basis.chunks.iter().map(log_shares).collect(),
             evidence: vec![Evidence::default(); basis.chunks.len()],
-            weights: Arc::default(),
+            weights: vec![Pack::default(); basis.chunks.len()],
         }
     }
 
@@ -120,27 +92,27 @@ impl Scan {
         }
     }
 
-    /// Weighs every locus that is not in the `model`.
-    pub fn weigh(&mut self, basis: &Basis, model: &Model) -> Arc<Weights> {
-        let unshared = Arc::get_mut(&mut self.weights);
-        let mut relative =
-            unshared.map_or_else(Vec::new, |weights| std::mem::take(&mut weights.relative));
-        relative.resize(basis.chunks.len(), Pack::default());
-        let (peak, total) =
-            Arch::new().dispatch(Weigh { scan: self, weights: &mut relative, basis, model });
-        let log_total = f64::from(peak) + f64::from(total).ln();
-        self.weights =
-            Arc::new(Weights { relative, peak: peak.into(), log_total, sums: OnceLock::new() });
-        self.weights.clone()
+    /// Weighs every locus but those `taken` by its share of the prior times its Bayes factor. Returns the
+    /// log of their sum.
+    pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> f64 {
+        let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model, taken });
+        f64::from(peak) + f64::from(total).ln()
+    }
+
+    /// Draws a locus by the last weights.
+    pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
+        let sums: Vec<f64> = self.weights.iter().map(|own| own.sum().into()).collect();
+        let chunk = draw_by_weights(&sums, rng);
+        basis.chunks[chunk].loci.start + draw_by_weights(&self.weights[chunk].0.map(f64::from), rng)
     }
 }
 
 /// The loops of [`Scan::weigh`], compiled whole for each instruction set.
 struct Weigh<'a> {
     scan: &'a mut Scan,
-    weights: &'a mut [Pack],
     basis: &'a Basis<'a>,
     model: &'a Model,
+    taken: &'a [usize],
 }
 
 impl WithSimd for Weigh<'_> {
@@ -149,10 +121,10 @@ impl WithSimd for Weigh<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
         let Self {
-            scan: Scan { products, scores, log_shares, evidence, .. },
-            weights,
+            scan: Scan { products, scores, log_shares, evidence, weights },
             basis,
             model,
+            taken,
         } = self;
         let (scale, rest, noise) = (model.scale as f32, model.rest as f32, model.noise());
         let occam = Pack::splat(if fault::is(Fault::NoOccamFactor) { 0.0 } else { -0.5 });
@@ -168,11 +140,8 @@ impl WithSimd for Weigh<'_> {
             };
             *weight = share.add_product(simd, occam, own.log_determinant) + fit;
         }
-        for owner in &model.owners {
-            if let Owner::Main(locus) = *owner {
-                let (chunk, lane) = basis.lane_of(locus);
-                weights[chunk].0[lane] = NEVER;
-            }
+        for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
+            weights[chunk].0[lane] = NEVER;
         }
         exponentiate(simd, weights)
     }

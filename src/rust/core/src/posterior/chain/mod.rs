@@ -1,18 +1,15 @@
 //! The state of one chain, and one sweep. Its moves are the modules below.
 
 mod anchors;
-mod guide;
 mod hidden;
 mod interactions;
 mod mains;
 #[cfg(test)]
 mod tests;
 
-pub(super) use guide::Guide;
 pub use hidden::Draw;
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
 use super::basis::Basis;
 use super::genotypes::{Picks, Pool};
@@ -46,16 +43,15 @@ pub(super) struct Chain<'a> {
     y: Vec<f64>,
     liability: Liability,
     /// The loci with main effects.
-    pub(super) mains: Vec<usize>,
+    mains: Vec<usize>,
     interactions: Vec<Interaction>,
     /// The number of keys that interactions have been given.
     keys: u64,
     /// How often each locus is proposed as the unattached first end of a new pair; they add up to one.
     anchors: Vec<f64>,
     model: Model,
-    /// It follows the model only while main effects are updated, and then not if it works for a `guide`.
+    /// It follows the model only while main effects are updated.
     scan: Scan,
-    pub(super) guide: Option<Arc<Guide>>,
     /// Room for the whitened residual of a draw.
     residual: Vec<f32>,
     sweeps: usize,
@@ -82,7 +78,6 @@ impl<'a> Chain<'a> {
             anchors: prior.shares.clone(),
             model: Model::empty(Default::default(), noise, prior.scales[prior.scales.len() / 2]),
             scan: Scan::new(data.basis, &prior.shares),
-            guide: None,
             residual: Vec::new(),
             sweeps: 0,
             rng,
@@ -127,13 +122,12 @@ impl<'a> Chain<'a> {
         let scales = &self.prior.scales;
         let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
         let (columns, owners) = self.model.restart(scale);
-        if self.guide.is_none() {
-            self.scan.reset(&self.basis, &self.model.y.scores);
-        }
+        self.scan.reset(&self.basis, &self.model.y.scores);
         let mut columns = &columns[..];
         for owners in owners.chunk_by(|a, b| a == b) {
             let (own, rest) = columns.split_at(owners.len());
-            self.add_columns(own, owners[0]);
+            self.model.add(own, owners[0]);
+            self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
             columns = rest;
         }
     }

@@ -4,7 +4,6 @@ use faer::linalg::solvers::Solve;
 
 use super::*;
 use crate::posterior::chain::interactions::Anchor;
-use crate::posterior::chain::Guide;
 use crate::posterior::prior::{End, Interactions};
 
 const SCALES: [f64; 2] = [0.1, 0.6];
@@ -172,20 +171,4 @@ fn pairs_and_a_covariate_that_interacts() {
 #[test]
 fn pairs_with_two_contrasts() {
     check(&Tiny::new(24, 2, 3), [Some(ONE), None], &[Fault::NoCorrection]);
-}
-
-#[test]
-fn the_rough_weights_of_a_guide_are_corrected() {
-    let tiny = Tiny::new(30, 2, 3);
-    let (y, prior) = (trait_of(&tiny), tiny.prior(&SCALES));
-    let expected = exact_means(&tiny, &y, &prior);
-    let watch = |chain: &mut Chain| {
-        chain.guide.get_or_insert_with(|| Guide::new(vec![false, false, false, true]).into());
-        State::of(chain).statistics()
-    };
-    let miss = |fault| {
-        worst(&tiny.run((y.clone(), Liability::None, None), &prior, fault, watch), &expected)
-    };
-    assert!(miss(None) < 4.0, "{}", miss(None));
-    assert!(miss(Some(Fault::NoCorrection)) > 6.0);
 }
