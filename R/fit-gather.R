@@ -11,21 +11,22 @@ own_qtl_lod <- 3
 gather_effects <- function(problem, terms, table) {
   loci <- list(locus = integer(), pos.low = numeric(), pos.high = numeric(), founder = integer())
   owner <- matrix(0L, nrow(terms), 2)
-  sides <- list(c("column", "pos.low", "pos.high"), c("column2", "pos2.low", "pos2.high"))
-  both <- c(terms[term_parts], table)
-  # Most fits have no two effects near enough for this to be needed.
-  columns <- unique(
-    first_column(problem, locus_of(problem, c(terms$column, terms$column2[terms$column2 > 0])))
+  ends <- list(
+    locus = cbind(locus_of(problem, terms$column), locus_of(problem, terms$column2)),
+    pos.low = cbind(table$pos.low, table$pos2.low), pos.high = cbind(table$pos.high, table$pos2.high)
   )
+  # Most fits have no two effects near enough for this to be needed.
+  columns <- first_column(problem, unique(ends$locus[!is.na(ends$locus)]))
   delayedAssign("correlations", suppressWarnings(stats::cor(contrast_columns(problem, columns))))
   correlation <- function(loci) correlations[t(match(first_column(problem, loci), columns))]
   table <- unclass(table)
   for (row in order(table$type != "main", -table$var.explained)) {
-    for (side in seq_len(1 + (terms$column2[row] > 0))) {
-      end <- stats::setNames(lapply(both[sides[[side]]], `[`, row), c("column", "pos.low", "pos.high"))
-      end$locus <- locus_of(problem, end$column)
+    for (side in seq_len(1 + !is.na(ends$locus[row, 2]))) {
+      end <- lapply(ends, `[`, row, side)
       joined <- qtl_to_join(problem, end, row, table, loci, correlation, taken = owner[row, 1])
-      if (is.na(joined)) loci <- Map(c, loci, list(end$locus, end$pos.low, end$pos.high, row))
+      if (is.na(joined)) {
+        for (part in names(loci)) loci[[part]] <- c(loci[[part]], c(end, founder = row)[[part]])
+      }
       owner[row, side] <- if (is.na(joined)) length(loci$locus) else joined
     }
   }

@@ -1,7 +1,10 @@
 # Fingerprints, by which permutations, folders and batches are known to belong to one piece of work.
 
 # The second format of serialisation holds nothing of the session but R's version, in its first 14 bytes.
-checksum <- function(object) cli::hash_raw_md5(utils::tail(serialize(object, NULL, version = 2), -14))
+checksum <- function(object) {
+  bytes <- serialize(object, NULL, version = 2)
+  cli::hash_raw_md5(bytes[15:length(bytes)])
+}
 
 # An object with all that can change a result, and without what cannot: how numbers are stored, the order
 # of attributes, and functions, whose bytes differ from one session to the next. A family is told by its
@@ -13,7 +16,8 @@ essence <- function(object) {
   if (is.function(object) || is.environment(object)) return(NULL)
   if (is.language(object)) return(deparse1(object))
   marks <- attributes(object)
-  marks <- marks[sort(setdiff(as.character(names(marks)), "row.names"), method = "radix")]
+  marks$row.names <- NULL
+  if (length(marks) > 1) marks <- marks[order(names(marks), method = "radix")]
   attributes(object) <- NULL
   content <- if (is.list(object)) {
     lapply(object, essence)

@@ -24,6 +24,10 @@ pub fn flatten(a: &Matrix) -> Vec<f64> {
 
 /// `a' b`
 pub fn cross_product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Matrix {
+    // The library takes longer to begin than such short sums take.
+    if a.nrows() <= 4 {
+        return Matrix::from_fn(a.ncols(), b.ncols(), |i, j| (0..a.nrows()).map(|k| a[(k, i)] * b[(k, j)]).sum());
+    }
     let mut out = Matrix::zeros(a.ncols(), b.ncols());
     matmul(&mut out, Accum::Replace, a.transpose(), b, 1.0, Par::Seq);
     out
@@ -196,6 +200,9 @@ pub fn sum_of_logs(values: &[f64]) -> f64 {
         mantissas.iter().product::<f64>().ln()
             + exponents.iter().sum::<i64>() as f64 * std::f64::consts::LN_2
     };
+    if values.len() < 6 {
+        return values.iter().map(|value| value.ln()).sum();
+    }
     values.chunks(12 * LANES).map(of_run).sum()
 }
 

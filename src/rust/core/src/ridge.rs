@@ -28,11 +28,15 @@ pub struct Dual {
 
 /// The factor of `X'X + diag(penalty)`.
 pub fn information_factor(x: &Matrix, penalty: &[f64]) -> Result<Cholesky> {
-    let mut information = lower_gram(x.as_ref());
+    penalised_factor(lower_gram(x.as_ref()), penalty)
+}
+
+/// The same, from the lower triangle of `X'X`.
+pub fn penalised_factor(mut gram: Matrix, penalty: &[f64]) -> Result<Cholesky> {
     for (j, penalty) in penalty.iter().enumerate() {
-        information[(j, j)] += penalty;
+        gram[(j, j)] += penalty;
     }
-    Cholesky::new(&information)
+    Cholesky::new(&gram)
 }
 
 impl<'a> Ridge<'a> {

@@ -55,6 +55,8 @@ pub struct Search<'a> {
     model: LinearModel<'a>,
     /// Terms whose units stay where they are, whatever their statistic.
     held: Vec<Term>,
+    /// The units that have looked for a better place since the model last changed, and found none.
+    settled: Vec<Term>,
     steps: Vec<Step>,
     monitor: &'a Monitor,
 }
@@ -76,6 +78,7 @@ impl<'a> Search<'a> {
             model: LinearModel::new(screen.linkage.design, response, terms_of(&units))?,
             units,
             held: Vec::new(),
+            settled: Vec::new(),
             steps: Vec::new(),
             monitor,
         })
@@ -107,6 +110,7 @@ impl<'a> Search<'a> {
     }
 
     fn refit(&mut self) -> Result<()> {
+        self.settled.clear();
         self.model.edit(|terms| *terms = terms_of(&self.units))
     }
 

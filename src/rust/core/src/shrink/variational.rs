@@ -15,7 +15,6 @@ use crate::error::finite;
 use crate::kernels::{add_product, dot};
 use crate::liability::Liability;
 use crate::linalg::sum_of_logs;
-use crate::ridge::Ridge;
 use crate::{normal, Monitor, Result};
 
 /// In a robust fit, the single effects of a pool keep the pattern of their means until a sweep adds less to the bound than
@@ -156,7 +155,7 @@ impl Factors<'_> {
         let (state, t0) = (&self.state, self.state.residual_precision);
         let (joint, penalty) = (&state.joint, state.joint.penalty(&state.precision, t0));
         // With A = X'X + diag(t / t₀): the mean is A⁻¹ X'(r + X m), and the covariance Σ = A⁻¹ / t₀.
-        let ridge = Ridge::new(&joint.columns, &penalty)?;
+        let ridge = joint.ridge(&penalty)?;
         let (mean, variances) = (ridge.solve(&joint.restored(state.residual())), ridge.variances());
         for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
             self.variance[j] = variance / t0;
@@ -214,7 +213,7 @@ impl Factors<'_> {
         if effects.len() > state.joint.effects.len() || plan.liability.is_latent() {
             let joint = Joint::new(plan, effects, weights);
             let variances =
-                Ridge::new(&joint.columns, &joint.penalty(&state.precision, t0))?.variances();
+                joint.ridge(&joint.penalty(&state.precision, t0))?.variances();
             for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
                 self.variance[j] = variance / t0;
             }
@@ -227,7 +226,7 @@ impl Factors<'_> {
         let joint = &state.joint;
         let weighted =
             plan.liability.is_latent().then(|| Joint::new(plan, joint.effects.clone(), weights));
-        let ridge = Ridge::new(&weighted.as_ref().unwrap_or(joint).columns, penalty)?;
+        let ridge = weighted.as_ref().unwrap_or(joint).ridge(penalty)?;
         let mut mean = joint.value[..joint.fixed()].to_vec();
         let mut variance: Vec<f64> =
             ridge.variances()[..joint.fixed()].iter().map(|v| v / t0).collect();
