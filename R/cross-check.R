@@ -47,6 +47,8 @@ check_cross <- function(cross, arg = "cross") {
   }
 }
 
+marker_count <- function(cross) sum(vapply(cross$geno, function(chromosome) ncol(chromosome$data), 0))
+
 # A sex-specific map is read on its first (female) row, as R/qtl does.
 positions <- function(map) {
   if (is.matrix(map)) stats::setNames(map[1, ], colnames(map)) else unclass(map)

@@ -16,9 +16,9 @@ gather_effects <- function(problem, terms, table) {
     pos.low = cbind(table$pos.low, table$pos2.low), pos.high = cbind(table$pos.high, table$pos2.high)
   )
   # Most fits have no two effects near enough for this to be needed.
-  columns <- first_column(problem, unique(ends$locus[!is.na(ends$locus)]))
-  delayedAssign("correlations", suppressWarnings(stats::cor(contrast_columns(problem, columns))))
-  correlation <- function(loci) correlations[t(match(first_column(problem, loci), columns))]
+  used <- unique(ends$locus[!is.na(ends$locus)])
+  delayedAssign("additive", contrast_columns(problem, first_column(problem, used)))
+  correlation <- function(loci) suppressWarnings(stats::cor(additive[, match(loci, used)])[2])
   table <- unclass(table)
   for (row in order(table$type != "main", -table$var.explained)) {
     for (side in seq_len(1 + !is.na(ends$locus[row, 2]))) {
@@ -48,7 +48,7 @@ qtl_to_join <- function(problem, end, row, table, loci, correlation, taken) {
   same <- which(loci$locus == end$locus & seq_along(loci$locus) != taken)
   if (length(same)) return(same[1])
   if (!is_on_map(problem)) return(NA_integer_)
-  all <- problem$layout$loci
+  all <- unclass(problem$layout$loci)
   pos <- all$pos[loci$locus]
   own <- all$pos[end$locus]
   inside <- (end$pos.low <= pos & pos <= end$pos.high) | (loci$pos.low <= own & own <= loci$pos.high)

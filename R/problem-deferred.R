@@ -6,7 +6,7 @@ deferred_share <- 0.02
 
 is_worth_deferring <- function(cross) {
   is_stored <- any(vapply(cross$geno, function(chromosome) !is.null(chromosome[["prob"]]), NA))
-  !is_stored && 16 * nrow(cross$pheno) * sum(qtl::nmar(cross)) > deferred_share * memory_limit()
+  !is_stored && 16 * nrow(cross$pheno) * marker_count(cross) > deferred_share * memory_limit()
 }
 
 deferred_probabilities <- function(typing) structure(typing, map = typing$map, class = "qb.deferred")

@@ -21,7 +21,7 @@ check_grid_size <- function(cross, step) {
       "with `qtl::est.map()`, or scale this one with `qtl::rescalemap(cross, 1e-6)`."
     )
   }
-  loci <- sum(qtl::nmar(cross)) + if (step > 0) sum(spans) / step else 0
+  loci <- marker_count(cross) + if (step > 0) sum(spans) / step else 0
   genotypes <- switch(class(cross)[1], f2 = , bcsft = 3, "4way" = 4, 2)
   check_memory(
     8 * (2 * genotypes - 1) * loci * nrow(cross$pheno),

@@ -31,9 +31,11 @@ term_names <- function(problem, terms) {
 # Names as people read them, without the suffix that tells apart loci at one position.
 readable_names <- function(names) gsub("(@-?[0-9]+\\.[0-9])_[0-9]+", "\\1", names)
 
-term_type <- function(terms) {
-  c("main", "epistasis", "GxE")[1 + (terms$column2 > 0) + 2 * (terms$covariate > 0)]
-}
+term_types <- c("main", "epistasis", "GxE")
+
+term_kind <- function(terms) 1L + (terms$column2 > 0) + 2L * (terms$covariate > 0)
+
+term_type <- function(terms) term_types[term_kind(terms)]
 
 # The locus of each genetic column, NA for 0.
 locus_of <- function(problem, column) or_none(problem$layout$columns$locus, column)

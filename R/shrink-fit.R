@@ -113,7 +113,7 @@ pool_posteriors <- function(posteriors, between = 1) {
 
 global_names <- function(terms, settings) {
   if (is.null(settings$global.prior) || settings$moving || !nrow(terms)) return(character())
-  if (settings$algorithm == "published") "D" else paste0("D.", unique(term_type(terms)))
+  if (settings$algorithm == "published") "D" else paste0("D.", term_types[unique(term_kind(terms))])
 }
 
 # The first variables of each draw are multiplied by `scale` and moved by `shift`. Rust gives the

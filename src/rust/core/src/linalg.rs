@@ -26,7 +26,9 @@ pub fn flatten(a: &Matrix) -> Vec<f64> {
 pub fn cross_product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Matrix {
     // The library takes longer to begin than such short sums take.
     if a.nrows() <= 4 {
-        return Matrix::from_fn(a.ncols(), b.ncols(), |i, j| (0..a.nrows()).map(|k| a[(k, i)] * b[(k, j)]).sum());
+        return Matrix::from_fn(a.ncols(), b.ncols(), |i, j| {
+            (0..a.nrows()).map(|k| a[(k, i)] * b[(k, j)]).sum()
+        });
     }
     let mut out = Matrix::zeros(a.ncols(), b.ncols());
     matmul(&mut out, Accum::Replace, a.transpose(), b, 1.0, Par::Seq);

@@ -265,17 +265,23 @@ impl<'a> Linkage<'a> {
     }
 
     /// Every term of the kind of `term` at its locus or loci, with its covariate if it has one.
-    pub fn terms_like(&self, term: Term) -> Vec<Term> {
-        let own = self.siblings(term.column).iter();
-        let mut terms: Vec<Term> = match term.partner {
-            Partner::Column(first) => {
-                let firsts = self.siblings(first).iter();
-                firsts.flat_map(|&u| own.clone().map(move |&v| Term::pair(u, v))).collect()
-            }
-            partner => own.map(|&column| Term { partner, column }).collect(),
+    pub fn each_term_like(&self, term: Term) -> impl Iterator<Item = Term> + '_ {
+        let (own, firsts) = match term.partner {
+            Partner::Column(first) => (self.siblings(term.column), self.siblings(first)),
+            // One turn of the outer loop, whose value is not read.
+            _ => (self.siblings(term.column), &[0][..]),
         };
-        terms.retain(|&term| self.design.allows(term));
-        terms
+        let with = move |&first: &u32| {
+            own.iter().map(move |&column| match term.partner {
+                Partner::Column(_) => Term::pair(first, column),
+                partner => Term { partner, column },
+            })
+        };
+        firsts.iter().flat_map(with).filter(|&term| self.design.allows(term))
+    }
+
+    pub fn terms_like(&self, term: Term) -> Vec<Term> {
+        self.each_term_like(term).collect()
     }
 
     /// For each leader, its correlation with the leader before it, and the mean of that over all the

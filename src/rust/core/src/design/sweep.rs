@@ -128,10 +128,12 @@ pub fn tile(terms: &[Term], effects: &mut [usize]) {
         return;
     }
     let columns = effects.iter().map(|&j| terms[j].column as usize);
-    let mut rank = vec![0; columns.clone().max().map_or(0, |last| last + 1)];
+    let mut rank = vec![0_usize; columns.clone().max().map_or(0, |last| last + 1)];
     columns.for_each(|u| rank[u] = 1);
     (1..rank.len()).for_each(|u| rank[u] += rank[u - 1]);
-    effects.sort_by_key(|&j| (rank[terms[j].column as usize] - 1) / 4);
+    let mut tiles = vec![Vec::new(); rank.len()];
+    effects.iter().for_each(|&j| tiles[(rank[terms[j].column as usize] - 1) / 4].push(j));
+    effects.copy_from_slice(&tiles.concat());
 }
 
 /// Groups effects into batches, and lists the vectors that they use.

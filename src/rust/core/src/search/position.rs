@@ -53,7 +53,8 @@ impl Search<'_> {
             for (k, _) in self.by_strength() {
                 self.monitor.check()?;
                 let old = self.units[k].clone();
-                let is_disturbed = old.lead().columns().any(|u| around.iter().any(|&v| is_linked(u, v)));
+                let is_disturbed =
+                    old.lead().columns().any(|u| around.iter().any(|&v| is_linked(u, v)));
                 if is_disturbed && !self.settled.contains(&old.lead()) {
                     // Any move refits the model, and so takes this back.
                     self.settled.push(old.lead());

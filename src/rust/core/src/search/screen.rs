@@ -167,7 +167,8 @@ impl<'a> Screen<'a> {
     /// The gains of some `places`, each named by any one of its terms.
     fn place_gains(&self, places: &[Term], r: &[f64], monitor: &Monitor) -> Result<Gains> {
         let linkage = self.linkage;
-        let terms: Vec<Term> = places.iter().flat_map(|&place| linkage.terms_like(place)).collect();
+        let mut terms = Vec::with_capacity(places.len());
+        places.iter().for_each(|&place| terms.extend(linkage.each_term_like(place)));
         let mut gains = Gains::default();
         for place in
             self.gains(&terms, r, monitor)?.chunk_by(|a, b| linkage.design.same_place(a.1, b.1))
@@ -239,6 +240,7 @@ impl<'a> Screen<'a> {
         let (scores, start) =
             (self.tile_products(&self.x, &tile.loci, r), self.loci[tile.loci.start].start);
         let (mut gains, mut place) = (Gains::default(), Vec::new());
+        gains.narrow.reserve(scores.nrows() * scores.ncols());
         for first in tile.loci.clone() {
             for second in &self.loci[first + 1..] {
                 place.clear();

@@ -45,7 +45,10 @@ impl Joint {
     }
 
     fn factor(&self, penalty: &[f64]) -> Result<Cholesky> {
-        penalised_factor(self.gram.get_or_init(|| lower_gram(self.columns.as_ref())).clone(), penalty)
+        penalised_factor(
+            self.gram.get_or_init(|| lower_gram(self.columns.as_ref())).clone(),
+            penalty,
+        )
     }
 
     /// The regression on its columns with this `penalty`.

@@ -212,8 +212,7 @@ impl Factors<'_> {
         effects.dedup();
         if effects.len() > state.joint.effects.len() || plan.liability.is_latent() {
             let joint = Joint::new(plan, effects, weights);
-            let variances =
-                joint.ridge(&joint.penalty(&state.precision, t0))?.variances();
+            let variances = joint.ridge(&joint.penalty(&state.precision, t0))?.variances();
             for (&j, variance) in joint.effects.iter().zip(&variances[joint.fixed()..]) {
                 self.variance[j] = variance / t0;
             }
