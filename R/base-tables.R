@@ -42,7 +42,7 @@ sum_by <- function(values, group, count) {
 
 take_rows <- function(column, rows) if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
 
-# A standard deviation that neither overflows nor underflows, in a fifth of the time of `sd`.
+# A standard deviation that neither overflows nor underflows. It spares the checks of `sd`, for many traits.
 safe_sd <- function(value) {
   count <- length(value)
   if (count < 2) return(NA_real_)

@@ -35,11 +35,8 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   interactions$name <- place_names(problem, names, interactions)
   interactions$lod <- tests$interactions$lod
   interactions$p.value <- tests$interactions$p.value
-  interactions$var.explained <- shares(
-    is_at("qtl", interactions$qtl) & is_at("qtl2", interactions$qtl2) & is_at(
-      "covariate", interactions$covariate
-    )
-  )
+  has_both_qtl <- is_at("qtl", interactions$qtl) & is_at("qtl2", interactions$qtl2)
+  interactions$var.explained <- shares(has_both_qtl & is_at("covariate", interactions$covariate))
   of_qtl <- shares(is_at("qtl", seq_along(names)) | is_at("qtl2", seq_along(names)))
   list(
     qtl = qtl_table(problem, loci, effects, tests, of_qtl), loci = loci$locus, interactions = interactions,

@@ -57,9 +57,8 @@ test_scale <- function(df) list(df = df, share = ifelse(df > 1, test_shares()$wh
 
 lod_of_strength <- function(strength, scale) {
   log_p <- pmin(0, log(scale$share) - strength / 2)
-  # On one degree of freedom the normal quantile is as exact, short of the far tail, and a hundred times as
-  # quick.
-  if (scale$df == 1 && isTRUE(all(log_p > -500))) {
+  # On one degree of freedom the normal quantile is far quicker, and as exact short of the far tail.
+  if (isTRUE(all(scale$df == 1 & log_p > -500))) {
     return(stats::qnorm(log_p - log(2), log.p = TRUE)^2 / chi_per_lod)
   }
   stats::qchisq(log_p, scale$df, lower.tail = FALSE, log.p = TRUE) / chi_per_lod

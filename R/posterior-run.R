@@ -53,9 +53,8 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
   fit <- with_posterior_notes(fit, verbose)
   if (brief) return(fit)
   if (!is.null(fit[["means"]])) {
-    fit[c("pD", "DIC")] <- information_criterion(
-      fit, standard, whitener(list(weights = problem[["weights"]]))
-    )
+    whiten <- whitener(list(weights = problem[["weights"]]))
+    fit[c("pD", "DIC")] <- information_criterion(fit, standard, whiten)
   }
   data <- kept$data
   kept$data <- if (is_population(data)) {
@@ -117,7 +116,9 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
     "The sampler", "Use a larger `step`, fewer chromosomes (`chr`) or a coarser `accuracy`"
   )
   genotypes <- if (samples_genotypes(problem)) {
-    lapply(with_seed(seed_for_r(settings$seed), genotype_draws(problem, genotype_pool_size)), as.integer)
+    as_recently(recent, "genotypes", list(settings$seed, problem$rows), lapply(
+      with_seed(seed_for_r(settings$seed), genotype_draws(problem, genotype_pool_size)), as.integer
+    ))
   }
   prior <- as_recently(
     recent, "prior", list(problem[c("rows", "long_tail")], problem$covariates$interacting),

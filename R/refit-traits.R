@@ -17,8 +17,8 @@
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
 #'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
 #'   for want of memory or time is tried again.
-#' @param batch.size An integer: the traits in a batch. For the variational `qb.shrink` and for `qtlbayes` the
-#'   default is 1,000, or 200 with a `dir` or a `future` plan. For the other fitters it is 5.
+#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink` and
+#'   for `qtlbayes`, and otherwise 5.
 #' @param fit,object,x A `qb.traits` object.
 #' @param genes A data frame with each trait's gene: its `chr`, and its `pos` in cM or, if the cross has a
 #'   physical map, its `Mb`. The traits are named in a column `trait` or by the row names. Each QTL then gets
@@ -56,7 +56,7 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   on_threads <- job$shared || fitter == "qtlbayes"
   tell(job$study$notes, verbose)
 
-  size <- check_count(batch.size %||% usual_batch_size(on_threads, dir), arg = "batch.size")
+  size <- check_count(batch.size %||% if (on_threads) 200 else 5, arg = "batch.size")
   given_seed <- if (isTRUE(check_seed(seed) != 0)) seed + 0
   inputs <- list(cross$pheno, traits, fitter, in_name_order(arguments), size, given_seed)
   folder <- open_folder(
@@ -89,11 +89,6 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   )
   tell(noted_traits_line(result), verbose)
   result
-}
-
-# Each batch makes its columns anew, so batches are small only where they are saved or shared out.
-usual_batch_size <- function(on_threads, dir) {
-  if (!on_threads) 5 else if (is.null(dir) && future_workers() == 0) 1000 else 200
 }
 
 # Every trait has the seed that its own fit would have been given.

@@ -72,8 +72,8 @@
 #' @param epistasis Logical: include the interaction of every pair of loci?
 #' @param fixcov The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
 #'   such as `~ sex + log(age)`; or their values, as a vector, matrix or data frame with a row for each
-#'   individual, in the order of the cross or named by the individuals' ids. A factor becomes indicators of
-#'   all its levels but the first.
+#'   individual, in the order of the cross or named by the individuals' ids; one whose id is absent is then
+#'   dropped. A factor becomes indicators of all its levels but the first.
 #' @param intcov The covariates among `fixcov` that may interact with loci: their character names, a
 #'   one-sided formula, or a numeric 0 or 1 for each of `fixcov`.
 #' @param chr Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,

@@ -32,8 +32,8 @@ observed; \verb{264, Inf} marks one that is at least 264.}
 
 \item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
 such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
-individual, in the order of the cross or named by the individuals' ids. A factor becomes indicators of
-all its levels but the first.}
+individual, in the order of the cross or named by the individuals' ids; one whose id is absent is then
+dropped. A factor becomes indicators of all its levels but the first.}
 
 \item{rancov}{Character or integer: the phenotypes whose levels have random effects, or 0.}
 

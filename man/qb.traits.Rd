@@ -61,8 +61,8 @@ covariates, \code{id}, \code{sex} and \code{pgm}.}
 run stopped. A folder from other data, settings or another version is refused. A trait that failed
 for want of memory or time is tried again.}
 
-\item{batch.size}{An integer: the traits in a batch. For the variational \code{qb.shrink} and for \code{qtlbayes} the
-default is 1,000, or 200 with a \code{dir} or a \code{future} plan. For the other fitters it is 5.}
+\item{batch.size}{An integer: the traits in a batch. The default is 200 for the variational \code{qb.shrink} and
+for \code{qtlbayes}, and otherwise 5.}
 
 \item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or
 0 they follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}

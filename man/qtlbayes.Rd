@@ -43,8 +43,8 @@ vector with a value for each individual. Individuals without a value are dropped
 
 \item{fixcov}{The covariates: the character names or integer numbers of phenotypes; a one-sided formula,
 such as \code{~ sex + log(age)}; or their values, as a vector, matrix or data frame with a row for each
-individual, in the order of the cross or named by the individuals' ids. A factor becomes indicators of
-all its levels but the first.}
+individual, in the order of the cross or named by the individuals' ids; one whose id is absent is then
+dropped. A factor becomes indicators of all its levels but the first.}
 
 \item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
 one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
