@@ -15,8 +15,10 @@ new_control <- function(threads = NULL, verbose = FALSE) {
   list(threads = check_count(threads, most = 1024), verbose = check_flag(verbose))
 }
 
+call_rust <- function(routine, ...) do.call(.Call, list(paste0("wrap__", routine), ..., PACKAGE = "qtlbayes"))
+
 # Calls a Rust routine that is too quick to need threads or a way to stop it.
-call_core <- function(routine, ...) check_result(.Call(paste0("wrap__", routine), ..., PACKAGE = "qtlbayes"))
+call_core <- function(routine, ...) check_result(call_rust(routine, ...))
 
 # Calls a Rust routine on its own threads. R's thread runs `poll` ten times a second: it shows the
 # progress and catches an interrupt or a time limit, which is raised again once Rust has returned.
@@ -39,10 +41,8 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
     is.null(caught)
   }
   # An interrupt or a time limit that struck `poll` outside its handlers could end the session.
-  result <- suspendInterrupts(do.call(.Call, list(
-    paste0("wrap__", routine), problem, settings, list(threads = control$threads, poll = poll),
-    PACKAGE = "qtlbayes"
-  )))
+  threads <- list(threads = control$threads, poll = poll)
+  result <- suspendInterrupts(call_rust(routine, problem, settings, threads))
   if (inherits(caught, "error")) stop(caught)
   if (inherits(caught, "interrupt")) {
     signalCondition(caught)
