@@ -151,15 +151,18 @@ impl<'a> Chain<'a> {
     fn allows(&self, set: &[usize]) -> bool {
         let parts = set.iter().flat_map(|&i| self.indicators[i].parts());
         let locus = |slot: usize| self.slots[slot].site.locus;
-        let occupied = |slot: usize| {
-            self.slots[slot].effects > 0 || parts.clone().any(|part| part.slot == slot)
-        };
+        let is_in_set = |slot: usize| parts.clone().any(|part| part.slot == slot);
         let has_columns = |&i: &usize| self.columns(self.indicators[i]).next().is_some();
         set.iter().all(has_columns)
             && parts.clone().all(|part| {
                 let loci = &self.grid.strand(locus(part.slot)).loci;
-                let is_near = |slot: usize| (slot != part.slot) & loci.contains(&locus(slot));
-                let others = (0..self.slots.len()).filter(|&slot| is_near(slot) && occupied(slot));
+                // One comparison, and so one branch, for both ends of the chromosome.
+                let is_near = |slot: usize| {
+                    (slot != part.slot) & (locus(slot).wrapping_sub(loci.start) < loci.len())
+                };
+                let is_occupied = |slot: usize| self.slots[slot].effects > 0 || is_in_set(slot);
+                let others =
+                    (0..self.slots.len()).filter(|&slot| is_near(slot) && is_occupied(slot));
                 self.model.admits(self.grid, locus(part.slot), others.map(locus))
             })
     }
