@@ -1,9 +1,11 @@
 # The one door to Rust.
 
-machine <- function() .Call("wrap__machine", PACKAGE = "qtlbayes")
+call_rust <- function(routine, ...) do.call(.Call, list(paste0("wrap__", routine), ..., PACKAGE = "qtlbayes"))
+
+machine <- function() call_rust("machine")
 
 # The shares of its error rate that a locus with several contrasts gives its `whole` and `narrow` tests.
-test_shares <- function() .Call("wrap__test_shares", PACKAGE = "qtlbayes")
+test_shares <- function() call_rust("test_shares")
 
 # How a computation runs, as opposed to what it computes.
 new_control <- function(threads = NULL, verbose = FALSE) {
@@ -14,8 +16,6 @@ new_control <- function(threads = NULL, verbose = FALSE) {
   }
   list(threads = check_count(threads, most = 1024), verbose = check_flag(verbose))
 }
-
-call_rust <- function(routine, ...) do.call(.Call, list(paste0("wrap__", routine), ..., PACKAGE = "qtlbayes"))
 
 # Calls a Rust routine that is too quick to need threads or a way to stop it.
 call_core <- function(routine, ...) check_result(call_rust(routine, ...))

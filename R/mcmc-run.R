@@ -17,8 +17,8 @@ with_chains <- function(fit, problem, settings, control) {
   core <- composite_settings(problem, standard, core_model(problem, settings), random, fit[["states"]])
   chains <- run_composite(problem, core, settings, control)
 
-  parts <- Map(chain_samples, chains, seq_along(chains), list(problem), list(standard), length(random))
-  fit$samples <- bind_samples(c(if (!is.null(fit[["samples"]])) list(fit$samples), parts))
+  samples <- chain_samples(chains, problem, standard, length(random))
+  fit$samples <- if (is.null(fit[["samples"]])) samples else continued_samples(fit$samples, samples)
   fit$states <- lapply(chains, `[[`, "state")
   share <- settings$n.iter / fit$settings$n.iter
   mean_of <- function(name) {

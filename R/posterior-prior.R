@@ -98,7 +98,7 @@ prior_run.qtlbayes <- function(fit) {
   problem <- fit$problem
   job <- list(
     prior = core_posterior_prior(problem, fit$settings), response = core_trait(list(y = numeric())),
-    draws = prior_draws / posterior_chains, tolerance = 1, seed = 1
+    draws = as.integer(prior_draws / posterior_chains), tolerance = 1, seed = 1
   )
   # Only the places of a prior's effects are read, so one founder's column stands for all.
   columns <- seq_len(nrow(problem$layout$columns))
@@ -114,10 +114,7 @@ prior_run.qtlbayes <- function(fit) {
   )
   chains <- check_result(run_core("posterior_mcmc", core, list(target))$runs[[1]])$chains
   chains <- lapply(chains, renumbered_columns, columns)
-  samples <- function(chain) {
-    list(draws = list(chain = rep(1L, job$draws)), effects = sampled_effects(chain$effects, problem, 1))
-  }
-  with_prior_samples(fit, bind_samples(lapply(chains, samples))$effects)
+  with_prior_samples(fit, sampled_effects(effects_in_turn(chains, job$draws), problem, 1))
 }
 
 #' @export

@@ -41,7 +41,7 @@ joined_effects <- function(chains) {
     table <- rows_of(c(effects$terms, effects[c("value", "variance")]), unlist(rows, use.names = FALSE))
     c(table, list(draw = rep(seq_len(count), lengths(rows))))
   }, chains, picks)
-  all <- do.call(Map, c(c, tables))
+  all <- joined_columns(tables)
   all <- rows_of(all, order(all$draw))
   scales <- Map(function(chain, picked) chain$scale[picked], chains, picks)
   list(
@@ -111,7 +111,7 @@ background_predictor <- function(problem, kinship, loadings) {
     columns <- additive_columns(problem, chr, shares)
     c(columns$terms, list(estimate = drop(crossprod(columns$values, loadings)) * columns$factor))
   })
-  list(effects = as_table(do.call(Map, c(c, effects))))
+  list(effects = as_table(joined_columns(effects)))
 }
 
 #' @export

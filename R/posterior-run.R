@@ -66,25 +66,17 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
   fit
 }
 
-# The samples of some `chains` of one length.
+# The result of `chain_samples`, whose draws also have their `scale` and their variances.
 posterior_samples <- function(chains, problem, standard) {
-  count <- length(chains[[1]]$genetic)
-  effects <- lapply(chains, `[[`, "effects")
-  joined <- joined_columns(
-    lapply(chains, function(chain) chain[setdiff(names(chain), c("effects", "fitted"))])
-  )
-  joined$effects <- joined_columns(lapply(effects, `[`, c("draw", "value", "variance")))
-  joined$effects$terms <- joined_columns(lapply(effects, `[[`, "terms"))
-  # Each chain numbered its own draws from one.
-  sizes <- vapply(effects, function(own) length(own$draw), 0L)
-  joined$effects$draw <- joined$effects$draw + count * rep(seq_along(chains) - 1L, sizes)
-  samples <- chain_samples(joined, seq_along(chains), problem, standard, 0)
+  samples <- chain_samples(chains, problem, standard, 0)
   if (is.unsorted(samples$effects$draw)) {
     samples$effects <- rows_of(samples$effects, order(samples$effects$draw))
   }
-  variances <- intersect(c("genetic", "background"), names(joined))
-  samples$draws[variances] <- lapply(joined[variances], `*`, standard$unit^2)
-  samples$draws$scale <- joined$scale
+  joined <- function(name) unlist(lapply(chains, `[[`, name))
+  for (name in intersect(c("genetic", "background"), names(chains[[1]]))) {
+    samples$draws[[name]] <- standard$unit^2 * joined(name)
+  }
+  samples$draws$scale <- joined("scale")
   samples
 }
 

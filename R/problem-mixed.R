@@ -55,17 +55,16 @@ new_memory <- function(room) list2env(list(room = room), parent = emptyenv())
 # The mixed model of a problem's kinship without the chromosomes `chr`. Traits on the same individuals share
 # it.
 model_without <- function(problem, chr) {
-  memory <- problem$memory
-  individuals <- list(problem$rows, problem[["weights"]], problem$covariates$x)
-  if (!identical(memory$individuals, individuals)) {
-    source <- kinship_source(problem, problem$kinship)
-    list2env(list(individuals = individuals, source = source, models = list()), memory)
-  }
+  known <- as_recently(
+    problem$memory, "kinships", list(problem$rows, problem[["weights"]], problem$covariates$x),
+    list2env(list(source = kinship_source(problem, problem$kinship), models = list()), parent = emptyenv())
+  )
   is_whole <- !length(chr) || is.matrix(problem$kinship)
   key <- if (is_whole) "whole" else paste("without", toString(chr))
-  model <- memory$models[[key]] %||% mixed_model(
-    if (is_whole) memory$source$whole else memory$source$without(chr), problem
+  model <- known$models[[key]] %||% mixed_model(
+    if (is_whole) known$source$whole else known$source$without(chr), problem
   )
-  if (8 * length(model$rotation) * (length(memory$models) + 1) <= memory$room) memory$models[[key]] <- model
+  bytes <- 8 * length(model$rotation) * (length(known$models) + 1)
+  if (bytes <= problem$memory$room) known$models[[key]] <- model
   model
 }

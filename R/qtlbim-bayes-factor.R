@@ -99,7 +99,7 @@ draw_patterns <- function(fit, epistasis) {
     rows <- order(match(chr[pairs$locus], layout$chr), match(chr[pairs$locus2], layout$chr))
     patterns$pairs <- by_draw(paste(chr[pairs$locus], chr[pairs$locus2], sep = ":")[rows], pairs$draw[rows])
   }
-  label <- vapply(do.call(Map, c(c, unname(patterns))), paste, "", collapse = ",")
+  label <- vapply(joined_columns(patterns), paste, "", collapse = ",")
   c(patterns, list(label = replace(label, !nzchar(label), "NULL")))
 }
 

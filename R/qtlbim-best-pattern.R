@@ -51,7 +51,7 @@ qb.BestPattern <- function(qbObject, epistasis = TRUE, category = c("pattern", "
   )
   first <- stats::setNames(match(labels, patterns$label), labels)
   sampled <- sampled_architectures(qbObject)
-  parts <- do.call(Map, c(c, unname(patterns[names(patterns) != "label"])))
+  parts <- joined_columns(patterns[names(patterns) != "label"])
   model <- lapply(first, function(draw) {
     exact <- patterns$label == patterns$label[draw]
     used <- switch(include, exact = exact, all = rep(TRUE, n), nested = holds_pattern(parts, parts[[draw]]))

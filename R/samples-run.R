@@ -29,25 +29,35 @@ deviance_shift <- function(standard) {
   2 * (length(standard$y) - hidden) * log(standard$unit)
 }
 
-# The draws of a `chain`, or of several of one length that were joined, with their `numbers`.
-chain_samples <- function(chain, numbers, problem, standard, randoms) {
+# The samples of some `chains` of one length, one chain after another.
+chain_samples <- function(chains, problem, standard, randoms) {
   covariates <- problem$covariates
   widths <- c(deviance = 1, envvar = 1, fixed = 1 + ncol(covariates$x), random = randoms,
               cuts = max(0, length(unique(standard$class)) - 2))
-  scalars <- matrix(chain$scalars, ncol = sum(widths), byrow = TRUE)
+  scalars <- matrix(unlist(lapply(chains, `[[`, "scalars")), ncol = sum(widths), byrow = TRUE)
+  count <- nrow(scalars) %/% length(chains)
   part <- function(name) scalars[, rep(names(widths), widths) == name, drop = FALSE]
   unit <- standard$unit
   fixed <- unit * t(t(part("fixed")) / c(1, covariates$scale))
   fixed[, 1] <- standard$centre + fixed %*% c(1, -covariates$centre)
   list(
     draws = list(
-      chain = rep(numbers, each = nrow(fixed) / length(numbers)),
+      chain = rep(seq_along(chains), each = count),
       deviance = drop(part("deviance")) + deviance_shift(standard),
       envvar = unit^2 * drop(part("envvar")), fixed = fixed, random = unit^2 * part("random"),
       cuts = part("cuts")
     ),
-    effects = sampled_effects(chain$effects, problem, unit)
+    effects = sampled_effects(effects_in_turn(chains, count), problem, unit)
   )
+}
+
+# Each chain numbered its `count` draws from one.
+effects_in_turn <- function(chains, count) {
+  effects <- lapply(chains, `[[`, "effects")
+  joined <- joined_columns(lapply(effects, `[`, c("draw", "value", "variance")))
+  sizes <- vapply(effects, function(own) length(own$draw), 0L)
+  joined$draw <- joined$draw + count * rep(seq_along(chains) - 1L, sizes)
+  c(joined, list(terms = joined_columns(lapply(effects, `[[`, "terms"))))
 }
 
 sampled_effects <- function(raw, problem, unit) {
@@ -55,18 +65,13 @@ sampled_effects <- function(raw, problem, unit) {
   as_table(c(raw["draw"], raw$terms, list(value = value, variance = unit^2 * raw$variance)))
 }
 
-# Joins sets of samples, with each chain's draws together and in order.
-bind_samples <- function(parts) {
-  join <- function(...) if (is.matrix(..1)) rbind(...) else c(...)
-  stack <- function(name) do.call(Map, c(join, lapply(parts, `[[`, name)))
-  counts <- vapply(parts, function(part) length(part$draws$chain), 0L)
-  draws <- stack("draws")
-  effects <- stack("effects")
-  # Each part numbered its own draws from one.
-  draws_before <- cumsum(counts) - counts
-  stacked_draw <- effects$draw + rep(draws_before, vapply(parts, function(part) nrow(part$effects), 0L))
+# The `earlier` samples of some chains with their `later` ones, each chain's draws together and in order.
+continued_samples <- function(earlier, later) {
+  draws <- Map(function(a, b) if (is.matrix(a)) rbind(a, b) else c(a, b), earlier$draws, later$draws)
+  later$effects$draw <- later$effects$draw + length(earlier$draws$chain)
+  effects <- joined_columns(list(earlier$effects, later$effects))
   by_chain <- order(draws$chain)
-  effects$draw <- match(stacked_draw, by_chain)
+  effects$draw <- match(effects$draw, by_chain)
   list(draws = lapply(draws, take_rows, by_chain), effects = rows_of(effects, order(effects$draw)))
 }
 

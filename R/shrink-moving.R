@@ -10,7 +10,7 @@ fit_moving <- function(problem, settings, control) {
     400 * model$slots * settings$n.iter * settings$n.chains, "The draws", "Lower `n.iter` or `n.loci`"
   )
   chains <- run_composite(problem, composite_settings(problem, standard, model), settings, control)
-  samples <- bind_samples(Map(chain_samples, chains, seq_along(chains), list(problem), list(standard), 0))
+  samples <- chain_samples(chains, problem, standard, 0)
   draws <- samples$draws
   sampled <- sampled_terms(samples$effects)
   estimates <- averaged_moments(samples$effects$value, sampled, length(draws$chain))
