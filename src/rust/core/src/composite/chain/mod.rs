@@ -27,6 +27,11 @@ use regression::Regression;
 
 /// The residual is recomputed this often, before rounding errors can build up.
 const REFRESH: usize = 64;
+/// The number of QTL mixes more slowly than their positions, and a lead costs far less than a move of every QTL.
+/// So QTL are moved in one iteration of this many,
+const POSITION_PERIOD: usize = 2;
+/// and every iteration follows this many leads.
+const LEADS_FOLLOWED: usize = 4;
 
 struct Slot {
     site: Placement,
@@ -105,12 +110,17 @@ impl<'a> Chain<'a> {
         self.iterations += 1;
         self.regression.update(self.model.noise, &mut self.rng);
         self.update_effects();
-        self.update_positions();
         if self.shrinkage.is_some() {
+            self.update_positions();
             return self.shrink();
         }
-        self.jump();
-        self.follow_lead();
+        if self.iterations % POSITION_PERIOD == 0 {
+            self.update_positions();
+            self.jump();
+        }
+        for _ in 0..LEADS_FOLLOWED {
+            self.follow_lead();
+        }
         if self.model.algorithm == Algorithm::ReversibleJump {
             self.change_dimension();
         }

@@ -156,7 +156,7 @@ fn chain_features(chain: &Chain) -> Vec<f64> {
 /// The largest |z| between the means of what `step` returns and the `expected` ones.
 fn distance(expected: &[f64], fault: Option<Fault>, mut step: impl FnMut() -> Vec<f64>) -> f64 {
     ACTIVE.set(fault);
-    let draws: Vec<Vec<f64>> = (0..61_000).map(|_| step()).skip(1000).collect();
+    let draws: Vec<Vec<f64>> = (0..181_000).map(|_| step()).skip(1000).collect();
     ACTIVE.set(None);
     let z = |(k, &mean): (usize, &f64)| {
         z_score(&draws.iter().map(|d| d[k]).collect::<Vec<_>>(), mean).abs()
