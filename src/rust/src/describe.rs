@@ -29,7 +29,7 @@ fn describe_terms(problem: Robj, settings: Robj, control: Robj) -> List {
             Settings::from_r(&settings, "settings")?;
         let found = with_design(&problem, &control, |design, monitor| {
             let weights = weights.as_deref().unwrap_or(design.ones());
-            let response = Response { y: &y, weights, dispersion };
+            let response = Response::weighted(&y, weights, dispersion);
             let linkage = Linkage::new(design, monitor)?;
             if let Some(cut) = cut {
                 let screen = Screen::new(&linkage, response.weights, monitor)?;

@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use qtlbayes_core::design::{Design, Linkage, Term};
 use qtlbayes_core::permutation::{null_residual, reordered};
 use qtlbayes_core::random::GammaPrior;
-use qtlbayes_core::search::{describe, Description, Response, Screen};
+use qtlbayes_core::search::{describe, Description, Response, Screen, Together};
 use qtlbayes_core::shrink::{
     self, approximate, sample, shuffled_strength, Algorithm, Approximation, Mixture, Origin, Plan,
     Posterior, PriorKind,
@@ -139,18 +139,18 @@ impl Model {
     fn plan<'a>(
         &self,
         screen: &'a Screen<'a>,
-        response: &'a Trait,
+        (own, response): (&Trait, Response<'a>),
         given: Option<&Given>,
         monitor: &Monitor,
     ) -> Result<Plan<'a>> {
-        let (y, prior, algorithm) = (&response.y, self.prior.kind()?, self.algorithm());
+        let (prior, algorithm) = (self.prior.kind()?, self.algorithm());
         let mut plan = match given {
             Some(Given { terms, start }) => {
-                Plan::given(screen, y, prior, algorithm, terms.clone(), start)
+                Plan::given(screen, response.y, prior, algorithm, terms.clone(), start)
             }
-            None => Plan::new(screen, y, prior, algorithm, monitor),
+            None => Plan::new(screen, response, prior, algorithm, monitor),
         }?;
-        plan.liability = response.liability().0;
+        plan.liability = own.liability().0;
         Ok(plan)
     }
 }
@@ -178,14 +178,26 @@ struct TraitFit {
 /// Traits go through each stage of their fits in groups, so that the columns which the stage reads stay in the
 /// cache. With pairs, the plans of a group would take too much memory.
 fn group_size(design: &Design, traits: usize) -> usize {
-    let most = if design.epistasis { 1 } else { 25 };
+    let most = if design.epistasis { 1 } else { 50 };
     (traits / (2 * rayon::current_num_threads())).clamp(1, most)
 }
 
+/// The one product of a group of `traits` with the columns, if they are enough to gain from it. It takes in the
+/// columns between the screened ones, unless the map is so dense that most of those would not be tested.
+fn shared_product<'a>(
+    screen: &'a Screen,
+    traits: &'a [Trait],
+    monitor: &Monitor,
+) -> Result<Option<Together<'a>>> {
+    let (linkage, ys) = (screen.linkage, traits.iter().map(|own| &own.y[..]).collect());
+    let is_dense = linkage.informative.len() > 4 * screen.columns.len();
+    let columns = if is_dense { &screen.columns } else { &linkage.informative };
+    (traits.len() >= 6).then(|| Together::new(linkage.design, columns, ys, monitor)).transpose()
+}
+
 impl TraitFit {
-    fn described(mut self, screen: &Screen, response: &Trait, monitor: &Monitor) -> Result<Self> {
+    fn described(mut self, screen: &Screen, response: Response, monitor: &Monitor) -> Result<Self> {
         let selected: Vec<Term> = self.fit.selected.iter().map(|&j| self.terms[j]).collect();
-        let response = Response::gaussian(screen.linkage.design, &response.y);
         self.described = describe(screen.linkage, response, &selected, monitor)?;
         Ok(self)
     }
@@ -233,9 +245,16 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
         let VariationalSettings { model, ascent, targets, given, brief } =
             FromR::from_r(&settings, "settings")?;
         let fits = with_design(&problem, &control, |design, monitor| {
-            let fit_group = |screen: &Screen, origin: &Origin, responses: &[Trait]| {
-                let plan = |response| model.plan(screen, response, given.as_ref(), monitor);
-                let plans: Vec<Result<Plan>> = responses.iter().map(plan).collect();
+            let fit_group = |screen: &Screen, origin: &Origin, traits: &[Trait]| {
+                let (design, together) =
+                    (screen.linkage.design, shared_product(screen, traits, monitor)?);
+                let responses: Vec<Response> = match &together {
+                    Some(together) => together.responses().collect(),
+                    None => traits.iter().map(|own| Response::gaussian(design, &own.y)).collect(),
+                };
+                let plan =
+                    |(own, &response)| model.plan(screen, (own, response), given.as_ref(), monitor);
+                let plans: Vec<Result<Plan>> = traits.iter().zip(&responses).map(plan).collect();
                 let fit = |plan: Plan| {
                     let fit = approximate(&plan, origin, ascent.to_core(), monitor)?;
                     let whole = TraitFit {
@@ -251,7 +270,7 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
                 let described = |(fit, response): (Result<TraitFit>, _)| {
                     fit?.described(screen, response, monitor)
                 };
-                fits.into_iter().zip(responses).map(described).collect::<Vec<_>>()
+                Ok(fits.into_iter().zip(responses).map(described).collect())
             };
             let fit_all = |target: &Target| {
                 let (individuals, responses) = (&target.individuals, &target.responses.0);
@@ -259,7 +278,9 @@ fn shrink_vb(problem: Robj, settings: Robj, control: Robj) -> List {
                 let (bytes, origin) = (ascent.bytes_per_effect(&design), target.origin());
                 let fits = model.with_screen(&design, bytes, monitor, |screen| {
                     let groups = responses.par_chunks(group_size(&design, responses.len()));
-                    Ok(groups.flat_map_iter(|group| fit_group(screen, &origin, group)).collect())
+                    let fits: Result<Vec<Vec<_>>> =
+                        groups.map(|group| fit_group(screen, &origin, group)).collect();
+                    Ok(fits?.into_iter().flatten().collect())
                 });
                 fits.unwrap_or_else(|error| responses.iter().map(|_| Err(error.clone())).collect())
             };
@@ -293,12 +314,9 @@ fn shrink_mcmc(problem: Robj, settings: Robj, control: Robj) -> List {
         let (origin, schedule) = (target.origin(), schedule.into());
         let (chains, stored, terms) = with_design(&problem, &control, |design, monitor| {
             model.with_screen(design, BYTES_PER_EFFECT * chains as f64, monitor, |screen| {
-                let plan = model.plan(
-                    screen,
-                    needed(target.responses.0.first(), "responses")?,
-                    None,
-                    monitor,
-                )?;
+                let own = needed(target.responses.0.first(), "responses")?;
+                let plan =
+                    model.plan(screen, (own, Response::gaussian(design, &own.y)), None, monitor)?;
                 let stored = plan.most_promising(room, monitor)?;
                 let chains =
                     jobs.run(|_, rng| sample(&plan, &origin, schedule, &stored, rng, monitor))?;
@@ -335,16 +353,16 @@ fn shrink_perm(problem: Robj, settings: Robj, control: Robj) -> List {
         let maxima = with_design(&problem, &control, |design, monitor| {
             let residual = null_residual(design, &y)?;
             model.with_screen(design, ascent.bytes_per_effect(design), monitor, |screen| {
-                jobs.shuffle(&strata, |order| {
-                    let y = reordered(&residual, order);
-                    shuffled_strength(
-                        screen,
-                        &y,
-                        prior,
-                        model.algorithm(),
-                        ascent.to_core(),
-                        monitor,
-                    )
+                let (algorithm, ascent) = (model.algorithm(), ascent.to_core());
+                let strength =
+                    |y: Response| shuffled_strength(screen, y, prior, algorithm, ascent, monitor);
+                jobs.shuffle_in_groups(&strata, group_size(design, jobs.count()), |orders| {
+                    let ys: Vec<_> = orders.iter().map(|own| reordered(&residual, own)).collect();
+                    let ys = ys.iter().map(Vec::as_slice).collect();
+                    Together::new(design, &screen.columns, ys, monitor)?
+                        .responses()
+                        .map(strength)
+                        .collect()
                 })
             })
         })?;

@@ -42,8 +42,17 @@ pub fn penalised_factor(mut gram: Matrix, penalty: &[f64]) -> Result<Cholesky> {
 impl<'a> Ridge<'a> {
     /// The rows of `x` are already weighted. A penalty of zero is a flat prior.
     pub fn new(x: &'a Matrix, penalty: &'a [f64]) -> Result<Self> {
+        Self::with_gram(x, penalty, || lower_gram(x.as_ref()))
+    }
+
+    /// The same, for a caller that has the lower triangle of `X'X` at hand if it is needed.
+    pub fn with_gram(
+        x: &'a Matrix,
+        penalty: &'a [f64],
+        gram: impl FnOnce() -> Matrix,
+    ) -> Result<Self> {
         if x.ncols() <= x.nrows() {
-            let factor = information_factor(x, penalty)?;
+            let factor = penalised_factor(gram(), penalty)?;
             return Ok(Self::Primal { x, penalty, factor });
         }
         let (flat, shrunk): (Vec<usize>, Vec<usize>) =

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::design::{Design, Kind, Linkage, Term};
-use crate::search::{Screen, Search};
+use crate::search::{Response, Screen, Search};
 use crate::{Error, Monitor, Result};
 
 /// A lead covers the loci within this many cM of its own.
@@ -59,11 +59,11 @@ fn promising_pairs(design: &Design, y: &[f64], monitor: &Monitor) -> Result<Vec<
         return Ok(Vec::new());
     }
     let screen = Screen::new(&linkage, design.ones(), monitor)?;
-    let (model, _) = Search::of_trait(&screen, y, 0.05, monitor)?.run()?;
-    let next = screen.pair_gains(&model.weighted_residual(), RUNNERS_UP, monitor)?;
+    let (model, _) =
+        Search::of_trait(&screen, Response::gaussian(design, y), 0.05, monitor)?.run()?;
+    let next = screen.best_pairs(&model.weighted_residual(), RUNNERS_UP, monitor)?;
     let kept = model.terms().iter().copied().filter(|term| term.kind() == Kind::Pair);
-    let mut pairs: Vec<Term> =
-        kept.chain(next.narrow.into_iter().chain(next.whole).map(|(_, pair)| pair)).collect();
+    let mut pairs: Vec<Term> = kept.chain(next).collect();
     pairs.sort_unstable();
     pairs.dedup();
     Ok(pairs)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use super::{Design, Partner, Term};
+use super::{Design, Partner, Term, Terms};
 use crate::kernels::{axpy, dot};
 use crate::random::{stream, uniform};
 use crate::{Monitor, Result};
@@ -265,23 +265,19 @@ impl<'a> Linkage<'a> {
     }
 
     /// Every term of the kind of `term` at its locus or loci, with its covariate if it has one.
-    pub fn each_term_like(&self, term: Term) -> impl Iterator<Item = Term> + '_ {
-        let (own, firsts) = match term.partner {
-            Partner::Column(first) => (self.siblings(term.column), self.siblings(first)),
-            // One turn of the outer loop, whose value is not read.
-            _ => (self.siblings(term.column), &[0][..]),
-        };
-        let with = move |&first: &u32| {
-            own.iter().map(move |&column| match term.partner {
-                Partner::Column(_) => Term::pair(first, column),
-                partner => Term { partner, column },
-            })
-        };
-        firsts.iter().flat_map(with).filter(|&term| self.design.allows(term))
-    }
-
-    pub fn terms_like(&self, term: Term) -> Vec<Term> {
-        self.each_term_like(term).collect()
+    #[inline]
+    pub fn terms_like(&self, term: Term) -> Terms {
+        let mut terms = Terms::new();
+        let own = self.siblings(term.column);
+        if let Partner::Column(first) = term.partner {
+            for &u in self.siblings(first) {
+                own.iter().for_each(|&v| terms.push(Term::pair(u, v)));
+            }
+        } else {
+            own.iter().for_each(|&column| terms.push(Term { column, ..term }));
+        }
+        terms.retain(|term| self.design.allows(*term));
+        terms
     }
 
     /// For each leader, its correlation with the leader before it, and the mean of that over all the

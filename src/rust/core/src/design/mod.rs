@@ -15,8 +15,8 @@ pub use genome::Chromosome;
 pub use groups::{Group, Groups};
 pub use linkage::{Linkage, WIDEST_REACH};
 pub use locus::{lay_out, Locus, Site};
-pub use sweep::{tile, Sweep};
-pub use term::{Kind, Partner, Sampled, Term};
+pub use sweep::{tile, Linear, Sweep};
+pub use term::{Kind, Partner, Sampled, Term, Terms};
 
 use std::sync::Arc;
 

@@ -162,7 +162,7 @@ impl Store {
         self.whole.product(u, v) - dropped.map(|(a, b)| a * b).sum::<f64>()
     }
 
-    /// A function that gives any column's product with these `values`.
+    /// A function that gives any column's product with these `values`, in double precision as exact tests need.
     pub fn scorer(&self, values: &[f64]) -> impl Fn(usize) -> f64 + '_ {
         let (spread, rows) = (self.spread(values.iter().copied()), self.whole.x.rows());
         move |column| dot(&self.whole.x.column(column), &spread.col_as_slice(0)[..rows])

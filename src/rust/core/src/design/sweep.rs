@@ -19,12 +19,12 @@ const PADDING: usize = 16;
 /// Fewer batches than this are not worth handing to another thread.
 const SHARED_BATCHES: usize = 2048;
 
-struct Batch {
+struct Batch<T> {
     /// Places in the store: the shared factor, then four columns. A short batch repeats its last.
     factors: [u32; 5],
     effects: [u32; 4],
     len: u8,
-    gram: [f64; 10],
+    gram: [T; 10],
 }
 
 /// `T` is the precision of the arithmetic. `f32` halves both the work and the cache it needs.
@@ -32,7 +32,7 @@ pub struct Sweep<T> {
     /// A copy of the vectors in use, side by side.
     store: Mat<T>,
     residual: Mat<T>,
-    batches: Vec<Batch>,
+    batches: Vec<Batch<T>>,
 }
 
 impl<T: Real> Sweep<T> {
@@ -51,7 +51,7 @@ impl<T: Real> Sweep<T> {
             round_into(store.col_as_slice_mut(k), design.partner(vector));
         }
         batches.par_iter_mut().with_min_len(SHARED_BATCHES).try_for_each(|batch| {
-            batch.gram = gram(quad(&store, batch));
+            batch.gram = gram(quad(&store, batch)).map(T::rounded);
             monitor.check()
         })?;
         Ok(Self { store, residual: Mat::full(rows, 1, T::default()), batches })
@@ -61,7 +61,7 @@ impl<T: Real> Sweep<T> {
     pub fn lengths(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         self.batches.iter().flat_map(|batch| {
             (0..usize::from(batch.len))
-                .map(|k| (batch.effects[k] as usize, batch.gram[packed(k, k)]))
+                .map(|k| (batch.effects[k] as usize, batch.gram[packed(k, k)].into()))
         })
     }
 
@@ -74,11 +74,21 @@ impl<T: Real> Sweep<T> {
         monitor: &Monitor,
         update: impl FnMut(usize, f64) -> f64,
     ) -> Result<()> {
+        self.pass(residual, monitor, Any(update))
+    }
+
+    /// The same for updates that are [`Linear`], which is quicker.
+    pub fn follow(&mut self, residual: &mut [f64], monitor: &Monitor, rule: Linear) -> Result<()> {
+        self.pass(residual, monitor, rule)
+    }
+
+    #[inline]
+    fn pass(&mut self, residual: &mut [f64], monitor: &Monitor, rule: impl Rule<T>) -> Result<()> {
         if self.batches.is_empty() {
             return Ok(());
         }
         round_into(self.residual.col_as_slice_mut(0), residual);
-        Arch::new().dispatch(Pass { sweep: self, monitor, update })?;
+        Arch::new().dispatch(Pass { sweep: self, monitor, rule })?;
         residual
             .iter_mut()
             .zip(self.residual.col_as_slice(0))
@@ -87,14 +97,94 @@ impl<T: Real> Sweep<T> {
     }
 }
 
-/// The loop of [`Sweep::run`], compiled whole for each instruction set.
-struct Pass<'a, T, F> {
-    sweep: &'a mut Sweep<T>,
-    monitor: &'a Monitor,
-    update: F,
+/// How the effects of a batch are updated.
+trait Rule<T> {
+    /// What can be made ready before the batch has its scores.
+    type Ready;
+
+    fn prepare(&self, batch: &Batch<T>) -> Self::Ready;
+
+    /// The steps of the effects, from their scores before any of them has moved.
+    fn steps(&mut self, batch: &Batch<T>, ready: Self::Ready, scores: [f64; 4]) -> [f64; 4];
 }
 
-impl<T: Real, F: FnMut(usize, f64) -> f64> WithSimd for Pass<'_, T, F> {
+struct Any<F>(F);
+
+impl<T: Real, F: FnMut(usize, f64) -> f64> Rule<T> for Any<F> {
+    type Ready = ();
+
+    fn prepare(&self, _: &Batch<T>) {}
+
+    #[inline(always)]
+    fn steps(&mut self, batch: &Batch<T>, (): (), mut scores: [f64; 4]) -> [f64; 4] {
+        let mut steps = [0.0; 4];
+        for k in 0..usize::from(batch.len) {
+            steps[k] = (self.0)(batch.effects[k] as usize, scores[k]);
+            for (l, score) in scores.iter_mut().enumerate().skip(k + 1) {
+                *score -= steps[k] * batch.gram[packed(l, k)].into();
+            }
+        }
+        steps
+    }
+}
+
+/// Takes each of the `effects` to its `gain` times its score, plus its `base`.
+pub struct Linear<'a> {
+    pub gain: &'a [f64],
+    pub base: &'a [f64],
+    pub effects: &'a mut [f64],
+}
+
+impl Linear<'_> {
+    /// Updates one effect, and returns its change.
+    #[inline(always)]
+    pub fn update(&mut self, j: usize, score: f64) -> f64 {
+        let (old, pull) = (self.effects[j], self.gain[j] * score);
+        self.effects[j] = pull + self.base[j];
+        pull + (self.base[j] - old)
+    }
+}
+
+/// The next pass waits for these steps, so they take as few operations in a row as can be:
+/// stepₗ = gainₗ scoreₗ + (baseₗ − oldₗ) − Σₖ (gainₗ xₗ'xₖ) stepₖ, over the k before l.
+impl<T: Real> Rule<T> for Linear<'_> {
+    /// Each effect's gain, and its base less its old value. Both are zero beyond the end of a short batch.
+    type Ready = [[T; 2]; 4];
+
+    #[inline(always)]
+    fn prepare(&self, batch: &Batch<T>) -> Self::Ready {
+        let mut ready = [[T::default(); 2]; 4];
+        for (k, own) in ready.iter_mut().enumerate() {
+            let j = batch.effects[k] as usize;
+            if k < usize::from(batch.len) {
+                *own = [T::rounded(self.gain[j]), T::rounded(self.base[j] - self.effects[j])];
+            }
+        }
+        ready
+    }
+
+    #[inline(always)]
+    fn steps(&mut self, batch: &Batch<T>, ready: Self::Ready, scores: [f64; 4]) -> [f64; 4] {
+        let mut steps = [T::default(); 4];
+        for (l, [gain, offset]) in ready.into_iter().enumerate() {
+            steps[l] = gain * T::rounded(scores[l]) + offset;
+            for k in 0..l {
+                steps[l] = steps[l] - gain * batch.gram[packed(l, k)] * steps[k];
+            }
+            self.effects[batch.effects[l] as usize] += steps[l].into();
+        }
+        steps.map(T::into)
+    }
+}
+
+/// The loop of a sweep, compiled whole for each instruction set.
+struct Pass<'a, T, R> {
+    sweep: &'a mut Sweep<T>,
+    monitor: &'a Monitor,
+    rule: R,
+}
+
+impl<T: Real, R: Rule<T>> WithSimd for Pass<'_, T, R> {
     type Output = Result<()>;
 
     #[inline(always)]
@@ -104,17 +194,9 @@ impl<T: Real, F: FnMut(usize, f64) -> f64> WithSimd for Pass<'_, T, F> {
         let (mut done, mut steps) = (quad(store, &batches[0]), [0.0; 4]);
         for batch in batches.iter() {
             self.monitor.check()?;
-            let next = quad(store, batch);
-            let mut scores = advance(simd, r, done, steps, next);
-            (done, steps) = (next, [0.0; 4]);
-            for k in 0..4 {
-                if k < usize::from(batch.len) {
-                    steps[k] = (self.update)(batch.effects[k] as usize, scores[k]);
-                }
-                for (l, score) in scores.iter_mut().enumerate().skip(k + 1) {
-                    *score -= steps[k] * batch.gram[packed(l, k)];
-                }
-            }
+            let (next, ready) = (quad(store, batch), self.rule.prepare(batch));
+            let scores = advance(simd, r, done, steps, next);
+            (done, steps) = (next, self.rule.steps(batch, ready, scores));
         }
         advance(simd, r, done, steps, done);
         Ok(())
@@ -137,11 +219,11 @@ pub fn tile(terms: &[Term], effects: &mut [usize]) {
 }
 
 /// Groups effects into batches, and lists the vectors that they use.
-fn batch(
+fn batch<T: Real>(
     design: &Design,
     terms: &[Term],
     effects: impl Iterator<Item = usize>,
-) -> (Vec<Partner>, Vec<Batch>) {
+) -> (Vec<Partner>, Vec<Batch<T>>) {
     let (mut vectors, mut others) = (Vec::new(), BTreeMap::new());
     let mut places = vec![None; design.sites.len()];
     let mut place = |vector: Partner| {
@@ -154,7 +236,7 @@ fn batch(
             vectors.len() as u32 - 1
         })
     };
-    let mut batches: Vec<Batch> = Vec::new();
+    let mut batches: Vec<Batch<T>> = Vec::new();
     for j in effects {
         let (shared, column) = (place(terms[j].partner), place(Partner::Column(terms[j].column)));
         match batches.last_mut() {
@@ -168,7 +250,7 @@ fn batch(
                 factors: [shared, column, column, column, column],
                 effects: [j as u32; 4],
                 len: 1,
-                gram: [0.0; 10],
+                gram: [T::default(); 10],
             }),
         }
     }
@@ -180,7 +262,7 @@ fn round_into<T: Real>(out: &mut [T], values: &[f64]) {
 }
 
 #[inline(always)]
-fn quad<'a, T>(store: &'a Mat<T>, batch: &Batch) -> Quad<'a, T> {
+fn quad<'a, T>(store: &'a Mat<T>, batch: &Batch<T>) -> Quad<'a, T> {
     let [shared, a, b, c, d] = batch.factors;
     let column = |k: u32| store.col_as_slice(k as usize);
     [column(shared), column(a), column(b), column(c), column(d)]
@@ -223,6 +305,15 @@ mod tests {
             let lengths: BTreeMap<usize, f64> = sweep.lengths().collect();
             sweep.run(&mut found, &monitor, |j, score| step(j, score, lengths[&j])).unwrap();
             assert_close(&found, &expected, 1e-10);
+
+            let gain: Vec<f64> = (0..terms.len()).map(|j| lengths.get(&j).map_or(0.0, |&own| step(j, 1.0, own))).collect();
+            let [base, old] = [2, 3].map(|more| noise(terms.len(), seed + more));
+            let (mut plain, mut quick) = ((old.clone(), found.clone()), (old, found));
+            let mut rule = Linear { gain: &gain, base: &base, effects: &mut plain.0 };
+            sweep.run(&mut plain.1, &monitor, |j, score| rule.update(j, score)).unwrap();
+            let rule = Linear { gain: &gain, base: &base, effects: &mut quick.0 };
+            sweep.follow(&mut quick.1, &monitor, rule).unwrap();
+            assert_close(&[quick.0, quick.1].concat(), &[plain.0, plain.1].concat(), 1e-10);
         }
     }
 }

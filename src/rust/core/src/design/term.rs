@@ -17,6 +17,9 @@ pub enum Partner {
     Environment(u32),
 }
 
+/// The terms of one place. Up to those of a pair in an intercross, they need no allocation.
+pub type Terms = smallvec::SmallVec<[Term; 4]>;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Main,

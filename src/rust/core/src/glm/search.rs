@@ -147,12 +147,7 @@ impl GlmSearch<'_> {
         let (y, weights) = self.data.working(&fit);
         let dispersion = (!fit.family.estimates_dispersion).then_some(1.0);
         let screen = Screen::new(self.linkage, &weights, self.monitor)?;
-        largest_strength(
-            &screen,
-            Response { y: &y, weights: &weights, dispersion },
-            terms,
-            self.monitor,
-        )
+        largest_strength(&screen, Response::weighted(&y, &weights, dispersion), terms, self.monitor)
     }
 
     fn stepwise(&self, terms: &[Term], fit: &Fit) -> Result<(Vec<Term>, Vec<Step>)> {
@@ -164,7 +159,7 @@ impl GlmSearch<'_> {
         let is_count =
             self.data.ordered.is_none() && self.data.y.iter().any(|&y| y != 0.0 && y != 1.0);
         let known = !fit.family.estimates_dispersion && (!is_count || pearson < 1.2);
-        let mut response = Response { y: &y, weights: &weights, dispersion: known.then_some(1.0) };
+        let mut response = Response::weighted(&y, &weights, known.then_some(1.0));
 
         let screen = Screen::new(self.linkage, &weights, self.monitor)?;
         if !known && matches!(self.level, Level::Pointwise { .. }) {

@@ -132,7 +132,7 @@ impl Kernel<2, 1> for Dot {
         for (a, b) in a1.iter().zip(b1) {
             sum[0] = T::mul_add(simd, *a, *b, sum[0]);
         }
-        [T::add(simd, T::add(simd, sum[0], sum[1]), T::add(simd, sum[2], sum[3]))]
+        [T::plus(simd, T::plus(simd, sum[0], sum[1]), T::plus(simd, sum[2], sum[3]))]
     }
 }
 
@@ -196,7 +196,7 @@ impl Kernel<2, 0> for AddProduct {
     ) -> [T::Wide<S>; 0] {
         let factor = T::splat(simd, self.0);
         for ((y, a), b) in y.iter_mut().zip(a).zip(b) {
-            *y = T::mul_add(simd, T::mul(simd, factor, *a), *b, *y);
+            *y = T::mul_add(simd, T::times(simd, factor, *a), *b, *y);
         }
         []
     }
@@ -221,7 +221,7 @@ impl Kernel<3, 0> for Multiply {
     ) -> [T::Wide<S>; 0] {
         let [a, b, c] = input;
         for (((out, a), b), c) in out.iter_mut().zip(a).zip(b).zip(c) {
-            *out = T::mul(simd, T::mul(simd, *a, *b), *c);
+            *out = T::times(simd, T::times(simd, *a, *b), *c);
         }
         []
     }
@@ -247,9 +247,9 @@ impl Kernel<4, 3> for Moments {
         let [a, b, weight, r] = input;
         let [mut sum, mut square, mut score] = [T::splat(simd, 0.0); 3];
         for (((a, b), weight), r) in a.iter().zip(b).zip(weight).zip(r) {
-            let x = T::mul(simd, *a, *b);
-            let weighted = T::mul(simd, x, *weight);
-            sum = T::add(simd, sum, weighted);
+            let x = T::times(simd, *a, *b);
+            let weighted = T::times(simd, x, *weight);
+            sum = T::plus(simd, sum, weighted);
             square = T::mul_add(simd, weighted, x, square);
             score = T::mul_add(simd, x, *r, score);
         }

@@ -29,12 +29,12 @@ impl Kernel<10, 4> for Advance {
         }
         let mut sum = [T::splat(simd, 0.0); 4];
         for i in 0..n {
-            let mut change = T::mul(simd, step[0], x[1][i]);
+            let mut change = T::times(simd, step[0], x[1][i]);
             for k in 1..4 {
                 change = T::mul_add(simd, step[k], x[1 + k][i], change);
             }
             r[i] = T::mul_add(simd, change, x[0][i], r[i]);
-            let shared = T::mul(simd, r[i], x[5][i]);
+            let shared = T::times(simd, r[i], x[5][i]);
             for k in 0..4 {
                 sum[k] = T::mul_add(simd, shared, x[6 + k][i], sum[k]);
             }
@@ -77,7 +77,7 @@ impl Kernel<5, 10> for Gram {
         for ((((shared, a), b), c), d) in shared.iter().zip(a).zip(b).zip(c).zip(d) {
             let mut x = [*a, *b, *c, *d];
             for x in &mut x {
-                *x = T::mul(simd, *x, *shared);
+                *x = T::times(simd, *x, *shared);
             }
             for k in 0..4 {
                 for l in 0..=k {

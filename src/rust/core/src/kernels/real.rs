@@ -1,16 +1,28 @@
 //! The vector operations of `pulp` under one name for both precisions.
 
+use std::ops::{Add, Mul, Sub};
+
 use pulp::Simd;
 
-pub trait Real: Copy + Default + Into<f64> + Send + Sync + 'static {
+pub trait Real:
+    Copy
+    + Default
+    + Into<f64>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Send
+    + Sync
+    + 'static
+{
     type Wide<S: Simd>: Copy;
 
     fn rounded(value: f64) -> Self;
     fn split<S: Simd>(values: &[Self]) -> (&[Self::Wide<S>], &[Self]);
     fn split_mut<S: Simd>(values: &mut [Self]) -> (&mut [Self::Wide<S>], &mut [Self]);
     fn splat<S: Simd>(simd: S, value: f64) -> Self::Wide<S>;
-    fn add<S: Simd>(simd: S, a: Self::Wide<S>, b: Self::Wide<S>) -> Self::Wide<S>;
-    fn mul<S: Simd>(simd: S, a: Self::Wide<S>, b: Self::Wide<S>) -> Self::Wide<S>;
+    fn plus<S: Simd>(simd: S, a: Self::Wide<S>, b: Self::Wide<S>) -> Self::Wide<S>;
+    fn times<S: Simd>(simd: S, a: Self::Wide<S>, b: Self::Wide<S>) -> Self::Wide<S>;
     /// `a b + c`
     fn mul_add<S: Simd>(
         simd: S,
@@ -44,11 +56,11 @@ macro_rules! real {
                 simd.$splat(value as $t)
             }
             #[inline(always)]
-            fn add<S: Simd>(simd: S, a: S::$wide, b: S::$wide) -> S::$wide {
+            fn plus<S: Simd>(simd: S, a: S::$wide, b: S::$wide) -> S::$wide {
                 simd.$add(a, b)
             }
             #[inline(always)]
-            fn mul<S: Simd>(simd: S, a: S::$wide, b: S::$wide) -> S::$wide {
+            fn times<S: Simd>(simd: S, a: S::$wide, b: S::$wide) -> S::$wide {
                 simd.$mul(a, b)
             }
             #[inline(always)]

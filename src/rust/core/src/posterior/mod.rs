@@ -18,6 +18,7 @@ mod basis;
 mod chain;
 mod frame;
 mod genotypes;
+mod memo;
 mod model;
 mod prior;
 mod run;

@@ -10,7 +10,7 @@
 //! pass over the model's rows, whatever the number of individuals. It is all in single precision, and is
 //! made afresh every few sweeps.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -28,9 +28,33 @@ pub struct Scan {
     scores: Vec<Pack>,
     /// For each chunk, the log of its loci's shares of the prior.
     log_shares: Vec<Pack>,
-    /// For each chunk, the evidence and the weight of each locus in the last conditional distribution.
+    /// Room for the evidence of each chunk's loci.
     evidence: Vec<Evidence>,
-    weights: Vec<Pack>,
+    /// The last conditional distribution.
+    pub weights: Weights,
+}
+
+/// Each locus's share of the prior times its Bayes factor.
+#[derive(Clone)]
+pub struct Weights {
+    /// By chunk, in proportion.
+    packs: Vec<Pack>,
+    /// The sum of each chunk, once a draw has needed them.
+    sums: OnceLock<Vec<f64>>,
+    pub log_total: f64,
+}
+
+impl Weights {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.packs[..])
+    }
+
+    pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
+        let sums =
+            self.sums.get_or_init(|| self.packs.iter().map(|own| own.sum().into()).collect());
+        let chunk = draw_by_weights(sums, rng);
+        basis.chunks[chunk].loci.start + draw_by_weights(&self.packs[chunk].0.map(f64::from), rng)
+    }
 }
 
 impl Scan {
@@ -44,7 +68,11 @@ impl Scan {
             scores: Vec::new(),
             log_shares: basis.chunks.iter().map(log_shares).collect(),
             evidence: vec![Evidence::default(); basis.chunks.len()],
-            weights: vec![Pack::default(); basis.chunks.len()],
+            weights: Weights {
+                packs: vec![Pack::default(); basis.chunks.len()],
+                sums: OnceLock::new(),
+                log_total: 0.0,
+            },
         }
     }
 
@@ -92,18 +120,12 @@ impl Scan {
         }
     }
 
-    /// Weighs every locus but those `taken` by its share of the prior times its Bayes factor. Returns the
-    /// log of their sum.
-    pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> f64 {
+    /// Weighs every locus but those `taken`.
+    pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> &Weights {
         let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model, taken });
-        f64::from(peak) + f64::from(total).ln()
-    }
-
-    /// Draws a locus by the last weights.
-    pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
-        let sums: Vec<f64> = self.weights.iter().map(|own| own.sum().into()).collect();
-        let chunk = draw_by_weights(&sums, rng);
-        basis.chunks[chunk].loci.start + draw_by_weights(&self.weights[chunk].0.map(f64::from), rng)
+        self.weights.log_total = f64::from(peak) + f64::from(total).ln();
+        self.weights.sums.take();
+        &self.weights
     }
 }
 
@@ -121,7 +143,8 @@ impl WithSimd for Weigh<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> (f32, f32) {
         let Self {
-            scan: Scan { products, scores, log_shares, evidence, weights },
+            scan:
+                Scan { products, scores, log_shares, evidence, weights: Weights { packs: weights, .. } },
             basis,
             model,
             taken,

@@ -4,7 +4,7 @@ use std::f64::consts::LN_10;
 
 use super::unit::Unit;
 use super::{try_units, LinearModel, Response, Screen};
-use crate::design::{Linkage, Term, WIDEST_REACH};
+use crate::design::{Linkage, Term, Terms, WIDEST_REACH};
 use crate::kernels::moments;
 use crate::normal::chi_square_cut;
 use crate::{Monitor, Result};
@@ -66,7 +66,7 @@ fn runner_up(
     model: &LinearModel,
     monitor: &Monitor,
 ) -> Result<Option<(Unit, f64)>> {
-    let mut candidates = screen.shortlist(model, true, Vec::new(), monitor)?;
+    let mut candidates = screen.shortlist(model, true, &[], monitor)?;
     candidates.retain(|unit| model.terms_at(unit.lead()).is_empty());
     let tests = try_units(model, &candidates, &[]);
     let strongest = tests
@@ -133,9 +133,9 @@ fn support(linkage: &Linkage, model: &LinearModel, term: Term, column: u32) -> [
     // The first contrast is the one that stays correlated furthest along the chromosome.
     let first = linkage.siblings(column)[0];
     let (track, span) = (linkage.track(first), linkage.span(first, WIDEST_REACH));
-    let moved: Vec<Vec<Term>> =
+    let moved: Vec<Terms> =
         span.iter().map(|&to| linkage.terms_like(term.moved(column, to))).collect();
-    let sets: Vec<&[Term]> = moved.iter().map(Vec::as_slice).collect();
+    let sets: Vec<&[Term]> = moved.iter().map(Terms::as_slice).collect();
     let profile = model.try_terms(&sets, &model.terms_at(term));
     let floor = profile.iter().fold(0.0_f64, |peak, test| peak.max(test.statistic)) - DROP;
     let inside = span.iter().zip(profile).filter(|(_, test)| test.statistic >= floor);

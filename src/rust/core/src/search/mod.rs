@@ -6,18 +6,24 @@
 //! is still below it in the full model then leaves.
 
 mod describe;
+mod gains;
 mod model;
+mod pairs;
 mod position;
+mod products;
 mod screen;
 #[cfg(test)]
 mod tests;
 mod threshold;
+mod together;
 mod unit;
 
 pub use describe::{add_runners_up, describe, largest_strength, Description};
+pub use gains::best;
 pub use model::{LinearModel, Response};
-pub use screen::{best, Screen};
+pub use screen::Screen;
 pub use threshold::Level;
+pub use together::Together;
 pub use unit::{NARROW_SHARE, WHOLE_SHARE};
 
 use crate::design::{Linkage, Term};
@@ -57,6 +63,8 @@ pub struct Search<'a> {
     held: Vec<Term>,
     /// The units that have looked for a better place since the model last changed, and found none.
     settled: Vec<Term>,
+    /// The largest margin of any unit in the model without terms, once that has been screened.
+    first_margin: Option<f64>,
     steps: Vec<Step>,
     monitor: &'a Monitor,
 }
@@ -79,6 +87,7 @@ impl<'a> Search<'a> {
             units,
             held: Vec::new(),
             settled: Vec::new(),
+            first_margin: None,
             steps: Vec::new(),
             monitor,
         })
@@ -87,17 +96,16 @@ impl<'a> Search<'a> {
     /// A search from no terms for those of a normal trait, at a genome-wide `level`.
     pub fn of_trait(
         screen: &'a Screen<'a>,
-        y: &'a [f64],
+        response: Response<'a>,
         level: f64,
         monitor: &'a Monitor,
     ) -> Result<Self> {
-        let response = Response::gaussian(screen.linkage.design, y);
         Self::new(screen, response, &[], Level::GenomeWide(level), monitor)
     }
 
     /// Whether a statistic on one degree of freedom would do for a term at unknown loci.
     pub fn passes_anywhere(&self, term: Term, statistic: f64) -> bool {
-        let unit = Unit { terms: vec![term], share: 1.0 };
+        let unit = Unit { terms: [term].into_iter().collect(), share: 1.0 };
         self.thresholds.margin(&unit, Test { statistic, freedom: 1 }, Known::default()) > 0.0
     }
 
@@ -128,7 +136,7 @@ impl<'a> Search<'a> {
     /// For a model without terms: the largest strength of any unit, and whether any could enter on
     /// trial. Most shuffled traits need no more than this one screen.
     pub fn first_look(&self) -> Result<(f64, bool)> {
-        let shortlist = self.screen.shortlist(&self.model, true, Vec::new(), self.monitor)?;
+        let shortlist = self.screen.shortlist(&self.model, true, &[], self.monitor)?;
         let (mut largest, mut may_enter) = (0.0_f64, false);
         for (unit, test) in try_units(&self.model, &shortlist, &[]) {
             largest = largest.max(unit.strength(test));
@@ -178,24 +186,24 @@ impl<'a> Search<'a> {
         let linkage = self.linkage;
         let first_column = |&locus: &u32| linkage.at_locus(locus)[0];
         let known: Vec<u32> = self.loci_of(&self.units).iter().map(first_column).collect();
-        let mut at_known: Vec<Term> = known.iter().map(|&u| Term::main(u)).collect();
-        let mut with_known = Vec::new();
-        for (k, &u) in known.iter().enumerate().filter(|_| linkage.design.epistasis) {
-            at_known.extend(known[k + 1..].iter().map(|&v| Term::pair(u, v)));
-            with_known.extend(linkage.leaders.iter().map(|&v| Term::pair(u, v)));
-        }
-        at_known.extend(self.screen.environment_places(&known));
-        self.screen.shortlist(&self.model, false, vec![at_known, with_known], self.monitor)
+        self.screen.shortlist(&self.model, false, &known, self.monitor)
     }
 
     /// Adds units until none comes within `slack` of its threshold. True if any was added.
     fn forward(&mut self, slack: f64) -> Result<bool> {
         let size = self.units.len();
+        // What entered on trial has all left again.
+        if size == 0 && self.first_margin.is_some_and(|margin| margin <= TIE - slack) {
+            return Ok(false);
+        }
         loop {
             let before = self.units.len();
             let shortlist = self.shortlist()?;
             let mut first = None;
-            while let Some((unit, test)) = self.next_unit(&shortlist, slack) {
+            while let Some((unit, test, margin)) = self.next_unit(&shortlist, slack) {
+                if self.units.is_empty() {
+                    self.first_margin = Some(margin);
+                }
                 // Once the shortlist's best are used up, a new screen offers better than its rest.
                 if test.surprise() < 0.25 * *first.get_or_insert(test.surprise()) {
                     break;
@@ -218,15 +226,15 @@ impl<'a> Search<'a> {
         2.0 * (self.model.terms().len() + more) as f64 <= self.model.freedom()
     }
 
-    /// The candidate that passes its threshold by most, and its test.
-    fn next_unit<'u>(&self, candidates: &'u [Unit], slack: f64) -> Option<(&'u Unit, Test)> {
+    /// The candidate that passes its threshold by most, its test, and that margin.
+    fn next_unit<'u>(&self, candidates: &'u [Unit], slack: f64) -> Option<(&'u Unit, Test, f64)> {
         let loci = self.loci_of(&self.units);
         let (mut winner, mut lead) = (None, -slack);
         for (unit, test) in try_units(&self.model, candidates, &[]) {
             let margin = self.thresholds.margin(unit, test, self.known(unit, &loci));
             let is_new = |unit: &Unit| self.model.terms_at(unit.lead()).is_empty();
             if margin > lead + TIE && self.has_room(unit.terms.len()) && is_new(unit) {
-                (winner, lead) = (Some((unit, test)), margin);
+                (winner, lead) = (Some((unit, test, margin)), margin);
             }
         }
         winner

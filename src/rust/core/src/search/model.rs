@@ -1,10 +1,15 @@
 //! A small weighted least-squares model, and exact tests of the terms in it and outside it.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
+use faer::MatRef;
+
+use super::products::{Candidates, Factor, Products};
+use super::together::MainProducts;
 use super::unit::Test;
 use crate::design::{Design, Kind, Term};
-use crate::kernels::{axpy, cross, dot, moments, multiply};
+use crate::kernels::{axpy, dot, moments};
 use crate::linalg::{add_columns, cross_product, dot_columns, explained_squares, Cholesky, Matrix};
 use crate::Result;
 
@@ -21,11 +26,17 @@ pub struct Response<'a> {
     pub weights: &'a [f64],
     /// The residual variance at weight one, if it is known.
     pub dispersion: Option<f64>,
+    /// What was calculated for many traits at once.
+    pub products: Option<MainProducts<'a>>,
 }
 
 impl<'a> Response<'a> {
+    pub fn weighted(y: &'a [f64], weights: &'a [f64], dispersion: Option<f64>) -> Self {
+        Self { y, weights, dispersion, products: None }
+    }
+
     pub fn gaussian(design: &'a Design, y: &'a [f64]) -> Self {
-        Self { y, weights: design.ones(), dispersion: None }
+        Self::weighted(y, design.ones(), None)
     }
 }
 
@@ -33,6 +44,7 @@ pub struct LinearModel<'a> {
     pub design: &'a Design,
     pub response: Response<'a>,
     root_weights: Cow<'a, [f64]>,
+    weighted_response: Cow<'a, [f64]>,
     total_weight: f64,
     is_unweighted: bool,
     terms: Vec<Term>,
@@ -44,20 +56,26 @@ pub struct LinearModel<'a> {
     rss: f64,
     /// The size of a residual sum of squares that is only rounding error.
     negligible: f64,
+    products: RefCell<Products>,
 }
 
 impl<'a> LinearModel<'a> {
     pub fn new(design: &'a Design, response: Response<'a>, terms: Vec<Term>) -> Result<Self> {
         let squares = moments([response.y, design.ones()], response.weights, response.weights)[1];
         let is_unweighted = response.weights == design.ones();
+        let (root_weights, weighted_response) = if is_unweighted {
+            (response.weights.into(), response.y.into())
+        } else {
+            let roots: Cow<[f64]> = response.weights.iter().map(|w| w.sqrt()).collect();
+            let weighted = response.y.iter().zip(&*roots).map(|(y, root)| y * root).collect();
+            (roots, weighted)
+        };
         let mut model = Self {
             is_unweighted,
             design,
             response,
-            root_weights: match is_unweighted {
-                true => response.weights.into(),
-                false => response.weights.iter().map(|w| w.sqrt()).collect(),
-            },
+            root_weights,
+            weighted_response,
             total_weight: dot(response.weights, design.ones()),
             terms,
             columns: Matrix::new(),
@@ -66,6 +84,7 @@ impl<'a> LinearModel<'a> {
             residual: vec![0.0; response.y.len()],
             rss: 0.0,
             negligible: 1e-10 * squares + f64::MIN_POSITIVE,
+            products: RefCell::default(),
         };
         model.edit(|_| ())?;
         Ok(model)
@@ -92,8 +111,7 @@ impl<'a> LinearModel<'a> {
             gram[(j, j)] = gram[(j, j)] * (1.0 + 1e-10) + 1e-100;
         }
         let factor = Cholesky::new(&gram)?;
-        let factors = [self.response.y, &self.root_weights, self.design.ones()];
-        multiply(&mut self.residual, factors);
+        self.residual.copy_from_slice(&self.weighted_response);
         self.coefficients = factor.solve(dot_columns(&self.columns, &self.residual));
         add_columns(&mut self.residual, &self.columns, &self.coefficients, -1.0);
         self.rss = dot(&self.residual, &self.residual);
@@ -136,6 +154,18 @@ impl<'a> LinearModel<'a> {
     pub fn weighted_residual(&self) -> Vec<f64> {
         let pairs = self.residual.iter().zip(&*self.root_weights);
         pairs.map(|(r, root)| r * root).collect()
+    }
+
+    /// The scores of some main `columns`. Without terms, they follow from a shared product as x'y − x'F b.
+    pub(super) fn main_scores(&self, columns: &[u32]) -> Vec<f64> {
+        let Some(shared) = self.response.products.filter(|_| self.terms.is_empty()) else {
+            return self.design.scores(columns, &self.weighted_residual());
+        };
+        let mut scores: Vec<f64> = columns.iter().map(|&u| shared.with_trait[u as usize]).collect();
+        for (with_fixed, b) in shared.with_fixed.iter().zip(&self.coefficients) {
+            scores.iter_mut().zip(columns).for_each(|(own, &u)| *own -= b * with_fixed[u as usize]);
+        }
+        scores
     }
 
     /// The test of `terms` that take `gain` from a sum of squares, and leave `rest` on `freedom` degrees
@@ -199,7 +229,7 @@ impl<'a> LinearModel<'a> {
         let removal = self.removal(replacing);
         let rss = self.rss + removal.gain();
         let freedom = self.freedom() + removal.effects.len() as f64;
-        let (overlaps, mut first) = (self.overlaps(&candidates.concat(), &removal), 0);
+        let (overlaps, mut first) = (self.overlaps(&candidates.concat(), replacing, &removal), 0);
         let mut scratch = Vec::new();
         let test = |&terms: &&[Term]| {
             let (gain, used) = self.gain(terms, &overlaps, first, &mut scratch);
@@ -209,55 +239,40 @@ impl<'a> LinearModel<'a> {
         candidates.iter().map(test).collect()
     }
 
-    /// How the columns of the `terms` stand to the model's columns M and to its residual.
-    fn overlaps(&self, terms: &[Term], removal: &Removal) -> Overlaps {
-        let size = self.columns.ncols();
-        let own =
-            |j: usize| if j < size { self.columns.col_as_slice(j) } else { &self.residual[..] };
-        let is_stored = |term: Term| self.is_unweighted && term.kind() == Kind::Main;
-        let made = if terms.iter().all(|&term| is_stored(term)) { 0 } else { 3 };
-        let mut x = Matrix::zeros(self.residual.len(), made);
-        let mut products = Matrix::zeros((size + 1).next_multiple_of(4), terms.len());
-        let mut lengths = Vec::with_capacity(terms.len());
-        // Three columns at a time stay in the first cache while those of the model pass by.
-        for terms in terms.chunks(3) {
-            for (c, &term) in terms.iter().enumerate().filter(|(_, &term)| !is_stored(term)) {
-                let [a, b] = self.design.factors(term);
-                multiply(x.col_as_slice_mut(c), [a, b, &self.root_weights]);
-            }
-            let columns =
-                [0, 1, 2].map(|c| c.min(terms.len() - 1)).map(|c| match is_stored(terms[c]) {
-                    true => self.design.column(terms[c].column),
-                    false => x.col_as_slice(c),
-                });
-            for j in (0..=size).step_by(4) {
-                let sums = cross([j, j + 1, j + 2, j + 3].map(own), columns);
-                for (c, sums) in pulp::as_arrays::<4, _>(&sums).0[..terms.len()].iter().enumerate()
-                {
-                    products.col_as_slice_mut(lengths.len() + c)[j..j + 4].copy_from_slice(sums);
-                }
-            }
-            lengths.extend(terms.iter().zip(columns).map(|(&term, column)| {
-                match is_stored(term) {
-                    true => self.design.product(term.column, term.column),
-                    false => dot(column, column),
-                }
-            }));
-        }
+    /// The inverse and the coefficients of the `kept` columns, in the model without the others: V − Σ d d' and
+    /// b − Σ d e.
+    fn reduced(&self, kept: &[usize], removal: &Removal) -> (Matrix, Vec<f64>) {
+        let steps = || removal.directions.iter().zip(&removal.effects);
+        let inverse = Matrix::from_fn(kept.len(), kept.len(), |j, k| {
+            let (j, k) = (kept[j], kept[k]);
+            self.inverse[(j, k)] - steps().map(|(d, _)| d[j] * d[k]).sum::<f64>()
+        });
+        let coefficient =
+            |&j: &usize| self.coefficients[j] - steps().map(|(d, e)| d[j] * e).sum::<f64>();
+        (inverse, kept.iter().map(coefficient).collect())
+    }
 
-        // Without the removed terms, the inverse is V − Σ d d' and the residual gains Σ M d e.
-        let (mut inverse, mut shift) = (self.inverse.clone(), vec![0.0; size]);
-        for (direction, &effect) in removal.directions.iter().zip(&removal.effects) {
-            (0..size).for_each(|j| axpy(inverse.col_as_slice_mut(j), -direction[j], direction));
-            axpy(&mut shift, effect, direction);
-        }
-        let score = |k: usize| products[(size, k)] + dot(&shift, &products.col_as_slice(k)[..size]);
-        Overlaps {
-            scores: (0..terms.len()).map(score).collect(),
-            projections: cross_product(inverse.transpose(), products.subrows(0, size)),
-            lengths,
-            products,
-        }
+    /// How the columns of the `terms` stand to the model, once its terms `replacing` have had their `removal`.
+    fn overlaps(&self, terms: &[Term], replacing: &[Term], removal: &Removal) -> Overlaps {
+        let term_at = |j: usize| j.checked_sub(self.fixed()).map(|k| self.terms[k]);
+        let is_kept = |&j: &usize| term_at(j).is_none_or(|term| !replacing.contains(&term));
+        let kept: Vec<usize> = (0..self.columns.ncols()).filter(is_kept).collect();
+        let factor = |&j: &usize| {
+            (term_at(j).map_or(Factor::Fixed(j), Factor::Term), self.columns.col_as_slice(j))
+        };
+        let response = (Factor::Response, &*self.weighted_response);
+        let factors: Vec<_> = [response].into_iter().chain(kept.iter().map(factor)).collect();
+        let candidates = Candidates {
+            design: self.design,
+            response: &self.response,
+            root_weights: (!self.is_unweighted).then_some(&self.root_weights),
+        };
+        let table = self.products.borrow_mut().of(candidates, terms, &factors);
+
+        let (inverse, coefficients) = self.reduced(&kept, removal);
+        let products = MatRef::from_column_major_slice(&table, 2 + kept.len(), terms.len());
+        let projections = cross_product(inverse.as_ref(), products.subrows(2, kept.len()));
+        Overlaps { table, projections, coefficients }
     }
 
     /// What `terms` take from the residual sum of squares, and how many take part. Theirs are the `overlaps`
@@ -269,34 +284,32 @@ impl<'a> LinearModel<'a> {
         first: usize,
         scratch: &mut Vec<f64>,
     ) -> (f64, usize) {
-        let (q, size) = (terms.len(), self.columns.ncols());
+        let q = terms.len();
         let is_main = |term: &Term| term.kind() == Kind::Main;
         let x = (q > 1 && !terms.iter().all(is_main))
             .then(|| self.design.columns(terms, &self.root_weights));
         let column = |k: usize| self.design.column(terms[k].column);
-        let with_model = |k: usize| &overlaps.products.col_as_slice(first + k)[..size];
         scratch.resize(q * (q + 2), 0.0);
         let (gram, rest) = scratch.split_at_mut(q * q);
         let (scores, least) = rest.split_at_mut(q);
         // X'X − X'M V M'X: the cross-products once the model is projected out
         for (j, k) in (0..q).flat_map(|j| (0..=j).map(move |k| (j, k))) {
             let product = match &x {
-                _ if j == k => overlaps.lengths[first + j],
+                _ if j == k => overlaps.length(first + j),
                 Some(x) => dot(x.col_as_slice(j), x.col_as_slice(k)),
                 None if self.is_unweighted => self.design.product(terms[j].column, terms[k].column),
                 None => {
                     moments([column(j), column(k)], self.response.weights, self.response.weights)[0]
                 }
             };
-            gram[j * q + k] =
-                product - dot(with_model(j), overlaps.projections.col_as_slice(first + k));
+            gram[j * q + k] = product - overlaps.explained(first + j, first + k);
         }
         for (k, term) in terms.iter().enumerate() {
-            let of_mean =
-                if is_main(term) { with_model(k)[0].powi(2) / self.total_weight } else { 0.0 };
+            let sum = overlaps.with_model(first + k)[0];
+            let of_mean = if is_main(term) { sum * sum / self.total_weight } else { 0.0 };
             let tolerance = if k == 0 { LEAST_TOLERANCE } else { LATER_TOLERANCE };
-            least[k] = (overlaps.lengths[first + k] - of_mean).max(1e-12) * tolerance;
-            scores[k] = overlaps.scores[first + k];
+            least[k] = (overlaps.length(first + k) - of_mean).max(1e-12) * tolerance;
+            scores[k] = overlaps.score(first + k);
         }
         explained_squares(gram, scores, least)
     }
@@ -315,29 +328,59 @@ impl Removal {
     }
 }
 
-/// Some weighted columns x beside a model.
+/// Some weighted columns x beside a model with the columns M.
 struct Overlaps {
-    /// x'x
-    lengths: Vec<f64>,
-    /// Each column begins with M'x.
-    products: Matrix,
+    /// For each column in turn: x'x, x'y and M'x.
+    table: Vec<f64>,
     /// V M'x
     projections: Matrix,
-    /// x'r
-    scores: Vec<f64>,
+    /// b
+    coefficients: Vec<f64>,
+}
+
+impl Overlaps {
+    fn row(&self, k: usize) -> &[f64] {
+        let width = 2 + self.coefficients.len();
+        &self.table[k * width..][..width]
+    }
+
+    fn length(&self, k: usize) -> f64 {
+        self.row(k)[0]
+    }
+
+    fn with_model(&self, k: usize) -> &[f64] {
+        &self.row(k)[2..]
+    }
+
+    /// x'M times some `values`
+    fn along(&self, k: usize, values: &[f64]) -> f64 {
+        self.with_model(k).iter().zip(values).map(|(a, b)| a * b).sum()
+    }
+
+    /// x'r = x'y − x'M b
+    fn score(&self, k: usize) -> f64 {
+        self.row(k)[1] - self.along(k, &self.coefficients)
+    }
+
+    /// xⱼ'M V M'xₖ
+    fn explained(&self, j: usize, k: usize) -> f64 {
+        self.along(j, self.projections.col_as_slice(k))
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::search::Together;
     use crate::testing::{assert_close, backcross, noise};
+    use crate::Monitor;
 
     #[test]
     fn trying_terms_equals_refitting_with_them() {
         let design = backcross(60, 2, 4, 0.3, 1);
         let y = noise(60, 2);
         let weights: Vec<f64> = noise(60, 3).iter().map(|w| 0.2 + w * w).collect();
-        let response = Response { y: &y, weights: &weights, dispersion: Some(2.0) };
+        let response = Response::weighted(&y, &weights, Some(2.0));
         let fit = |parts: &[&[Term]]| LinearModel::new(&design, response, parts.concat()).unwrap();
         let (old, kept) = (&[Term::main(1), Term::main(6)][..], &[Term::pair(0, 5)][..]);
         for new in [&[Term::pair(2, 7)][..], &[Term::pair(2, 7), Term::main(3), Term::main(4)]] {
@@ -348,6 +391,32 @@ mod tests {
             assert_close(&[statistic(&[]), statistic(old)], &[added, swapped], 1e-7);
             assert_close(&[fit(&[new, kept]).test_of(new).statistic], &[swapped], 1e-7);
             assert_eq!(model.try_terms(&[old, new], &[])[0].freedom, 0);
+        }
+    }
+
+    #[test]
+    fn remembered_and_shared_products_give_the_tests_of_a_fresh_model() {
+        let mut design = backcross(61, 2, 5, 0.3, 1);
+        let fixed = [vec![1.0; 61], noise(61, 9)].concat();
+        design.covariates.fixed = crate::linalg::matrix(&fixed, 61, 2);
+        let (ys, monitor) = ([2, 3, 4, 5].map(|seed| noise(61, seed)), &Monitor::default());
+        let (traits, some) = (ys.iter().map(Vec::as_slice).collect(), [0, 1, 3, 4, 8]);
+        let together = Together::new(&design, &some, traits, monitor).unwrap();
+        let terms: Vec<Term> = (0..10).map(Term::main).chain([Term::pair(2, 7)]).collect();
+        let sets: Vec<&[Term]> = terms.chunks(1).chain(terms.chunks(3)).collect();
+        let statistics = |model: &LinearModel| -> Vec<f64> {
+            let replacing = &model.terms()[..model.terms().len() / 2];
+            model.try_terms(&sets, replacing).iter().map(|test| test.statistic).collect()
+        };
+        for (response, y) in together.responses().zip(&ys) {
+            let mut model = LinearModel::new(&design, response, Vec::new()).unwrap();
+            for own in [&[][..], &[terms[3]], &[terms[3], terms[10]], &[terms[10], terms[6]]] {
+                model.edit(|terms| *terms = own.to_vec()).unwrap();
+                let fresh = LinearModel::new(&design, Response::gaussian(&design, y), own.to_vec())
+                    .unwrap();
+                assert_eq!(statistics(&model), statistics(&fresh));
+                assert_close(&model.main_scores(&some), &fresh.main_scores(&some), 1e-5);
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ fn search(design: &Design, truth: &[(Term, f64)], seed: u64) -> Vec<Term> {
     let monitor = Monitor::default();
     let linkage = Linkage::new(design, &monitor).unwrap();
     let screen = Screen::new(&linkage, design.ones(), &monitor).unwrap();
-    let search = Search::of_trait(&screen, &y, 0.05, &monitor).unwrap();
+    let search = Search::of_trait(&screen, Response::gaussian(design, &y), 0.05, &monitor).unwrap();
     let mut found = search.run().unwrap().0.terms().to_vec();
     found.sort_unstable();
     found

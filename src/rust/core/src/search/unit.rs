@@ -5,7 +5,7 @@
 //! contrast. The whole test finds a QTL of any kind, and the narrow one keeps the power for an additive
 //! QTL. They share the place's error rate.
 
-use crate::design::{Linkage, Term};
+use crate::design::{Linkage, Term, Terms};
 use crate::normal::log_chi_square_tail;
 
 /// The shares of a place's error rate that its whole test has, and its narrow tests together. They add
@@ -16,7 +16,7 @@ pub const NARROW_SHARE: f64 = 0.55;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Unit {
     /// Never empty.
-    pub terms: Vec<Term>,
+    pub terms: Terms,
     /// Its share of the error rate of its place.
     pub share: f64,
 }
@@ -58,7 +58,7 @@ impl Unit {
             return Some(Self { terms, share: WHOLE_SHARE });
         }
         let additive = terms.iter().filter(|&&other| is_additive(linkage, other)).count();
-        terms.retain(|&other| other == term);
+        terms.retain(|other| *other == term);
         Some(Self { terms, share: NARROW_SHARE / additive as f64 })
     }
 

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use super::Plan;
 use crate::design::Term;
 use crate::kernels::axpy;
-use crate::linalg::{add_columns, dot_columns, lower_gram, Cholesky, Matrix};
+use crate::linalg::{add_columns, dot_columns, lower_gram, Matrix};
 use crate::random::{normal, Rng};
 use crate::ridge::{penalised_factor, Ridge};
 use crate::Result;
@@ -44,20 +44,13 @@ impl Joint {
         target
     }
 
-    fn factor(&self, penalty: &[f64]) -> Result<Cholesky> {
-        penalised_factor(
-            self.gram.get_or_init(|| lower_gram(self.columns.as_ref())).clone(),
-            penalty,
-        )
+    fn gram(&self) -> Matrix {
+        self.gram.get_or_init(|| lower_gram(self.columns.as_ref())).clone()
     }
 
     /// The regression on its columns with this `penalty`.
     pub fn ridge<'a>(&'a self, penalty: &'a [f64]) -> Result<Ridge<'a>> {
-        let x = &self.columns;
-        if x.ncols() > x.nrows() {
-            return Ridge::new(x, penalty);
-        }
-        Ok(Ridge::Primal { x, penalty, factor: self.factor(penalty)? })
+        Ridge::with_gram(&self.columns, penalty, || self.gram())
     }
 
     /// A draw of these coefficients, given all else.
@@ -68,7 +61,7 @@ impl Joint {
         precision: &[f64],
         rng: &mut Rng,
     ) -> Result<Vec<f64>> {
-        let factor = self.factor(&self.penalty(precision, residual_precision))?;
+        let factor = penalised_factor(self.gram(), &self.penalty(precision, residual_precision))?;
         let mut value = factor.solve(dot_columns(&self.columns, &self.restored(residual)));
         let noise = factor.correlate(value.iter().map(|_| normal(rng)).collect());
         axpy(&mut value, residual_precision.sqrt().recip(), &noise);

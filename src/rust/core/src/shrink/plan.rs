@@ -47,7 +47,7 @@ pub(super) struct Start {
 impl<'a> Plan<'a> {
     pub fn new(
         screen: &'a Screen<'a>,
-        y: &'a [f64],
+        response: Response<'a>,
         prior: PriorKind,
         algorithm: Algorithm,
         monitor: &Monitor,
@@ -56,11 +56,12 @@ impl<'a> Plan<'a> {
         let (terms, start) = match algorithm {
             Algorithm::Published => (linkage.design.terms(&linkage.distinct()), Vec::new()),
             Algorithm::Robust { level } => {
-                let start = Search::of_trait(screen, y, level, monitor)?.run()?.0.terms().to_vec();
+                let search = Search::of_trait(screen, response, level, monitor)?;
+                let start = search.run()?.0.terms().to_vec();
                 (terms_around(linkage, &start), start)
             }
         };
-        Self::given(screen, y, prior, algorithm, terms, &start)
+        Self::given(screen, response.y, prior, algorithm, terms, &start)
     }
 
     /// A plan for the sorted `terms`. The robust algorithm starts from those of `start`.
@@ -166,11 +167,11 @@ impl<'a> Plan<'a> {
         if count >= self.terms.len() {
             return Ok((0..self.terms.len()).collect());
         }
+        let response = Response::gaussian(self.design(), self.y);
         let model = if self.start.is_some() {
-            let response = Response::gaussian(self.design(), self.y);
             LinearModel::new(self.design(), response, self.start_terms())?
         } else {
-            Search::of_trait(self.screen, self.y, 0.05, monitor)?.run()?.0
+            Search::of_trait(self.screen, response, 0.05, monitor)?.run()?.0
         };
         let mut gains = self.screen.gains(&self.terms, &model.weighted_residual(), monitor)?;
         let place = |term: &Term| self.terms.partition_point(|t| t < term);

@@ -7,7 +7,7 @@ use crate::{Monitor, Result};
 /// The statistic of a permutation test.
 pub fn shuffled_strength(
     screen: &Screen,
-    y: &[f64],
+    response: Response,
     prior: PriorKind,
     algorithm: Algorithm,
     ascent: Ascent,
@@ -17,22 +17,22 @@ pub fn shuffled_strength(
         // Under these priors every effect outside the start stays too small to be selected.
         // Leaving them out can tip only a very weak start effect, as a lax `level` admits.
         (Algorithm::Robust { level }, PriorKind::Bas | PriorKind::Ebl { .. }) => {
-            let search = Search::of_trait(screen, y, level, monitor)?;
+            let search = Search::of_trait(screen, response, level, monitor)?;
             let (alone, may_enter) = search.first_look()?;
             let mut start = if may_enter { search.run()?.0.terms().to_vec() } else { Vec::new() };
             if start.is_empty() {
                 return Ok(alone);
             }
             start.sort_unstable();
-            Plan::given(screen, y, prior, algorithm, start.clone(), &start)?
+            Plan::given(screen, response.y, prior, algorithm, start.clone(), &start)?
         }
-        _ => Plan::new(screen, y, prior, algorithm, monitor)?,
+        _ => Plan::new(screen, response, prior, algorithm, monitor)?,
     };
     let design = screen.linkage.design;
     let origin = Origin { fixed: vec![0.0; design.covariates.fixed.ncols()], columns: Vec::new() };
     let selected = approximate(&plan, &origin, ascent, monitor)?.selected;
     let terms = selected.into_iter().map(|j| plan.terms[j]).collect();
-    largest_strength(screen, Response::gaussian(design, y), terms, monitor)
+    largest_strength(screen, response, terms, monitor)
 }
 
 #[cfg(test)]
@@ -40,6 +40,7 @@ mod tests {
     use super::*;
     use crate::design::Linkage;
     use crate::random::GammaPrior;
+    use crate::search::Together;
     use crate::testing::{assert_close, backcross, noise};
 
     #[test]
@@ -55,12 +56,15 @@ mod tests {
         let origin = Origin { fixed: vec![0.0], columns: Vec::new() };
         let mut selections = 0;
         for y in (0..100).map(|seed| noise(80, seed)) {
-            let plan = Plan::new(&screen, &y, prior, algorithm, monitor).unwrap();
+            let response = Response::gaussian(&design, &y);
+            let plan = Plan::new(&screen, response, prior, algorithm, monitor).unwrap();
             let selected = approximate(&plan, &origin, ascent, monitor).unwrap().selected;
             selections += selected.len();
             let terms = selected.iter().map(|&j| plan.terms[j]).collect();
-            let whole = largest_strength(&screen, Response::gaussian(&design, &y), terms, monitor);
-            let short = shuffled_strength(&screen, &y, prior, algorithm, ascent, monitor);
+            let whole = largest_strength(&screen, response, terms, monitor);
+            let together = Together::new(&design, &screen.columns, vec![&y], monitor).unwrap();
+            let shared = together.responses().next().unwrap();
+            let short = shuffled_strength(&screen, shared, prior, algorithm, ascent, monitor);
             assert_close(&[short.unwrap()], &[whole.unwrap()], 1e-10);
         }
         assert!(selections > 0);

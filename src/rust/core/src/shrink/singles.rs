@@ -6,7 +6,7 @@
 use rand::Rng as _;
 
 use super::Mixture;
-use crate::design::{Design, Kind, Linkage, Sweep, Term};
+use crate::design::{Design, Kind, Linear, Linkage, Sweep, Term};
 use crate::kernels::noise::normals;
 use crate::kernels::{axpy, dot, moments, multiply, scale, widest, Real};
 use crate::random::Rng;
@@ -187,34 +187,46 @@ fn follow<T: Real>(
     state: Unknowns,
     monitor: &Monitor,
 ) -> Result<()> {
-    let (effects, base) = (&mut state.effects[..gain.len()], &base[..gain.len()]);
-    run(
-        columns,
-        state.fitted,
-        state.residual,
-        monitor,
-        #[inline(always)]
-        |j, score| {
-            let (old, pull) = (effects[j], gain[j] * score);
-            effects[j] = pull + base[j];
-            pull + (base[j] - old)
-        },
-    )
+    let mut rule = Linear { gain, base, effects: state.effects };
+    keeping_fitted(state.fitted, state.residual, |residual| match columns {
+        Columns::Copied(sweep) => sweep.follow(residual, monitor, rule),
+        Columns::Shared(design, effects) => {
+            design.sweep(
+                effects,
+                residual,
+                #[inline(always)]
+                |j, score| rule.update(j, score),
+            );
+            Ok(())
+        }
+    })
 }
 
-/// [`Sweep::run`], with what it takes from the residual added to `fitted`.
+/// [`Sweep::run`], for either kind of `columns`.
 fn run<T: Real>(
-    sweep: &mut Columns<T>,
+    columns: &mut Columns<T>,
     fitted: &mut [f64],
     residual: &mut [f64],
     monitor: &Monitor,
     update: impl FnMut(usize, f64) -> f64,
 ) -> Result<()> {
+    keeping_fitted(fitted, residual, |residual| match columns {
+        Columns::Copied(sweep) => sweep.run(residual, monitor, update),
+        Columns::Shared(design, effects) => {
+            design.sweep(effects, residual, update);
+            Ok(())
+        }
+    })
+}
+
+/// Adds to `fitted` what a `pass` takes from the `residual`.
+fn keeping_fitted(
+    fitted: &mut [f64],
+    residual: &mut [f64],
+    pass: impl FnOnce(&mut [f64]) -> Result<()>,
+) -> Result<()> {
     axpy(fitted, 1.0, residual);
-    match sweep {
-        Columns::Copied(sweep) => sweep.run(residual, monitor, update)?,
-        Columns::Shared(design, effects) => design.sweep(effects, residual, update),
-    }
+    pass(residual)?;
     axpy(fitted, -1.0, residual);
     Ok(())
 }

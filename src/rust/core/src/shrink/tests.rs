@@ -7,7 +7,7 @@ use super::state::State;
 use super::*;
 use crate::design::Linkage;
 use crate::random::{gamma, normal, stream, uniform, GammaPrior, Rng, Schedule};
-use crate::search::Screen;
+use crate::search::{Response, Screen};
 use crate::testing::{backcross, noise, z_score};
 use crate::Monitor;
 
@@ -70,7 +70,9 @@ fn distance(kind: PriorKind, robust: bool, with_data: bool, broken: bool) -> f64
     let (monitor, y) = (Monitor::default(), noise(7, 1));
     let linkage = Linkage::new(&design, &monitor).unwrap();
     let screen = Screen::new(&linkage, design.ones(), &monitor).unwrap();
-    let mut plan = Plan::new(&screen, &y, kind, Algorithm::Published, &monitor).unwrap();
+    let mut plan =
+        Plan::new(&screen, Response::gaussian(&design, &y), kind, Algorithm::Published, &monitor)
+            .unwrap();
     plan.start =
         robust.then(|| Start { effects: vec![(0, 0.5), (1, 0.2)], residual_variance: 1.0 });
     let mut state = State::new(&plan, false, super::state::Pace::ManySweeps, &monitor).unwrap();
@@ -142,7 +144,14 @@ fn a_stopped_monitor_ends_a_fit() {
     let (monitor, y) = (Monitor::default(), noise(30, 1));
     let linkage = Linkage::new(&design, &monitor).unwrap();
     let screen = Screen::new(&linkage, design.ones(), &monitor).unwrap();
-    let plan = Plan::new(&screen, &y, PRIORS[1], Algorithm::Published, &monitor).unwrap();
+    let plan = Plan::new(
+        &screen,
+        Response::gaussian(&design, &y),
+        PRIORS[1],
+        Algorithm::Published,
+        &monitor,
+    )
+    .unwrap();
     let schedule = Schedule { burn_in: usize::MAX, thin: 1, draws: 1 };
     monitor.stop();
     let run = sample(&plan, &Origin::default(), schedule, &[], stream(1, 1), &monitor);

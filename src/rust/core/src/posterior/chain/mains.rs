@@ -12,19 +12,31 @@
 //! The scan follows even the small QTL that come and go. Two linked QTL that cancel each other are found only
 //! when one of them has entered by chance, and the next draw is conditional on it.
 
+use std::sync::Arc;
+
 use rand::seq::SliceRandom;
 
 use super::Chain;
 use crate::fault::{self, Fault};
-use crate::posterior::model::Owner;
+use crate::posterior::memo::SmallModel;
+use crate::posterior::model::{Model, Owner};
+use crate::posterior::scan::Weights;
 use crate::random::uniform;
+
+/// What an empty slot is offered.
+pub(super) struct Opening {
+    /// The chance that it is filled.
+    pub(super) chance: f64,
+    /// The weights of the loci, unless they are those of the scan.
+    remembered: Option<Arc<Weights>>,
+}
 
 impl Chain<'_> {
     pub(super) fn update_mains(&mut self) {
         let slots = self.prior.slots();
         let mut waiting = self.mains.clone();
         waiting.shuffle(&mut self.rng);
-        let mut chance = None;
+        let mut opening = None;
         for slot in 0..slots {
             if uniform(&mut self.rng) * ((slots - slot) as f64) < waiting.len() as f64 {
                 // A locus that interacts is moved together with its interactions, by other moves.
@@ -33,37 +45,75 @@ impl Chain<'_> {
                     continue;
                 };
                 self.remove_main(locus);
-                chance = None;
+                opening = None;
             }
-            let fills = *chance.get_or_insert_with(|| self.chance_of_filling());
-            if uniform(&mut self.rng) < fills {
-                let locus = self.scan.draw(&self.basis, &mut self.rng);
+            let Opening { chance, remembered } = opening.get_or_insert_with(|| self.open_slot());
+            if uniform(&mut self.rng) < *chance {
+                let weights = remembered.as_deref().unwrap_or(&self.scan.weights);
+                let locus = weights.draw(&self.basis, &mut self.rng);
                 self.add_main(locus);
-                chance = None;
+                opening = None;
             }
         }
     }
 
-    /// Also leaves the scan with the weights of the loci.
-    fn chance_of_filling(&mut self) -> f64 {
+    /// The present model, if its weights are among those that are remembered.
+    pub(super) fn small_model(&self) -> Option<SmallModel> {
+        let (locus, scale) = (self.mains.first().copied(), self.model.scale.to_bits());
+        (self.mains.len() <= 1 && !self.is_slow()).then_some(SmallModel { locus, scale })
+    }
+
+    /// Builds the scan for a `small` model, which it returns.
+    fn scan_afresh(&mut self, small: SmallModel) -> Model {
+        let mut model = Model::empty(self.model.y.clone(), self.model.noise(), self.model.scale);
+        self.scan.reset(&self.basis, &model.y.scores);
+        if let Some(locus) = small.locus {
+            model.add(self.basis.main_columns(locus), Owner::Main(locus));
+            self.scan.follow(&self.basis, &model.columns, &model.steps, 1.0);
+        }
+        self.scanned = Some(small);
+        model
+    }
+
+    /// Weighs the loci for an empty slot.
+    pub(super) fn open_slot(&mut self) -> Opening {
+        let remembered = self.small_model().map(|small| {
+            self.memo.clone().get_or(small, || {
+                let model = self.scan_afresh(small);
+                self.scan.weigh(&self.basis, &model, &self.mains).clone()
+            })
+        });
+        let log_total = match &remembered {
+            Some(weights) => weights.log_total,
+            None => self.scan.weigh(&self.basis, &self.model, &self.mains).log_total,
+        };
         let count = self.mains.len();
         let empty = if fault::is(Fault::NoSlotCount) { 1 } else { self.prior.slots() - count };
-        let log_odds = self.scan.weigh(&self.basis, &self.model, &self.mains)
-            + self.prior.log_odds(count, self.ends().count())
-            - (empty as f64).ln();
-        (1.0 + (-log_odds).exp()).recip()
+        let log_odds =
+            log_total + self.prior.log_odds(count, self.ends().count()) - (empty as f64).ln();
+        Opening { chance: (1.0 + (-log_odds).exp()).recip(), remembered }
     }
 
     fn add_main(&mut self, locus: usize) {
+        let before = self.small_model();
         self.mains.push(locus);
         self.model.add(self.basis.main_columns(locus), Owner::Main(locus));
-        self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+        if self.small_model().is_none() {
+            if let Some(small) = before.filter(|_| before != self.scanned) {
+                self.scan_afresh(small);
+            }
+            self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+            self.scanned = None;
+        }
     }
 
     fn remove_main(&mut self, locus: usize) {
         self.mains.retain(|&other| other != locus);
+        let follows = self.small_model().is_none();
         self.model.remove(Owner::Main(locus), |columns, steps| {
-            self.scan.follow(&self.basis, columns, steps, -1.0)
+            if follows {
+                self.scan.follow(&self.basis, columns, steps, -1.0);
+            }
         });
     }
 }

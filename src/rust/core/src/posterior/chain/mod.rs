@@ -10,9 +10,11 @@ mod tests;
 pub use hidden::Draw;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::basis::Basis;
 use super::genotypes::{Picks, Pool};
+use super::memo::{Memo, SmallModel};
 use super::model::{Model, Noise, Owner};
 use super::prior::{End, Prior};
 use super::scan::Scan;
@@ -50,8 +52,12 @@ pub(super) struct Chain<'a> {
     /// How often each locus is proposed as the unattached first end of a new pair; they add up to one.
     anchors: Vec<f64>,
     model: Model,
-    /// It follows the model only while main effects are updated.
+    /// It follows the model only while main effects are updated, and not through small models.
     scan: Scan,
+    /// The small model that the scan was last built for, until it goes on from there.
+    scanned: Option<SmallModel>,
+    /// Shared with the copies of this chain.
+    memo: Arc<Memo>,
     /// Room for the whitened residual of a draw.
     residual: Vec<f32>,
     sweeps: usize,
@@ -78,6 +84,8 @@ impl<'a> Chain<'a> {
             anchors: prior.shares.clone(),
             model: Model::empty(Default::default(), noise, prior.scales[prior.scales.len() / 2]),
             scan: Scan::new(data.basis, &prior.shares),
+            scanned: None,
+            memo: Arc::default(),
             residual: Vec::new(),
             sweeps: 0,
             rng,
@@ -122,12 +130,17 @@ impl<'a> Chain<'a> {
         let scales = &self.prior.scales;
         let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
         let (columns, owners) = self.model.restart(scale);
-        self.scan.reset(&self.basis, &self.model.y.scores);
+        let follows = self.small_model().is_none();
+        if follows {
+            self.scan.reset(&self.basis, &self.model.y.scores);
+        }
         let mut columns = &columns[..];
         for owners in owners.chunk_by(|a, b| a == b) {
             let (own, rest) = columns.split_at(owners.len());
             self.model.add(own, owners[0]);
-            self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+            if follows {
+                self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
+            }
             columns = rest;
         }
     }

@@ -4,6 +4,7 @@ use faer::linalg::solvers::Solve;
 
 use super::*;
 use crate::posterior::chain::interactions::Anchor;
+use crate::posterior::model::Owner;
 use crate::posterior::prior::{End, Interactions};
 
 const SCALES: [f64; 2] = [0.1, 0.6];
@@ -161,6 +162,29 @@ fn main_effects_with_two_contrasts_and_weights() {
     let mut tiny = Tiny::new(30, 2, 3);
     tiny.weights = (0..30).map(|i| 0.5 + f64::from(i % 3)).collect();
     check(&tiny, [None; 2], &[Fault::NoOccamFactor, Fault::NoSlotCount]);
+}
+
+#[test]
+fn a_slot_has_the_same_chance_whether_its_weights_are_remembered_or_followed() {
+    let tiny = Tiny::new(30, 2, 3);
+    let (y, prior) = (trait_of(&tiny), tiny.prior(&SCALES));
+    let watch = |chain: &mut Chain| {
+        let (count, model) = (chain.mains.len(), &chain.model);
+        if count == prior.slots() {
+            return vec![count as f64, 0.0];
+        }
+        let weight = |locus: usize| {
+            let larger = model.clone().with(chain.basis.main_columns(locus), Owner::Main(locus));
+            prior.shares[locus] * (larger.log_likelihood() - model.log_likelihood()).exp()
+        };
+        let free = (0..tiny.loci()).filter(|locus| !chain.mains.contains(locus));
+        let odds = free.map(weight).sum::<f64>() * prior.log_odds(count, 0).exp()
+            / (prior.slots() - count) as f64;
+        vec![count as f64, (chain.open_slot().chance - odds / (1.0 + odds)).abs()]
+    };
+    let series = tiny.run((y, Liability::None, None), &prior, None, watch);
+    assert!([0.0, 1.0, 2.0, 3.0].iter().all(|count| series[0].contains(count)));
+    assert!(series[1].iter().all(|&error| error < 1e-4));
 }
 
 #[test]
