@@ -145,7 +145,11 @@ coxph_fields <- function(fit, design) {
   x <- design$x
   b <- fit$coefficients[-1]
   used <- !is.na(b)
-  square <- function(values) replace(matrix(0, length(b), length(b)), outer(used, used, `&`), values)
+  square <- function(values) {
+    whole <- matrix(0, length(b), length(b))
+    whole[used, used] <- values
+    whole
+  }
   var <- square(fit$covariance[-1, -1])
   # As in `coxph()`, a column of indicators is not centred.
   means <- drop(proportions(fit$prior.weights) %*% x) * (colSums(x != 0 & abs(x) != 1) > 0)

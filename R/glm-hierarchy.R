@@ -89,6 +89,8 @@ check_parents <- function(eff.hierarchy, eff.parents, members, prefix) {
 
 # A column's range if it has two values, otherwise its standard deviation; 1 if it is constant.
 column_spreads <- function(x) {
+  # Each column would take a copy of the row names.
+  x <- unname(x)
   vapply(seq_len(ncol(x)), function(j) {
     column <- x[, j]
     ends <- c(min(column), max(column))

@@ -120,6 +120,13 @@ impl Observations {
 }
 
 impl Fit {
+    /// Takes the slope of `penalty (b - mean)² / 2` from the `gradient` of a log-likelihood.
+    pub(super) fn penalise(&self, gradient: &mut [f64]) {
+        for (j, penalty) in self.penalty.iter().enumerate() {
+            gradient[j] -= penalty * (self.coefficients[j] - self.prior.mean[j]);
+        }
+    }
+
     /// The effective number of parameters.
     pub fn parameters(&self) -> f64 {
         self.coefficients.len() as f64 - dot(&self.variances, &self.penalty)

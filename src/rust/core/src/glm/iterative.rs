@@ -33,6 +33,18 @@ impl<'a> Iterative<'a> {
 
     /// `(X' diag(weights) X + diag(penalty))⁻¹ gradient`; `None` where a factorisation should be used.
     pub fn solve(&self, weights: &[f64], penalty: &[f64], gradient: Vec<f64>) -> Option<Vec<f64>> {
+        let weigh = |v: &mut [f64]| v.iter_mut().zip(weights).for_each(|(v, weight)| *v *= weight);
+        self.solve_for(weigh, weights, penalty, gradient)
+    }
+
+    /// The same for any matrix near `diag(weights)`, by which `weigh` multiplies a vector.
+    pub fn solve_for(
+        &self,
+        weigh: impl Fn(&mut [f64]),
+        weights: &[f64],
+        penalty: &[f64],
+        gradient: Vec<f64>,
+    ) -> Option<Vec<f64>> {
         let (n, p) = self.x.shape();
         let (ones, narrow_weights) = (vec![1.0; n], narrowed(weights));
         let length = |j| moments([self.narrow.col_as_slice(j), &ones], &narrow_weights, &ones)[1];
@@ -59,7 +71,7 @@ impl<'a> Iterative<'a> {
             add_columns(&mut narrow, &self.narrow, &pinned, 1.0);
             let mut fitted: Vec<f64> = narrow.into_iter().map(f64::from).collect();
             add_columns(&mut fitted, &exact, &pick(v), 1.0);
-            fitted.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
+            weigh(&mut fitted);
             let mut out = dot_columns(&self.narrow, &narrowed(&fitted));
             put(&mut out, dot_columns(&exact, &fitted));
             (0..p).for_each(|j| out[j] += penalty[j] * v[j]);

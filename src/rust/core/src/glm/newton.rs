@@ -1,10 +1,11 @@
 //! EM for an ordered response, whose M-step is one step of Newton's method on the penalised likelihood.
 
 use super::data::{Control, Fit, Observations};
+use super::iterative::Iterative;
 use super::ordered::{Curvature, Ordered};
 use super::step::MOST_HALVINGS;
 use crate::kernels::axpy;
-use crate::linalg::{add_columns, Cholesky, Matrix};
+use crate::linalg::{add_columns, dot_columns, Cholesky, Matrix};
 use crate::{Error, Monitor, Result};
 
 /// The first column of `x` is the intercept, whose coefficient stays zero.
@@ -25,6 +26,7 @@ impl Newton<'_> {
         if !deviance.is_finite() {
             return Err(Error::Invalid("the starting values or the offset are too large".into()));
         }
+        let iterative = self.control.turns.is_empty().then(|| Iterative::new(self.x)).flatten();
         while !fit.converged && fit.deviances.len() < self.control.most_iterations.max(1) {
             monitor.tick()?;
             if !fit.deviances.is_empty() {
@@ -32,7 +34,10 @@ impl Newton<'_> {
             }
             // Unlike BhGLM's `bglm`, its `bcoxph` adds nothing to a prior's standard deviation.
             fit.penalty = fit.prior.variance.iter().map(|variance| variance.recip()).collect();
-            let step = self.direction(self.penalised(&fit))?;
+            let step = match iterative.as_ref().and_then(|solver| self.iterate(solver, &fit)) {
+                Some(step) => step,
+                None => self.direction(self.penalised(&fit))?,
+            };
             let reached = self.advance(&mut fit, step, deviance);
             let change = (reached - deviance).abs() / (0.1 + reached.abs());
             fit.deviances.push(reached);
@@ -57,13 +62,27 @@ impl Newton<'_> {
     fn penalised(&self, fit: &Fit) -> Curvature {
         let Curvature { mut gradient, mut information } =
             self.response.curvature(self.x, &fit.eta, &fit.cuts);
+        fit.penalise(&mut gradient);
         for (j, penalty) in fit.penalty.iter().enumerate() {
-            gradient[j] -= penalty * (fit.coefficients[j] - fit.prior.mean[j]);
             information[(j, j)] += penalty;
         }
         information.col_as_slice_mut(0).fill(0.0);
         (gradient[0], information[(0, 0)]) = (0.0, 1.0);
         Curvature { gradient, information }
+    }
+
+    /// The step of a Cox model by conjugate gradients, where they serve.
+    fn iterate(&self, solver: &Iterative, fit: &Fit) -> Option<Vec<f64>> {
+        let Ordered::Survival(survival) = self.response else { return None };
+        let (scores, weights) = self.response.scores(&fit.eta, &fit.cuts);
+        let (mut gradient, mut penalty) = (dot_columns(self.x, &scores), fit.penalty.clone());
+        fit.penalise(&mut gradient);
+        // The likelihood is blind to the intercept, so any penalty holds it.
+        (gradient[0], penalty[0]) = (0.0, 1.0);
+        let weigh = survival.information_times(&fit.eta);
+        let mut step = solver.solve_for(weigh, &weights, &penalty, gradient)?;
+        step[0] = 0.0;
+        Some(step)
     }
 
     /// Newton's step for all parameters at once, or for each of the `turns` given the earlier ones.

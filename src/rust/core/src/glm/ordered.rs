@@ -97,6 +97,21 @@ mod tests {
     }
 
     #[test]
+    fn a_product_with_the_information_is_the_change_in_the_scores() {
+        let (eta, v) = (noise(N, 1), noise(N, 2));
+        for response in responses() {
+            let Ordered::Survival(survival) = response else { continue };
+            let [up, down] = [1e-5, -1e-5].map(|step| {
+                survival.scores(&(0..N).map(|i| eta[i] + step * v[i]).collect::<Vec<_>>()).0
+            });
+            let numeric: Vec<f64> = (0..N).map(|i| (down[i] - up[i]) / 2e-5).collect();
+            let mut product = v.clone();
+            survival.information_times(&eta)(&mut product);
+            assert_close(&product, &numeric, 1e-6);
+        }
+    }
+
+    #[test]
     fn derivatives_are_those_of_the_deviance() {
         let x = matrix(&noise(2 * N, 1), N, 2);
         for response in responses() {

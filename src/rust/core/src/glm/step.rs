@@ -117,9 +117,7 @@ impl<'a> Step<'a> {
         }
         residual.iter_mut().zip(&fit.weights).for_each(|(r, weight)| *r *= weight);
         let mut gradient = dot_columns(self.x, &residual);
-        for (j, slope) in gradient.iter_mut().enumerate() {
-            *slope -= fit.penalty[j] * (fit.coefficients[j] - fit.prior.mean[j]);
-        }
+        fit.penalise(&mut gradient);
         let mut b = iterative.solve(&fit.weights, &fit.penalty, gradient)?;
         axpy(&mut b, 1.0, &fit.coefficients);
         Some(b)

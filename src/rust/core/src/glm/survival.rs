@@ -101,15 +101,15 @@ impl Survival {
         self.denominators.iter().map(|d| 2.0 * d.weight * d.weight.ln()).sum()
     }
 
-    /// Each individual's score, `w` times its events less those expected; and `w` times the expected.
-    pub(super) fn scores(&self, eta: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let risks = self.risks(eta).1;
+    /// Each individual's `risks` times the sum of the `rates` of the denominators that it is in. A tied event is
+    /// only partly in those of its own time.
+    fn accumulated(&self, risks: &[f64], rates: &[f64]) -> Vec<f64> {
         let count = self.opens_stratum.len();
-        // The baseline hazard at each time, and the part of it that its own events are spared.
+        // The sum up to each time, and the part of it that the time's own events are spared.
         let (mut hazard, mut spared) = (vec![0.0; count], vec![0.0; count]);
-        for (d, sum) in self.denominators.iter().zip(self.sums(&risks)) {
-            hazard[d.time] += d.weight / sum;
-            spared[d.time] += d.share * d.weight / sum;
+        for (d, rate) in self.denominators.iter().zip(rates) {
+            hazard[d.time] += rate;
+            spared[d.time] += d.share * rate;
         }
         for k in (1..count).filter(|&k| !self.opens_stratum[k]) {
             hazard[k] += hazard[k - 1];
@@ -119,12 +119,38 @@ impl Survival {
             _ if self.opens_stratum[span.start] => hazard[span.end - 1],
             _ => hazard[span.end - 1] - hazard[span.start - 1],
         };
-        let mut expected: Vec<f64> =
-            self.spans.iter().zip(&risks).map(|(span, risk)| risk * exposure(span)).collect();
-        self.events.iter().for_each(|&i| expected[i] -= risks[i] * spared[self.spans[i].end - 1]);
+        let mut out: Vec<f64> =
+            self.spans.iter().zip(risks).map(|(span, risk)| risk * exposure(span)).collect();
+        self.events.iter().for_each(|&i| out[i] -= risks[i] * spared[self.spans[i].end - 1]);
+        out
+    }
+
+    /// Each individual's score, `w` times its events less those expected; and `w` times the expected.
+    pub(super) fn scores(&self, eta: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let risks = self.risks(eta).1;
+        let sums = self.denominators.iter().zip(self.sums(&risks));
+        let baseline: Vec<f64> = sums.map(|(d, sum)| d.weight / sum).collect();
+        let expected = self.accumulated(&risks, &baseline);
         let mut scores: Vec<f64> = expected.iter().map(|expected| -expected).collect();
         self.events.iter().for_each(|&i| scores[i] += self.weights[i]);
         (scores, expected)
+    }
+
+    /// A function that multiplies any `v` by the information of `eta` without forming it: `expected v`, less
+    /// `w r` times the sum of `weight m / S`, where `m` is the mean of `v` over a risk set.
+    pub(super) fn information_times(&self, eta: &[f64]) -> impl Fn(&mut [f64]) + '_ {
+        let (expected, risks) = (self.scores(eta).1, self.risks(eta).1);
+        let totals = self.sums(&risks);
+        move |v| {
+            let weighted: Vec<f64> = v.iter().zip(&risks).map(|(v, risk)| v * risk).collect();
+            let mut rates = self.sums(&weighted);
+            for ((rate, d), total) in rates.iter_mut().zip(&self.denominators).zip(&totals) {
+                *rate = d.weight * (*rate / total) / total;
+            }
+            for (i, shared) in self.accumulated(&risks, &rates).into_iter().enumerate() {
+                v[i] = expected[i] * v[i] - shared;
+            }
+        }
     }
 
     /// The information is `X' diag(expected) X`, less `weight m m'` for each denominator, where `m` is
