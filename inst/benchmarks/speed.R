@@ -167,7 +167,7 @@ rows <- list(
     }
   ),
   traits = traits_row(), traits_missing = traits_row(0.02, ours = 1000, theirs = 100),
-  traits_posterior = traits_row(ours = 400, fitter = qtlbayes),
+  traits_posterior = traits_row(fitter = qtlbayes),
   variational = list(
     peer = "VIGoR::vigor",
     ours = function(threads) seconds(function() qb.shrink(epistatic, epistasis = TRUE, threads = threads)),

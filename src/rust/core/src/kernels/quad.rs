@@ -120,8 +120,11 @@ impl<const IN: usize, const N: usize> Kernel<IN, N> for Cross {
         }
         let mut sum = [T::splat(simd, 0.0); N];
         for i in 0..n {
-            for (k, sum) in sum.iter_mut().enumerate() {
-                *sum = T::mul_add(simd, x[k % 4][i], x[4 + k / 4][i], *sum);
+            // In this order only one of the four columns needs a register at a time.
+            for k in 0..4 {
+                for l in 0..N / 4 {
+                    sum[4 * l + k] = T::mul_add(simd, x[k][i], x[4 + l][i], sum[4 * l + k]);
+                }
             }
         }
         sum

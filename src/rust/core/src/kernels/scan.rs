@@ -9,6 +9,7 @@ use std::hint::black_box;
 use pulp::{as_arrays, as_arrays_mut, Arch, Simd, WithSimd};
 
 use super::elementary::{exp_with, ln_with};
+use super::genotype::LANES;
 use super::{packed, Pack};
 
 /// Packs are followed so many at a time. The `scores` of loci with one number of contrasts are whole blocks.
@@ -30,22 +31,16 @@ pub struct Follow<'a, const N: usize> {
     pub sign: f32,
 }
 
-impl<const N: usize> Follow<'_, N> {
-    pub fn run(self) {
-        Arch::new().dispatch(self);
-    }
-}
-
-/// The overlaps of the `k`th block of packs.
+/// The overlaps of the `k`th `W` packs.
 #[inline(always)]
-fn overlaps<S: Simd, const N: usize>(
+fn overlaps<S: Simd, const N: usize, const W: usize>(
     simd: S,
     rows: &[(&[Pack], [f32; N])],
     k: usize,
-) -> [[Pack; N]; BLOCK] {
-    let mut block = [[Pack::default(); N]; BLOCK];
+) -> [[Pack; N]; W] {
+    let mut block = [[Pack::default(); N]; W];
     for (row, weights) in rows {
-        for (sums, &x) in block.iter_mut().zip(&as_arrays::<BLOCK, _>(row).0[k]) {
+        for (sums, &x) in block.iter_mut().zip(&as_arrays::<W, _>(row).0[k]) {
             for (sum, &weight) in sums.iter_mut().zip(weights) {
                 *sum = sum.add_product(simd, x, Pack::splat(weight));
             }
@@ -79,36 +74,54 @@ impl<const N: usize> WithSimd for Follow<'_, N> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        // As many packs are summed at once as fit in the registers.
+        if N == 1 || S::F32_LANES == LANES {
+            self.by_packs::<S, BLOCK>(simd);
+        } else {
+            self.by_packs::<S, { BLOCK / 2 }>(simd);
+        }
+    }
+}
+
+impl<const N: usize> Follow<'_, N> {
+    pub fn run(self) {
+        Arch::new().dispatch(self);
+    }
+
+    #[inline(always)]
+    fn by_packs<S: Simd, const W: usize>(self, simd: S) {
         let Self { contrasts: q, products, scores, rows, first, effects, sign } = self;
-        let blocks = first / BLOCK..(first + scores.len()) / BLOCK;
+        let blocks = first / W..(first + scores.len()) / W;
         match q {
             1 => {
-                let each = as_arrays_mut::<BLOCK, _>(products)
-                    .0
-                    .iter_mut()
-                    .zip(as_arrays_mut::<BLOCK, _>(scores).0);
+                let each = products.chunks_exact_mut(W).zip(scores.chunks_exact_mut(W));
                 for (k, (c, s)) in blocks.zip(each) {
-                    let t = overlaps(simd, rows, k);
-                    for j in 0..BLOCK {
+                    let t = overlaps::<S, N, W>(simd, rows, k);
+                    for j in 0..W {
                         update(simd, (&mut c[j..], &mut s[j..]), &t[j..=j], effects, sign);
                     }
                 }
             }
             2 => {
-                let each = as_arrays_mut::<6, _>(products)
-                    .0
-                    .iter_mut()
-                    .zip(as_arrays_mut::<BLOCK, _>(scores).0);
+                let each = products.chunks_exact_mut(3 * W / 2).zip(scores.chunks_exact_mut(W));
                 for (k, (c, s)) in blocks.zip(each) {
-                    let t = overlaps(simd, rows, k);
-                    update(simd, (c, s), &t[..2], effects, sign);
-                    update(simd, (&mut c[3..], &mut s[2..]), &t[2..], effects, sign);
+                    let t = overlaps::<S, N, W>(simd, rows, k);
+                    for j in 0..W / 2 {
+                        // Copies stay in registers between the steps.
+                        let (c, s) = (
+                            &mut as_arrays_mut::<3, _>(c).0[j],
+                            &mut as_arrays_mut::<2, _>(s).0[j],
+                        );
+                        let mut own = (*c, *s);
+                        update(simd, (&mut own.0, &mut own.1), &t[2 * j..][..2], effects, sign);
+                        (*c, *s) = own;
+                    }
                 }
             }
             _ => {
                 let mut t = Vec::with_capacity(scores.len());
                 for k in blocks {
-                    t.extend(overlaps(simd, rows, k));
+                    t.extend(overlaps::<S, N, W>(simd, rows, k));
                 }
                 let each = products.chunks_exact_mut(packed(q, 0)).zip(scores.chunks_exact_mut(q));
                 for (own, t) in each.zip(t.chunks_exact(q)) {
@@ -156,7 +169,7 @@ pub fn eliminate<S: Simd>(
         1 => {
             for ((out, c), &s) in evidence.iter_mut().zip(products).zip(scores) {
                 let pivot = c.max(zero) + ridge;
-                *out = Evidence { log_determinant: log(simd, pivot * scale), gain: s * s / pivot };
+                *out = Evidence { log_determinant: pivot * scale, gain: s * s / pivot };
             }
         }
         2 => {
@@ -168,7 +181,7 @@ pub fn eliminate<S: Simd>(
                     (first * c11 - c10 * c10).max(zero).add_product(simd, first, ridge);
                 let later = s1 * first - c10 * s0;
                 *out = Evidence {
-                    log_determinant: log(simd, determinant * (scale * scale)),
+                    log_determinant: determinant * (scale * scale),
                     gain: (later * later).add_product(simd, s0 * s0, determinant)
                         / (first * determinant),
                 };
@@ -182,7 +195,12 @@ pub fn eliminate<S: Simd>(
                 s.copy_from_slice(scores);
                 *out = sweep_out(simd, &mut c, &mut s, scale);
             }
+            return;
         }
+    }
+    // In a loop of their own, the logarithms of several chunks are under way at once.
+    for out in evidence {
+        out.log_determinant = log(simd, out.log_determinant);
     }
 }
 
