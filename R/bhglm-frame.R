@@ -35,10 +35,9 @@ plain_design <- function(formula, data, framed) {
   rest <- framed(alone)
   if (nrow(rest) != nrow(data) || !is.null(attr(rest, "na.action"))) return(NULL)
 
-  terms <- stats::terms(formula, data = data)
-  classes <- append(
-    attr(attr(rest, "terms"), "dataClasses"), vapply(predictors, function(x) "numeric", ""), 1
-  )
+  terms <- sum_of_terms(formula, names(predictors))
+  numeric <- stats::setNames(rep("numeric", length(predictors)), names(predictors))
+  classes <- append(attr(attr(rest, "terms"), "dataClasses"), numeric, 1)
   terms <- structure(terms, predvars = attr(terms, "variables"), dataClasses = classes)
   frame <- structure(
     append(as.list(rest), predictors, 1),
@@ -50,6 +49,23 @@ plain_design <- function(formula, data, framed) {
     dimnames = list(row.names(frame), c("(Intercept)", names(predictors)))
   )
   list(frame = frame, x = x)
+}
+
+# What `terms()` gives for a `formula` whose dot stands for these `predictors`.
+sum_of_terms <- function(formula, predictors) {
+  symbols <- lapply(predictors, as.name)
+  right <- symbols[[1]]
+  for (symbol in symbols[-1]) right <- call("+", right, symbol)
+  formula[[3]] <- right
+  count <- length(predictors)
+  variables <- c(deparse(formula[[2]], backtick = TRUE), predictors)
+  factors <- matrix(0L, 1 + count, count, dimnames = list(variables, predictors))
+  factors[cbind(1 + seq_len(count), seq_len(count))] <- 1L
+  structure(
+    formula,
+    variables = as.call(c(quote(list), formula[[2]], symbols)), factors = factors, term.labels = predictors,
+    order = rep(1L, count), intercept = 1L, response = 1L, class = c("terms", "formula")
+  )
 }
 
 frame_response <- function(frame, x, family, start) {

@@ -9,8 +9,9 @@ structural_phenotype <- function(pheno, name) {
 }
 
 plain_text <- function(values) {
-  text <- tolower(trimws(as.character(values)))
-  replace(text, text %in% c("", "na", "nan", "-", "?", "u", "unknown"), NA)
+  distinct <- unique(values)
+  text <- tolower(trimws(as.character(distinct)))
+  replace(text, text %in% c("", "na", "nan", "-", "?", "u", "unknown"), NA)[match(values, distinct)]
 }
 
 is_coded_one_two <- function(sex) {

@@ -89,14 +89,31 @@ describe_typing <- function(chromosome, type, genotypes, grid) {
   list(calls = calls, map = map, genotypes = genotypes, settings = settings)
 }
 
-# What `qtl::create.map()` gives. For the grid of `qtlbayes()`, that would take a tenth of a small fit.
+# What `qtl::create.map()` gives, for a map of several markers. That would take a tenth of a small fit.
 grid_map <- function(map, grid) {
-  if (grid$stepwidth != "max" || grid$off.end > 0 || grid$step == 0 || is.matrix(map)) {
-    return(qtl::create.map(map, grid$step, grid$off.end, grid$stepwidth))
+  if (grid$off.end == 0 && !is.matrix(map)) {
+    if (grid$stepwidth == "fixed") return(fixed_grid(map, grid$step))
+    if (grid$stepwidth == "max" && grid$step > 0) return(filled_gaps(map, grid$step))
   }
+  qtl::create.map(map, grid$step, grid$off.end, grid$stepwidth)
+}
+
+# The markers, and a locus at each `step` from the first of them.
+fixed_grid <- function(map, step) {
+  first <- min(map)
+  along <- map - first
+  added <- if (step > 0) seq.int(0, max(along), by = step)
+  added <- added[!added %in% along]
+  if (!length(added)) return(along + first)
+  loci <- c(stats::setNames(added, paste0("loc", added)), along)
+  loci[order(loci, method = "radix")] + first
+}
+
+# The markers, and evenly spaced loci in each gap that is wider than the `step`.
+filled_gaps <- function(map, step) {
   map <- unclass(map)
   gaps <- diff(unname(map))
-  added <- ceiling(gaps / grid$step) - 1
+  added <- ceiling(gaps / step) - 1
   # As there, markers at one position count as minus one.
   if (sum(added) <= 0) return(map)
   added <- pmax.int(added, 0)

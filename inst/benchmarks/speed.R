@@ -246,18 +246,34 @@ if (can_read_recla) {
   message("Without qtl2 and DO_RECLA, those mice are not timed.")
 }
 
-measure <- function(row) {
+# One run: the peer's time, between ours on one thread and on two.
+run_row <- function(row, peer) {
+  one <- row$ours(1)
+  theirs <- if (is.null(peer)) NA else row$theirs(peer)
+  two <- row$ours(2)
+  data.frame(
+    peer = row$peer, peer_seconds = theirs, one_thread = one, two_threads = two, ratio_one = theirs / one,
+    ratio_two = theirs / two
+  )
+}
+
+# A busy host slows one run more than the next, so each figure is the median of up to five runs, as many as
+# begin within `budget` seconds.
+measure <- function(row, budget = 100) {
   package <- sub("::.*", "", row$peer)
   installed <- suppressMessages(requireNamespace(package, quietly = TRUE))
   if (!installed) message(package, " is not installed, so it is not timed.")
-  theirs <- if (installed) row$theirs(peer_function(row$peer)) else NA
-  ours <- vapply(1:2, row$ours, 0)
+  end <- Sys.time() + budget
+  runs <- NULL
+  while (NROW(runs) < 5 && Sys.time() < end) {
+    runs <- rbind(runs, run_row(row, if (installed) peer_function(row$peer)))
+  }
   data.frame(
-    peer = row$peer, peer_seconds = theirs, one_thread = ours[1], two_threads = ours[2],
-    ratio_one = theirs / ours[1], ratio_two = theirs / ours[2]
+    peer = row$peer, lapply(runs[-1], stats::median), least = min(runs$ratio_one), most = max(runs$ratio_one),
+    runs = nrow(runs)
   )
 }
 
 chosen <- commandArgs(trailingOnly = TRUE)
-options(width = 120)
+options(width = 130)
 print(do.call(rbind, lapply(if (length(chosen)) rows[chosen] else rows, measure)), digits = 3)

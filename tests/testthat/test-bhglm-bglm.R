@@ -169,6 +169,9 @@ test_that("the short way to the frame of `y ~ .` gives what R's own functions do
   check(heavy ~ ., cars)
   check(mpg ~ ., data.frame(mtcars, row.names = NULL), weights = wt, offset = log(hp))
   check(outside ~ ., mtcars[c("hp", "wt")])
+  check(mpg ~ ., mtcars[1:2])
+  `an outsider` <- outside
+  check(`an outsider` ~ ., mtcars[1:2])
   check(mpg ~ ., cars, plain = FALSE)
   check(mpg ~ ., replace(mtcars, cbind(2, 1), NA), plain = FALSE)
   check(mpg ~ ., replace(mtcars, cbind(2, 3), NA), plain = FALSE)

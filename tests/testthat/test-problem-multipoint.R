@@ -27,11 +27,15 @@ test_that("markers at one position that disagree do not underflow", {
   )
 })
 
-test_that("the grid of qtlbayes is exactly R/qtl's", {
+test_that("the grids are exactly R/qtl's", {
   for (map in c(qtl::pull.map(hyper), list(c(a = 3, b = 3, c = 8, d = 8, e = 8.1)))) {
     for (step in c(0.3, 2.5, 200)) {
       grid <- list(step = step, off.end = 0, stepwidth = "max")
       expect_equal(grid_map(map, grid), qtl::create.map(map, step, 0, "max"), tolerance = 1e-14)
+    }
+    for (step in c(0, 0.1, 1 / 3, 2, 5, 200)) {
+      grid <- list(step = step, off.end = 0, stepwidth = "fixed")
+      expect_identical(grid_map(map, grid), qtl::create.map(map, step, 0, "fixed"))
     }
   }
 })

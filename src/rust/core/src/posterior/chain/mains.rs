@@ -24,6 +24,7 @@ use crate::posterior::scan::Weights;
 use crate::random::uniform;
 
 /// What an empty slot is offered.
+#[derive(Clone)]
 pub(super) struct Opening {
     /// The chance that it is filled.
     pub(super) chance: f64,
@@ -36,7 +37,7 @@ impl Chain<'_> {
         let slots = self.prior.slots();
         let mut waiting = self.mains.clone();
         waiting.shuffle(&mut self.rng);
-        let mut opening = None;
+        let mut opening = self.opening.take();
         for slot in 0..slots {
             if uniform(&mut self.rng) * ((slots - slot) as f64) < waiting.len() as f64 {
                 // A locus that interacts is moved together with its interactions, by other moves.
@@ -55,6 +56,7 @@ impl Chain<'_> {
                 opening = None;
             }
         }
+        self.opening = opening.filter(|_| !self.is_slow());
     }
 
     /// The present model, if its weights are among those that are remembered.

@@ -22,6 +22,7 @@ use crate::liability::Liability;
 use crate::random::{draw_by_logs, Rng};
 use crate::{Monitor, Result};
 use interactions::Interaction;
+use mains::Opening;
 
 /// φ is drawn at least once in this many sweeps.
 const SCALE_PERIOD: usize = 4;
@@ -56,6 +57,8 @@ pub(super) struct Chain<'a> {
     scan: Scan,
     /// The small model that the scan was last built for, until it goes on from there.
     scanned: Option<SmallModel>,
+    /// What the last sweep left on offer, if nothing has changed since.
+    opening: Option<Opening>,
     /// Shared with the copies of this chain.
     memo: Arc<Memo>,
     /// Room for the whitened residual of a draw.
@@ -85,6 +88,7 @@ impl<'a> Chain<'a> {
             model: Model::empty(Default::default(), noise, prior.scales[prior.scales.len() / 2]),
             scan: Scan::new(data.basis, &prior.shares),
             scanned: None,
+            opening: None,
             memo: Arc::default(),
             residual: Vec::new(),
             sweeps: 0,
@@ -130,6 +134,7 @@ impl<'a> Chain<'a> {
         let scales = &self.prior.scales;
         let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
         let (columns, owners) = self.model.restart(scale);
+        self.opening = None;
         let follows = self.small_model().is_none();
         if follows {
             self.scan.reset(&self.basis, &self.model.y.scores);
