@@ -11,7 +11,8 @@ sys.source(system.file("studies", "architectures.R", package = "qtlbayes"), benc
 seconds <- function(f, budget = 2) {
   once <- function() {
     start <- Sys.time()
-    utils::capture.output(f())
+    # A result that was visible would be printed, and that would be timed too.
+    utils::capture.output(invisible(f()))
     as.numeric(Sys.time() - start, units = "secs")
   }
   first <- once()
