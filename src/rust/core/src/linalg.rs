@@ -6,7 +6,7 @@ use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
-use crate::kernels::{add_four, axpy, dot, dot_four, Real};
+use crate::kernels::{add_four, axpy, dot, dot_four, widest, Real};
 use crate::{Error, Result};
 
 /// Column-major, with each column aligned for vector loads.
@@ -183,29 +183,44 @@ pub fn bisect([mut low, mut high]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
 
 /// The sum of the logarithms of positive values, with one logarithm for many factors.
 pub fn sum_of_logs(values: &[f64]) -> f64 {
-    const LANES: usize = 16;
-    const MANTISSA: u64 = (1 << 52) - 1;
-    let of_run = |run: &[f64]| {
-        let (whole, rest) = pulp::as_arrays::<LANES, _>(run);
-        let mut products = [1.0; LANES];
-        products[..rest.len()].copy_from_slice(rest);
-        for values in whole {
-            (0..LANES).for_each(|k| products[k] *= values[k]);
-        }
-        if !products.iter().fold(true, |all, product| all & (1e-150..1e150).contains(product)) {
-            return run.iter().map(|value| value.ln()).sum();
-        }
-        // The exponents add exactly, and the mantissas lie between one and two.
-        let exponents = products.map(|product| (product.to_bits() >> 52) as i64 - 1023);
-        let mantissas = products
-            .map(|product| f64::from_bits(product.to_bits() & MANTISSA | 1.0_f64.to_bits()));
-        mantissas.iter().product::<f64>().ln()
-            + exponents.iter().sum::<i64>() as f64 * std::f64::consts::LN_2
-    };
     if values.len() < 6 {
         return values.iter().map(|value| value.ln()).sum();
     }
-    values.chunks(12 * LANES).map(of_run).sum()
+    let mut total = 0.0;
+    widest(
+        #[inline(always)]
+        || {
+            for run in values.chunks(12 * PRODUCTS) {
+                total += log_of_product(run);
+            }
+        },
+    );
+    total
+}
+
+/// So many products are taken side by side.
+const PRODUCTS: usize = 16;
+
+#[inline(always)]
+fn log_of_product(run: &[f64]) -> f64 {
+    const MANTISSA: u64 = (1 << 52) - 1;
+    let (whole, rest) = pulp::as_arrays::<PRODUCTS, _>(run);
+    let mut products = [1.0; PRODUCTS];
+    if !rest.is_empty() {
+        products[..rest.len()].copy_from_slice(rest);
+    }
+    for values in whole {
+        (0..PRODUCTS).for_each(|k| products[k] *= values[k]);
+    }
+    if !products.iter().fold(true, |all, product| all & (1e-150..1e150).contains(product)) {
+        return run.iter().map(|value| value.ln()).sum();
+    }
+    // The exponents add exactly, and the mantissas lie between one and two.
+    let exponents = products.map(|product| (product.to_bits() >> 52) as i64 - 1023);
+    let mantissas =
+        products.map(|product| f64::from_bits(product.to_bits() & MANTISSA | 1.0_f64.to_bits()));
+    mantissas.iter().product::<f64>().ln()
+        + exponents.iter().sum::<i64>() as f64 * std::f64::consts::LN_2
 }
 
 #[cfg(test)]

@@ -61,8 +61,8 @@ pub fn advance<S: Simd>(
     let mut sums = [[simd.splat_f32s(0.0); 3]; 2];
     for (i, change) in change.iter_mut().enumerate() {
         for (k, (change, sums)) in change.iter_mut().zip(&mut sums).enumerate() {
-            *change = simd.mul_add_e_f32s(steps[0], x[0][i][k], *change);
-            *change = simd.mul_add_e_f32s(steps[1], x[1][i][k], *change);
+            let after_first = simd.mul_add_e_f32s(steps[0], x[0][i][k], *change);
+            *change = simd.mul_add_e_f32s(steps[1], x[1][i][k], after_first);
             let (a, b, kept) = (x[2][i][k], x[3][i][k], x[5][i][k]);
             let r = simd.mul_add_e_f32s(kept, *change, x[4][i][k]);
             sums[0] = simd.mul_add_e_f32s(a, r, sums[0]);
