@@ -78,11 +78,16 @@ fn four_columns<T>(a: &faer::Mat<T>, first: usize) -> [&[T]; 4] {
     std::array::from_fn(|k| a.col_as_slice(first + k))
 }
 
-/// `a' v`
+/// `a' v`. It starts from the last columns, which [`add_columns`] leaves in the cache, and ends where that starts.
 pub fn dot_columns<T: Real>(a: &faer::Mat<T>, v: &[T]) -> Vec<f64> {
-    let mut out = Vec::with_capacity(a.ncols());
-    (0..a.ncols() / 4).for_each(|k| out.extend(dot_four(four_columns(a, 4 * k), v)));
-    out.extend((out.len()..a.ncols()).map(|j| dot(a.col_as_slice(j), v)));
+    let mut out = vec![0.0; a.ncols()];
+    let (fours, rest) = pulp::as_arrays_mut::<4, _>(&mut out);
+    for (j, product) in (4 * fours.len()..).zip(rest) {
+        *product = dot(a.col_as_slice(j), v);
+    }
+    for (k, products) in fours.iter_mut().enumerate().rev() {
+        *products = dot_four(four_columns(a, 4 * k), v);
+    }
     out
 }
 
