@@ -183,9 +183,9 @@ impl WithSimd for Weighing<'_> {
         let Self(known, evidence, weights) = self;
         scan::eliminate(simd, 2, known, black_box(0.1), evidence);
         for (weight, own) in weights.iter_mut().zip(&*evidence) {
-            *weight = scan::log_fit(simd, own.gain, 500.0, 400.0) - own.log_determinant * 0.5;
+            *weight = scan::log_fit(simd, own.gain, 500.0, 400.0) + own.log_occam;
         }
-        black_box(scan::exponentiate(simd, weights));
+        black_box(scan::exponentiate(simd, weights, evidence));
     }
 }
 
@@ -193,7 +193,7 @@ impl WithSimd for Weighing<'_> {
 fn scan_weighing() -> Work {
     let (given, mut weights) = (vec![Pack::splat(2.0); 5 * CHUNKS], vec![Pack::default(); CHUNKS]);
     let mut evidence = vec![scan::Evidence::default(); CHUNKS];
-    Work::of::<Pack>(CHUNKS, [66.0, 9.0], || {
+    Work::of::<Pack>(CHUNKS, [54.0, 10.0], || {
         Arch::new().dispatch(Weighing(
             black_box(given.split_at(3 * CHUNKS)),
             &mut evidence,

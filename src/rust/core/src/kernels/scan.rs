@@ -132,11 +132,12 @@ impl<const N: usize> Follow<'_, N> {
     }
 }
 
-/// What sixteen loci would do to the likelihood.
+/// What sixteen loci would do to the likelihood. Their Occam factor, det(I + φC)^(−1/2), is `occam` times
+/// exp(`log_occam`): with one or two contrasts a root is quicker than a logarithm, and with many it could underflow.
 #[derive(Clone, Copy, Default)]
 pub struct Evidence {
-    /// log det(I + φC)
-    pub log_determinant: Pack,
+    pub occam: Pack,
+    pub log_occam: Pack,
     /// s'(C + I/φ)⁻¹s
     pub gain: Pack,
 }
@@ -164,12 +165,12 @@ pub fn eliminate<S: Simd>(
     scale: f32,
     evidence: &mut [Evidence],
 ) {
-    let (zero, ridge) = (Pack::default(), Pack::splat(scale.recip()));
+    let (zero, one, ridge) = (Pack::default(), Pack::splat(1.0), Pack::splat(scale.recip()));
     match q {
         1 => {
             for ((out, c), &s) in evidence.iter_mut().zip(products).zip(scores) {
-                let pivot = c.max(zero) + ridge;
-                *out = Evidence { log_determinant: pivot * scale, gain: s * s / pivot };
+                let inverse = one / (c.max(zero) + ridge);
+                (out.occam, out.gain) = ((inverse * ridge).map(f32::sqrt), s * s * inverse);
             }
         }
         2 => {
@@ -180,11 +181,9 @@ pub fn eliminate<S: Simd>(
                 let determinant =
                     (first * c11 - c10 * c10).max(zero).add_product(simd, first, ridge);
                 let later = s1 * first - c10 * s0;
-                *out = Evidence {
-                    log_determinant: determinant * (scale * scale),
-                    gain: (later * later).add_product(simd, s0 * s0, determinant)
-                        / (first * determinant),
-                };
+                let inverse = one / (first * determinant);
+                out.occam = (first * inverse).map(f32::sqrt) * ridge;
+                out.gain = (later * later).add_product(simd, s0 * s0, determinant) * inverse;
             }
         }
         _ => {
@@ -195,22 +194,17 @@ pub fn eliminate<S: Simd>(
                 s.copy_from_slice(scores);
                 *out = sweep_out(simd, &mut c, &mut s, scale);
             }
-            return;
         }
-    }
-    // In a loop of their own, the logarithms of several chunks are under way at once.
-    for out in evidence {
-        out.log_determinant = log(simd, out.log_determinant);
     }
 }
 
 #[inline(always)]
 fn sweep_out<S: Simd>(simd: S, c: &mut [Pack], s: &mut [Pack], scale: f32) -> Evidence {
-    let mut total = Evidence::default();
+    let mut total = Evidence { occam: Pack::splat(1.0), ..Evidence::default() };
     for j in 0..s.len() {
         let pivot = c[packed(j, j)].max(Pack::default()) + scale.recip();
         let inverse = Pack::splat(1.0) / pivot;
-        total.log_determinant = total.log_determinant + log(simd, pivot * scale);
+        total.log_occam = total.log_occam - log(simd, pivot * scale) * 0.5;
         total.gain = total.gain.add_product(simd, s[j] * s[j], inverse);
         for k in j + 1..s.len() {
             let factor = c[packed(k, j)] * inverse * -1.0;
@@ -230,10 +224,10 @@ pub fn log_fit<S: Simd>(simd: S, gain: Pack, freedom: f32, rest: f32) -> Pack {
     log(simd, left.max(Pack::splat(1e-7))) * (-0.5 * freedom)
 }
 
-/// Turns log weights into weights, of which the largest is one. Returns the log that was taken from each,
-/// and their sum.
+/// Turns log weights into weights, of which the largest is one, and multiplies those by the `occam` factors of the
+/// `evidence`. Returns the log that was taken from each, and their sum.
 #[inline(always)]
-pub fn exponentiate<S: Simd>(simd: S, weights: &mut [Pack]) -> (f32, f32) {
+pub fn exponentiate<S: Simd>(simd: S, weights: &mut [Pack], evidence: &[Evidence]) -> (f32, f32) {
     let mut peaks = Pack::splat(NEVER);
     for own in weights.iter() {
         peaks = own.max(peaks);
@@ -242,12 +236,13 @@ pub fn exponentiate<S: Simd>(simd: S, weights: &mut [Pack]) -> (f32, f32) {
     let peak =
         black_box(peaks).0.into_iter().reduce(|a, b| if a > b { a } else { b }).unwrap_or(NEVER);
     let mut totals = Pack::default();
-    for own in weights {
+    for (own, evidence) in weights.iter_mut().zip(evidence) {
         // Weights below e⁻⁶⁰ are zero, since subnormal numbers would slow every later sum.
-        *own = (*own - peak).map(
-            #[inline(always)]
-            |log| if log > -60.0 { exp_with(log, fuses(simd)) } else { 0.0 },
-        );
+        *own = evidence.occam
+            * (*own - peak).map(
+                #[inline(always)]
+                |log| if log > -60.0 { exp_with(log, fuses(simd)) } else { 0.0 },
+            );
         totals = totals + *own;
     }
     (peak, black_box(totals).sum())

@@ -150,10 +150,14 @@ impl WithSimd for Weigh<'_> {
             taken,
         } = self;
         let (scale, rest, noise) = (model.scale as f32, model.rest as f32, model.noise());
-        let occam = Pack::splat(if fault::is(Fault::NoOccamFactor) { 0.0 } else { -0.5 });
         for band in &basis.bands {
             let own = (&products[band.products.clone()], &scores[band.columns.clone()]);
             eliminate(simd, band.contrasts, own, scale, &mut evidence[band.chunks.clone()]);
+        }
+        if fault::is(Fault::NoOccamFactor) {
+            for own in evidence.iter_mut() {
+                (own.occam, own.log_occam) = (Pack::splat(1.0), Pack::default());
+            }
         }
         // In a loop of their own, the logarithms of several chunks are under way at once.
         for ((weight, own), share) in weights.iter_mut().zip(&*evidence).zip(&*log_shares) {
@@ -161,11 +165,11 @@ impl WithSimd for Weigh<'_> {
                 Noise::One => own.gain * 0.5,
                 Noise::Unknown(freedom) => log_fit(simd, own.gain, freedom as f32, rest),
             };
-            *weight = share.add_product(simd, occam, own.log_determinant) + fit;
+            *weight = *share + own.log_occam + fit;
         }
         for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
             weights[chunk].0[lane] = NEVER;
         }
-        exponentiate(simd, weights)
+        exponentiate(simd, weights, evidence)
     }
 }
