@@ -91,8 +91,8 @@ model space of Yi and Shriner (2008), so that every conclusion is averaged over 
 arguments, the prior and the samples are those of qtlbim's function of the same name.
 }
 \details{
-An iteration draws the effects and variances, and the indicators of all possible effects. Every second one also
-draws each QTL's genotypes and position. QTL move by one or two steps, along their whole chromosome,
+An iteration draws the effects and variances, and the indicators of all possible effects. Every second one
+also draws each QTL's genotypes and position. QTL move by one or two steps, along their whole chromosome,
 and, with their effects integrated out, to anywhere in the genome. Interacting pairs are also proposed
 where a quick search of the data points, which speeds mixing and leaves the posterior as it is.
 
