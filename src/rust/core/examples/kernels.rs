@@ -193,7 +193,7 @@ impl WithSimd for Weighing<'_> {
 fn scan_weighing() -> Work {
     let (given, mut weights) = (vec![Pack::splat(2.0); 5 * CHUNKS], vec![Pack::default(); CHUNKS]);
     let mut evidence = vec![scan::Evidence::default(); CHUNKS];
-    Work::of::<Pack>(CHUNKS, [54.0, 10.0], || {
+    Work::of::<Pack>(CHUNKS, [55.0, 10.0], || {
         Arch::new().dispatch(Weighing(
             black_box(given.split_at(3 * CHUNKS)),
             &mut evidence,

@@ -157,6 +157,7 @@ fn log<S: Simd>(simd: S, x: Pack) -> Pack {
 }
 
 /// The `evidence` of loci with q contrasts, at the `scale` φ. Each contrast in turn is swept out of the later ones.
+/// With one or two, `log_occam` is left at its default of zero.
 #[inline(always)]
 pub fn eliminate<S: Simd>(
     simd: S,
