@@ -55,9 +55,8 @@
 #' @keywords internal
 "_PACKAGE"
 
-# The version of the layout of a fit. A fit of format 1 lacks its `architecture`, which `architecture_of`
-# makes when it is needed.
-fit_format <- 2L
+# The version of the layout of a fit; fit-upgrade.R has the earlier ones.
+fit_format <- 3L
 
 # S4 methods for `glm`, such as that of `arm::sim()`, apply only to classes that are registered.
 .onLoad <- function(libname, pkgname) {

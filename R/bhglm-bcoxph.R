@@ -17,7 +17,9 @@
 #' @return An object of class `bcoxph`, which inherits from `coxph`, so that survival's `predict()`,
 #'   `survfit()`, `residuals()` and `concordance()` take it. `var` is the posterior covariance at the mode,
 #'   `var2` that of the estimates over repeated samples, and `df` the effective number of parameters. It also
-#'   has the `deviance`, and the fields of the prior that [bglm()] gives.
+#'   has the `deviance`, and the fields of the prior that [bglm()] gives. As in `coxph()`, weights that are
+#'   not whole numbers are sampling weights: the variances are then robust ones, and `naive.var` has the plain
+#'   `var`.
 #' @seealso [qb.glm()] with `family = "cox"` to search a genome; [summary.bh()], [cv.bh()], [surv.curves()].
 #' @examples
 #' data(listeria)
@@ -55,12 +57,26 @@ bcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   fit <- fit_hierarchical(with_intercept(x), response, family, hierarchy, control[1:3], start, run)
   for (trouble in glm_troubles(fit, check_flag(Warning))) caution("{trouble}")
   report_iterations(fit$iter, began, verbose)
-  structure(class = c("bcoxph", "coxph"), Filter(Negate(is.null), c(
+  result <- structure(class = c("bcoxph", "coxph"), Filter(Negate(is.null), c(
     coxph_fields(fit, design), frame_fields(design, call),
     list(
       x = x, formula = stats::formula(attr(design$frame, "terms")), timefix = control$timefix, group = group
     )
   )))
+  if (any(design$weights %% 1 != 0)) with_robust_variance(result) else result
+}
+
+# The sandwich of Lin and Wei (1989): the weighted score residuals U give V U'U V in place of `var2`. The
+# prior's part of the posterior covariance V, which is V less `var2`, stays.
+with_robust_variance <- function(fit) {
+  complete <- replace(fit, "na.action", NULL)
+  scores <- as.matrix(residuals(complete, "score", weighted = TRUE))
+  sandwich <- crossprod(scores %*% fit$var)
+  fit[c("naive.var", "var", "var2")] <- list(fit$var, fit$var - fit$var2 + sandwich, sandwich)
+  used <- !is.na(fit$coefficients)
+  b <- fit$coefficients[used]
+  fit$wald.test <- sum(b * balanced_inverse(fit$var[used, used, drop = FALSE]) %*% b)
+  fit
 }
 
 cox_control <- function(control) {
@@ -78,10 +94,18 @@ check_start <- function(start, count, arg) {
   as.numeric(start)
 }
 
-# A formula that finds `Surv` and `strata` although survival is not attached.
+# A formula that finds `Surv` and `strata` although survival is not attached. `terms()` knows `strata` and
+# `offset` only without the name of their package.
 with_survival_names <- function(formula) {
   own <- list(Surv = survival::Surv, strata = survival::strata)
-  unseen <- !vapply(names(own), exists, NA, environment(formula), mode = "function")
+  bare <- function(code) {
+    if (!is.call(code)) return(code)
+    if (deparse1(code) %in% c("survival::strata", "stats::offset")) return(code[[3]])
+    as.call(lapply(code, bare))
+  }
+  given <- formula[[length(formula)]]
+  if ("::" %in% all.names(given)) formula[[length(formula)]] <- bare(given)
+  unseen <- !vapply(names(own), exists, NA, environment(formula), mode = "function") | "::" %in% all.names(given)
   if (any(unseen)) environment(formula) <- list2env(own[unseen], parent = environment(formula))
   formula
 }
@@ -167,6 +191,14 @@ coxph_fields <- function(fit, design) {
     assign = split(seq_along(b), factor(labels[attr(x, "assign")], unique(labels[attr(x, "assign")]))),
     y = y, strata = design$strata, weights = design$weights, offset = design$offset
   ))
+}
+
+# A fit's `df` is one number, and scripts rely on that. `cox.zph()` is no generic, and would read it as the
+# degrees of freedom of each term. So it alone is shown none, and then counts each term's coefficients.
+#' @export
+`$.bcoxph` <- function(x, name) {
+  if (name == "df" && identical(sys.function(sys.parent()), survival::cox.zph)) return(NULL)
+  NextMethod()
 }
 
 #' @rdname bcoxph

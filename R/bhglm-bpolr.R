@@ -13,7 +13,7 @@
 #' @param weights,start Numeric vectors: case weights, and the coefficients to start from.
 #' @param method A string: the link, as in [Ordinal()].
 #' @param contrasts A list of contrasts for factors, as in [lm()].
-#' @param Hess Logical: keep the Hessian, which `summary()` and `vcov()` need?
+#' @param Hess Logical: keep the `Hessian`? `summary()` and `vcov()` work either way.
 #' @return An object of class `bpolr`, which inherits from `polr` and has its fields, and the `prior`. Its
 #'   `confint()` gives Wald intervals.
 #' @seealso [qb.glm()] with `family = "ordinal"` to search a genome; [summary.bh()], [cv.bh()].
@@ -55,9 +55,8 @@ bpolr <- function(formula, data, weights, start, subset, na.action,
   for (trouble in glm_troubles(fit, FALSE)) caution("{trouble}")
   if (!fit$converged) caution("The EM algorithm did not converge. Try a wider {.arg prior}.")
   report_iterations(fit$iter, began, verbose)
-  fields <- c(
-    polr_fields(fit), if (check_flag(Hess)) list(Hessian = polr_hessian(fit)), frame_fields(design, call)
-  )
+  curvature <- polr_curvature(fit)[c(if (check_flag(Hess)) "Hessian", "covariance")]
+  fields <- c(polr_fields(fit), curvature, frame_fields(design, call))
   structure(Filter(Negate(is.null), fields), class = c("bpolr", "polr"))
 }
 
@@ -93,9 +92,9 @@ polr_fields <- function(fit) {
   ))
 }
 
-# The Hessian of minus the log posterior in `polr()`'s parameters: the coefficients, the first cut point, and
-# the logarithms of the gaps between cut points.
-polr_hessian <- function(fit) {
+# The `Hessian` of minus the log posterior in `polr()`'s parameters: the coefficients, the first cut point,
+# and the logarithms of the gaps between cut points. Also the `covariance` of the coefficients and cut points.
+polr_curvature <- function(fit) {
   b <- stats::na.omit(fit$coefficients[-1])
   cuts <- length(fit$zeta)
   slopes <- seq_along(b)
@@ -107,14 +106,41 @@ polr_hessian <- function(fit) {
     diag(hessian)[slopes] <- diag(hessian)[slopes] - 2 * squares *
       penalty^2 / (fit$hierarchy$df[names(b)] + 1)
   }
-  # The fit's own cut points are those of centred columns.
-  jacobian <- diag(nrow(hessian))
-  jacobian[length(b) + seq_len(cuts), ] <- cbind(
-    matrix(-fit$newton$centre[-1], cuts, length(b), byrow = TRUE),
-    lower.tri(diag(cuts), diag = TRUE) * rep(c(1, diff(fit$zeta)), each = cuts)
+  # The fit's own cut points are those of centred columns: zeta - centre'b. Its Hessian is inverted there,
+  # because that of `polr()` is nearly singular for a predictor that lies far from zero.
+  shift <- 0 * hessian
+  shift[length(b) + seq_len(cuts), slopes] <- rep(fit$newton$centre[-1], each = cuts)
+  to_centred <- (diag(nrow(hessian)) - shift) %*% cut_jacobian(length(b), fit$zeta)
+  from_centred <- diag(nrow(hessian)) + shift
+  names <- rep(list(c(names(b), cut_names(fit$response$levels))), 2)
+  list(
+    Hessian = structure(crossprod(to_centred, hessian %*% to_centred), dimnames = names),
+    covariance = structure(from_centred %*% tcrossprod(balanced_inverse(hessian), from_centred), dimnames = names)
   )
-  names <- c(names(b), cut_names(fit$response$levels))
-  structure(crossprod(jacobian, hessian %*% jacobian), dimnames = list(names, names))
+}
+
+# The derivatives of so many `slopes` and the cut points `zeta` by `polr()`'s parameters.
+cut_jacobian <- function(slopes, zeta) {
+  jacobian <- diag(slopes + length(zeta))
+  cuts <- slopes + seq_along(zeta)
+  jacobian[cuts, cuts] <- lower.tri(diag(length(zeta)), diag = TRUE) * rep(c(1, diff(zeta)), each = length(zeta))
+  jacobian
+}
+
+# An inverse that does not depend on the units of the predictors.
+balanced_inverse <- function(hessian) {
+  units <- tcrossprod(sqrt(abs(diag(hessian))))
+  MASS::ginv(hessian / units, tol = 1e-14) / units
+}
+
+#' @export
+vcov.bpolr <- function(object, ...) {
+  if (!is.null(object[["covariance"]])) return(object$covariance)
+  # An earlier version kept only the Hessian.
+  if (is.null(object[["Hessian"]])) return(vcov(update(object, Hess = TRUE)))
+  jacobian <- cut_jacobian(length(object$coefficients), object$zeta)
+  covariance <- jacobian %*% tcrossprod(balanced_inverse(object$Hessian), jacobian)
+  structure(covariance, dimnames = dimnames(object$Hessian))
 }
 
 #' @export

@@ -49,10 +49,27 @@ check_cross <- function(cross, arg = "cross") {
 
 marker_count <- function(cross) sum(vapply(cross$geno, function(chromosome) ncol(chromosome$data), 0))
 
-# A sex-specific map is read on its first (female) row, as R/qtl does.
+# A sex-specific map is read on its first (female) row, as R/qtl does. If females have next to no crossovers,
+# that would put all markers at one position, and it is read on the male row.
 positions <- function(map) {
-  if (is.matrix(map)) stats::setNames(map[1, ], colnames(map)) else unclass(map)
+  if (!is.matrix(map)) return(unclass(map))
+  lengths <- map[, ncol(map)] - map[, 1]
+  stats::setNames(map[if (isTRUE(lengths[1] < 0.1 * lengths[nrow(map)])) nrow(map) else 1, ], colnames(map))
 }
+
+# The positions of all the markers of a chromosome. R/qtl2 names the other loci of a population "c1.loc5".
+marker_positions <- function(data, chr) {
+  chromosome <- data$geno[[chr]]
+  map <- chromosome[["whole_map"]] %||% positions(chromosome$map)
+  if (!is_population(data)) return(map)
+  is_added <- grepl("^c.*[.]loc-?[0-9.]+$", names(map))
+  if (all(is_added)) map else map[!is_added]
+}
+
+# The place on a `map` that is nearest to each `pos`.
+nearest_place <- function(map, pos) findInterval(pos, (map[-1] + map[-length(map)]) / 2) + 1
+
+nearest_markers <- function(map, pos) names(map)[nearest_place(map, pos)]
 
 select_chromosomes <- function(names, chr) {
   if (is.null(chr)) return(names)

@@ -40,7 +40,26 @@ between_maps <- function(cross, chr, pos, from, to) {
 # A table with `chr`, `pos`, `pos.low` and `pos.high`, and those in Mb too if they are known.
 with_megabases <- function(table, cross) {
   if (!has_physical_map(cross)) return(table)
-  table[c("Mb", "Mb.low", "Mb.high")] <-
-    lapply(table[c("pos", "pos.low", "pos.high")], megabases, cross = cross, chr = table$chr)
+  ends <- matrix(NA_real_, 2, nrow(table))
+  for (own in places_by(table$chr)) {
+    map <- cross$pmap[[table$chr[own[1]]]]
+    ends[, own] <- physical_intervals(map, table$pos.low[own], table$pos.high[own])
+  }
+  mb <- pmin(pmax(megabases(cross, table$chr, table$pos), ends[1, ]), ends[2, ])
+  table[c("Mb", "Mb.low", "Mb.high")] <- list(mb, ends[1, ], ends[2, ])
   table
+}
+
+# A column with the two ends in Mb of each interval in cM. It holds every marker of the interval, although
+# many may share a position in cM, and the two maps may disagree on their order.
+physical_intervals <- function(map, low, high) {
+  between <- function(pos) {
+    left <- pmax(1, findInterval(pos, map$cM))
+    right <- pmin(left + 1, nrow(map))
+    along <- pmax(0, pos - map$cM[left]) / pmax(map$cM[right] - map$cM[left], 1e-12)
+    map$Mb[left] + along * (map$Mb[right] - map$Mb[left])
+  }
+  ends <- rbind(between(low), between(high))
+  held <- function(k) map$Mb[low[k] <= map$cM & map$cM <= high[k]]
+  vapply(seq_along(low), function(k) range(ends[, k], held(k)), numeric(2))
 }

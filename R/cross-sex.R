@@ -61,7 +61,7 @@ x_depends_on <- function(cross) {
   type <- class(cross)[1]
   # A BCsFt cross is what its last generation was.
   if (type == "bcsft") type <- if (attr(cross, "scheme")[2] > 0) "f2" else "bc"
-  c(sex = type %in% c("bc", "f2", "4way", "qb.population"), pgm = type == "f2")
+  c(sex = type %in% c("bc", "f2", "4way", "qb.population"), pgm = type == "f2" || length(cross[["founders"]]) == 2)
 }
 
 # Where all known values agree, the unknown ones are taken to be the same, as in R/qtl.
@@ -91,6 +91,7 @@ group_from_sex <- function(cross, sex, pgm) {
 
 # The `group` of each individual of a cross that is to be fitted, and `notes` on how it was found.
 x_group <- function(cross) {
+  if (!is.null(cross[["x_group"]])) return(list(group = unname(cross$x_group[rownames(cross$pheno)])))
   recorded <- recorded_sex(cross)
   unknown <- rep(NA, nrow(cross$pheno))
   sex <- like_the_others(recorded$sex %||% unknown)

@@ -7,62 +7,50 @@
 #                 effects come first, in their order. Then come any that count only as part of a QTL.
 
 # Which QTL a fit has: a table of their `loci` (`locus`, `pos.low`, `pos.high`, `probability`) and one of
-# `effects` (a term, `estimate`, `qtl`, `qtl2`, and the `probability` of its place).
+# `effects` (a term, `estimate`, `qtl`, `qtl2`, and the `probability` of its place). Where positions are sampled,
+# a QTL also has its own `pos`, which may lie beside its locus, and the chance that it is `several`.
 qtl_parts <- function(fit, problem, ...) UseMethod("qtl_parts")
 
 #' @export
 qtl_parts.qb.fit <- function(fit, problem, ...) gather_effects(problem, fit$selected, fit$qtl)
 
-# A fit saved at format 1 has none stored.
-architecture_of <- function(fit) fit[["architecture"]] %||% new_architecture(fit, with_prob(fit$problem))
+architecture_of <- function(fit) upgrade_fit(fit)$architecture
+
+# A row for each pair of QTL, or QTL and covariate, among the `effects` of `qtl_parts`.
+interactions_of <- function(effects) {
+  interacting <- rows_of(effects, effects$qtl2 > 0 | effects$covariate > 0)
+  place <- paste(interacting$qtl, interacting$qtl2, interacting$covariate)
+  rows_of(interacting[c("qtl", "qtl2", "covariate", "probability")], !duplicated(place))
+}
 
 new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   parts <- in_genome_order(parts)
   loci <- parts$loci
   effects <- parts$effects
-  names <- locus_labels(problem, loci$locus)
-  interacting <- rows_of(effects, effects$qtl2 > 0 | effects$covariate > 0)
-  place <- paste(interacting$qtl, interacting$qtl2, interacting$covariate)
-  interactions <- rows_of(interacting[c("qtl", "qtl2", "covariate", "probability")], !duplicated(place))
+  interactions <- interactions_of(effects)
   joint <- joint_terms(problem, loci$locus, interactions)
-  x <- term_values(problem, joined_columns(list(unclass(joint)[term_parts], unclass(effects)[term_parts])))
-  is_joint <- seq_len(ncol(x)) <= nrow(joint)
-  tests <- joint_tests(fit, problem, loci$locus, interactions, joint, x[, is_joint, drop = FALSE])
-
-  sizes <- effects$estimate / sqrt(trait_variance(fit))
-  shares <- function(members) summed_variances(x[, !is_joint, drop = FALSE], sizes * members)
-  is_at <- function(part, values) outer(effects[[part]], values, `==`)
-  interactions$name <- place_names(problem, names, interactions)
-  interactions$lod <- tests$interactions$lod
-  interactions$p.value <- tests$interactions$p.value
-  has_both_qtl <- is_at("qtl", interactions$qtl) & is_at("qtl2", interactions$qtl2)
-  interactions$var.explained <- shares(has_both_qtl & is_at("covariate", interactions$covariate))
-  of_qtl <- shares(is_at("qtl", seq_along(names)) | is_at("qtl2", seq_along(names)))
-  list(
-    qtl = qtl_table(problem, loci, effects, tests, of_qtl), loci = loci$locus, interactions = interactions,
-    effects = effects, var.explained = shares(matrix(TRUE, length(sizes), 1))
-  )
+  tests <- joint_tests(fit, problem, loci$locus, interactions, joint, term_values(problem, joint))
+  qtl <- qtl_table(problem, loci, effects, tests)
+  interactions$name <- place_names(problem, qtl$qtl, interactions)
+  interactions[names(tests$interactions)] <- tests$interactions
+  list(qtl = qtl, loci = loci$locus, interactions = interactions, effects = effects, var.explained = tests$total)
 }
 
-# The variance of the sum of the columns of `x`, with each column of `weights` in turn.
-summed_variances <- function(x, weights) {
-  sums <- x %*% weights
-  n <- nrow(sums)
-  .colMeans((sums - rep(.colMeans(sums, n, ncol(sums)), each = n))^2, n, ncol(sums))
-}
-
-# The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts`, their `tests` and `shares` of variance.
-qtl_table <- function(problem, loci, effects, tests, shares) {
-  has_main <- seq_along(shares) %in% effects$qtl[term_type(effects) == "main"]
-  place <- rows_of(problem$layout$loci, loci$locus)
+# The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts` and their `joint_tests`.
+qtl_table <- function(problem, loci, effects, tests) {
+  has_main <- seq_along(loci$locus) %in% effects$qtl[term_type(effects) == "main"]
+  chr <- problem$layout$loci$chr[loci$locus]
+  pos <- loci[["pos"]] %||% problem$layout$loci$pos[loci$locus]
   high <- replace(high_genotypes(problem, loci$locus, tests$estimates, effects), !has_main, NA)
   table <- as_table(c(
-    list(qtl = locus_labels(problem, loci$locus), chr = place$chr, pos = place$pos),
-    loci[c("pos.low", "pos.high")], list(marker = place$marker),
-    flanking_markers(problem, place$chr, loci$pos.low, loci$pos.high), tests$qtl,
-    list(probability = loci$probability, var.explained = shares, high = high)
+    list(qtl = locus_labels(problem, loci$locus, pos), chr = chr, pos = pos), loci[c("pos.low", "pos.high")],
+    list(marker = markers_at(problem, loci$locus, pos)), flanking_markers(problem, chr, loci$pos.low, loci$pos.high),
+    tests$qtl[c("lod", "p.value")],
+    list(probability = loci$probability, var.explained = tests$qtl$var.explained, high = high)
   ))
-  with_megabases(table, problem$data)
+  table <- with_megabases(table, problem$data)
+  table$several <- loci[["several"]]
+  table
 }
 
 in_genome_order <- function(parts) {
@@ -82,18 +70,29 @@ place_names <- function(problem, names, places) {
   paste0(names[places$qtl], c("", ":")[1 + nzchar(partner)], partner)
 }
 
-# The nearest markers at or beyond the two ends of each interval.
+# The nearest markers at or beyond the two ends of each interval, among all of the map. An interval that
+# passes a chromosome's last marker has none on that side.
 flanking_markers <- function(problem, chr, low, high) {
-  loci <- problem$layout$loci
-  before <- after <- rep(NA_integer_, length(chr))
+  before <- after <- rep(NA_character_, length(chr))
   for (own in if (is_on_map(problem)) places_by(chr)) {
-    markers <- which(loci$chr == chr[own[1]])
-    markers <- markers[loci$name[markers] == loci$marker[markers]]
-    before[own] <- markers[pmax.int(1, findInterval(low[own], loci$pos[markers]))]
-    after[own] <-
-      markers[pmin.int(length(markers), findInterval(high[own], loci$pos[markers], left.open = TRUE) + 1)]
+    map <- marker_positions(problem$data, chr[own[1]])
+    # Of several markers at the very end of an interval, the outermost flanks it.
+    last <- findInterval(low[own] + 1e-9, map)
+    before[own] <- or_none(names(map), pmin.int(last, findInterval(low[own] - 1e-9, map) + 1))
+    first <- findInterval(high[own] - 1e-9, map) + 1
+    after[own] <- names(map)[pmax.int(first, findInterval(high[own] + 1e-9, map))]
   }
-  list(marker.low = loci$name[before], marker.high = loci$name[after])
+  list(marker.low = before, marker.high = after)
+}
+
+# The nearest marker to each `pos`, which is that of one of the `loci` or lies beside it.
+markers_at <- function(problem, loci, pos) {
+  all <- problem$layout$loci
+  markers <- all$marker[loci]
+  for (k in which(pos != all$pos[loci])) {
+    markers[k] <- nearest_markers(marker_positions(problem$data, all$chr[loci[k]]), pos[k])
+  }
+  markers
 }
 
 # The genotype with the largest mean at each locus, from the least-squares `estimates` of its contrasts.
@@ -132,5 +131,12 @@ overlap_notes <- function(qtl) {
   sprintf(
     "The intervals of %s and %s overlap, so the data do not clearly separate them; they may be one QTL.",
     qtl$qtl[overlap - 1], qtl$qtl[overlap]
+  )
+}
+
+several_notes <- function(qtl) {
+  sprintf(
+    "%s may be several QTL, which these genotypes cannot tell apart, or one beside mistyped genotypes.",
+    qtl$qtl[which(qtl[["several"]] > 0.5)]
   )
 }

@@ -8,6 +8,8 @@
 #'   P-value in `p.genome`. One that passes although the fit did not select it
 #'   has its least-squares estimate.
 #' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
+#' @param probability A number between 0 and 1, for a fit that samples models: list the effects whose posterior
+#'   probability is above this, in place of the fit's own limit.
 #' @param ... Not used.
 #'
 #' @return A data frame with one row for each selected genetic effect, and no rows if there is none.
@@ -49,12 +51,10 @@ qb.effects.default <- function(fit, ...) check_fit(fit)
 
 #' @rdname qb.effects
 #' @export
-qb.effects.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ...) {
-  check_fit(fit)
+qb.effects.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ..., probability = NULL) {
+  fit <- upgrade_fit(check_fit(fit))
   check_no_dots(...)
-  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha))$table)
-  if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
-  with_qtl_names(fit$qtl, fit$problem, architecture_of(fit))
+  chosen_tables(fit, perms, if (!missing(alpha)) alpha, probability)$table
 }
 
 # A likelihood ratio statistic is this many times its LOD score.
@@ -94,7 +94,7 @@ normal_estimates <- function(mean, sd, level = 0.95) {
   table_of(estimate = mean, std.error = sd, conf.low = mean - half, conf.high = mean + half)
 }
 
-locus_labels <- function(problem, loci) {
-  table <- rows_of(problem$layout$loci, loci)
-  if (is_on_map(problem)) sprintf("%s@%.1f", table$chr, table$pos) else table$name
+locus_labels <- function(problem, loci, pos = problem$layout$loci$pos[loci]) {
+  all <- problem$layout$loci
+  if (is_on_map(problem)) sprintf("%s@%.1f", all$chr[loci], pos) else all$name[loci]
 }

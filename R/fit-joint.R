@@ -30,8 +30,9 @@ lod_of_gain <- function(gain, rest, response) {
   length(response$y) / 2 * log10(1 + gain / pmax.int(rest, 1e-12 * gain, .Machine$double.xmin))
 }
 
-# Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod` and `p.value`,
-# and a list of the `estimates` of each QTL's contrasts. `x` has the columns of the `joint_terms`.
+# Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod`, `p.value` and
+# `var.explained`, the `total` share of all, and a list of the `estimates` of each QTL's contrasts. `x` has the
+# columns of the `joint_terms`.
 joint_tests <- function(fit, problem, loci, interactions, terms, x) {
   fixed <- cbind(1, standard_covariates(problem$covariates))
   places <- c(
@@ -46,17 +47,48 @@ joint_tests <- function(fit, problem, loci, interactions, terms, x) {
     c(as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2))
   }
   tests <- set_tests(view, fixed, x, sets, on)
-  table <- function(rows) list(lod = tests$lod[rows], p.value = tests$p.value[rows])
+  if (!is.null(on)) {
+    # A share is of the trait's own variance, which the kinship must not weigh.
+    view$response$whitening <- NULL
+    tests$var.explained <- set_tests(view, fixed, x, sets)$var.explained
+  }
+  table <- function(rows) lapply(tests[c("lod", "p.value", "var.explained")], `[`, rows)
   list(
+    total = total_share(view, fixed, x),
     qtl = table(seq_along(loci)), interactions = table(length(loci) + seq_len(nrow(interactions))),
     estimates = lapply(seq_along(loci), function(k) tests$estimates[[k]][terms$place[sets[[k]]] == k])
   )
 }
 
-# The `lod`, `p.value` and `estimates` of each of some `sets` of the columns of `x`, which lie `on` those
-# chromosomes.
+# The share of the trait's variance that the columns `x` explain beyond the `fixed` ones.
+total_share <- function(view, fixed, x) {
+  if (!ncol(x)) return(0)
+  if (!is.null(view[["deviance"]])) {
+    return(deviance_share(view, fixed, view$deviance(fixed), view$deviance(cbind(fixed, x))))
+  }
+  whiten <- whitener(view$response)
+  model <- stats::.lm.fit(whiten(cbind(fixed, x)), whiten(view$response$y))
+  sum(model$effects[which(model$pivot[seq_len(model$rank)] > ncol(fixed))]^2) / total_squares(model)
+}
+
+# The sum of squares about the mean, from a fit of `.lm.fit` whose first column is the intercept.
+total_squares <- function(model) sum(model$effects[-1]^2)
+
+# What a GLM's share of variance is when its deviance falls from `without` to `with`.
+deviance_share <- function(view, fixed, without, with) {
+  null <- view$deviance(fixed[, 1, drop = FALSE])
+  pmax(0, view$unexplained(without, null) - view$unexplained(with, null))
+}
+
+# Whether the columns `x` of a model are too many for the individuals to test together.
+is_crowded <- function(problem, x) 2 * ncol(x) + ncol(problem$covariates$x) + 1 >= nrow(x)
+
+# The `lod`, `p.value`, `var.explained` and `estimates` of each of some `sets` of the columns of `x`, which lie
+# `on` those chromosomes.
 set_tests <- function(view, fixed, x, sets, on = NULL) {
-  if (!length(sets)) return(list(lod = numeric(), p.value = numeric(), estimates = list()))
+  if (!length(sets)) {
+    return(list(lod = numeric(), p.value = numeric(), var.explained = numeric(), estimates = list()))
+  }
   # With too many terms for the individuals, each set is tested by itself.
   if (2 * ncol(x) + ncol(fixed) >= nrow(x)) {
     alone <- function(set, k) {
@@ -85,7 +117,7 @@ drop_one_tests <- function(view, fixed, x, sets, chr = NULL) {
   tested <- which(lengths(places) > 0 & freedom >= 1)
   df <- lengths(places)[tested]
   tests <- list(
-    lod = numeric(length(sets)), p.value = rep(1, length(sets)),
+    lod = numeric(length(sets)), p.value = rep(1, length(sets)), var.explained = numeric(length(sets)),
     estimates = lapply(sets, function(set) estimates[set])
   )
   if (is.null(view[["deviance"]])) {
@@ -95,11 +127,14 @@ drop_one_tests <- function(view, fixed, x, sets, chr = NULL) {
       sum(b * chol2inv(chol.default(covariance[own, own])) %*% b)
     }, 0)
     rest <- sum(model$residuals^2)
+    tests$var.explained[tested] <- gain / total_squares(model)
     tests$lod[tested] <- lod_of_gain(gain, rest, view$response)
     tests$p.value[tested] <- stats::pf(gain / df / (rest / freedom), df, freedom, lower.tail = FALSE)
   } else {
     without <- vapply(sets[tested], function(set) view$deviance(cbind(fixed, x[, -set, drop = FALSE])), 0)
-    statistic <- pmax(0, without - view$deviance(cbind(fixed, x)))
+    with <- view$deviance(cbind(fixed, x))
+    statistic <- pmax(0, without - with)
+    tests$var.explained[tested] <- deviance_share(view, fixed, without, with)
     tests$lod[tested] <- statistic / chi_per_lod
     tests$p.value[tested] <- stats::pchisq(statistic, df, lower.tail = FALSE)
   }

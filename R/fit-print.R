@@ -22,13 +22,12 @@
 #' summary(fit)
 #' @export
 print.qb.fit <- function(x, digits = 3, ...) {
-  check_fit(x)
-  writeLines(c(fit_title(x), data_line(x$problem), ""))
-  architecture <- architecture_of(x)
-  print_architecture(architecture, x$problem$layout$columns, digits, most = 30)
-  writeLines(closing_lines(x))
-  told <- if (!isFALSE(x$arguments[["verbose"]])) union(x$problem$notes, x[["notes"]])
-  print_notes(unseen_notes(fit_notes(x, architecture), told))
+  fit <- upgrade_fit(check_fit(x))
+  writeLines(c(fit_title(fit), data_line(fit$problem), ""))
+  print_architecture(fit$architecture, fit$problem$layout$columns, digits, most = 30)
+  print_sentences(lines_below_table(fit))
+  told <- if (!isFALSE(fit$arguments[["verbose"]])) union(fit$problem$notes, fit[["notes"]])
+  print_notes(unseen_notes(fit_notes(fit, fit$architecture), told))
   invisible(x)
 }
 
@@ -41,12 +40,11 @@ unseen_notes <- function(notes, told) {
 #' @rdname print.qb.fit
 #' @export
 summary.qb.fit <- function(object, ..., perms = NULL, alpha = 0.05) {
-  check_fit(object)
+  object <- upgrade_fit(check_fit(object))
   check_no_dots(...)
   diagnostics <- chain_diagnostics(object)
   warn_of_poor_mixing(object, diagnostics)
   if (is.null(perms) && !missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
-  object$architecture <- architecture_of(object)
   architecture <-
     if (is.null(perms)) {
       object$architecture
@@ -57,7 +55,7 @@ summary.qb.fit <- function(object, ..., perms = NULL, alpha = 0.05) {
     call = object$call, title = c(fit_title(object), data_line(object$problem)),
     qtl = architecture$qtl, effects = architecture[["table"]] %||% qb.effects(object),
     var.explained = architecture$var.explained,
-    closing = if (is.null(perms)) closing_lines(object) else threshold_line(perms, alpha),
+    closing = if (is.null(perms)) lines_below_table(object) else threshold_line(perms, alpha),
     architecture = architecture, columns = object$problem$layout$columns["contrast"],
     fixed = with_rownames(fixed_estimates(object), fixed_names(object$problem)),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
@@ -72,6 +70,38 @@ threshold_line <- function(perms, alpha) {
   )
 }
 
+lines_below_table <- function(fit) c(absent_interaction_lines(fit), near_miss_lines(fit), closing_lines(fit))
+
+print_sentences <- function(lines) writeLines(strwrap(lines, max(getOption("width"), 80) + 20, exdent = 2))
+
+# The kinds of interaction that were searched for in vain.
+absent_interaction_lines <- function(fit) {
+  found <- fit$architecture$interactions
+  covariates <- fit$problem$covariates
+  searched <- covariates$source[covariates$interacting]
+  absent <- setdiff(searched, searched[found$covariate])
+  c(
+    if (fit$problem$epistasis && !any(found$qtl2 > 0)) "No pair of QTL was found to interact.",
+    if (length(absent)) sprintf("No QTL was found to interact with %s.", paste(absent, collapse = " or "))
+  )
+}
+
+# What nearly passed.
+near_miss_lines <- function(fit) UseMethod("near_miss_lines")
+
+#' @export
+near_miss_lines.qb.fit <- function(fit) {
+  if (nrow(fit$architecture$qtl)) return(NULL)
+  fit$problem <- with_prob(fit$problem)
+  lod <- profile_of(fit, fit$architecture)$lod
+  thresholds <- profile_thresholds(fit, NULL, 0.05)
+  peak <- which.max(lod - thresholds)
+  sprintf(
+    "The best place is %s, with a LOD of %.1f where the 5%% threshold is about %.1f.",
+    locus_labels(fit$problem, peak), lod[peak], thresholds[peak]
+  )
+}
+
 # What an engine adds below the table of QTL.
 closing_lines <- function(fit) UseMethod("closing_lines")
 
@@ -79,7 +109,7 @@ closing_lines <- function(fit) UseMethod("closing_lines")
 closing_lines.qb.fit <- function(fit) character()
 
 fit_notes <- function(fit, architecture) {
-  unique(c(overlap_notes(architecture$qtl), fit$problem$notes, fit[["notes"]]))
+  unique(c(overlap_notes(architecture$qtl), several_notes(architecture$qtl), fit$problem$notes, fit[["notes"]]))
 }
 
 selection_note <- paste(
@@ -104,7 +134,7 @@ print.summary.qb.fit <- function(x, digits = 3, ...) {
 print_head <- function(summary, digits) {
   writeLines(c(summary$title, "Call:", paste0("  ", deparse(summary$call)), ""))
   print_architecture(summary$architecture, summary$columns, digits)
-  writeLines(summary$closing)
+  print_sentences(summary$closing)
   print_section("Effects", readable_effects(summary$effects, digits), row.names = FALSE)
 }
 

@@ -36,7 +36,7 @@ profile_of <- function(fit, architecture) {
   terms <- joint_terms(problem, architecture$loci, architecture$interactions)
   x <- term_columns(problem, terms)
   # With too many terms for the individuals, the profile is that of a single QTL.
-  crowded <- 2 * ncol(x) + ncol(problem$covariates$x) + 1 >= nrow(x)
+  crowded <- is_crowded(problem, x)
   owner <- if (crowded) integer(nrow(loci)) else nearest_qtl(problem, architecture$loci)
   lod <- numeric(nrow(loci))
   for (k in unique(owner)) {
@@ -61,9 +61,7 @@ nearest_qtl <- function(problem, qtl) {
   owner <- integer(nrow(loci))
   for (chr in stats::na.omit(unique(loci$chr[qtl]))) {
     own <- which(loci$chr[qtl] == chr)
-    pos <- loci$pos[qtl[own]]
-    midpoints <- (pos[-1] + pos[-length(pos)]) / 2
-    owner[loci$chr == chr] <- own[findInterval(loci$pos[loci$chr == chr], midpoints) + 1]
+    owner[loci$chr == chr] <- own[nearest_place(loci$pos[qtl[own]], loci$pos[loci$chr == chr])]
   }
   replace(owner, qtl, seq_along(qtl))
 }
@@ -74,7 +72,7 @@ interaction_partners <- function(problem, architecture, k) {
   own <- rows_of(interactions, k > 0 & (interactions$qtl == k | interactions$qtl2 == k))
   others <- setdiff(c(own$qtl, own$qtl2), c(0, k))
   environment <- interacting_covariates(problem$covariates)[, own$covariate, drop = FALSE]
-  cbind(1, term_columns(problem, place_terms(problem, architecture$loci[others])), environment)
+  cbind(1, term_values(problem, place_terms(problem, architecture$loci[others])), environment)
 }
 
 # A function that gives the LOD of adding, to the covariates and the columns `others`, each of some loci of
@@ -84,19 +82,25 @@ locus_scan <- function(problem, response, whiten, others, partners) {
   basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
   residual <- qr.resid(decomposition, whiten(response$y))
   function(loci) {
-    gain <- 0
-    earlier <- list()
-    # Gram and Schmidt's process for all loci at once: each matrix has a column for each locus.
-    for (contrast in contrast_matrices(problem, loci)) for (k in seq_len(ncol(partners))) {
-      x <- whiten(contrast * partners[, k])
-      before <- colSums(x^2)
-      x <- x - basis %*% crossprod(basis, x)
-      for (unit in earlier) x <- x - unit * rep(colSums(unit * x), each = nrow(x))
-      left <- colSums(x^2)
-      unit <- x * rep(ifelse(left > 1e-14 * before, 1 / sqrt(left), 0), each = nrow(x))
-      gain <- gain + drop(crossprod(unit, residual))^2
-      earlier <- c(earlier, list(unit))
-    }
+    columns <- lapply(contrast_matrices(problem, loci), function(contrast) {
+      lapply(seq_len(ncol(partners)), function(k) whiten(contrast * partners[, k]))
+    })
+    units <- orthonormal_columns(do.call(c, columns), basis)
+    gain <- Reduce(`+`, lapply(units, function(unit) drop(crossprod(unit, residual))^2))
     lod_of_gain(gain, sum(residual^2) - gain, response)
   }
+}
+
+# Gram and Schmidt's process for many loci at once, after the orthonormal columns `basis`. Each of the
+# `matrices` has a column for each locus. One that repeats earlier ones becomes zero.
+orthonormal_columns <- function(matrices, basis) {
+  units <- list()
+  for (x in matrices) {
+    before <- colSums(x^2)
+    x <- x - basis %*% crossprod(basis, x)
+    for (unit in units) x <- x - unit * rep(colSums(unit * x), each = nrow(x))
+    left <- colSums(x^2)
+    units <- c(units, list(x * rep(ifelse(left > 1e-14 * before, 1 / sqrt(left), 0), each = nrow(x))))
+  }
+  units
 }

@@ -55,17 +55,24 @@ qb.qtl.default <- function(fit, ...) check_fit(fit)
 #' @rdname qb.qtl
 #' @export
 qb.qtl.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ..., probability = NULL) {
-  check_fit(fit)
+  fit <- upgrade_fit(check_fit(fit))
   check_no_dots(...)
+  chosen_tables(fit, perms, if (!missing(alpha)) alpha, probability)$qtl
+}
+
+# A fit's tables of `qtl` and of effects (`table`): its own, those that pass `perms`, or those above a
+# `probability`. For `all`, see `significant_architecture`.
+chosen_tables <- function(fit, perms, alpha, probability, all = FALSE) {
   if (!is.null(probability) && (!inherits(fit, "qb") || !is.null(perms))) {
     fail("{.arg probability} is for a fit that samples models, as from `qtlbayes()`, without {.arg perms}.")
   }
-  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha))$qtl)
-  if (!missing(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
-  if (is.null(probability)) return(architecture_of(fit)$qtl)
-  problem <- with_prob(fit$problem)
-  new_architecture(fit, problem, qtl_parts(fit, problem, check_probability(probability)))$qtl
+  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha %||% 0.05, arg = "alpha"), all))
+  if (!is.null(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
+  if (!is.null(probability)) return(tables_above(fit, check_probability(probability)))
+  c(fit$architecture, list(table = with_qtl_names(fit$qtl, fit$problem, fit$architecture)))
 }
+
+tables_above <- function(fit, probability) UseMethod("tables_above")
 
 # A table of selected effects, with a last column that names the QTL of each.
 with_qtl_names <- function(table, problem, architecture) {

@@ -8,6 +8,14 @@ same_digits <- function(values, digits, like = values) {
   sprintf("%.*f", max(0, digits - 1 - power), values)
 }
 
+# Intervals with at least so many `decimals`, and up to two more where they are narrow. They are rounded
+# outwards, so that each still holds its QTL.
+interval_text <- function(low, high, decimals) {
+  decimals <- pmin(decimals + 2, pmax(decimals, ceiling(-log10((high - low) / 5))), na.rm = TRUE)
+  unit <- 10^-decimals
+  sprintf("%.*f-%.*f", decimals, unit * floor(low / unit + 1e-6), decimals, unit * ceiling(high / unit - 1e-6) + 0)
+}
+
 percent <- function(share) sprintf("%.1f", 100 * share)
 
 genome_p <- function(table) if (!is.null(table[["p.genome"]])) sprintf("%.4f", table$p.genome)
@@ -48,8 +56,8 @@ readable_qtl <- function(architecture, columns, digits = 3) {
 readable_qtl_columns <- function(qtl, effect = NULL) {
   on_map <- !anyNA(qtl$chr)
   text_table(
-    QTL = qtl$qtl, interval = if (on_map) sprintf("%.0f-%.0f", qtl$pos.low, qtl$pos.high),
-    Mb = if (!is.null(qtl[["Mb"]])) sprintf("%.1f-%.1f", qtl$Mb.low, qtl$Mb.high),
+    QTL = qtl$qtl, interval = if (on_map) interval_text(qtl$pos.low, qtl$pos.high, 0),
+    Mb = if (!is.null(qtl[["Mb"]])) interval_text(qtl$Mb.low, qtl$Mb.high, 1),
     marker = if (on_map) qtl$marker, effect = effect,
     high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
     "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability),

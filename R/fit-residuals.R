@@ -8,7 +8,7 @@ normality_limits <- c(p.value = 1e-3, w = 0.98)
 # whose W is nearly the same, is below this.
 tested_below <- 0.99
 
-# The shape of residuals that are far from normal, in words; NULL if they are not.
+# The `skewness` and excess `kurtosis` of residuals that are far from normal; NULL if they are not.
 residual_shape <- function(residuals) {
   if (length(residuals) < 8 || is_constant(residuals)) return(NULL)
   if (call_core("normal_likeness", residuals)$w > tested_below) return(NULL)
@@ -16,7 +16,7 @@ residual_shape <- function(residuals) {
   # The test takes at most 5,000 values.
   test <- stats::shapiro.test(if (length(z) > 5000) stats::quantile(z, stats::ppoints(5000)) else z)
   if (test$p.value > normality_limits[["p.value"]] || test$statistic > normality_limits[["w"]]) return(NULL)
-  sprintf("skewness %.1f, excess kurtosis %.1f", mean(z^3), mean(z^4) - 3)
+  list(skewness = mean(z^3), kurtosis = mean(z^4) - 3)
 }
 
 # A note on residuals that are far from normal. A fit with `sampled` genotypes can use them to fit that
@@ -29,14 +29,25 @@ residual_note <- function(problem, residuals, sampled = FALSE) {
   } else {
     "Intervals and P-values may then be off, and QTL may be missed."
   }
-  cure <- if (length(unique(problem$y)) <= 5) {
-    "With so few values, map it as a binary or ordinal trait; no `transform` will help."
-  } else if (identical(problem$transform$name, "rank")) {
-    "Even this `transform` has not mended it; see `vignette(\"non-normal\", \"qtlbayes\")`."
-  } else {
-    "Try `transform = \"log\"` or `transform = \"rank\"`."
+  sprintf(
+    "The residuals of %s are far from normal (skewness %.1f, excess kurtosis %.1f). %s %s", problem$trait,
+    shape$skewness, shape$kurtosis, harm, residual_cure(problem, shape$skewness)
+  )
+}
+
+# A logarithm or a root helps only a trait that is skewed to the right, and that has one.
+residual_cure <- function(problem, skewness) {
+  transform <- problem$transform$name %||% "none"
+  if (length(unique(problem$y)) <= 5) {
+    if (!is.null(problem[["kinship"]])) return("With so few values no `transform` will help.")
+    return("With so few values, map it as a binary or ordinal trait; no `transform` will help.")
   }
-  sprintf("The residuals of %s are far from normal (%s). %s %s", problem$trait, shape, harm, cure)
+  if (transform == "rank") {
+    return("Even this `transform` has not mended it; see `vignette(\"non-normal\", \"qtlbayes\")`.")
+  }
+  least <- min(problem$y)
+  cures <- c(if (transform == "none" && skewness > 0.5 && least >= 0) if (least > 0) "log" else "sqrt", "rank")
+  sprintf("Try %s.", paste0("`transform = \"", cures, "\"`", collapse = " or "))
 }
 
 # The residual of a censored value is known only to lie between bounds. It is given a place there by

@@ -36,7 +36,7 @@ generics::augment
 #' head(augment(fit))
 #' @export
 tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
-  check_fit(x)
+  x <- upgrade_fit(check_fit(x))
   check_no_dots(...)
   problem <- x$problem
   all <- all_estimates(x, check_probability(conf.level))
@@ -53,7 +53,7 @@ tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
 #' @rdname tidy.qb.fit
 #' @export
 glance.qb.fit <- function(x, ...) {
-  check_fit(x)
+  x <- upgrade_fit(check_fit(x))
   check_no_dots(...)
   measures_table(x, chain_diagnostics(x))
 }

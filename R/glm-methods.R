@@ -174,6 +174,11 @@ least_squares_view.qb.glm <- function(fit) {
     }
     tryCatch(suppressWarnings(refit())$deviance, error = function(error) NA_real_) / fit$dispersion
   }
+  # The share that a model leaves. For classes and times it is that of Cox and Snell (1989), as in `fitqtl`.
+  has_classes <- is_ordered(fit$family) || all(data$y %in% 0:1)
+  view$unexplained <- function(deviance, null) {
+    if (has_classes) exp((deviance - null) / sum(data$weights)) else deviance / null
+  }
   view
 }
 

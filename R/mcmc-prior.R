@@ -13,7 +13,7 @@ prior_run.qb <- function(fit) {
 
 # The shares are taken as even along a chromosome.
 #' @export
-prior_shares.qb <- function(prior) {
+prior_shares.qb <- function(prior, paired = FALSE) {
   chr <- match(prior$problem$layout$loci$chr, prior$problem$layout$chr)
   counts <- tabulate(chr[prior$samples$qtl$locus], max(chr)) + 0.5
   (counts / sum(counts) / tabulate(chr))[chr]

@@ -19,7 +19,10 @@
 #'   too, although the fit did not select them. Without it the threshold is that of the robust search, which
 #'   is for all the contrasts of a locus; a purely additive QTL can be found a little below it.
 #' @param alpha A number between 0 and 1: the genome-wide error rate of the threshold.
-#' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`.
+#' @param probability A number between 0 and 1, for a fit that samples models: draw the QTL and effects whose
+#'   probability is above this, in place of the fit's own limit. The profile stays that of the fit.
+#' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`. `col` colours the curve
+#'   and the effects, and `lwd` and `lty` apply to the curve.
 #'
 #' @return The table that was drawn, invisibly; for `"qtl"`, that of the effects.
 #' @examples
@@ -30,27 +33,26 @@
 #' plot(fit, "convergence")
 #' @export
 plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "profile", "founders"),
-                        chr = NULL, perms = NULL, alpha = 0.05, ...) {
-  check_fit(x)
+                        chr = NULL, perms = NULL, alpha = 0.05, ..., probability = NULL) {
+  x <- upgrade_fit(check_fit(x))
   # "p" is short for the pairs.
   type <- if (identical(type, "p")) "pairs" else check_choice(type)
   check_probability(alpha)
   axis <- genome_axis(x$problem$layout$loci, chr)
-  if (type %in% c("pairs", "convergence", "founders")) {
-    if (!is.null(perms)) fail("{.arg perms} does not apply to `type = \"{type}\"`.")
-    drawn <- switch(type,
-      pairs = plot_pairs(qb.effects(x), axis, x$problem$trait, ...),
-      convergence = plot_convergence(x, ...), founders = plot_founders(x, axis, ...)
-    )
-    return(invisible(drawn))
+  if (type %in% c("pairs", "convergence", "founders") && !is.null(perms)) {
+    fail("{.arg perms} does not apply to `type = \"{type}\"`.")
   }
-  architecture <-
-    if (is.null(perms)) architecture_of(x) else significant_architecture(x, perms, alpha, all = TRUE)
-  table <- architecture[["table"]] %||% with_qtl_names(x$qtl, x$problem, architecture)
-  profile <- function(...) plot_profile(x, architecture, axis, perms, alpha, ...)
-  effects <- function(...) plot_effects(x, table, axis, ...)
+  if (type == "convergence") {
+    if (!is.null(probability)) fail("{.arg probability} does not apply to `type = \"convergence\"`.")
+    return(invisible(plot_convergence(x, ...)))
+  }
+  tables <- chosen_tables(x, perms, if (!is.null(perms)) alpha, probability, all = TRUE)
+  model <- if (is.null(probability)) tables else x$architecture
+  profile <- function(...) plot_profile(x, model, tables$qtl, axis, perms, alpha, ...)
+  effects <- function(...) plot_effects(x, tables, axis, ...)
   drawn <- switch(type,
-    profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...)
+    profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...),
+    pairs = plot_pairs(tables$table, axis, x$problem$trait, ...), founders = plot_founders(x, tables, axis, ...)
   )
   invisible(drawn)
 }
@@ -63,7 +65,9 @@ background_effects <- function(fit) {
   rows_of(table, !table$term %in% fit$qtl$term)
 }
 
-plot_effects <- function(fit, effects, axis, ...) {
+plot_effects <- function(fit, tables, axis, ..., col = type_colours) {
+  colours <- stats::setNames(rep_len(col, length(type_colours)), names(type_colours))
+  effects <- tables$table
   effects <- rows_of(effects, effects$chr %in% axis$chr | effects$chr2 %in% axis$chr & !is.na(effects$chr2))
   rest <- if (inherits(fit, "qb.shrink")) background_effects(fit)
   if (!is.null(rest)) rest <- rows_of(rest, rest$chr %in% axis$chr)
@@ -73,22 +77,22 @@ plot_effects <- function(fit, effects, axis, ...) {
   graphics::abline(h = 0, col = "grey60")
   graphics::points(axis$at(rest$chr, rest$pos), rest$estimate, pch = 16, cex = 0.4, col = "grey50")
   if (!nrow(effects)) {
-    empty_plot_note(if (nrow(qb.qtl(fit))) "No single effect selected" else "No QTL found")
+    empty_plot_note(if (nrow(tables$qtl)) "No single effect selected" else "No QTL found")
     return(effects)
   }
 
-  colour <- type_colours[effects$type]
+  colour <- colours[effects$type]
   kind <- if (has_many_founders(fit$problem$data)) "additive" else contrast_kind(effects$contrast)
   height <- effects$estimate
   draw_effect_loci(effects, axis, height, -sign(height) * 0.15 * diff(heights), function(at) {
     at <- side_by_side(at, graphics::xinch(if (has_many_founders(fit$problem$data)) 0.03 else 0.08))
     graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)
     graphics::points(at, height, pch = contrast_symbols[kind], col = colour, bg = colour)
-  })
+  }, colour)
   types <- intersect(names(type_colours), effects$type)
   kinds <- if (any(kind != "additive")) intersect(names(contrast_symbols), kind)
   top_legend(
-    c(types, kinds), col = c(type_colours[types], rep("black", length(kinds))), pt.bg = "black",
+    c(types, kinds), col = c(colours[types], rep("black", length(kinds))), pt.bg = "black",
     lwd = c(rep(2, length(types)), rep(NA, length(kinds))), seg.len = 1,
     pch = c(rep(NA, length(types)), contrast_symbols[kinds])
   )
@@ -134,8 +138,7 @@ effect_label <- function(fit) {
 
 # Draws the interval of each locus of each effect at its `height`, calls `mark` with the loci's places,
 # and joins those of a pair by an arc that rises by a quarter of `bow`.
-draw_effect_loci <- function(effects, axis, height, bow, mark) {
-  colour <- type_colours[effects$type]
+draw_effect_loci <- function(effects, axis, height, bow, mark, colour = type_colours[effects$type]) {
   first <- axis$at(effects$chr, effects$pos)
   second <- axis$at(effects$chr2, effects$pos2)
   along <- seq(0, 1, length.out = 30)
@@ -152,7 +155,8 @@ draw_effect_loci <- function(effects, axis, height, bow, mark) {
   mark(second)
 }
 
-plot_pairs <- function(effects, axis, trait, ...) {
+plot_pairs <- function(effects, axis, trait, ..., col = palette_colours) {
+  col <- rep_len(col, 2)
   visible <- effects$chr %in% axis$chr & effects$chr2 %in% axis$chr
   pairs <- rows_of(effects, visible & effects$type == "epistasis")
   open_genome_square(axis, list(main = paste("Interactions for", trait)), ...)
@@ -166,35 +170,35 @@ plot_pairs <- function(effects, axis, trait, ...) {
   largest <- max(abs(pairs$estimate))
   sign <- 1 + (pairs$estimate < 0)
   graphics::points(
-    c(first, second), c(second, first), pch = c(24, 25)[sign], bg = palette_colours[sign],
+    c(first, second), c(second, first), pch = c(24, 25)[sign], bg = col[sign],
     cex = 0.5 + 1.3 * abs(pairs$estimate) / largest
   )
   top_legend(
     c("positive", "negative", paste("largest:", signif(largest, 2))),
-    pch = c(24, 25, NA), pt.bg = palette_colours[1:2]
+    pch = c(24, 25, NA), pt.bg = col
   )
   pairs
 }
 
-plot_convergence <- function(fit, ...) {
+plot_convergence <- function(fit, ..., col = palette_colours) {
   draws <- chain_draws(fit)
   if (!is.null(draws)) {
     variables <- utils::tail(intersect(key_variables(fit), dimnames(draws)[[3]]), 6)
-    return(plot_traces(draws[, , variables, drop = FALSE], ...))
+    return(plot_traces(draws[, , variables, drop = FALSE], ..., col = col))
   }
   if (is.null(fit[["bound"]])) fail("This fit has no convergence trace; choose another {.arg type}.")
   trace <- table_of(sweep = seq_along(fit$bound), bound = fit$bound)
   open_plot(list(x = trace$sweep, y = trace$bound, xlab = "Sweep", ylab = "Lower bound"), ...)
-  graphics::lines(trace, type = "o", pch = 16, cex = 0.6, col = palette_colours[1])
+  graphics::lines(trace, type = "o", pch = 16, cex = 0.6, col = col[1])
   trace
 }
 
-plot_traces <- function(draws, ...) {
+plot_traces <- function(draws, ..., col = palette_colours) {
   with_panels(dim(draws)[3], margins = c(4, 4.5, 1, 1), for (name in dimnames(draws)[[3]]) {
     values <- matrix(draws[, , name], nrow(draws))
     limits <- list(xlim = c(1, nrow(values)), ylim = range(values))
     open_plot(c(limits, xlab = "Draw", ylab = readable_names(name)), ...)
-    graphics::matlines(values, lty = 1, col = grDevices::adjustcolor(colours_for(ncol(values)), 0.6))
+    graphics::matlines(values, lty = 1, col = grDevices::adjustcolor(col, 0.6))
   })
   draws
 }

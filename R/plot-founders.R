@@ -3,14 +3,14 @@
 # At most this many QTL get a panel, the largest first.
 most_founder_panels <- 9
 
-plot_founders <- function(fit, axis, ...) {
+plot_founders <- function(fit, tables, axis, ..., col = palette_colours[1]) {
   if (!has_many_founders(fit$problem$data)) {
     fail("{.arg type} = \"founders\" needs a population with more than two; use `qb.effectplot()`.")
   }
-  effects <- qb.effects(fit)
+  effects <- tables$table
   effects <- rows_of(effects, effects$type == "main" & effects$chr %in% axis$chr)
   if (!nrow(effects)) fail("The fit has no QTL with main effects there, so no founder effects to draw.")
-  qtl <- architecture_of(fit)$qtl
+  qtl <- tables$qtl
   largest <- utils::head(intersect(qtl$qtl[order(-qtl$var.explained)], effects$qtl), most_founder_panels)
   effects <- rows_of(effects, effects$qtl %in% largest)
   limits <- range(effects$conf.low, effects$conf.high)
@@ -20,8 +20,8 @@ plot_founders <- function(fit, axis, ...) {
     labels <- list(main = title, xlab = effect_label(fit))
     at <- open_row_plot(own$contrast, limits, labels, ...)
     graphics::abline(v = 0, col = "grey60")
-    graphics::segments(own$conf.low, at, own$conf.high, col = palette_colours[1], lwd = 2)
-    graphics::points(own$estimate, at, pch = 16, col = palette_colours[1])
+    graphics::segments(own$conf.low, at, own$conf.high, col = col, lwd = 2)
+    graphics::points(own$estimate, at, pch = 16, col = col)
   })
   effects
 }

@@ -12,6 +12,7 @@
 #' qb.network(qb.mcmc(hyper, n.iter = 1000, seed = 1, verbose = FALSE))
 #' @export
 qb.network <- function(fit, ...) {
+  fit <- upgrade_fit(check_fit(fit))
   effects <- qb.effects(fit)
   open_plot(
     list(
@@ -27,7 +28,7 @@ qb.network <- function(fit, ...) {
   own <- rows_of(architecture$effects, seq_len(nrow(effects)))
   network <- list(loci = architecture$loci, first = own$qtl, second = replace(own$qtl2, own$qtl2 == 0, NA))
   covariates <- unique(stats::na.omit(effects$covar))
-  labels <- c(locus_labels(fit$problem, network$loci), covariates)
+  labels <- c(architecture$qtl$qtl, covariates)
   angle <- pi / 2 - 2 * pi * (seq_along(labels) - 0.5) / length(labels)
   x <- cos(angle)
   y <- sin(angle)

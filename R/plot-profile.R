@@ -7,7 +7,8 @@ most_marked_chromosomes <- 5
 # grid.
 probability_radius <- 5
 
-plot_profile <- function(fit, architecture, axis, perms, alpha, ...) {
+# The profile is that given the `architecture`, and the table `qtl` has those to mark.
+plot_profile <- function(fit, architecture, qtl, axis, perms, alpha, ..., col = "black", lwd = 1.5, lty = 1) {
   loci <- fit$problem$layout$loci
   fit$problem <- with_prob(fit$problem)
   profile <- profile_of(fit, architecture)
@@ -24,12 +25,12 @@ plot_profile <- function(fit, architecture, axis, perms, alpha, ...) {
     ends <- range(at[rows]) + c(-0.5, 0.5) * axis$gap * (length(pieces) > 1)
     graphics::lines(ends, rep(stats::median(threshold[rows], na.rm = TRUE), 2), lty = 2, col = "grey30")
     type <- if (length(rows) == 1) "p" else if (anyNA(loci$chr)) "h" else "l"
-    graphics::lines(at[rows], profile$lod[rows], type, lwd = 1.5, pch = 20)
+    graphics::lines(at[rows], profile$lod[rows], type, col = col, lwd = lwd, lty = lty, pch = 20)
   }
   if (length(pieces) <= most_marked_chromosomes && !anyNA(loci$chr)) {
     graphics::rug(at[visible][loci$name[visible] == loci$marker[visible]], 0.03, quiet = TRUE)
   }
-  draw_qtl_intervals(architecture$qtl, axis, 1.07 * top)
+  draw_qtl_intervals(qtl, axis, 1.07 * top)
   keys <- c("QTL and interval", sprintf("%g%% threshold", 100 * alpha), if (has_probability) "probability")
   top_legend(
     keys, col = c(palette_colours[1], "grey30", probability_colour), pt.bg = palette_colours[1],

@@ -6,10 +6,10 @@ most_reported_rows <- 200
 traits_report <- function(fit) {
   tags <- htmltools::tags
   qtl <- qb.qtl(fit)
-  hotspots <- qb.hotspots(fit)
+  hotspots <- qb.hotspots(fit, verbose = FALSE)
   largest <- rows_of(qtl, utils::head(order(-qtl$lod), most_reported_rows))
   remarks <- fit$traits[c("trait", "error", "warning", "note")]
-  remarks$note[remarks$note %in% paste(fit$notes, collapse = " ")] <- NA
+  remarks$note <- own_notes(fit)
   remarks <- apply(remarks[rowSums(!is.na(remarks)) > 1, ], 1, function(row) {
     paste0(row[1], ": ", paste(stats::na.omit(row[-1]), collapse = " "))
   })

@@ -21,7 +21,7 @@ qb.report <- function(fit, file, perms = NULL, alpha = 0.05) {
     if (length(threshold)) fail("{.arg {names(threshold)}} is for one trait. For many, use `qb.fdr()` first.")
     write_page(paste("QTL for", count_of(nrow(fit$traits), "trait")), traits_report(fit), file)
   } else {
-    write_page(paste("QTL for", fit$problem$trait), fit_report(fit, threshold), file)
+    write_page(paste("QTL for", fit$problem$trait), fit_report(upgrade_fit(fit), threshold), file)
   }
   invisible(file)
 }

@@ -176,20 +176,37 @@ posterior_study <- function(cross, arguments) {
   given <- arguments[["step"]]
   arguments$step <- check_positive(given %||% formals(qtlbayes)$step, zero = TRUE, arg = "step")
   grid <- list(stepwidth = "max", spacing = locus_spacing(cross, given))
+  grid$strict <- if (is_population(cross)) !is.null(given)
+  shown <- select_chromosomes(names(cross$geno), arguments[["chr"]])
+  arguments$chr <- modelled_chromosomes(cross, shown, arguments)
   study <- study_from(with_physical_map(cross, arguments[["pmap"]]), arguments, grid)
   if (!has_many_founders(cross)) study$layout <- with_prior_scales(study$layout)
   kinship <- check_kinship(arguments[["kinship"]], cross, study$layout$chr)
   if (!isFALSE(kinship)) {
     if (!is.null(arguments[["censor"]]) || posterior_kind(arguments) != "normal") {
       fail(
-        "{.arg kinship} needs a normal {.arg trait} without {.arg censor}. Map the classes as numbers, or",
-        "give `kinship = FALSE`."
+        "{.arg kinship} needs a normal {.arg trait} without {.arg censor}. Give `kinship = FALSE`, or keep",
+        "the kinship and map the values as numbers, by leaving out {.arg trait} and {.arg censor}."
       )
     }
     study[c("kinship", "notes")] <- list(kinship, setdiff(study$notes, relatives_note))
     study$memory <- new_memory(memory_limit() / 200)
   }
-  study
+  study$shown <- shown
+  if (has_own_prior(arguments)) on_chromosomes(study, shown) else study
+}
+
+# A prior that the user gives is on the number of QTL of the chromosomes that are shown.
+has_own_prior <- function(arguments) !is.null(arguments[["mean.nqtl"]] %||% arguments[["nqtl.prior"]])
+
+# The chromosomes that a fit needs in order to show some. The default prior and a calculated kinship are those
+# of all the autosomes. The X chromosome brings covariates of its own, so it takes part only if it is shown.
+modelled_chromosomes <- function(cross, shown, arguments) {
+  kinship <- arguments[["kinship"]] %||% has_many_founders(cross)
+  if (has_own_prior(arguments) && !isTRUE(kinship)) return(shown)
+  autosomes <- names(Filter(Negate(is_x), cross$geno))
+  if (is.list(kinship) && !is.data.frame(kinship)) autosomes <- intersect(autosomes, names(kinship))
+  intersect(names(cross$geno), c(shown, autosomes))
 }
 
 # The trait with its `weights` and `censor`, transformed. It is missing where its weight is missing or zero.

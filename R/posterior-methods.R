@@ -1,7 +1,9 @@
 # What a `qtlbayes` fit does differently from others of class `qb`.
 
+posterior_rule <- list(least = 0.8, whole = TRUE)
+
 #' @export
-reporting_rule.qtlbayes <- function(fit) list(least = 0.8, radius = 15, whole = TRUE)
+reporting_rule.qtlbayes <- function(fit) posterior_rule
 
 #' @export
 fit_title.qtlbayes <- function(fit) {
@@ -35,7 +37,7 @@ closing_lines.qtlbayes <- function(fit) {
   qtl <- architecture_of(fit)$qtl
   heritability <- sample_estimates(list(heritability_draws(fit)))
   c(
-    if (nrow(qtl)) false_qtl_line(qtl), likeliest_pair_line(fit),
+    likeliest_pair_line(fit), if (nrow(qtl)) false_qtl_line(qtl),
     sprintf(
       "Over all models the heritability is %.2f (95%% interval %.2f to %.2f).", heritability$estimate,
       heritability$conf.low, heritability$conf.high
@@ -46,14 +48,12 @@ closing_lines.qtlbayes <- function(fit) {
   )
 }
 
-# A pair that is not reported is still named, if its probability is above this.
-noted_pair_probability <- 0.25
-
+# Loci that cannot be placed may still show which chromosomes interact.
 likeliest_pair_line <- function(fit) {
   if (!fit$problem$epistasis || any(architecture_of(fit)$interactions$qtl2 > 0)) return(NULL)
-  likeliest <- utils::head(chromosome_pair_probabilities(fit, noted_pair_probability), 1)
+  likeliest <- utils::head(chromosome_pair_probabilities(fit, noted_probability), 1)
   sprintf(
-    "No pair is certain enough to report. The likeliest joins chromosomes %s (probability %.2f).",
+    "The likeliest pair joins chromosomes %s (probability %.2f).",
     sub(":", " and ", names(likeliest)), likeliest
   )
 }

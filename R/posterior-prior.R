@@ -93,29 +93,51 @@ core_posterior_prior <- function(problem, settings, chr = problem$layout$chr) {
   )
 }
 
+# The problem whose loci the sampler saw, which has more chromosomes than the fit if that is a zoom.
+sampled_problem <- function(fit) {
+  if (has_own_prior(fit$settings)) fit$problem else whole_genome(fit$problem)
+}
+
 #' @export
 prior_run.qtlbayes <- function(fit) {
-  problem <- fit$problem
+  fit <- upgrade_fit(fit)
+  problem <- sampled_problem(fit)
+  runs <- Filter(function(run) any(run$chr %in% fit$problem$layout$chr), fit$runs)
+  effects <- joined_columns(Map(prior_effects, runs, seq_along(runs), list(problem), list(fit$settings)))
+  with_prior_samples(fit, effects_on(problem, rows_of(effects, order(effects$draw)), fit$problem$layout$chr))
+}
+
+# The effects of draws from the prior that one `run` of the sampler had.
+prior_effects <- function(run, seed, problem, settings) {
+  problem$epistasis <- run$epistasis
   job <- list(
-    prior = core_posterior_prior(problem, fit$settings), response = core_trait(list(y = numeric())),
-    draws = as.integer(prior_draws / posterior_chains), tolerance = 1, seed = 1
+    prior = core_posterior_prior(problem, settings, run$chr), response = core_trait(list(y = numeric())),
+    draws = as.integer(prior_draws / posterior_chains), tolerance = 1, limit = posterior_rule$least, seed = seed
   )
+  own <- on_chromosomes(problem, run$chr)
+  columns <- columns_on(problem, run$chr)
   # Only the places of a prior's effects are read, so one founder's column stands for all.
-  columns <- seq_len(nrow(problem$layout$columns))
   if (has_many_founders(problem$data)) {
-    columns <- first_column(problem, seq_len(nrow(problem$layout$loci)))
-    problem$layout$contrasts <- lapply(problem$layout$contrasts, function(all) {
+    columns <- columns[first_column(own, seq_len(nrow(own$layout$loci)))]
+    own$layout$contrasts <- lapply(own$layout$contrasts, function(all) {
       list(codes = all$codes[, , 1, drop = FALSE], scale = all$scale[1])
     })
   }
-  core <- core_without_data(problem, fixed = 0)
+  core <- core_without_data(own, fixed = 0)
   target <- list(
     individuals = core$individuals, weights = numeric(), whitening = NULL, genotypes = NULL, jobs = list(job)
   )
   chains <- check_result(run_core("posterior_mcmc", core, list(target))$runs[[1]])$chains
-  chains <- lapply(chains, renumbered_columns, columns)
-  with_prior_samples(fit, sampled_effects(effects_in_turn(chains, job$draws), problem, 1))
+  sampled_effects(effects_in_turn(lapply(chains, renumbered_columns, columns), job$draws), problem, 1)
 }
 
 #' @export
-prior_shares.qtlbayes <- function(prior) map_shares(prior$problem$layout)
+prior_shares.qtlbayes <- function(prior, paired = FALSE) {
+  layout <- prior$problem$layout
+  shares <- map_shares(layout)
+  if (paired) shares[!layout$loci$chr %in% paired_chromosomes(prior)] <- 0
+  shares / max(sum(shares), 1e-300)
+}
+
+# The chromosomes on which pairs were sampled.
+paired_chromosomes <- function(fit) unlist(lapply(fit$runs, function(run) if (run$epistasis) run$chr))

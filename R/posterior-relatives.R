@@ -1,7 +1,8 @@
 # `qtlbayes()` among relatives: the QTL of each chromosome are sampled under the kinship of the others, so
 # that the background cannot absorb them. The draws are then joined, and the background is drawn given each.
 
-# What `run_posterior_jobs` gives, for a fit with a `kinship`; and the `background` for predictions.
+# What `run_posterior_jobs` gives, for a fit with a `kinship`; the `background` for predictions; and the
+# `runs` that were sampled apart, each with its `chr` and `epistasis`.
 run_among_relatives <- function(problem, standard, kinship, settings, control) {
   run_on <- function(chr, epistasis) {
     problem$epistasis <- epistasis
@@ -9,7 +10,7 @@ run_among_relatives <- function(problem, standard, kinship, settings, control) {
     job <- posterior_job(
       problem, standard, settings, chr, kinship_whitening(model_without(problem, chr), problem)
     )
-    check_result(run_posterior_jobs(problem, list(job), control, chr)[[1]])
+    c(check_result(run_posterior_jobs(problem, list(job), control, chr)[[1]]), list(chr = chr, epistasis = epistasis))
   }
   if (is.matrix(kinship)) {
     runs <- list(run_on(problem$layout$chr, problem$epistasis))
@@ -21,6 +22,7 @@ run_among_relatives <- function(problem, standard, kinship, settings, control) {
   }
   largest <- function(name) max(vapply(runs, `[[`, 0, name))
   raw <- sapply(c("thin", "burn_in", "standard_error"), largest, simplify = FALSE)
+  raw$runs <- lapply(runs, `[`, c("chr", "epistasis"))
   effects <- lapply(seq_len(posterior_chains), function(k) {
     joined_effects(lapply(runs, function(run) run$chains[[k]]))
   })
@@ -106,6 +108,7 @@ background_predictor <- function(problem, kinship, loadings) {
     fitted <- individual_ids(problem$data)[problem$rows]
     return(list(by_id = drop(whole_kinship(kinship)[, fitted, drop = FALSE] %*% loadings)))
   }
+  problem <- with_prob(whole_genome(problem))
   shares <- map_shares(problem$layout)
   effects <- lapply(kinship_autosomes(problem), function(chr) {
     columns <- additive_columns(problem, chr, shares)
@@ -119,7 +122,7 @@ predict_problem.qtlbayes <- function(fit, problem, type) {
   background <- fit[["background"]]
   if (is.null(background)) return(NextMethod())
   effects <- background[["effects"]]
-  if (!is.null(effects)) return(NextMethod() + genetic_values(problem, effects, effects$estimate))
+  if (!is.null(effects)) return(NextMethod() + genetic_values(whole_genome(problem), effects, effects$estimate))
   ids <- individual_ids(problem$data)[problem$rows]
   known <- match(ids, names(background$by_id), 0)
   if (!all(known)) {
@@ -137,4 +140,18 @@ least_squares_view.qtlbayes <- function(fit) {
   problem$memory <- problem[["memory"]] %||% new_memory(0)
   view$response$whitening <- function(chr) kinship_whitening(model_without(problem, chr), problem)
   view
+}
+
+# An earlier version did not record its `runs`. The chromosomes that have pairs were sampled together.
+#' @export
+with_new_tables.qtlbayes <- function(fit, problem) {
+  chr <- problem$layout$chr
+  fit$runs <- list(list(chr = chr, epistasis = problem$epistasis))
+  if (!is.null(problem[["kinship"]]) && !is.matrix(problem$kinship)) {
+    pairs <- rows_of(fit$samples$effects, fit$samples$effects$column2 > 0)
+    together <- chr %in% problem$layout$loci$chr[locus_of(problem, c(pairs$column, pairs$column2))]
+    apart <- lapply(chr[!together], function(own) list(chr = own, epistasis = FALSE))
+    fit$runs <- c(apart, if (any(together)) list(list(chr = chr[together], epistasis = TRUE)))
+  }
+  NextMethod()
 }

@@ -32,17 +32,7 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
   # While it is summarised, the fit has its probabilities and what was remembered of its kinship.
   kept <- fit$problem
   fit$problem <- problem
-  fit$samples <- posterior_samples(raw$chains, problem, standard)
-  if (has_many_founders(problem$data)) fit$samples$effects <- about_founder_mean(fit$samples$effects, problem)
-  fit$settings[c("n.chains", "n.iter", "n.thin", "n.burnin")] <-
-    list(length(raw$chains), length(raw$chains[[1]]$genetic), raw$thin, raw$burn_in)
-  fit$std.error <- raw$standard_error
-  fit$background <- raw[["background"]]
-  fit[c("pD", "DIC")] <- NA_real_
-  if (is.null(raw[["background"]])) {
-    fit$means <- list(fitted = mean_over(raw$chains, function(chain) chain$fitted))
-  }
-  fit <- with_architecture(fit, problem)
+  fit <- with_draws(fit, raw, standard)
   # The chains' own mean is the prediction to seven digits, which is enough to judge the residuals by.
   is_predicted <- !brief || is.null(fit[["means"]]) || samples_genotypes(problem)
   fit <- if (is_predicted) {
@@ -51,18 +41,37 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
     replace(fit, "fitted.values", list(standard$centre + standard$unit * fit$means$fitted))
   }
   fit <- with_posterior_notes(fit, verbose)
-  if (brief) return(fit)
-  if (!is.null(fit[["means"]])) {
+  if (!brief && !is.null(fit[["means"]])) {
     whiten <- whitener(list(weights = problem[["weights"]]))
     fit[c("pD", "DIC")] <- information_criterion(fit, standard, whiten)
   }
-  data <- kept$data
-  kept$data <- if (is_population(data)) {
-    on_layout(data, kept$layout)
+  fit <- with_shown_architecture(fit)
+  if (brief) return(fit)
+  layout <- whole_genome(kept)$layout
+  kept$data <- if (is_population(kept$data)) {
+    on_layout(kept$data, layout)
   } else {
-    without_calculations(data, kept$layout$grid)
+    without_calculations(kept$data, layout$grid)
   }
-  fit$problem <- kept
+  fit$problem <- on_chromosomes(kept, kept$shown)
+  fit
+}
+
+# The fit with what Rust gave for its problem.
+with_draws <- function(fit, raw, standard) {
+  problem <- fit$problem
+  fit$samples <- posterior_samples(raw$chains, problem, standard)
+  if (has_many_founders(problem$data)) fit$samples$effects <- about_founder_mean(fit$samples$effects, problem)
+  fit$samples$qtl <- sampled_qtl(problem, fit$samples$effects)
+  fit$settings[c("n.chains", "n.iter", "n.thin", "n.burnin")] <-
+    list(length(raw$chains), length(raw$chains[[1]]$genetic), raw$thin, raw$burn_in)
+  fit$std.error <- raw$standard_error
+  fit$background <- raw[["background"]]
+  fit$runs <- raw[["runs"]] %||% list(list(chr = problem$layout$chr, epistasis = problem$epistasis))
+  fit[c("pD", "DIC")] <- NA_real_
+  if (is.null(raw[["background"]])) {
+    fit$means <- list(fitted = mean_over(raw$chains, function(chain) chain$fitted))
+  }
   fit
 }
 
@@ -105,7 +114,7 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
   columns <- if (missing(chr)) nrow(problem$layout$columns) else length(columns_on(problem, chr))
   check_memory(
     4 * columns * (columns + 4 * n) + 8 * posterior_chains * draws * (n + 500),
-    "The sampler", "Use a larger `step`, fewer chromosomes (`chr`) or a coarser `accuracy`"
+    "The sampler", "Use a larger `step` or a coarser `accuracy`, or `subset()` to fewer chromosomes"
   )
   genotypes <- if (samples_genotypes(problem)) {
     as_recently(recent, "genotypes", list(settings$seed, problem$rows), lapply(
@@ -124,12 +133,10 @@ posterior_job <- function(problem, standard, settings, chr = problem$layout$chr,
     ),
     job = list(
       prior = prior, response = core_trait(standard), draws = draws, tolerance = tolerance,
-      seed = settings$seed
+      limit = posterior_rule$least, seed = settings$seed
     )
   )
 }
-
-columns_on <- function(problem, chr) which((problem$layout$loci$chr %in% chr)[problem$layout$columns$locus])
 
 # The result, or the `error`, of each of some `jobs` on the chromosomes `chr` of a problem.
 run_posterior_jobs <- function(problem, jobs, control, chr = problem$layout$chr) {

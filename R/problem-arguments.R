@@ -17,7 +17,7 @@ plain_arguments <- function(arguments, call = NULL) {
   if (length(typing)) attr(cross, "given.typing") <- typing
   fixcov <- arguments[["fixcov"]]
   if (inherits(fixcov, "formula")) {
-    recipe <- covariate_recipe(fixcov, cross$pheno)
+    recipe <- covariate_recipe(fixcov, cross)
     values <- formula_covariates(recipe, cross$pheno)
     # New individuals get their covariates by the same recipe, which must not hold on to the caller's data.
     environment(recipe$terms) <- globalenv()
@@ -124,13 +124,17 @@ unused_names <- function(values, pheno) {
 }
 
 # The `terms` of a formula of covariates, and the `levels` of its factors.
-covariate_recipe <- function(formula, pheno) {
+covariate_recipe <- function(formula, cross) {
+  pheno <- cross$pheno
   if (length(formula) != 2) {
     fail("{.arg fixcov} must be a one-sided formula, such as `~ sex + age`. The trait is {.arg pheno.col}.")
   }
   if ("." %in% all.vars(formula)) fail("{.arg fixcov} must name its covariates; `.` would include the trait.")
   if (any(grepl("^[^(]*\\|", term_labels(formula)))) {
-    fail("{.arg fixcov} takes no random effects. Use a factor, or `rancov` in `qb.mcmc()`.")
+    fail(
+      "{.arg fixcov} takes no random effects. Give the groups as a factor, as in `~ factor(cage)`.",
+      if (!is_population(cross)) "`qb.mcmc()` also takes them as `rancov`."
+    )
   }
   known <- function(name) {
     name %in% names(pheno) || !is.function(get0(name, environment(formula), ifnotfound = c))

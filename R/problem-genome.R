@@ -5,17 +5,18 @@ new_genome <- function(cross, chr, step, default = list(step = 0)) {
   chr <- select_chromosomes(names(cross$geno), chr)
   if (!is.null(step)) check_positive(step, zero = TRUE)
   found <- if (is_population(cross)) {
-    population_probabilities(cross, chr, default$spacing)
+    population_probabilities(cross, chr, default$spacing, isTRUE(default[["strict"]]))
   } else {
     genotype_probabilities(cross, chr, step, default)
   }
   chromosomes <- cross$geno[chr]
   sexes <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
   contrasts <- Map(function(chromosome, prob) {
-    if (is_population(cross)) return(population_contrasts(prob, cross$founders))
-    chromosome_contrasts(dim(prob)[3], if (is_x(chromosome)) sort(unique(sexes$group)))
+    if (has_many_founders(cross)) return(population_contrasts(prob, cross$founders))
+    has_groups <- is_x(chromosome) && (!is_population(cross) || dimnames(prob)[[3]][1] == "g1")
+    chromosome_contrasts(dim(prob)[3], if (has_groups) sort(unique(sexes$group)))
   }, chromosomes, found$prob)
-  loci <- loci_table(chromosomes, found$prob)
+  loci <- loci_table(cross, found$prob)
   layout <- list(
     chr = chr, step = step, grid = found$grid, blank = found$blank, contrasts = contrasts,
     loci = loci, columns = columns_table(loci, contrasts)
@@ -25,19 +26,17 @@ new_genome <- function(cross, chr, step, default = list(step = 0)) {
   list(layout = layout, prob = found$prob, group = sexes$group, notes = notes)
 }
 
-loci_table <- function(chromosomes, prob) {
+loci_table <- function(cross, prob) {
   grids <- lapply(prob, function(x) positions(attr(x, "map")))
-  nearest <- function(chromosome, grid) {
-    map <- positions(chromosome$map)
-    marker <- names(map)[findInterval(grid, (map[-1] + map[-length(map)]) / 2) + 1]
-    typed <- names(grid) %in% names(map)
-    replace(marker, typed, names(grid)[typed])
+  nearest <- function(chr, grid) {
+    map <- marker_positions(cross, chr)
+    ifelse(names(grid) %in% names(map), names(grid), nearest_markers(map, grid))
   }
   table_of(
     chr = rep(names(grids), lengths(grids)),
     pos = as.numeric(unlist(grids, use.names = FALSE)),
     name = unlist(lapply(grids, names), use.names = FALSE),
-    marker = unlist(Map(nearest, chromosomes, grids), use.names = FALSE)
+    marker = unlist(Map(nearest, names(grids), grids), use.names = FALSE)
   )
 }
 
@@ -58,8 +57,9 @@ columns_table <- function(loci, contrasts) {
 layout_probabilities <- function(layout, cross) {
   if (is_population(cross)) return(population_at(cross, layout))
   cross$geno <- cross$geno[layout$chr]
-  fresh <- calculate_probabilities(without_genotypes(cross, layout$blank), layout$grid)
   wanted <- split(layout$loci$name, factor(layout$loci$chr, layout$chr))
+  pick <- if (!is.null(layout$grid[["spacing"]])) function(chr, map) which(names(map) %in% wanted[[chr]])
+  fresh <- calculate_probabilities(without_genotypes(cross, layout$blank), layout$grid, pick)
   Map(function(chromosome, stored, names) {
     # A fit saved at format 1 may have R/qtl's pseudomarkers around a lone marker.
     for (prob in list(chromosome$prob, stored[["prob"]])) {
@@ -68,6 +68,25 @@ layout_probabilities <- function(layout, cross) {
     }
     fail("The loci {some_of(names)} of this fit are not on its grid. Fit it again, with `update()`.")
   }, fresh$geno, cross$geno, wanted)
+}
+
+# The `prob` and `pos` of the loci of one chromosome between two `ends`, with those that were thinned out.
+unthinned_probabilities <- function(problem, chr, ends) {
+  layout <- problem$layout
+  data <- problem$data
+  within <- function(chr, map) which(ends[1] <= map & map <= ends[2])
+  loci <- rows_of(layout$loci, layout$loci$chr == chr)
+  known <- if (is_population(data)) {
+    data$geno[[chr]]
+  } else if (all(colnames(data$geno[[chr]]$data) %in% loci$name)) {
+    list(prob = problem$prob[[chr]], map = loci$pos)
+  } else {
+    data$geno <- data$geno[chr]
+    prob <- calculate_probabilities(without_genotypes(data, layout$blank), layout$grid, within)$geno[[1]]$prob
+    list(prob = prob, map = positions(attr(prob, "map")))
+  }
+  own <- within(chr, known$map)
+  list(prob = known$prob[, own, , drop = FALSE], pos = unname(known$map[own]))
 }
 
 nearest_locus <- function(problem, chr, pos) {
@@ -88,13 +107,15 @@ scan_names <- function(loci) {
   make.unique(ifelse(loci$name == loci$marker, loci$name, paste0("c", loci$chr, ".", loci$name)))
 }
 
-# Each locus's share of the map: half of the way to each neighbour, and beyond the ends half a `step`, taken
-# between 2.5 and 10 cM.
+# Each locus's share of the map: half of the way to each neighbour. Beyond the ends it is half a `step`, taken
+# between 2.5 and 10 cM, or half the mean gap if that is less. Loci that a map puts at one position may still
+# differ, so none has less than a tenth of the mean share.
 map_shares <- function(layout) {
   pos <- layout$loci$pos
   gaps <- ifelse(layout$loci$chr[-1] == layout$loci$chr[-length(pos)], diff(pos), NA)
   gaps <- c(NA, gaps, NA)
-  gaps[is.na(gaps)] <- min(max(layout$grid$step, 2.5), 10)
-  lengths <- pmax((gaps[-1] + gaps[-length(gaps)]) / 2, 1e-3)
+  gaps[is.na(gaps)] <- min(max(layout$grid$step, 2.5), 10, mean(gaps, na.rm = TRUE), na.rm = TRUE)
+  lengths <- (gaps[-1] + gaps[-length(gaps)]) / 2
+  lengths <- pmax(lengths, 0.1 * mean(lengths), 1e-12)
   lengths / sum(lengths)
 }

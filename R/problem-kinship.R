@@ -96,7 +96,7 @@ kinship_source <- function(problem, kinship) {
   }
   autosomes <- kinship_autosomes(problem)
   if (length(autosomes) < 2) {
-    fail("{.arg kinship} comes from the autosomes in `chr`, and needs two. Give it as a matrix, or FALSE.")
+    fail("{.arg kinship} comes from the autosomes, and needs two. Give it as a matrix, or FALSE.")
   }
   shares <- map_shares(problem$layout)
   parts <- sapply(autosomes, simplify = FALSE, function(chr) {

@@ -4,9 +4,10 @@
 
 grid_defaults <- list(step = 0, off.end = 0, error.prob = 1e-4, map.function = "haldane", stepwidth = "fixed")
 
-# A `grid` with a `spacing` keeps at most one locus in each stretch of that many cM; all markers still inform
-# those. With `defer`, the probabilities are calculated only where they are used (problem-deferred.R).
-calculate_probabilities <- function(cross, grid) {
+# A `grid` with a `spacing` is thinned (problem-thinning.R), unless `pick(chr, map)` says which loci to keep.
+# All markers still inform those. With `defer`, the probabilities are calculated only where they are used
+# (problem-deferred.R).
+calculate_probabilities <- function(cross, grid, pick = NULL) {
   settings <- utils::modifyList(grid_defaults, genoprob_arguments(grid))
   type <- class(cross)[1]
   genotypes <- qtl::getgenonames(type, "A", cross.attr = attributes(cross))
@@ -15,12 +16,16 @@ calculate_probabilities <- function(cross, grid) {
   prob <- vector("list", length(common))
   prob[common] <- if (isTRUE(grid[["defer"]])) {
     lapply(typings[common], deferred_probabilities)
+  } else if (is.null(pick) && !is.null(grid[["spacing"]])) {
+    thinned_typings(typings[common], grid$spacing)
   } else {
-    wanted <- lapply(typings[common], function(typing) which(is_spaced(typing$map, grid[["spacing"]])))
-    typed_probabilities(typings[common], wanted)
+    wanted <- function(chr, typing) if (is.null(pick)) seq_along(typing$map) else pick(chr, typing$map)
+    typed_probabilities(typings[common], Map(wanted, names(typings)[common], typings[common]))
   }
   by_qtl <- function(k) {
-    thinned_probabilities(probabilities_by_qtl(cross, k, settings)[[1]], grid[["spacing"]])
+    all <- probabilities_by_qtl(cross, k, settings)[[1]]
+    if (is.null(pick)) return(thinned_probabilities(all, grid[["spacing"]]))
+    at_loci(all, pick(names(typings)[k], positions(attr(all, "map"))))
   }
   prob[!common] <- lapply(which(!common), by_qtl)
   for (k in seq_along(prob)) cross$geno[[k]]$prob <- prob[[k]]
@@ -41,19 +46,6 @@ typed_probabilities <- function(typings, wanted) {
 }
 
 genoprob_arguments <- function(grid) grid[!names(grid) %in% c("spacing", "defer")]
-
-is_spaced <- function(map, spacing) {
-  if (is.null(spacing)) rep(TRUE, length(positions(map))) else !duplicated(floor(positions(map) / spacing))
-}
-
-thinned_probabilities <- function(prob, spacing) {
-  map <- attr(prob, "map")
-  kept <- is_spaced(map, spacing)
-  if (all(kept)) return(prob)
-  thinned <- prob[, kept, , drop = FALSE]
-  attributes(thinned)[names(grid_defaults)] <- attributes(prob)[names(grid_defaults)]
-  structure(thinned, map = if (is.matrix(map)) map[, kept, drop = FALSE] else map[kept])
-}
 
 probabilities_by_qtl <- function(cross, chr, grid) {
   cross$geno <- cross$geno[chr]

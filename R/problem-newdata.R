@@ -37,7 +37,7 @@ on_fitted_map <- function(problem, newdata) {
     fail("{.arg newdata} is a {class(newdata)[1]} cross; the fit needs a {class(fitted)[1]}.")
   }
   check_same_alleles(attr(fitted, "alleles"), attr(newdata, "alleles"))
-  chr <- problem$layout$chr
+  chr <- predicting_chromosomes(problem)
   absent <- setdiff(chr, names(newdata$geno))
   if (length(absent)) fail("{.arg newdata} lacks chromosome {absent}; it needs the fit's map.")
   newdata$geno <- Map(function(new, own, name) {
@@ -95,6 +95,7 @@ covariates_for <- function(covariates, pheno, group, unseen = "error") {
 # The groups of new individuals, coded as those of a fit's `problem` were. What did not vary in the
 # fit need not be given.
 x_group_for <- function(problem, newdata) {
+  if (!is.null(newdata[["x_group"]])) return(x_group(newdata)$group)
   fitted <- unique(problem$group[problem$rows])
   given <- structural_phenotype(newdata$pheno, "sex")
   only_ones <- all(plain_text(given) %in% c("1", NA))

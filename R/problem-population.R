@@ -3,20 +3,29 @@
 # Whether a locus has an effect for each founder, and not contrasts of two.
 has_many_founders <- function(data) is_population(data) && length(data$founders) > 2
 
-# What `genotype_probabilities` gives for a cross. At most one locus is kept in each `spacing` cM.
-population_probabilities <- function(population, chr, spacing) {
-  thinned <- function(chromosome) {
-    kept <- !duplicated(floor(chromosome$map / spacing))
-    structure(chromosome$prob[, kept, , drop = FALSE], map = chromosome$map[kept])
-  }
-  list(prob = lapply(population$geno[chr], thinned), grid = list(step = spacing))
+# What `genotype_probabilities` gives for a cross. A `strict` thinning keeps only one locus in each `spacing`
+# cM, and says what that loses.
+population_probabilities <- function(population, chr, spacing, strict) {
+  chromosomes <- population$geno[chr]
+  spaced <- lapply(chromosomes, function(chromosome) spaced_loci(chromosome$map, spacing))
+  distinct <- Map(function(chromosome, own) call_core("distinct_loci", chromosome$prob, own)$loci, chromosomes, spaced)
+  lost <- if (strict) sum(lengths(distinct) - lengths(spaced)) else 0
+  at <- function(chromosome, loci) structure(chromosome$prob[, loci, , drop = FALSE], map = chromosome$map[loci])
+  list(
+    prob = Map(at, chromosomes, if (strict) spaced else distinct), grid = list(step = spacing),
+    notes = if (lost) {
+      sprintf(
+        "`step` left out %s whose genotypes differ much from those kept. Without `step` they are searched too.",
+        count_of(lost, "locus", "loci")
+      )
+    }
+  )
 }
 
 # Each founder has a column, less the mean of all, under one exchangeable prior. Together the columns of a
 # typical locus have variance one, as a single contrast has in a cross.
 population_contrasts <- function(prob, founders) {
   count <- length(founders)
-  if (count == 2) return(chromosome_contrasts(dim(prob)[3]))
   variance <- sum(colMeans(prob^2) - colMeans(prob)^2) / ncol(prob)
   codes <- array(rep(diag(count) - 1 / count, each = 3), c(3, count, count), list(NULL, NULL, founders))
   list(codes = codes, scale = rep(1 / sqrt(max(variance, 0.1)), count))
@@ -33,9 +42,10 @@ population_at <- function(population, layout) {
   }, layout$chr, wanted)
 }
 
-# A fit keeps the probabilities of a population only at the loci that it used.
+# A fit keeps the probabilities of a population only at the loci that it used, and the `whole_map` for its markers.
 on_layout <- function(population, layout) {
   population$geno <- Map(function(chromosome, prob) {
+    chromosome$whole_map <- chromosome[["whole_map"]] %||% chromosome$map
     chromosome[c("prob", "map")] <- list(prob, chromosome$map[dimnames(prob)[[2]]])
     chromosome
   }, population$geno[layout$chr], population_at(population, layout))

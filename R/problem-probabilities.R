@@ -26,7 +26,7 @@ check_grid_size <- function(cross, step) {
   check_memory(
     8 * (2 * genotypes - 1) * loci * nrow(cross$pheno),
     paste("Genotypes at", count_of(round(loci), "locus", "loci")),
-    "Use a larger `step` or fewer chromosomes (`chr`)"
+    "Use a larger `step`, or `subset()` the cross to fewer chromosomes"
   )
 }
 
@@ -86,7 +86,10 @@ genotype_probabilities <- function(cross, chr, step = NULL, default = list(step 
   fresh <- calculate_probabilities(without_genotypes(cross, blank), grid)
   stale <-
     if (is.null(step) && is.null(attr(cross, "given.typing"))) stale_chromosomes(cross, fresh, grid, blank)
+  misfit <- map_length_warning(cross)
+  for (text in misfit) caution("{text}")
   notes <- c(
+    misfit,
     if (length(stale)) {
       sprintf(
         "The genotype probabilities in the cross no longer matched it (chromosome %s) and were %s.",

@@ -1,10 +1,13 @@
 # Selective genotyping: crosses in which the trait decided who was typed.
 
-selective_note <- paste(
-  "This cross is selectively genotyped: how many genotypes an individual has depends on its",
-  "trait. Expected genotypes then exaggerate effects at sparsely typed markers. The remedy is to",
-  "sample the missing genotypes: give `n.draws = 16`, or use qb.mcmc()."
-)
+selective_note <- function(has_kinship) {
+  paste(
+    "This cross is selectively genotyped: how many genotypes an individual has depends on its",
+    "trait. Expected genotypes then exaggerate effects at sparsely typed markers. The remedy is to",
+    "sample the missing genotypes:",
+    if (has_kinship) "`qtlbayes()` does so with `kinship = FALSE`." else "give `n.draws = 16`, or use qb.mcmc()."
+  )
+}
 
 # The share of markers at which each individual is typed.
 typed_share <- function(chromosomes) {

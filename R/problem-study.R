@@ -9,6 +9,7 @@
 #   covariates  their covariates (problem-covariates.R)
 #   strata      how fully each is typed, if that depends on the trait (problem-selective.R)
 #   kinship     TRUE, or the matrices given, if the fit allows for relatives (problem-kinship.R)
+#   genome      the layout of all chromosomes, if `layout` has only some of them (problem-zoom.R)
 #   notes       what was done to the data
 
 # The part that does not depend on the trait.
@@ -74,7 +75,8 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   covariates <- as_recently(recent, "covariates", rows, covariates_of(study, rows))
   check_covariates_leave_trait(covariates, y, trait$label)
   strata <- genotyping_strata(study$typed[rows], y)
-  study$notes <- c(study$notes, notes, if (expectations && !is.null(strata)) selective_note)
+  if (expectations && !is.null(strata)) notes <- c(notes, selective_note(!is.null(study[["kinship"]])))
+  study$notes <- c(study$notes, notes)
   study[c("covariate_values", "interacting", "recent")] <- NULL
   c(study, list(
     trait = trait$name, levels = trait$levels, transform = trait[["transform"]], rows = rows, y = y,

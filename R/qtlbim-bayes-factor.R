@@ -37,7 +37,8 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
   loci <- fit$problem$layout$loci
   prior <- prior_run(fit)
   by_number <- nqtl_prior(fit, prior)
-  shares <- c(tapply(prior_shares(prior), factor(loci$chr, unique(loci$chr)), sum))
+  by_chromosome <- function(shares) c(tapply(shares, factor(loci$chr, unique(loci$chr)), sum))
+  shares <- by_chromosome(prior_shares(prior))
   commonest <- function(labels, cutoff, least) {
     common_labels(labels, cutoff * n / 100, check_count(nmax), least)
   }
@@ -53,6 +54,7 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
     patterns <- draw_patterns(fit, item == "pairs" || check_flag(epistasis))
     if (item == "pairs") {
       counts <- commonest(unlist(patterns$pairs), cutoff.pairs, 0)
+      shares <- by_chromosome(prior_shares(prior, paired = TRUE))
       expected <- outer(shares, shares) * (2 - diag(length(shares)))
       labels <- outer(names(shares), names(shares), paste, sep = ":")
       return(factor_table(counts, length(unlist(patterns$pairs)), expected[match(names(counts), labels)]))

@@ -3,6 +3,12 @@
 # The expected number in a draw of the rows that have one of the effects `set`.
 prior_rate <- function(rows, set) (sum(has_effect(rows, set)) + 0.5) / prior_draws
 
+# Each locus's share of those rows. Among relatives, pairs are sampled only on some chromosomes; the others
+# keep their share of the map, so that their Bayes factors are defined.
+shares_of_set <- function(prior, rows, set) {
+  pmax(prior_shares(prior), prior_shares(prior, paired = all(rows$kind[set] == "epistasis")))
+}
+
 # The prior probabilities of 0, 1, 2, ... QTL. `prior` comes from `prior_run`.
 nqtl_prior <- function(fit, prior) UseMethod("nqtl_prior")
 
@@ -19,11 +25,11 @@ nqtl_prior.qb <- function(fit, prior) {
   stats::setNames(weights / sum(weights), seq_along(weights) - 1)
 }
 
-# They are exact without interactions, whose loci count too.
+# They are exact for one run on just the fit's chromosomes, without interactions, whose loci count too.
 #' @export
 nqtl_prior.qtlbayes <- function(fit, prior) {
   weights <- fit$settings$counts
-  if (length(model_types(fit)) > 1) {
+  if (length(model_types(fit)) > 1 || !identical(prior$runs[[1]]$chr, fit$problem$layout$chr)) {
     most <- max(tabulate(fit$samples$qtl$draw), tabulate(prior$samples$qtl$draw))
     weights <- tabulate(tabulate(prior$samples$qtl$draw, prior_draws) + 1, most + 1) + 0.5
   }
@@ -40,17 +46,28 @@ pattern_chance.qb <- function(fit, prior) {
   function(chr, pairs) pattern_prior(chr, pairs, weights, slot)
 }
 
-# QTL fall on chromosomes by their lengths. The number of pairs, given that of QTL, is taken from the draws,
-# and all graphs with that many edges are taken to be equally likely.
+# Each run of the sampler has its own number of QTL, which fall on its chromosomes by their lengths. The
+# number of pairs, given that of the QTL that may have them, is taken from the draws, and all graphs with that
+# many edges are taken to be equally likely.
 #' @export
 pattern_chance.qtlbayes <- function(fit, prior) {
   chromosomes <- fit$problem$layout$loci$chr
   shares <- rowsum(prior_shares(prior), chromosomes)[, 1]
-  nqtl <- tabulate(prior$samples$qtl$draw, prior_draws)
+  qtl <- prior$samples$qtl
+  counts_on <- function(chr) tabulate(qtl$draw[chromosomes[qtl$locus] %in% chr], prior_draws)
+  runs <- Filter(length, lapply(prior$runs, function(run) intersect(run$chr, chromosomes)))
+  counts <- lapply(runs, counts_on)
+  by_number <- nqtl_prior(fit, prior)
+  paired <- paired_chromosomes(prior)
+  nqtl <- counts_on(paired)
   npairs <- if (fit$problem$epistasis) tabulate(sampled_by_locus(prior, "epistasis")$draw, prior_draws)
   function(chr, pairs) {
+    within <- function(run) stats::dmultinom(tabulate(match(chr, run), length(run)), prob = shares[run])
+    of_run <- function(run, counts) (sum(counts == sum(chr %in% run)) + 0.5) / prior_draws
+    placing <- prod(vapply(runs, within, 0))
+    if (length(runs) > 1) placing <- placing * prod(mapply(of_run, runs, counts)) / by_number[[length(chr) + 1]]
+    chr <- chr[chr %in% paired]
     k <- length(chr)
-    placing <- stats::dmultinom(tabulate(match(chr, names(shares)), length(shares)), prob = shares)
     if (is.null(pairs) || k < 2) return(placing)
     of_number <- (sum(npairs[nqtl == k] == length(pairs)) + 0.5) / (sum(nqtl == k) + 1)
     placing * of_number * pattern_weight(chr, pairs, 1) / choose(choose(k, 2), length(pairs))

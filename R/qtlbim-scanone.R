@@ -190,8 +190,7 @@ summed_sets <- function(rows, options, type) {
 locus_prior <- function(fit, options, region) {
   prior <- prior_run(fit)
   rows <- scan_rows(prior, options, region)
-  shares <- prior_shares(prior)
-  function(set) prior_rate(rows, set) * shares
+  function(set) prior_rate(rows, set) * shares_of_set(prior, rows, set)
 }
 
 # The mean trait of each genotype, or in a slice of each two; the scanned locus's letter is first.

@@ -91,8 +91,10 @@ by_triangle <- function(values, arg) {
 pair_prior <- function(fit, options, two) {
   prior <- prior_run(fit)
   rows <- pair_rows(prior, scan_rows(prior, options, NULL))
-  shares <- prior_shares(prior)
-  function(set) prior_rate(rows, set) * 2 * shares[two$locus1] * shares[two$locus2]
+  function(set) {
+    shares <- shares_of_set(prior, rows, set)
+    prior_rate(rows, set) * 2 * shares[two$locus1] * shares[two$locus2]
+  }
 }
 
 # For each two of the `pieces` of genome with draws: their loci `first` and `second`, their number of

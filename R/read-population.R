@@ -5,8 +5,12 @@
 #' dropped with a note.
 #'
 #' With more than two founders a QTL has one additive effect for each, so genotype probabilities become
-#' allele probabilities. An intercross of two founders keeps its three genotypes, and so its dominance, on the
-#' autosomes. If `covar` has a column `sex`, it joins the covariates whenever the X chromosome is searched.
+#' allele probabilities. A backcross or an intercross of two founders keeps its genotypes, so its effects are
+#' those of the same R/qtl cross, on the X chromosome too.
+#'
+#' Sex and the direction of an intercross join the covariates whenever the X chromosome is searched. They are
+#' taken from a `cross2` object or from the genotypes of the X chromosome. Allele probabilities show neither,
+#' so with those give `covar` the columns `sex` and, for an intercross made both ways, `pgm` (0 or 1).
 #'
 #' @param probs A list with an array for each chromosome, by individual, genotype or founder, and position, as
 #'   from `qtl2::calc_genoprob()` or `qtl2::genoprob_to_alleleprob()`. Or a `cross2` object, whose
@@ -19,6 +23,7 @@
 #' @param verbose Logical: say who was dropped?
 #' @param x A `qb.population`.
 #' @param ind Logical, integer or character ids: the individuals to keep.
+#' @param chr Character, integer or logical: the chromosomes to keep, by default all.
 #' @param ... Not used.
 #' @return A `qb.population`, with the data frame `pheno` and the `founders`.
 #' @examples
@@ -36,10 +41,12 @@ qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = 
                           verbose = TRUE) {
   if (inherits(probs, "cross2")) {
     found <- cross2_probabilities(probs, map)
-    return(qb.population(
+    population <- qb.population(
       found$probs, found$map, pheno %||% probs$pheno, covar %||% probs$covar, pmap %||% found$pmap, founders,
       verbose
-    ))
+    )
+    if (!is.null(population[["x_group"]]) || is.null(probs[["is_female"]])) return(population)
+    return(with_x_groups(population, ifelse(probs$is_female, 1L, 3L)))
   }
   check_probability_arrays(probs)
   arrays <- unclass(probs)
@@ -52,12 +59,46 @@ qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = 
   }
   on_x <- attr(probs, "is_x_chr") %||% (toupper(names(arrays)) == "X")
   geno <- Map(function(prob, chr, is_x) {
-    prob <- with_founder_states(prob[rownames(individuals$pheno), , , drop = FALSE], alleles, founders, is_x)
+    prob <- prob[rownames(individuals$pheno), , , drop = FALSE]
+    prob <- with_founder_states(prob, alleles, founders, is_x, identical(attr(probs, "crosstype"), "bc"))
     own <- mapped_positions(map, chr, dimnames(prob)[[2]])
     structure(list(prob = prob, map = own), class = if (is_x) "X" else "A")
   }, arrays, names(arrays), on_x)
   population <- list(geno = geno, pheno = individuals$pheno, founders = founders)
-  with_physical_map(structure(population, class = "qb.population"), pmap)
+  population <- with_physical_map(structure(population, class = "qb.population"), pmap)
+  if (any(on_x)) with_x_groups(population, groups_of_genotypes(arrays[on_x][[1]], alleles)) else population
+}
+
+# The names of the X genotypes of a backcross or an intercross, in R/qtl's order, by row for each of
+# `x_groups`. R/qtl2 has the heterozygotes of the reverse cross as BA.
+x_states <- function(alleles) {
+  a <- alleles[1]
+  b <- alleles[2]
+  rbind(paste0(a, c(a, b)), paste0(b, c(b, a)), paste0(c(a, b), "Y"))
+}
+
+# Each individual's place among `x_groups`, by id, from R/qtl2's array for the X chromosome. NULL if its states
+# do not tell the sexes apart.
+groups_of_genotypes <- function(prob, alleles) {
+  chance <- function(states) rowSums(prob[, intersect(states, colnames(prob)), 1, drop = FALSE])
+  male <- setdiff(paste0(alleles, "Y"), outer(alleles, alleles, paste0))
+  if (!any(male %in% colnames(prob))) return(NULL)
+  is_reverse <- has_cross_x(colnames(prob), alleles) & chance(x_states(alleles)[2, ]) > 0.5
+  ifelse(chance(male) > 0.5, 3L, 1L + is_reverse)
+}
+
+has_cross_x <- function(states, alleles) {
+  length(alleles) == 2 && (setequal(states, x_states(alleles)) || setequal(states, x_states(alleles)[-2, ]))
+}
+
+# The population with the `x_group` of each id, and with the phenotypes `sex` and `pgm` if it lacks them.
+with_x_groups <- function(population, group) {
+  if (is.null(group)) return(population)
+  population$x_group <- group <- group[rownames(population$pheno)]
+  lacks <- function(name) is.null(structural_phenotype(population$pheno, name))
+  if (lacks("sex") && any(group == 3)) population$pheno$sex <- factor(group == 3, c(FALSE, TRUE), c("f", "m"))
+  if (lacks("pgm") && any(group == 2)) population$pheno$pgm <- as.numeric(group == 2)
+  population
 }
 
 # The error rate of genotypes, and the largest gap between positions in cM, for qtl2's hidden Markov models.
@@ -150,7 +191,7 @@ allele_shares <- function(states, alleles) {
 }
 
 # One of R/qtl2's arrays as a population keeps it: by individual, position and state.
-with_founder_states <- function(prob, alleles, founders, is_x) {
+with_founder_states <- function(prob, alleles, founders, is_x, is_backcross) {
   prob <- aperm(prob, c(1, 3, 2))
   if (anyNA(prob) || min(prob) < -1e-6 || max(abs(rowSums(prob, dims = 2) - 1)) > 0.01) {
     fail(
@@ -159,10 +200,21 @@ with_founder_states <- function(prob, alleles, founders, is_x) {
     )
   }
   names <- dimnames(prob)
-  shares <- allele_shares(names[[3]], alleles)
-  if (!is_x && identical(shares, cbind(c(1, 0.5, 0), c(0, 0.5, 1)))) return(prob)
-  dosages <- matrix(prob, ncol = nrow(shares)) %*% shares
-  array(dosages, c(dim(prob)[1:2], length(founders)), c(names[1:2], list(founders)))
+  states <- names[[3]]
+  shares <- allele_shares(states, alleles)
+  combined <- function(weights, states) {
+    array(matrix(prob, ncol = nrow(weights)) %*% weights, c(dim(prob)[1:2], length(states)), c(names[1:2], list(states)))
+  }
+  if (is_x && has_cross_x(states, alleles)) {
+    return(combined(apply(x_states(alleles), 2, function(own) states %in% own), c("g1", "g2")))
+  }
+  if (!is_x && length(alleles) == 2) {
+    # The genotypes of a backcross or an intercross stay as they are.
+    if (identical(shares[, 2], c(0, 0.5)) || identical(shares[, 2], c(0, 0.5, 1))) return(prob)
+    # A heterozygote has half of the second founder's allele.
+    if (is_backcross) return(combined(rbind(c(1, 0), c(-1, 2)), paste0(alleles[1], alleles)))
+  }
+  combined(shares, founders)
 }
 
 mapped_positions <- function(map, chr, names) {
@@ -195,8 +247,10 @@ print.qb.population <- function(x, ...) {
 
 #' @rdname qb.population
 #' @export
-subset.qb.population <- function(x, ind, ...) {
+subset.qb.population <- function(x, ind, ..., chr = NULL) {
   check_no_dots(...)
+  x$geno <- x$geno[select_chromosomes(names(x$geno), chr)]
+  if (missing(ind)) return(x)
   ids <- rownames(x$pheno)
   rows <- stats::setNames(seq_along(ids), ids)[ind]
   if (anyNA(rows) || !length(rows) || (is.logical(ind) && length(ind) != length(ids))) {

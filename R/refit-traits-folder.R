@@ -78,6 +78,8 @@ open_folder <- function(dir, identity, new_seed, first_release) {
       "{.arg dir} holds a run of qtlbayes {manifest$version}, whose results may differ from this version's.",
       "Finish it with that version, or use a new folder."
     )
+  } else if (manifest$format < fit_format) {
+    caution("{.arg dir} was written by an earlier version. {earlier_tables_note} Take a new folder for that.")
   }
   list(dir = normalizePath(dir), identity = identity, seed = manifest$seed, unverified = unverified)
 }

@@ -23,17 +23,51 @@ qb.qtl.qb.traits <- function(fit, ..., genes = NULL, fdr = NULL, distance = 10) 
 #' @export
 summary.qb.traits <- function(object, ...) object$traits
 
+#' @rdname qb.traits
+#' @export
+coef.qb.traits <- function(object, ...) {
+  effects <- qb.effects(object, ...)
+  split(stats::setNames(effects$estimate, effects$term), factor(effects$trait, object$traits$trait))
+}
+
+refuse_traits <- function(object, ...) {
+  fail("`qb.traits()` keeps only tables. Get one trait's whole fit with `qb.trait()`, and ask that.")
+}
+
+#' @export
+fitted.qb.traits <- refuse_traits
+
+#' @export
+residuals.qb.traits <- refuse_traits
+
+#' @export
+predict.qb.traits <- refuse_traits
+
+#' @export
+confint.qb.traits <- function(object, parm, level, ...) {
+  fail("The intervals of many traits' effects are in `qb.effects()`.")
+}
+
+# Only tables were kept, so they cannot be corrected as those of a single fit are.
+earlier_tables_note <- paste(
+  "Its shares of variance, and any sampled QTL and their intervals, follow rules that have since been",
+  "corrected; map the traits again."
+)
+
 #' @export
 print.qb.traits <- function(x, ...) {
   traits <- x$traits
   failed <- which(!is.na(traits$error))
-  writeLines(traits_line(x))
+  writeLines(c(traits_line(x), sprintf(
+    "About %s%% of the traits have a QTL, found or not.", percent(x[["share.with.qtl"]])
+  )))
   counts <- hotspot_counts(x, 10, effect_loci(x$effects))
   counts <- counts[order(-counts$traits), ]
   top <- utils::head(counts[!duplicated(counts$chr) & counts$traits > 1, ], 5)
   print_section("Most traits with a QTL within 5 cM", top, digits = 3, row.names = FALSE)
   errors <- utils::head(paste0(traits$trait, ": ", traits$error)[failed], 3)
-  print_notes(c(if (!isTRUE(x[["source"]]$told)) c(x[["notes"]], noted_traits_line(x)), errors))
+  earlier <- if (x$format < fit_format) paste("An earlier version made this object.", earlier_tables_note)
+  print_notes(c(earlier, if (!isTRUE(x[["source"]]$told)) c(x[["notes"]], noted_traits_line(x)), errors))
   invisible(x)
 }
 
@@ -50,12 +84,27 @@ transform_label <- function(x) {
   if ((x[["transform"]] %||% "none") == "none") "" else sprintf(" (%s transform)", x$transform)
 }
 
-# Names the traits that have notes of their own, beyond those on the cross.
+# Each trait's note without those on the cross, and without the individuals that it lacks; NA if no more.
+own_notes <- function(x) {
+  notes <- x$traits[["note"]] %||% rep(NA_character_, nrow(x$traits))
+  for (shared in x[["notes"]]) notes <- sub(shared, "", notes, fixed = TRUE)
+  notes <- trimws(gsub(missing_values_pattern, "", notes))
+  replace(notes, !nzchar(notes), NA)
+}
+
+missing_values_pattern <- "Dropped [0-9,]+ individuals? with a missing (trait|covariate) \\([^)]*\\)[.] ?"
+
 noted_traits_line <- function(x) {
-  noted <- x$traits$trait[!x$traits[["note"]] %in% c(NA, paste(x[["notes"]], collapse = " "))]
-  if (length(noted)) {
-    sprintf("There are notes on %s (%s); see `summary()`.", count_of(length(noted), "trait"), some_of(noted))
-  }
+  incomplete <- sum(grepl(missing_values_pattern, x$traits[["note"]]))
+  noted <- x$traits$trait[!is.na(own_notes(x))]
+  c(
+    if (incomplete) {
+      sprintf("Individuals with missing values were dropped from %s; `summary()` has `nobs`.", count_of(incomplete, "trait"))
+    },
+    if (length(noted)) {
+      sprintf("There are notes on %s (%s); see `summary()`.", count_of(length(noted), "trait"), some_of(noted))
+    }
+  )
 }
 
 # Both loci of each effect.

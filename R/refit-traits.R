@@ -30,7 +30,8 @@
 #'   column `trait`.
 #'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
 #'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
-#'   give. `plot` shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
+#'   give. `coef` gives a list with each
+#'   trait's selected effects. `plot` shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
 #'   in each window.
 #' @seealso [qb.trait()] for one trait's fit, [qb.fdr()], [qb.hotspots()], and [qb.report()].
 #' @examples
@@ -213,7 +214,7 @@ fit_batch <- function(batch, job, control) {
 fit_summary <- function(fit) {
   list(
     effects = qb.effects(fit), qtl = architecture_of(fit)$qtl, nobs = nobs(fit),
-    var.explained = model_share(fit),
+    var.explained = model_share(fit), by_number = if (inherits(fit, "qb")) draws_by_number(fit),
     notes = c(fit$problem$notes, fit[["notes"]])
   )
 }
@@ -275,9 +276,15 @@ traits_result <- function(outcomes, names, study, transform) {
   }
   # The batches of the first release have only effects.
   has_qtl <- vapply(values[!failed], function(value) !is.null(value[["qtl"]]), NA)
+  by_number <- lapply(values[!failed], `[[`, "by_number")
+  stacked <- function(name) do.call(rbind, unname(lapply(by_number, `[[`, name)))
   structure(class = "qb.traits", list(
     format = fit_format, effects = stack_tables(tables, "trait", names[!failed]), traits = traits,
     qtl = if (all(has_qtl)) stack_tables(lapply(values[!failed], `[[`, "qtl"), "trait", names[!failed]),
-    loci = study$layout$loci, notes = study$notes, transform = transform
+    loci = shown_study(study)$layout$loci, notes = study$notes, transform = transform,
+    by_number = if (all(lengths(by_number) > 0)) list(all = stacked("all"), without = stacked("without"))
   ))
 }
+
+# A study of `qtlbayes()` may have more chromosomes than it shows.
+shown_study <- function(study) on_chromosomes(study, study[["shown"]] %||% study$layout$chr)

@@ -1,64 +1,66 @@
-# From sampled positions to QTL.
+# From regions to the QTL and effects that a fit reports.
+#
+# A fit keeps its `candidates`, from which its tables at any limit are taken. So a row does not depend on that.
+#
+#   qtl    a row for each region: its `first` and `last` locus and its median `locus`, its `pos` with the
+#          interval `low` to `high`, its `probability`, the chance that it holds `several` QTL, and the `level`
+#          below which a limit lists it
+#   terms  their effects, as `group_draws` gives them
 
-# A sampled position belongs to a QTL only within this many cM of its centre.
-group_radius <- 20
-
-# A QTL or an effect is reported if it is in more than the share `least` of the draws, within the `radius`.
-# In a `whole` model every place has all its contrasts, and several loci of a draw may share a QTL.
-majority_rule <- list(least = 0.5, radius = group_radius, whole = FALSE)
-
-# The `qtl` of some samples, each with its `median`, `low` and `high` locus and its `probability`, and their
-# `terms`; see grouping.rs. A term has its QTL as `group` and `group2` (or 0), its estimates and mean
-# `variance` when it is present, its `probability`, its `place`, and the probability `of_place` that any term
-# is there.
-group_draws <- function(layout, samples, rule) {
-  effects <- samples$effects
-  loci <- list(
-    chromosome = match(layout$loci$chr, layout$chr), position = layout$loci$pos,
-    locus_of = layout$columns$locus
-  )
-  drawn <- list(
-    count = length(samples$draws$chain), draw = samples$qtl$draw, locus = samples$qtl$locus,
-    effect_draw = effects$draw, terms = unclass(effects)[term_parts], value = effects$value,
-    variance = effects$variance
-  )
-  found <- call_core("group_draws", loci, drawn, rule)
-  list(qtl = found$qtl, terms = as_table(c(found$terms, found$effects)))
-}
-
-# The QTL of some samples by a `rule` such as `majority_rule`. Returns the selected terms, their table for
-# `qb.effects`, and the result of `qtl_parts`. Shares are of the `variance`.
-group_samples <- function(problem, samples, variance, rule = majority_rule) {
-  loci <- problem$layout$loci
-  found <- group_draws(problem$layout, samples, rule)
-  places <- found$qtl
+# The `response` is that of `least_squares_view`.
+new_candidates <- function(problem, samples, rule, response,
+                           regions = sampled_regions(problem$layout, samples, rule)) {
+  found <- separable_qtl(problem, samples, regions, rule)
+  qtl <- found$qtl
   terms <- found$terms
-
-  is_listed <- !rule$whole | has_many_founders(problem$data) | stands_out(terms)
-  selected <- which(terms$probability > rule$least & is_listed)
-  shown <- union(selected, shown_terms(terms, selected, rule))
-  parts <- list(
-    loci = table_of(
-      locus = places$median, pos.low = loci$pos[places$low], pos.high = loci$pos[places$high],
-      probability = places$probability
-    ),
-    effects = rows_of(c(terms[c(term_parts, "estimate")], list(
-      probability = terms$of_place, qtl = terms$group, qtl2 = terms$group2
-    )), shown)
-  )
-  if (!rule$whole) parts <- without_idle_loci(parts)
-  terms <- rows_of(terms, selected)
-  support <- sampled_support(problem, terms, places)
-  table <- effects_table(problem, terms, terms[estimate_columns], support, 1, terms$probability)
-  table$var.explained <- terms$variance / variance
-  list(selected = terms[term_parts], table = table, parts = parts)
+  qtl$pos <- problem$layout$loci$pos[qtl$locus]
+  # Where effects are switched one by one, a locus with no likely effect is only where the prior put spare QTL.
+  likeliest_place <- function(k) max(0, terms$of_place[terms$group == k | terms$group2 == k])
+  qtl$level <- if (rule$whole) qtl$probability else vapply(seq_len(nrow(qtl)), likeliest_place, 0)
+  terms <- rows_of(terms, terms$of_place > least_probability() | term_kind(terms) == 1)
+  candidates <- list(qtl = qtl, terms = terms)
+  delayedAssign("parts", candidate_parts(problem, candidates, rule))
+  qtl <- with_fine_intervals(qtl, which(qtl$level > rule$least), parts, problem, response)
+  list(qtl = qtl[c("first", "last", "locus", "pos", "low", "high", "probability", "several", "level")], terms = terms)
 }
 
-# Where effects are switched one by one, a locus with no likely effect is only where the prior put spare QTL.
-without_idle_loci <- function(parts) {
-  used <- sort(setdiff(c(parts$effects$qtl, parts$effects$qtl2), 0))
-  parts$effects[c("qtl", "qtl2")] <- lapply(parts$effects[c("qtl", "qtl2")], match, used, 0L)
-  list(loci = rows_of(parts$loci, used), effects = parts$effects)
+# The rows of the candidates' terms that `qb.effects` lists.
+listed_terms <- function(problem, terms, rule) {
+  which(terms$probability > rule$least & (!rule$whole | has_many_founders(problem$data) | stands_out(terms)))
+}
+
+# The result of `qtl_parts` for the candidates that a `rule` reports.
+candidate_parts <- function(problem, candidates, rule) {
+  terms <- candidates$terms
+  rows <- which(candidates$qtl$level > rule$least)
+  qtl <- rows_of(candidates$qtl, rows)
+  listed <- listed_terms(problem, terms, rule)
+  terms <- rows_of(terms, union(listed, shown_terms(terms, listed, rule)))
+  terms <- rows_of(terms, terms$group %in% rows)
+  list(
+    loci = table_of(
+      locus = qtl$locus, pos = qtl$pos, pos.low = qtl$low, pos.high = qtl$high, probability = qtl$probability,
+      several = qtl$several
+    ),
+    effects = as_table(c(terms[c(term_parts, "estimate")], list(
+      probability = terms$of_place, qtl = match(terms$group, rows), qtl2 = match(terms$group2, rows, 0L)
+    )))
+  )
+}
+
+# The terms that a `rule` selects, their `table` for `qb.effects`, and the result of `qtl_parts`. Shares are
+# of the `variance`.
+reported_candidates <- function(problem, candidates, variance, rule) {
+  terms <- rows_of(candidates$terms, listed_terms(problem, candidates$terms, rule))
+  none <- integer(nrow(terms))
+  undescribed <- list(low = none, high = none, low2 = none, high2 = none, evidence = none + NA, variance = NA)
+  table <- unclass(effects_table(problem, terms, terms[estimate_columns], undescribed, 1, terms$probability))
+  at <- function(group) rows_of(candidates$qtl[c("locus", "pos", "low", "high")], replace(group, group == 0, NA))
+  place <- function(qtl) c(qtl[-1], list(markers_at(problem, qtl$locus, qtl$pos)))
+  table[c("pos", "pos.low", "pos.high", "marker")] <- place(at(terms$group))
+  table[c("pos2", "pos2.low", "pos2.high", "marker2")] <- place(at(terms$group2))
+  table$var.explained <- terms$variance / variance
+  list(selected = terms[term_parts], table = as_table(table), parts = candidate_parts(problem, candidates, rule))
 }
 
 # Of the contrasts of a whole place, the clearest is listed as an effect, and any other that is this many
@@ -81,17 +83,6 @@ shown_terms <- function(terms, selected, rule) {
   has_effect <-
     terms$group[candidates] %in% c(terms$group[c(selected, likely)], terms$group2[c(selected, likely)])
   c(likely, candidates[!has_effect & term_type(terms)[candidates] == "main"])
-}
-
-# What `describe_terms` would say of the terms of `group_draws`: their intervals, and no evidence of least
-# squares.
-sampled_support <- function(problem, terms, places) {
-  ends <- matrix(first_column(problem, c(places$low, places$high)), ncol = 2)
-  list(
-    low = ends[terms$group, 1], high = ends[terms$group, 2],
-    low2 = or_none(ends[, 1], terms$group2, 0L), high2 = or_none(ends[, 2], terms$group2, 0L),
-    evidence = rep(NA_real_, nrow(terms)), variance = NA_real_
-  )
 }
 
 sampled_locus_probability <- function(problem, samples) {

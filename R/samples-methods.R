@@ -151,17 +151,11 @@ summary.qb <- function(object, ...) {
   summary
 }
 
-# How a fit's samples become QTL; see `group_samples`.
+# How a fit's samples become QTL; see `majority_rule`.
 reporting_rule <- function(fit) UseMethod("reporting_rule")
 
 #' @export
 reporting_rule.qb <- function(fit) majority_rule
-
-#' @export
-qtl_parts.qb <- function(fit, problem, least = NULL, ...) {
-  rule <- utils::modifyList(reporting_rule(fit), as.list(c(least = least)))
-  group_samples(problem, fit$samples, trait_variance(fit), rule)$parts
-}
 
 #' @export
 locus_probability.qb <- function(fit) sampled_locus_probability(fit$problem, fit$samples)

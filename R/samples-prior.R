@@ -5,8 +5,8 @@ prior_draws <- 10000
 # The fit with `prior_draws` draws from its prior in the place of its samples.
 prior_run <- function(fit) UseMethod("prior_run")
 
-# Each locus's share of the QTL under the prior, for the result of `prior_run`.
-prior_shares <- function(prior) UseMethod("prior_shares")
+# Each locus's share of the QTL under the prior, or of those that are `paired`, for the result of `prior_run`.
+prior_shares <- function(prior, paired = FALSE) UseMethod("prior_shares")
 
 # A problem as Rust reads it, but without individuals, so that a sampler gives its prior.
 core_without_data <- function(problem, fixed) {

@@ -38,8 +38,8 @@ chain_samples <- function(chains, problem, standard, randoms) {
   count <- nrow(scalars) %/% length(chains)
   part <- function(name) scalars[, rep(names(widths), widths) == name, drop = FALSE]
   unit <- standard$unit
-  fixed <- unit * t(t(part("fixed")) / c(1, covariates$scale))
-  fixed[, 1] <- standard$centre + fixed %*% c(1, -covariates$centre)
+  fixed <- unit * on_covariate_units(part("fixed"), covariates)
+  fixed[, 1] <- standard$centre + fixed[, 1]
   list(
     draws = list(
       chain = rep(seq_along(chains), each = count),
@@ -49,6 +49,13 @@ chain_samples <- function(chains, problem, standard, randoms) {
     ),
     effects = sampled_effects(effects_in_turn(chains, count), problem, unit)
   )
+}
+
+# Rows of coefficients of the intercept and the standardised `covariates`, for the covariates as they are.
+on_covariate_units <- function(coefficients, covariates) {
+  coefficients <- unname(t(t(coefficients) / c(1, covariates$scale)))
+  coefficients[, 1] <- coefficients %*% c(1, -covariates$centre)
+  coefficients
 }
 
 # Each chain numbered its `count` draws from one.
@@ -76,15 +83,23 @@ continued_samples <- function(earlier, later) {
 }
 
 # Adds what follows from the samples: their QTL, the table of effects, and the fitted values.
-with_summaries <- function(fit, problem, ...) with_predictions(with_architecture(fit, problem, ...), problem)
-
-with_architecture <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
+with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$effects)) {
   fit$samples$qtl <- qtl
-  grouped <- group_samples(problem, fit$samples, trait_variance(fit), reporting_rule(fit))
-  fit[c("selected", "qtl")] <- grouped[c("selected", "table")]
-  fit$architecture <- new_architecture(fit, problem, grouped$parts)
+  with_predictions(with_architecture(fit, problem), problem)
+}
+
+# `...` may have the `regions` of the samples.
+with_architecture <- function(fit, problem, ...) {
+  rule <- reporting_rule(fit)
+  fit$candidates <- new_candidates(problem, fit$samples, rule, least_squares_view(fit)$response, ...)
+  reported <- reported_candidates(problem, fit$candidates, trait_variance(fit), rule)
+  fit[c("selected", "qtl")] <- reported[c("selected", "table")]
+  fit$architecture <- new_architecture(fit, problem, reported$parts)
   fit
 }
+
+#' @export
+with_new_tables.qb <- function(fit, problem) with_architecture(fit, problem)
 
 with_predictions <- function(fit, problem) {
   fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)

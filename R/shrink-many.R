@@ -64,10 +64,9 @@ stacked_summaries <- function(study, parts) {
   loci <- distinct_rows(c(list(trait = trait), homes))
   loci$probability <- rep(NA_real_, nrow(loci))
   terms$qtl <- match_rows(list(trait = trait, locus = homes$locus), loci[c("trait", "locus")])
-  terms$size <- estimates$estimate / unit
   by_trait <- function(trait) unname(split(seq_along(trait), factor(trait, seq_along(parts))))
-  found <- stacked_tests(study, parts, loci$locus, terms, by_trait(loci$trait), by_trait(trait))
-  qtl <- qtl_table(study, loci, terms, found$tests, found$shares)
+  found <- stacked_tests(study, parts, loci$locus, by_trait(loci$trait))
+  qtl <- qtl_table(study, loci, terms, found$tests)
   effects$qtl <- qtl$qtl[terms$qtl]
   effects <- with_megabases(effects, study$data)
   effects <- vctrs::vec_chop(effects, by_trait(trait))
@@ -96,32 +95,21 @@ effect_homes <- function(study, parts, trait, terms, effects) {
   homes
 }
 
-# What `joint_tests()` gives for the QTL at all `loci`, their `shares` of variance, and each trait's `totals`.
-# `qtl_rows` and `effect_rows` say which of the QTL and of the `terms` are each trait's.
-stacked_tests <- function(study, parts, loci, terms, qtl_rows, effect_rows) {
+# What `joint_tests()` gives for the QTL at all `loci`, and each trait's `totals`. `qtl_rows` says which of
+# the QTL are each trait's.
+stacked_tests <- function(study, parts, loci, qtl_rows) {
   whole <- place_terms(study, loci)
-  used <- union(whole$column, terms$column)
+  used <- unique(whole$column)
   values <- contrast_columns(replace(study, "rows", list(seq_len(nrow(study$data$pheno)))), used)
   contrasts <- split(match(whole$column, used), whole$place)
-  places <- match(terms$column, used)
-  one <- function(part, qtl, effects) {
-    rows <- part$problem$rows
-    x <- values[rows, unlist(contrasts[qtl]), drop = FALSE]
+  one <- function(part, qtl) {
+    x <- values[part$problem$rows, unlist(contrasts[qtl]), drop = FALSE]
     owners <- rep(qtl, lengths(contrasts[qtl]))
     sets <- lapply(qtl, function(k) which(owners == k))
-    members <- matrix(
-      c(rep(qtl, each = length(effects)) == terms$qtl[effects], effects > 0), ncol = length(qtl) + 1
-    )
-    shares <- summed_variances(values[rows, places[effects], drop = FALSE], terms$size[effects] * members)
-    c(
-      set_tests(list(response = part$standard["y"]), part$target$individuals$fixed, x, sets),
-      list(shares = shares[seq_along(qtl)], totals = shares[length(shares)])
-    )
+    view <- list(response = part$standard["y"])
+    fixed <- part$target$individuals$fixed
+    c(set_tests(view, fixed, x, sets), list(totals = total_share(view, fixed, x)))
   }
-  terms <- unclass(terms)
-  found <- joined_columns(Map(one, parts, qtl_rows, effect_rows))
-  list(
-    tests = list(qtl = found[c("lod", "p.value")], estimates = found$estimates), shares = found$shares,
-    totals = found$totals
-  )
+  found <- joined_columns(Map(one, parts, qtl_rows))
+  list(tests = list(qtl = found, estimates = found$estimates), totals = found$totals)
 }

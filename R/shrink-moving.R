@@ -22,7 +22,8 @@ fit_moving <- function(problem, settings, control) {
   fit <- with_fitted_values(fit, problem, shrink_link(fit, problem))
   fit$trait.variance <- shrink_variance(fit, problem)
   large <- large_effects(problem, samples)
-  fit[c("selected", "qtl", "parts")] <- group_samples(problem, large, fit$trait.variance)
+  candidates <- new_candidates(problem, large, majority_rule, standard["y"])
+  fit[c("selected", "qtl", "parts")] <- reported_candidates(problem, candidates, fit$trait.variance, majority_rule)
   fit$locus.probability <- sampled_locus_probability(problem, large)
   fit$draws <- array(
     cbind(draws$fixed, nearby_effects(problem, samples, fit$selected), sqrt(draws$envvar)),
@@ -91,7 +92,7 @@ nearby_effects <- function(problem, samples, terms) {
     distance <- ifelse(
       kind[terms$column] == kind[column], abs(place$pos[terms$column] - place$pos[column]), Inf
     )
-    which.min(c(group_radius, distance)) - 1L
+    which.min(c(moving_spacing / 2, distance)) - 1L
   }, 0L)[effects$column]
   one <- function(k) sum_by(effects$value[owner == k], effects$draw[owner == k], count)
   vapply(seq_len(nrow(terms)), one, numeric(count))

@@ -71,7 +71,9 @@ slab as a share of its group's.}
 An object of class \code{bcoxph}, which inherits from \code{coxph}, so that survival's \code{predict()},
 \code{survfit()}, \code{residuals()} and \code{concordance()} take it. \code{var} is the posterior covariance at the mode,
 \code{var2} that of the estimates over repeated samples, and \code{df} the effective number of parameters. It also
-has the \code{deviance}, and the fields of the prior that \code{\link[=bglm]{bglm()}} gives.
+has the \code{deviance}, and the fields of the prior that \code{\link[=bglm]{bglm()}} gives. As in \code{coxph()}, weights that are
+not whole numbers are sampling weights: the variances are then robust ones, and \code{naive.var} has the plain
+\code{var}.
 }
 \description{
 Fits Cox's proportional hazards with shrinkage priors on the coefficients, by EM with one step of Newton's

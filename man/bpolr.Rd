@@ -34,7 +34,7 @@ nobody in it is left out with a warning.}
 
 \item{contrasts}{A list of contrasts for factors, as in \code{\link[=lm]{lm()}}.}
 
-\item{Hess}{Logical: keep the Hessian, which \code{summary()} and \code{vcov()} need?}
+\item{Hess}{Logical: keep the \code{Hessian}? \code{summary()} and \code{vcov()} work either way.}
 
 \item{prior}{A list from \code{\link[=Student]{Student()}}, \code{\link[=De]{De()}}, \code{\link[=mde]{mde()}} or \code{\link[=mt]{mt()}}.}
 

@@ -11,7 +11,8 @@
   chr = NULL,
   perms = NULL,
   alpha = 0.05,
-  ...
+  ...,
+  probability = NULL
 )
 
 \method{plot}{qb}(x, ...)
@@ -43,7 +44,11 @@ is for all the contrasts of a locus; a purely additive QTL can be found a little
 
 \item{alpha}{A number between 0 and 1: the genome-wide error rate of the threshold.}
 
-\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{main} and \code{ylim}.}
+\item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}, such as \code{main} and \code{ylim}. \code{col} colours the curve
+and the effects, and \code{lwd} and \code{lty} apply to the curve.}
+
+\item{probability}{A number between 0 and 1, for a fit that samples models: draw the QTL and effects whose
+probability is above this, in place of the fit's own limit. The profile stays that of the fit.}
 }
 \value{
 The table that was drawn, invisibly; for \code{"qtl"}, that of the effects.

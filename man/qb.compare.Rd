@@ -7,7 +7,8 @@
 qb.compare(..., chr = NULL, main = "")
 }
 \arguments{
-\item{...}{Fits from any of the package's fitters, or one list of them. Their names label the rows.}
+\item{...}{Fits from any of the package's fitters, or one list of them. Their names label the rows.
+A \code{\link[=qb.traits]{qb.traits()}} object gets a row for each of its traits, of which it may have up to 40.}
 
 \item{chr}{Character or integer: the chromosomes to show, by default all.}
 

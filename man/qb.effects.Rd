@@ -7,7 +7,7 @@
 \usage{
 qb.effects(fit, ...)
 
-\method{qb.effects}{qb.fit}(fit, perms = NULL, alpha = 0.05, ...)
+\method{qb.effects}{qb.fit}(fit, perms = NULL, alpha = 0.05, ..., probability = NULL)
 }
 \arguments{
 \item{fit}{A \code{qb.fit}: a fit from any of the package's fitters.}
@@ -20,6 +20,9 @@ P-value in \code{p.genome}. One that passes although the fit did not select it
 has its least-squares estimate.}
 
 \item{alpha}{A number between 0 and 1: with \code{perms}, the genome-wide error rate.}
+
+\item{probability}{A number between 0 and 1, for a fit that samples models: list the effects whose posterior
+probability is above this, in place of the fit's own limit.}
 }
 \value{
 A data frame with one row for each selected genetic effect, and no rows if there is none.\tabular{ll}{

@@ -18,7 +18,7 @@ qb.population(
 
 \method{print}{qb.population}(x, ...)
 
-\method{subset}{qb.population}(x, ind, ...)
+\method{subset}{qb.population}(x, ind, ..., chr = NULL)
 }
 \arguments{
 \item{probs}{A list with an array for each chromosome, by individual, genotype or founder, and position, as
@@ -41,6 +41,8 @@ The columns of both can be named as \code{pheno.col} and \code{fixcov}.}
 \item{...}{Not used.}
 
 \item{ind}{Logical, integer or character ids: the individuals to keep.}
+
+\item{chr}{Character, integer or logical: the chromosomes to keep, by default all.}
 }
 \value{
 A \code{qb.population}, with the data frame \code{pheno} and the \code{founders}.
@@ -52,8 +54,12 @@ dropped with a note.
 }
 \details{
 With more than two founders a QTL has one additive effect for each, so genotype probabilities become
-allele probabilities. An intercross of two founders keeps its three genotypes, and so its dominance, on the
-autosomes. If \code{covar} has a column \code{sex}, it joins the covariates whenever the X chromosome is searched.
+allele probabilities. A backcross or an intercross of two founders keeps its genotypes, so its effects are
+those of the same R/qtl cross, on the X chromosome too.
+
+Sex and the direction of an intercross join the covariates whenever the X chromosome is searched. They are
+taken from a \code{cross2} object or from the genotypes of the X chromosome. Allele probabilities show neither,
+so with those give \code{covar} the columns \code{sex} and, for an intercross made both ways, \code{pgm} (0 or 1).
 }
 \examples{
 ids <- paste0("line", 1:100)

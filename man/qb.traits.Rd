@@ -6,6 +6,7 @@
 \alias{qb.effects.qb.traits}
 \alias{qb.qtl.qb.traits}
 \alias{summary.qb.traits}
+\alias{coef.qb.traits}
 \alias{qb.traits}
 \title{Map many traits at once}
 \usage{
@@ -16,6 +17,8 @@
 \method{qb.qtl}{qb.traits}(fit, ..., genes = NULL, fdr = NULL, distance = 10)
 
 \method{summary}{qb.traits}(object, ...)
+
+\method{coef}{qb.traits}(object, ...)
 
 qb.traits(
   cross,
@@ -76,7 +79,8 @@ A \code{qb.traits} list. \code{\link[=qb.qtl]{qb.qtl()}} and \code{\link[=qb.eff
 column \code{trait}.
 \verb{$traits}, which \code{summary} returns, has each trait's number of individuals and of effects, the share of
 variance that those explain together, and any \code{error}, \code{warning} or \code{note} that its own fit would
-give. \code{plot} shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
+give. For a sampler of models it has the \code{probability} of any QTL too. \code{coef} gives a list with each
+trait's selected effects. \code{plot} shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
 in each window.
 }
 \description{

@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Partner, Sampled, Term};
-use qtlbayes_core::Result;
+use qtlbayes_core::{guarded, Result};
 
 pub fn integers(values: impl Iterator<Item = usize>) -> Robj {
     values.map(|value| value as i32).collect::<Vec<_>>().into()
@@ -21,7 +21,7 @@ pub fn terms_to_r(terms: &[Term]) -> List {
 
 /// An error goes back as a value, which R raises once no Rust frame is left to jump over.
 pub fn answer(body: impl FnOnce() -> Result<List>) -> List {
-    body().unwrap_or_else(|error| list!(error = error.to_string()))
+    guarded(body).unwrap_or_else(|error| list!(error = error.to_string()))
 }
 
 pub fn sampled_to_r(effects: &[Sampled]) -> List {

@@ -1,12 +1,39 @@
-//! Bindings for the grouping of sampled positions into QTL.
+//! Bindings for the regions that hold QTL, and for the positions and effects of those QTL.
+
+use std::ops::Range;
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Sampled, Term};
-use qtlbayes_core::grouping::{Effect, Grid, Grouping, Qtl, Rule, Visit};
+use qtlbayes_core::grouping::{Effect, Grid, Grouping, Qtl};
+use qtlbayes_core::interval::shortest_interval;
+use qtlbayes_core::regions::{find_regions, Region, Visit, LEAST_PROBABILITY};
 
 use crate::convert::{answer, integers, terms_to_r};
 use crate::fields::{malformed, r_struct, FromR, Indices};
 use crate::quantiles::quantile;
+
+r_struct! {
+    /// See [`find_regions`].
+    struct Visits {
+        chromosome: Indices,
+        share: Vec<f64>,
+        draw: Indices,
+        locus: Indices,
+        count: usize,
+        limit: f64,
+    }
+}
+
+r_struct! {
+    /// See [`Region`]: the first and last loci of each window and span.
+    struct RegionTable {
+        first: Indices,
+        last: Indices,
+        span_first: Indices,
+        span_last: Indices,
+        probability: Vec<f64>,
+    }
+}
 
 r_struct! {
     /// See [`Grid`].
@@ -18,56 +45,101 @@ r_struct! {
 }
 
 r_struct! {
+    /// The draw, term, value and variance of each effect, among `count` draws.
     struct Samples {
         count: usize,
-        /// The draw and the locus of each visit.
         draw: Indices,
-        locus: Indices,
-        /// The draw, term, value and variance of each effect.
-        effect_draw: Indices,
         terms: Vec<Term>,
         value: Vec<f64>,
         variance: Vec<f64>,
     }
 }
 
-r_struct! {
-    /// See [`Rule`].
-    struct Settings {
-        least: f64,
-        radius: f64,
-        whole: bool,
+impl RegionTable {
+    fn regions(&self) -> Vec<Region> {
+        let region = |(k, &probability): (usize, &f64)| Region {
+            window: self.first.0[k]..self.last.0[k] + 1,
+            span: self.span_first.0[k]..self.span_last.0[k] + 1,
+            probability,
+        };
+        self.probability.iter().enumerate().map(region).collect()
     }
 }
 
 impl Samples {
     /// Whether the samples are all of the loci of the `grid`.
     fn are_on(&self, grid: &Grid) -> bool {
-        let loci = grid.position.len().min(grid.chromosome.len());
         let mut columns = self.terms.iter().flat_map(|term| term.columns());
-        self.locus.0.iter().all(|&locus| locus < loci)
-            && columns.all(|column| (column as usize) < grid.locus_of.len())
+        columns.all(|column| (column as usize) < grid.locus_of.len())
             && grid.position.iter().all(|position| position.is_finite())
     }
 
-    fn visits(&self) -> Vec<Visit> {
-        self.draw.0.iter().zip(&self.locus.0).map(|(&draw, &locus)| Visit { draw, locus }).collect()
-    }
-
     fn effects(&self) -> Vec<Sampled> {
-        let each =
-            self.effect_draw.0.iter().zip(&self.terms).zip(self.value.iter().zip(&self.variance));
+        let each = self.draw.0.iter().zip(&self.terms).zip(self.value.iter().zip(&self.variance));
         each.map(|((&draw, &term), (&value, &variance))| Sampled { draw, term, value, variance })
             .collect()
     }
 }
 
+/// The regions of some visits, as a [`RegionTable`]. Like the routines below it is quick, and so runs on R's
+/// own thread.
+#[extendr]
+fn sampled_regions(visits: Robj) -> List {
+    answer(|| {
+        let Visits { chromosome, share, draw, locus, count, limit } =
+            Visits::from_r(&visits, "visits")?;
+        let visits: Vec<Visit> =
+            draw.0.into_iter().zip(locus.0).map(|(draw, locus)| Visit { draw, locus }).collect();
+        if visits.iter().any(|visit| visit.draw >= count || visit.locus >= share.len()) {
+            return Err(malformed("samples"));
+        }
+        let regions = find_regions(&chromosome.0, &share, &visits, count, limit).regions;
+        let first = |of: fn(&Region) -> &Range<usize>| {
+            integers(regions.iter().map(|own| of(own).start + 1))
+        };
+        let last =
+            |of: fn(&Region) -> &Range<usize>| integers(regions.iter().map(|own| of(own).end));
+        Ok(list!(
+            first = first(|own| &own.window),
+            last = last(|own| &own.window),
+            span_first = first(|own| &own.span),
+            span_last = last(|own| &own.span),
+            probability = regions.iter().map(|own| own.probability).collect_robj()
+        ))
+    })
+}
+
+/// No region is less probable than this.
+#[extendr]
+fn least_probability() -> f64 {
+    LEAST_PROBABILITY
+}
+
+/// The shortest interval that holds 95% of the `weights` of some ascending `positions`.
+#[extendr]
+fn position_interval(positions: Robj, weights: Robj) -> List {
+    answer(|| {
+        let (positions, weights) = (
+            Vec::<f64>::from_r(&positions, "positions")?,
+            Vec::<f64>::from_r(&weights, "weights")?,
+        );
+        if positions.is_empty() || positions.len() != weights.len() {
+            return Err(malformed("weights"));
+        }
+        let bounds = [positions[0], positions[positions.len() - 1]];
+        Ok(list!(ends = shortest_interval(&positions, &weights, bounds).to_vec()))
+    })
+}
+
 fn qtl_to_r(qtl: &[Qtl]) -> List {
+    let each = |f: fn(&Qtl) -> f64| qtl.iter().map(f).collect_robj();
     list!(
-        median = integers(qtl.iter().map(|own| own.median + 1)),
-        low = integers(qtl.iter().map(|own| own.low + 1)),
-        high = integers(qtl.iter().map(|own| own.high + 1)),
-        probability = qtl.iter().map(|own| own.probability).collect::<Vec<_>>()
+        locus = integers(qtl.iter().map(|own| own.median + 1)),
+        low = each(|own| own.interval[0]),
+        high = each(|own| own.interval[1]),
+        room_low = each(|own| own.room[0]),
+        room_high = each(|own| own.room[1]),
+        several = each(|own| own.several)
     )
 }
 
@@ -100,20 +172,20 @@ fn effects_to_r(effects: &[Effect], count: usize) -> List {
     List::from_pairs(columns)
 }
 
-/// The QTL of some samples, and their terms and effects. It is quick, and so runs on R's own thread.
+/// The QTL of some `regions`, and their terms and effects.
 #[extendr]
-fn group_draws(loci: Robj, samples: Robj, settings: Robj) -> List {
+fn group_draws(loci: Robj, samples: Robj, regions: Robj) -> List {
     answer(|| {
         let Loci { chromosome, position, locus_of } = Loci::from_r(&loci, "loci")?;
         let samples = Samples::from_r(&samples, "samples")?;
-        let Settings { least, radius, whole } = Settings::from_r(&settings, "settings")?;
+        let regions = RegionTable::from_r(&regions, "regions")?.regions();
         let grid = Grid { chromosome: &chromosome.0, position: &position, locus_of: &locus_of.0 };
         if !samples.are_on(&grid) {
             return Err(malformed("samples"));
         }
-        let found =
-            Grouping::new(&grid, &samples.visits(), samples.count, &Rule { least, radius, whole });
-        let effects = found.effects(&samples.effects());
+        let sampled = samples.effects();
+        let found = Grouping::new(&grid, &regions, &sampled);
+        let effects = found.effects(&sampled, samples.count);
         Ok(list!(
             qtl = qtl_to_r(&found.qtl),
             terms = terms_to_r(&effects.iter().map(|effect| effect.term).collect::<Vec<_>>()),
@@ -125,4 +197,7 @@ fn group_draws(loci: Robj, samples: Robj, settings: Robj) -> List {
 extendr_module! {
     mod grouping;
     fn group_draws;
+    fn least_probability;
+    fn position_interval;
+    fn sampled_regions;
 }

@@ -7,6 +7,7 @@ mod fields;
 mod glm;
 mod glm_search;
 mod grouping;
+mod hotspots;
 mod jobs;
 mod lasso;
 mod multipoint;
@@ -15,6 +16,7 @@ mod problem;
 mod quantiles;
 mod run;
 mod shrink;
+mod thinning;
 
 use extendr_api::prelude::*;
 
@@ -33,10 +35,12 @@ extendr_module! {
     use glm;
     use glm_search;
     use grouping;
+    use hotspots;
     use lasso;
     use multipoint;
     use posterior;
     use problem;
     use quantiles;
     use shrink;
+    use thinning;
 }

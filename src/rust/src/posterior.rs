@@ -4,7 +4,7 @@ use extendr_api::prelude::*;
 use qtlbayes_core::design::{Chromosome, Sampled};
 use qtlbayes_core::linalg::Matrix;
 use qtlbayes_core::posterior::{
-    self, sample, Basis, Data, Draw, Frame, Interactions, Pool, Run, Whitening, POOL_SIZE,
+    self, sample, Basis, Data, Draw, Frame, Interactions, Pool, Run, Stopping, Whitening, POOL_SIZE,
 };
 use qtlbayes_core::{Monitor, Result};
 use rayon::prelude::*;
@@ -35,6 +35,7 @@ r_struct! {
         response: Trait,
         draws: usize,
         tolerance: f64,
+        limit: f64,
         seed: f64,
     }
 }
@@ -91,9 +92,10 @@ impl Shared {
         if pool.is_none() {
             basis.prepare_for(self.jobs.len(), monitor)?;
         }
-        let run = |Job { prior, response, draws, tolerance, seed }| {
+        let run = |Job { prior, response, draws, tolerance, limit, seed }| {
             let data = Data { basis, liability: response.liability().0, y: response.y, pool };
-            sample(&data, &prior.into(), draws, tolerance, seed as u64, monitor).map(Summary::from)
+            let stopping = Stopping { draws, tolerance, limit };
+            sample(&data, &prior.into(), stopping, seed as u64, monitor).map(Summary::from)
         };
         Ok(self.jobs.into_par_iter().map(run).collect())
     }

@@ -1,11 +1,10 @@
 //! Runs work on a pool of threads while R's own thread shows progress and listens for Ctrl-C.
 
-use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::mpsc::{channel, RecvTimeoutError};
 use std::time::Duration;
 
 use extendr_api::prelude::*;
-use qtlbayes_core::{Error, Monitor, Result};
+use qtlbayes_core::{guarded, Error, Monitor, Result};
 
 use crate::fields::{r_struct, FromR};
 
@@ -31,9 +30,7 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(&Monitor) -> Result<T> + S
     let (sender, receiver) = channel();
     pool.in_place_scope(|scope| {
         scope.spawn(move |_| {
-            if let Ok(result) = catch_unwind(AssertUnwindSafe(|| work(monitor))) {
-                sender.send(result).ok();
-            }
+            sender.send(guarded(|| work(monitor))).ok();
         });
         let mut stopped = false;
         loop {
@@ -49,7 +46,7 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(&Monitor) -> Result<T> + S
                     }
                 }
                 Err(RecvTimeoutError::Disconnected) => {
-                    return Err(Error::Invalid("internal error; please report it".into()));
+                    return Err(Error::Internal("a worker ended without a result".into()));
                 }
             }
         }

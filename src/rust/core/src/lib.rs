@@ -9,6 +9,8 @@ mod error;
 mod fault;
 pub mod glm;
 pub mod grouping;
+pub mod hotspots;
+pub mod interval;
 pub mod kernels;
 pub mod liability;
 pub mod linalg;
@@ -19,12 +21,14 @@ pub mod normal;
 pub mod permutation;
 pub mod posterior;
 pub mod random;
+pub mod regions;
 pub mod ridge;
 pub mod search;
 pub mod shrink;
 #[cfg(test)]
 mod testing;
+pub mod thinning;
 
-pub use error::{Error, Result};
+pub use error::{guarded, Error, Result};
 pub use kernels::instruction_set;
 pub use monitor::Monitor;

@@ -17,6 +17,11 @@ pub fn matrix(values: &[f64], rows: usize, columns: usize) -> Matrix {
     MatRef::from_column_major_slice(values, rows, columns).to_owned()
 }
 
+/// A copy in single precision.
+pub fn single(a: &Matrix) -> faer::Mat<f32> {
+    faer::Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] as f32)
+}
+
 /// The values of a matrix in column-major order.
 pub fn flatten(a: &Matrix) -> Vec<f64> {
     (0..a.ncols()).map(|j| a.col_as_slice(j)).collect::<Vec<_>>().concat()

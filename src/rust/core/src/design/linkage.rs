@@ -69,6 +69,7 @@ impl<'a> Linkage<'a> {
         let covariates: Vec<_> = (1..fixed.ncols()).map(covariate).collect();
         for locus in design.loci.iter() {
             monitor.check()?;
+            let first = linkage.informative.len();
             for column in locus.columns.clone() {
                 let u = column as usize;
                 let (mean, square) = (design.x.sum(u) / n, design.product(column, column) / n);
@@ -79,31 +80,44 @@ impl<'a> Linkage<'a> {
                     score(u).abs() > COFACTOR * (n * variance).sqrt() * length
                 });
                 if variance > design.least_variance.max(1e-12 * square) && !repeats {
-                    linkage.append(column);
+                    linkage.informative.push(column);
                 }
             }
+            linkage.append_locus(first);
             linkage.starts.push(linkage.informative.len());
         }
         Ok(linkage)
     }
 
-    fn append(&mut self, column: u32) {
-        self.informative.push(column);
-        let key = self.key(column);
-        let leader = self.tracks.get(&key).and_then(|track| {
-            let &start = track.groups.last()?;
-            Some(track.columns[start])
-        });
-        let correlation = leader.map_or(0.0, |leader| self.correlation(leader, column));
-        let track = self.tracks.entry(key).or_default();
-        if correlation < REDUNDANT {
-            track.groups.push(track.columns.len());
-            self.representatives.push(column);
-            if self.starts.last() == Some(&(self.informative.len() - 1)) {
-                self.leaders.push(column);
+    /// Puts the informative columns from the `first` on, which are those of one locus, on their tracks. The locus
+    /// is a leader if any additive contrast is new: in a four-way cross, only one parent may recombine.
+    fn append_locus(&mut self, first: usize) {
+        let columns = self.informative[first..].to_vec();
+        let leader = self.leaders.last().map_or(&[][..], |&leader| self.siblings(leader));
+        let differs_from_leader = |&column: &u32| {
+            let alike = leader.iter().find(|&&other| self.key(other) == self.key(column));
+            alike.is_some_and(|&other| self.correlation(other, column) < REDUNDANT)
+        };
+        let mut later = columns.iter().skip(1).filter(|&&u| self.design.site(u).additive);
+        let must_lead = later.any(differs_from_leader);
+        for (k, &column) in columns.iter().enumerate() {
+            let begins_group = (k == 0 && must_lead) || self.is_unlike_group(column);
+            let key = self.key(column);
+            let track = self.tracks.entry(key).or_default();
+            if begins_group {
+                track.groups.push(track.columns.len());
+                self.representatives.push(column);
+                self.leaders.extend((k == 0).then_some(column));
             }
+            track.columns.push(column);
         }
-        track.columns.push(column);
+    }
+
+    /// Whether a column differs from the representative of the last group on its track.
+    fn is_unlike_group(&self, column: u32) -> bool {
+        let track = self.tracks.get(&self.key(column));
+        let last = track.and_then(|track| Some(track.columns[*track.groups.last()?]));
+        last.is_none_or(|last| self.correlation(last, column) < REDUNDANT)
     }
 
     /// The informative columns, in genome order, less any that repeats an earlier one.
@@ -280,8 +294,8 @@ impl<'a> Linkage<'a> {
         terms
     }
 
-    /// For each leader, its correlation with the leader before it, and the mean of that over all the
-    /// contrasts of its locus. Both are zero at the start of a chromosome.
+    /// For each leader, its correlation with the leader before it: the mean over the additive contrasts of
+    /// its locus, and over all. Both are zero at the start of a chromosome.
     pub fn steps(&self) -> Vec<[f64; 2]> {
         let step = |k: usize| {
             let leader = self.leaders[k];
@@ -291,7 +305,9 @@ impl<'a> Linkage<'a> {
                 alike.map_or(0.0, |&v| self.correlation(u, v))
             };
             let each: Vec<f64> = self.siblings(leader).iter().map(with_before).collect();
-            [each[0], each.iter().sum::<f64>() / each.len() as f64]
+            let additive = self.siblings(leader).iter().filter(|&&u| self.design.site(u).additive).count();
+            let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+            [mean(&each[..additive.max(1)]), mean(&each)]
         };
         (0..self.leaders.len()).map(step).collect()
     }

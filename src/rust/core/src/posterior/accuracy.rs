@@ -1,22 +1,25 @@
-//! How accurately some chains have estimated the probabilities of QTL.
+//! How accurately some chains have estimated the probabilities that their table of QTL will have.
 
 use std::collections::HashMap;
 
 use super::basis::Basis;
 use super::chain::Draw;
 use crate::design::{Partner, Term};
+use crate::regions::{find_regions, owner, Region, Regions, Visit};
 
-/// Probabilities are of an effect within a window of this many cM. A second set of windows lies across the
-/// boundaries of the first.
-const WINDOW: f64 = 30.0;
 /// Each chain is cut into this many batches.
 const BATCHES: usize = 5;
 
-/// A chromosome, and a window's number along it.
-type Window = (u32, i64);
-
-/// An effect in a window: which set of windows, the window, and that of its partner or its covariate.
-type Event = (u8, Window, Option<Window>, Option<u32>);
+/// What a draw may have, by the numbers of regions.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Event {
+    Qtl(usize),
+    /// Chains that agree on a QTL may still place it differently.
+    QtlInSpan(usize),
+    Main(usize),
+    Pair(usize, usize),
+    Environment(usize, u32),
+}
 
 /// An event's share of the draws of each batch, and the last draw that had it.
 struct Tally {
@@ -24,56 +27,73 @@ struct Tally {
     last: Option<usize>,
 }
 
-/// The largest standard error of the probability of any event, from the spread of its share of the draws
-/// between batches. Chains that disagree widen that spread.
-pub fn largest_error(chains: &[&[Draw]], basis: &Basis, positions: &[f64]) -> f64 {
-    let event = |set: u8, term: Term| -> Event {
-        let window = |column: u32| {
-            let site = basis.site(column);
-            (
-                site.chromosome,
-                (positions[site.locus as usize] / WINDOW + 0.5 * f64::from(set)).floor() as i64,
-            )
-        };
-        match term.partner {
-            Partner::None => (set, window(term.column), None, None),
-            Partner::Column(u) => (set, window(term.column), Some(window(u)), None),
-            Partner::Environment(e) => (set, window(term.column), None, Some(e)),
-        }
-    };
+impl Tally {
+    fn standard_error(&self) -> f64 {
+        let count = self.shares.len() as f64;
+        let mean = self.shares.iter().sum::<f64>() / count;
+        let squares: f64 = self.shares.iter().map(|share| (share - mean).powi(2)).sum();
+        (squares / (count * (count - 1.0))).sqrt()
+    }
+}
+
+/// The largest standard error of the probability of any region, effect or interaction, from the spread of its
+/// share of the draws between batches. Chains that disagree widen that spread. The loci have those `shares` of
+/// the map, and QTL above the `limit` are reported.
+pub fn largest_error(chains: &[&[Draw]], basis: &Basis, shares: &[f64], limit: f64) -> f64 {
     let batches: Vec<&[Draw]> =
         chains.iter().flat_map(|draws| draws.chunks_exact(draws.len() / BATCHES)).collect();
-    let (mut tallies, mut numbers) = (Vec::new(), HashMap::<Event, usize>::new());
-    // The numbers of each main column's two events, which would otherwise be looked up in every draw.
-    let mut of_mains = vec![None; basis.loci.last().map_or(0, |locus| locus.columns.end as usize)];
-    let draws =
-        batches.iter().enumerate().flat_map(|(k, batch)| batch.iter().map(move |draw| (k, draw)));
-    for (number, (k, draw)) in draws.enumerate() {
-        for &(term, ..) in &draw.effects {
-            let mut number_of = |set: u8| {
-                *numbers.entry(event(set, term)).or_insert_with(|| {
-                    tallies.push(Tally { shares: vec![0.0; batches.len()], last: None });
-                    tallies.len() - 1
-                })
-            };
-            let events = match term.partner {
-                Partner::None => {
-                    *of_mains[term.column as usize].get_or_insert_with(|| [0, 1].map(number_of))
-                }
-                _ => [number_of(0), number_of(1)],
-            };
-            for event in events {
-                if tallies[event].last.replace(number) != Some(number) {
-                    tallies[event].shares[k] += (batches[k].len() as f64).recip();
-                }
+    let draws: Vec<&Draw> = batches.iter().copied().flatten().collect();
+    let Regions { regions, stray_rate } = regions_of(&draws, basis, shares, limit);
+
+    let (mut tallies, size) = (HashMap::<Event, Tally>::new(), batches[0].len());
+    for (number, draw) in draws.iter().enumerate() {
+        for event in draw.effects.iter().flat_map(|effect| events(effect.0, basis, &regions)) {
+            let unseen = || Tally { shares: vec![0.0; batches.len()], last: None };
+            let tally = tallies.entry(event).or_insert_with(unseen);
+            if tally.last.replace(number) != Some(number) {
+                tally.shares[number / size] += (size as f64).recip();
             }
         }
     }
-    let count = batches.len() as f64;
-    let error = |Tally { shares, .. }: &Tally| {
-        let mean = shares.iter().sum::<f64>() / count;
-        (shares.iter().map(|share| (share - mean).powi(2)).sum::<f64>() / (count * (count - 1.0)))
-            .sqrt()
+    // A region's probability is 1 − (1 − P) exp(λ |W|), so its error is that many times the error of P.
+    let error = |(event, tally): (&Event, &Tally)| match *event {
+        Event::Qtl(k) => {
+            let width: f64 = shares[regions[k].window.clone()].iter().sum();
+            tally.standard_error() * (stray_rate * width).exp()
+        }
+        _ => tally.standard_error(),
     };
     tallies.iter().map(error).fold(0.0, f64::max)
+}
+
+fn regions_of(draws: &[&Draw], basis: &Basis, shares: &[f64], limit: f64) -> Regions {
+    let mut visits = Vec::new();
+    for (draw, own) in draws.iter().enumerate() {
+        let columns = own.effects.iter().flat_map(|effect| effect.0.columns());
+        visits.extend(columns.map(|u| Visit { draw, locus: basis.site(u).locus as usize }));
+    }
+    visits.sort_unstable();
+    visits.dedup();
+    let chromosome =
+        |locus: &crate::design::Locus| basis.site(locus.columns.start).chromosome as usize;
+    let chromosomes: Vec<usize> = basis.loci.iter().map(chromosome).collect();
+    find_regions(&chromosomes, shares, &visits, draws.len(), limit)
+}
+
+/// The events that a draw has by having a `term`.
+fn events(term: Term, basis: &Basis, regions: &[Region]) -> impl Iterator<Item = Event> {
+    let end = |column: u32| {
+        let locus = basis.site(column).locus as usize;
+        owner(regions, locus).map(|k| (k, regions[k].span.contains(&locus)))
+    };
+    let own = end(term.column);
+    let (other, effect) = match term.partner {
+        Partner::None => (None, own.map(|(k, _)| Event::Main(k))),
+        Partner::Environment(e) => (None, own.map(|(k, _)| Event::Environment(k, e))),
+        Partner::Column(u) => (end(u), own.zip(end(u)).map(|(a, b)| Event::Pair(a.0, b.0))),
+    };
+    let of_end = |(k, in_span): (usize, bool)| {
+        [Event::Qtl(k)].into_iter().chain(in_span.then_some(Event::QtlInSpan(k)))
+    };
+    own.into_iter().chain(other).flat_map(of_end).chain(effect)
 }

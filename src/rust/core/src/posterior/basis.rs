@@ -135,7 +135,7 @@ impl<'a> Basis<'a> {
         let mut basis = Self {
             frame,
             groups: covariates.groups.clone(),
-            environment: super::frame::single(&covariates.environment),
+            environment: crate::linalg::single(&covariates.environment),
             chunk_of: numbered.flat_map(|(k, chunk)| chunk.loci.clone().map(move |_| k)).collect(),
             raw: Mat::zeros(rows.len(), width),
             white: Mat::new(),

@@ -8,7 +8,7 @@ use faer::{Accum, Mat, Par};
 
 use crate::kernels::genotype::LANES;
 use crate::kernels::{axpy, dot};
-use crate::linalg::{add_columns, cross_product, Cholesky, Matrix};
+use crate::linalg::{add_columns, cross_product, single, Cholesky, Matrix};
 use crate::Result;
 
 pub enum Whitening {
@@ -26,10 +26,6 @@ pub struct Frame {
     pub fixed: Mat<f32>,
     orthonormal: Mat<f32>,
     factor: Cholesky,
-}
-
-pub fn single(a: &Matrix) -> Mat<f32> {
-    Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] as f32)
 }
 
 impl Frame {

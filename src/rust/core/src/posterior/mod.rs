@@ -30,4 +30,4 @@ pub use chain::{Data, Draw};
 pub use frame::{Frame, Whitening};
 pub use genotypes::{Pool, POOL_SIZE};
 pub use prior::{Interactions, Prior};
-pub use run::{sample, Run};
+pub use run::{sample, Run, Stopping};

@@ -25,13 +25,22 @@ pub struct Run {
     pub error: f64,
 }
 
-/// Samples until the standard error of every probability is below `tolerance`. Each chain keeps between
-/// `draws` and twice as many: when it has that many, it drops every other one and doubles their spacing.
+/// When a run ends.
+pub struct Stopping {
+    /// The least draws of a chain.
+    pub draws: usize,
+    /// The standard error that every probability must be below.
+    pub tolerance: f64,
+    /// The probability above which a QTL is reported, on which the regions depend.
+    pub limit: f64,
+}
+
+/// Samples until the probabilities are accurate. Each chain keeps between `draws` and twice as many: when it
+/// has that many, it drops every other one and doubles their spacing.
 pub fn sample(
     data: &Data,
     prior: &Prior,
-    draws: usize,
-    tolerance: f64,
+    Stopping { draws, tolerance, limit }: Stopping,
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Run> {
@@ -59,7 +68,7 @@ pub fn sample(
             Ok(())
         })?;
         let kept: Vec<&[Draw]> = chains.iter().map(|(_, kept)| &kept[..]).collect();
-        let error = largest_error(&kept, data.basis, &prior.positions);
+        let error = largest_error(&kept, data.basis, &prior.shares, limit);
         if error <= tolerance || (wanted >= 2 * draws && thin == MOST_THIN) {
             let chains = chains.into_iter().map(|(_, kept)| kept).collect();
             return Ok(Run { chains, burn_in: (SURVEYS + 1) * stage, thin, error });

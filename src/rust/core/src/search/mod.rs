@@ -3,7 +3,7 @@
 //! Each round screens every place against the residual, tests the best units exactly, and adds
 //! them one at a time while re-picking the positions and shapes of linked ones. The first pass admits
 //! units a little below their threshold, because QTL that mask each other pass only together; whatever
-//! is still below it in the full model then leaves.
+//! is still below it in the full model then leaves, and so do units that pass only by holding each other in.
 
 mod describe;
 mod gains;
@@ -65,6 +65,8 @@ pub struct Search<'a> {
     settled: Vec<Term>,
     /// The largest margin of any unit in the model without terms, once that has been screened.
     first_margin: Option<f64>,
+    /// Whether any unit has entered on trial.
+    has_tried: bool,
     steps: Vec<Step>,
     monitor: &'a Monitor,
 }
@@ -88,6 +90,7 @@ impl<'a> Search<'a> {
             held: Vec::new(),
             settled: Vec::new(),
             first_margin: None,
+            has_tried: false,
             steps: Vec::new(),
             monitor,
         })
@@ -154,6 +157,9 @@ impl<'a> Search<'a> {
             }
         }
         self.backward()?;
+        if self.drop_unproven()? {
+            self.backward()?;
+        }
         self.centre()?;
         Ok((self.model, self.steps))
     }
@@ -208,6 +214,7 @@ impl<'a> Search<'a> {
                 if test.surprise() < 0.25 * *first.get_or_insert(test.surprise()) {
                     break;
                 }
+                self.has_tried |= margin < 0.0;
                 let known_loci = self.known(unit, &self.loci_of(&self.units)).own;
                 self.record(&unit.terms, Change::Entered { known_loci });
                 self.units.push(unit.clone());
@@ -243,7 +250,7 @@ impl<'a> Search<'a> {
     /// Removes the units below their thresholds, the worst first. True if any was removed.
     fn backward(&mut self) -> Result<bool> {
         let mut removed = false;
-        while let Some(k) = self.worst_unit() {
+        while let Some((_, k)) = self.worst_unit().filter(|&(margin, _)| margin < 0.0) {
             let unit = self.units.remove(k);
             self.record(&unit.terms, Change::Left);
             self.refit()?;
@@ -251,6 +258,31 @@ impl<'a> Search<'a> {
             removed = true;
         }
         Ok(removed)
+    }
+
+    /// In a small cross, a few false units take so much of the residual that each passes given the others. So
+    /// the units are taken out in turn, the worst first, and those that have a negative sum of margins stay
+    /// out: the model must beat each smaller one by all its thresholds. True if any stays out.
+    fn drop_unproven(&mut self) -> Result<bool> {
+        if self.units.len() < 2 || !self.has_tried {
+            return Ok(false);
+        }
+        let (all, mut kept) = (self.units.clone(), self.units.clone());
+        let (mut sum, mut least) = (0.0, 0.0);
+        while let Some((margin, k)) = self.worst_unit() {
+            self.units.remove(k);
+            self.refit()?;
+            sum += margin;
+            if sum < least {
+                (least, kept) = (sum, self.units.clone());
+            }
+        }
+        for unit in all.iter().filter(|unit| !kept.contains(unit)) {
+            self.record(&unit.terms, Change::Left);
+        }
+        self.units = kept;
+        self.refit()?;
+        Ok(self.units.len() < all.len())
     }
 
     /// The place of each unit in the model and its test, from the weakest to the strongest.
@@ -264,8 +296,9 @@ impl<'a> Search<'a> {
         order.into_iter().map(|(_, k, test)| (k, test)).collect()
     }
 
-    /// Only stronger units make a locus known, so two weak ones cannot hold each other in.
-    fn worst_unit(&self) -> Option<usize> {
+    /// The least margin of any unit, and its place. Only stronger units make a locus known, so two weak ones
+    /// cannot hold each other in.
+    fn worst_unit(&self) -> Option<(f64, usize)> {
         let order = self.by_strength();
         let margin = |(rank, &(k, test)): (usize, &(usize, Test))| {
             let loci = self.loci_of(order[rank + 1..].iter().map(|&(k, _)| &self.units[k]));
@@ -273,8 +306,7 @@ impl<'a> Search<'a> {
         };
         let margins =
             order.iter().enumerate().map(margin).filter(|&(_, k)| !self.is_held(&self.units[k]));
-        let (margin, k) = margins.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        (margin < 0.0).then_some(k)
+        margins.min_by(|a, b| a.0.total_cmp(&b.0))
     }
 }
 
