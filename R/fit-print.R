@@ -1,7 +1,8 @@
 #' Print and summarise a fit
 #'
 #' `print` shows the QTL: their positions and intervals, their effects, the genotype that raises the trait,
-#' their joint LOD and their share of the variance; then their interactions and the model's total. See
+#' their joint LOD and their share of the variance; then their interactions, the model's total, and
+#' what nearly passed. See
 #' [qb.qtl()] for these columns. `summary` adds each effect with its interval, the covariates and measures of
 #' fit. For MCMC it gives R-hat and effective sizes, and warns when they are poor.
 #'

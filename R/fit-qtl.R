@@ -11,14 +11,25 @@
 #' Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect
 #' so that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95%
 #' interval excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
-#' [qb.effects()]. Where positions are sampled, see [qtlbayes()] and [qb.mcmc()].
+#' [qb.effects()].
+#'
+#' @section Where positions are sampled:
+#' For [qtlbayes()], [qb.mcmc()] and moving loci, a QTL is a region, of whatever width the data allow. Its
+#' `probability` is that of a QTL there, beyond the small ones that come and go everywhere. So a certain QTL
+#' is listed however vague its position is, and intervals never overlap. Neighbours with like effects whose
+#' genotypes are correlated above 0.8 are one row. The last column, `several`, is the probability that a row
+#' holds more than one QTL, and `print` notes it if it is above one half.
+#'
+#' A strong QTL is placed again on a fine grid with all the markers. If its interval then lies between two of
+#' the fit's loci, `pos` is its best position there, and its effects and LOD are those of the nearer locus.
 #'
 #' @param fit A `qb.fit`: a fit from any of the package's fitters, or a [qb.traits()] object.
 #' @param perms A `qb.perm` object from [qb.perm()] on this fit. The QTL are then those with an effect or an
 #'   interaction that passes its threshold, and `p.genome` is their least genome-wide P-value.
 #' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
 #' @param probability A number between 0 and 1, for a fit that samples models: list the QTL whose posterior
-#'   probability is above this, in place of the fit's own limit.
+#'   probability is above this, in place of the fit's own limit. That adds or removes rows and changes none:
+#'   each added QTL is tested by itself, given those that the fit reports. None below 0.05 is listed.
 #' @param ... Not used.
 #'
 #' @return A data frame, without rows if there is no QTL. For many traits its first column is `trait`.
@@ -28,16 +39,18 @@
 #' | `qtl` | its name, as `4@29.5` |
 #' | `chr`, `pos` | its position in cM; for a matrix, `NA` and the column's number |
 #' | `pos.low`, `pos.high` | the 1.5-LOD support interval, or 95% of the posterior of a sampled position |
-#' | `marker`, `marker.low`, `marker.high` | the nearest marker, and the two that flank the interval |
+#' | `marker`, `marker.low`, `marker.high` | the nearest marker, and the nearest two at or beyond the interval's ends |
 #' | `lod`, `p.value` | the evidence for all its effects together, given the other QTL and the covariates |
 #' | `probability` | the posterior probability of a QTL there, where the fit has one |
-#' | `var.explained` | the variance of what its effects add, as a share of the trait's |
+#' | `var.explained` | the share of the trait's variance that is lost when it is dropped from the model |
 #' | `high` | the genotype with the largest mean; `NA` for a QTL that only interacts |
 #'
-#' `lod` and `p.value` are those of the drop-one table of [qtl::fitqtl()] by Haley-Knott regression, with the
-#' fit's covariates, which include sex when the X chromosome is searched. For a GLM they are likelihood ratios
-#' in its family; other fits of classes use the mean liability of each class. The P-value is for one test at a
-#' chosen place, and does not allow for the search. An interaction counts in `var.explained` of both its QTL.
+#' `lod`, `p.value` and `var.explained` are those of the drop-one table of [qtl::fitqtl()] by Haley-Knott
+#' regression, with the fit's covariates, which include sex when the X chromosome is searched. For a GLM they
+#' follow from likelihood ratios in its family; other fits of classes use the mean liability of each class. The
+#' P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
+#' `var.explained` of both its QTL, and the shares of linked QTL need not add up to their total. With a
+#' `kinship`, the LOD and the P-value allow for it and the share does not.
 #'
 #'   If the cross or population has a physical map (`pmap` in [qtlbayes()] or [qb.population()]), the columns
 #'   `Mb`, `Mb.low` and `Mb.high` follow, here and in [qb.effects()].

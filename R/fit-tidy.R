@@ -26,7 +26,7 @@ generics::augment
 #'   columns of [qb.effects()] and `selected`. The estimates are those of [coef.qb.fit()].
 #' * `glance`: one row, with the numbers of individuals, loci and selected effects, the share of
 #'   variance that the fitted values explain (`r.squared`, which counts the covariates), that of the
-#'   selected effects together (`var.explained`), and the engine's own measures of fit and convergence.
+#'   QTL together (`var.explained`), and the engine's own measures of fit and convergence.
 #' * `augment`: the phenotypes of each individual with `.fitted` and, without `newdata`, `.resid`.
 #' @examples
 #' data(hyper)

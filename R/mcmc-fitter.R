@@ -38,9 +38,8 @@
 #' @return A `qb` fit: a plain list, which [saveRDS()] keeps whole. It has the methods of every fit
 #'   ([qb.effects()], [print.qb.fit()], [qb.fit]), and [qb.get()] gives its samples.
 #'
-#'   `qb.effects` groups the samples into QTL. It takes the most visited place in the genome and, from
-#'   each draw, the one QTL nearest to it within 20 cM; and repeats that on what is left, so that linked
-#'   QTL stay apart. It lists the effects whose posterior probability is above one half, with their size
+#'   The samples are grouped into QTL as [qb.qtl()] describes.
+#'   `qb.effects` lists the effects whose posterior probability is above one half, with their size
 #'   when present. `coef`, `tidy` and `predict` average over all draws, so there an effect at one grid
 #'   position counts as zero in the draws that lack it.
 #'

@@ -1,6 +1,6 @@
 #' Map many QTL, each with its posterior probability
 #'
-#' The fitter to start with. It averages over all models of the trait, with any number of QTL at any
+#' The fitter to start with. It averages over all models of the trait, with up to 100 QTL at any
 #' positions, and reports each QTL with its probability and a 95% interval for its position. The number of QTL
 #' and the size of their effects are learned from the data, and it runs until its probabilities are accurate.
 #'
@@ -29,8 +29,9 @@
 #' it was calculated from the markers it absorbs part of each QTL. See `vignette("populations", "qtlbayes")`.
 #'
 #' @section What is reported:
-#' The samples are grouped as in [qb.mcmc()]. A QTL's probability is that of having one within 15 cM of its
-#' position, and QTL and interactions above 0.8 are reported; `qb.qtl(fit, probability = 0.5)` lists more.
+#' A QTL is a region of the map, as wide as the data need; [qb.qtl()] says how it is found. QTL and
+#' interactions with a probability above 0.8 are reported, `print` names those that come near, and
+#' `qb.qtl(fit, probability = 0.5)` lists more.
 #' [qb.effects()] lists the clearest contrast of each, and any other whose 99% interval excludes zero.
 #' `predict`, `coef` and the heritability average over all models, reported or not.
 #'
@@ -41,19 +42,24 @@
 #'   matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
 #'   `qtl2::calc_kinship(probs, "loco")`, for each chromosome. Individuals are matched by name, which in a
 #'   cross is the phenotype `id`. The default is `TRUE` with more than two founders, and otherwise `FALSE`.
+#' @param chr Character, integer or logical: the chromosomes to show, by default all. As in R/qtl, `"-X"`
+#'   leaves one out. This is a zoom: all autosomes are still sampled and still give the kinship, so a QTL has
+#'   the probability that it has in the whole genome. Tables, predictions and the heritability are of the QTL
+#'   shown. The X chromosome takes part only if it is shown. To leave autosomes out of the model and save
+#'   their time, `subset()` the cross.
 #' @param pmap A list with the named numeric positions of the markers of each chromosome, in Mb. Tables and
 #'   plots then give those too.
 #' @param step A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
 #'   alone. Where markers are dense, one is kept in each cM, or in each `step` if that is smaller; all of them
-#'   inform the genotypes. A population has its own positions, of which one is kept in each `step`, by default
-#'   in each cM.
+#'   inform the genotypes, and any whose genotypes differ much from the last one kept stays too. A population
+#'   has its own positions, which are thinned in the same way, or to just one in each `step` if that is given.
 #' @param weights The character name of a phenotype, or a numeric vector with a value for each individual: how
 #'   precise each trait value is, such as the number of replicates in a line's mean.
 #' @param mean.nqtl A positive number: the prior mean of a geometric number of QTL with main effects, in place
-#'   of the default prior.
+#'   of the default prior. It is for the chromosomes in `chr`, and only those are then sampled.
 #' @param nqtl.prior A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.
 #' @param accuracy A positive number: the chains run until every probability of a QTL or interaction has a
-#'   standard error below this. If that is far out of reach, the fit warns.
+#'   standard error below this; those under one half may have up to a few times as much. If that is far out of reach, the fit warns.
 #' @param seed An integer for the random numbers, which leaves R's own stream alone. With `NULL` or 0 they
 #'   follow [set.seed()]. Results do not depend on `threads`.
 #'

@@ -31,7 +31,8 @@ the row of \code{\link[=glance]{glance()}} as \code{measures}, the \code{diagnos
 }
 \description{
 \code{print} shows the QTL: their positions and intervals, their effects, the genotype that raises the trait,
-their joint LOD and their share of the variance; then their interactions and the model's total. See
+their joint LOD and their share of the variance; then their interactions, the model's total, and
+what nearly passed. See
 \code{\link[=qb.qtl]{qb.qtl()}} for these columns. \code{summary} adds each effect with its interval, the covariates and measures of
 fit. For MCMC it gives R-hat and effective sizes, and warns when they are poor.
 }

@@ -27,10 +27,10 @@ Gives each QTL of \code{\link[=qb.traits]{qb.traits()}} a q-value: the least sha
 reported.
 }
 \details{
-A QTL from \code{\link[=qtlbayes]{qtlbayes()}} or \code{\link[=qb.mcmc]{qb.mcmc()}} has a probability, under a prior that gives every trait the same
-chance of having any QTL. Here that chance is learned from the Bayes factors of all the traits (empirical
-Bayes), and each QTL's chance of being false follows from it. Its q-value is the mean of those chances among
-the QTL that are at least as likely. No permutation is needed.
+A QTL from \code{\link[=qtlbayes]{qtlbayes()}} or \code{\link[=qb.mcmc]{qb.mcmc()}} has a probability under the fitter's own prior, which may expect far
+more QTL than these traits have. Here the shares of the traits with no QTL, with one, and with more are
+learned from all of them (empirical Bayes), and each QTL's chance of being false follows from those. Its
+q-value is the mean of these chances among the QTL that are at least as likely. No permutation is needed.
 
 For \code{\link[=qb.shrink]{qb.shrink()}} and \code{\link[=qb.glm]{qb.glm()}}, up to 20 of the traits share \code{n.perm} permutations, against which every
 QTL gets its \code{p.genome}. Beyond the ten largest of them it follows the tail of the LOD's own distribution,

@@ -77,9 +77,8 @@ of the probabilities stored in the cross, or else 0.0001 and Haldane's.}
 A \code{qb} fit: a plain list, which \code{\link[=saveRDS]{saveRDS()}} keeps whole. It has the methods of every fit
 (\code{\link[=qb.effects]{qb.effects()}}, \code{\link[=print.qb.fit]{print.qb.fit()}}, \link{qb.fit}), and \code{\link[=qb.get]{qb.get()}} gives its samples.
 
-\code{qb.effects} groups the samples into QTL. It takes the most visited place in the genome and, from
-each draw, the one QTL nearest to it within 20 cM; and repeats that on what is left, so that linked
-QTL stay apart. It lists the effects whose posterior probability is above one half, with their size
+The samples are grouped into QTL as \code{\link[=qb.qtl]{qb.qtl()}} describes.
+\code{qb.effects} lists the effects whose posterior probability is above one half, with their size
 when present. \code{coef}, \code{tidy} and \code{predict} average over all draws, so there an effect at one grid
 position counts as zero in the draws that lack it.
 

@@ -20,7 +20,8 @@ interaction that passes its threshold, and \code{p.genome} is their least genome
 \item{alpha}{A number between 0 and 1: with \code{perms}, the genome-wide error rate.}
 
 \item{probability}{A number between 0 and 1, for a fit that samples models: list the QTL whose posterior
-probability is above this, in place of the fit's own limit.}
+probability is above this, in place of the fit's own limit. That adds or removes rows and changes none:
+each added QTL is tested by itself, given those that the fit reports. None below 0.05 is listed.}
 }
 \value{
 A data frame, without rows if there is no QTL. For many traits its first column is \code{trait}.\tabular{ll}{
@@ -28,18 +29,20 @@ A data frame, without rows if there is no QTL. For many traits its first column 
    \code{qtl} \tab its name, as \verb{4@29.5} \cr
    \code{chr}, \code{pos} \tab its position in cM; for a matrix, \code{NA} and the column's number \cr
    \code{pos.low}, \code{pos.high} \tab the 1.5-LOD support interval, or 95\% of the posterior of a sampled position \cr
-   \code{marker}, \code{marker.low}, \code{marker.high} \tab the nearest marker, and the two that flank the interval \cr
+   \code{marker}, \code{marker.low}, \code{marker.high} \tab the nearest marker, and the nearest two at or beyond the interval's ends \cr
    \code{lod}, \code{p.value} \tab the evidence for all its effects together, given the other QTL and the covariates \cr
    \code{probability} \tab the posterior probability of a QTL there, where the fit has one \cr
-   \code{var.explained} \tab the variance of what its effects add, as a share of the trait's \cr
+   \code{var.explained} \tab the share of the trait's variance that is lost when it is dropped from the model \cr
    \code{high} \tab the genotype with the largest mean; \code{NA} for a QTL that only interacts \cr
 }
 
 
-\code{lod} and \code{p.value} are those of the drop-one table of \code{\link[qtl:fitqtl]{qtl::fitqtl()}} by Haley-Knott regression, with the
-fit's covariates, which include sex when the X chromosome is searched. For a GLM they are likelihood ratios
-in its family; other fits of classes use the mean liability of each class. The P-value is for one test at a
-chosen place, and does not allow for the search. An interaction counts in \code{var.explained} of both its QTL.
+\code{lod}, \code{p.value} and \code{var.explained} are those of the drop-one table of \code{\link[qtl:fitqtl]{qtl::fitqtl()}} by Haley-Knott
+regression, with the fit's covariates, which include sex when the X chromosome is searched. For a GLM they
+follow from likelihood ratios in its family; other fits of classes use the mean liability of each class. The
+P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
+\code{var.explained} of both its QTL, and the shares of linked QTL need not add up to their total. With a
+\code{kinship}, the LOD and the P-value allow for it and the share does not.
 
 If the cross or population has a physical map (\code{pmap} in \code{\link[=qtlbayes]{qtlbayes()}} or \code{\link[=qb.population]{qb.population()}}), the columns
 \code{Mb}, \code{Mb.low} and \code{Mb.high} follow, here and in \code{\link[=qb.effects]{qb.effects()}}.
@@ -57,7 +60,19 @@ given the larger.
 Under the published shrinkage algorithms, the BL prior and SSVS, neighbouring markers can share an effect
 so that none is selected. There the effects within 10 cM of each locus are summed, and a sum whose 95\%
 interval excludes zero (under SSVS, whose probability is above one half) is a QTL. It may have no row in
-\code{\link[=qb.effects]{qb.effects()}}. Where positions are sampled, see \code{\link[=qtlbayes]{qtlbayes()}} and \code{\link[=qb.mcmc]{qb.mcmc()}}.
+\code{\link[=qb.effects]{qb.effects()}}.
+}
+
+\section{Where positions are sampled}{
+
+For \code{\link[=qtlbayes]{qtlbayes()}}, \code{\link[=qb.mcmc]{qb.mcmc()}} and moving loci, a QTL is a region, of whatever width the data allow. Its
+\code{probability} is that of a QTL there, beyond the small ones that come and go everywhere. So a certain QTL
+is listed however vague its position is, and intervals never overlap. Neighbours with like effects whose
+genotypes are correlated above 0.8 are one row. The last column, \code{several}, is the probability that a row
+holds more than one QTL, and \code{print} notes it if it is above one half.
+
+A strong QTL is placed again on a fine grid with all the markers. If its interval then lies between two of
+the fit's loci, \code{pos} is its best position there, and its effects and LOD are those of the nearer locus.
 }
 
 \examples{

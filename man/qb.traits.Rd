@@ -79,7 +79,7 @@ A \code{qb.traits} list. \code{\link[=qb.qtl]{qb.qtl()}} and \code{\link[=qb.eff
 column \code{trait}.
 \verb{$traits}, which \code{summary} returns, has each trait's number of individuals and of effects, the share of
 variance that those explain together, and any \code{error}, \code{warning} or \code{note} that its own fit would
-give. For a sampler of models it has the \code{probability} of any QTL too. \code{coef} gives a list with each
+give. \code{coef} gives a list with each
 trait's selected effects. \code{plot} shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
 in each window.
 }

@@ -49,13 +49,16 @@ dropped. A factor becomes indicators of all its levels but the first.}
 \item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
 one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
-\item{chr}{Character, integer or logical: the chromosomes to use, by default all. As in R/qtl,
-\code{"-X"} leaves one out.}
+\item{chr}{Character, integer or logical: the chromosomes to show, by default all. As in R/qtl, \code{"-X"}
+leaves one out. This is a zoom: all autosomes are still sampled and still give the kinship, so a QTL has
+the probability that it has in the whole genome. Tables, predictions and the heritability are of the QTL
+shown. The X chromosome takes part only if it is shown. To leave autosomes out of the model and save
+their time, \code{subset()} the cross.}
 
 \item{step}{A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
 alone. Where markers are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them
-inform the genotypes. A population has its own positions, of which one is kept in each \code{step}, by default
-in each cM.}
+inform the genotypes, and any whose genotypes differ much from the last one kept stays too. A population
+has its own positions, which are thinned in the same way, or to just one in each \code{step} if that is given.}
 
 \item{transform}{A string: map the trait as it is (\code{"none"}), its \code{"log"}, its \code{"sqrt"}, or the normal
 scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}
@@ -76,12 +79,12 @@ cross is the phenotype \code{id}. The default is \code{TRUE} with more than two 
 plots then give those too.}
 
 \item{mean.nqtl}{A positive number: the prior mean of a geometric number of QTL with main effects, in place
-of the default prior.}
+of the default prior. It is for the chromosomes in \code{chr}, and only those are then sampled.}
 
 \item{nqtl.prior}{A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.}
 
 \item{accuracy}{A positive number: the chains run until every probability of a QTL or interaction has a
-standard error below this. If that is far out of reach, the fit warns.}
+standard error below this; those under one half may have up to a few times as much. If that is far out of reach, the fit warns.}
 
 \item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
 genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those
@@ -101,7 +104,7 @@ such as \code{\link[=qb.scanone]{qb.scanone()}} and \code{\link[=qb.BayesFactor]
 error of a probability.
 }
 \description{
-The fitter to start with. It averages over all models of the trait, with any number of QTL at any
+The fitter to start with. It averages over all models of the trait, with up to 100 QTL at any
 positions, and reports each QTL with its probability and a 95\% interval for its position. The number of QTL
 and the size of their effects are learned from the data, and it runs until its probabilities are accurate.
 }
@@ -135,8 +138,9 @@ it was calculated from the markers it absorbs part of each QTL. See \code{vignet
 
 \section{What is reported}{
 
-The samples are grouped as in \code{\link[=qb.mcmc]{qb.mcmc()}}. A QTL's probability is that of having one within 15 cM of its
-position, and QTL and interactions above 0.8 are reported; \code{qb.qtl(fit, probability = 0.5)} lists more.
+A QTL is a region of the map, as wide as the data need; \code{\link[=qb.qtl]{qb.qtl()}} says how it is found. QTL and
+interactions with a probability above 0.8 are reported, \code{print} names those that come near, and
+\code{qb.qtl(fit, probability = 0.5)} lists more.
 \code{\link[=qb.effects]{qb.effects()}} lists the clearest contrast of each, and any other whose 99\% interval excludes zero.
 \code{predict}, \code{coef} and the heritability average over all models, reported or not.
 }

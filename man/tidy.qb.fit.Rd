@@ -31,7 +31,7 @@ A data frame.
 columns of \code{\link[=qb.effects]{qb.effects()}} and \code{selected}. The estimates are those of \code{\link[=coef.qb.fit]{coef.qb.fit()}}.
 \item \code{glance}: one row, with the numbers of individuals, loci and selected effects, the share of
 variance that the fitted values explain (\code{r.squared}, which counts the covariates), that of the
-selected effects together (\code{var.explained}), and the engine's own measures of fit and convergence.
+QTL together (\code{var.explained}), and the engine's own measures of fit and convergence.
 \item \code{augment}: the phenotypes of each individual with \code{.fitted} and, without \code{newdata}, \code{.resid}.
 }
 }

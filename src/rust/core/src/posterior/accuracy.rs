@@ -55,9 +55,10 @@ pub fn largest_error(chains: &[&[Draw]], basis: &Basis, shares: &[f64], limit: f
             }
         }
     }
-    // A region's probability is 1 − (1 − P) exp(λ |W|), so its error is that many times the error of P.
+    // A region's probability is 1 − (1 − P) exp(λ |W|), so its error is that many times the error of P. A
+    // faint region is mostly stray QTL, and would take far more draws than it is worth, so there P is watched.
     let error = |(event, tally): (&Event, &Tally)| match *event {
-        Event::Qtl(k) => {
+        Event::Qtl(k) if regions[k].probability > 0.5 => {
             let width: f64 = shares[regions[k].window.clone()].iter().sum();
             tally.standard_error() * (stray_rate * width).exp()
         }
