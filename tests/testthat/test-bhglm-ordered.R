@@ -16,7 +16,7 @@ cox_formulas <- list(
 test_that("flat priors give the Cox model of survival, and its methods agree", {
   for (formula in cox_formulas) for (ties in c("breslow", "efron")) {
     ours <- bcoxph(formula, d, w, ties = ties, prior = flat)
-    theirs <- survival::coxph(formula, d, w, ties = ties, robust = FALSE, model = TRUE, x = TRUE)
+    theirs <- survival::coxph(formula, d, w, ties = ties, model = TRUE, x = TRUE, id = seq_along(w))
     expect_equal(coef(ours), coef(theirs), tolerance = 1e-6)
     expect_equal(errors(ours), errors(theirs), tolerance = 1e-6)
     expect_equal(ours$loglik, theirs$loglik, tolerance = 1e-8)

@@ -56,7 +56,7 @@ test_that("a saved fit is whole, and refits without its caller's variables", {
       any(vapply(c(if (is.list(x)) unclass(x), attributes(x)[-1]), holds_reference, NA))
   }
   expect_false(holds_reference(saved))
-  expect_identical(saved$format, 2L)
+  expect_identical(saved$format, 3L)
   again <- update(saved, prior = "bl", chr = 1:2)
   expect_identical(coef(again), coef(shrink(cross, prior = "bl", chr = 1:2)))
   expect_identical(again$call$cross, quote(gone))

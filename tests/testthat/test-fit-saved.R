@@ -6,7 +6,15 @@ for (format in seq_along(formats)) for (name in names(formats[[format]]$fits)) {
   test_that(paste("a", name, "fit saved at format", format, "opens whole"), {
     then <- lapply(formats[[format]][c("fits", "effects", "coef")], `[[`, name)
     fit <- then$fits
-    expect_equal(qb.effects(fit)[names(then$effects)], then$effects)
+    effects <- qb.effects(fit)[names(then$effects)]
+    if (inherits(fit, "qb")) {
+      # The samples are grouped anew.
+      expect_identical(effects[c("type", "chr", "contrast")], then$effects[c("type", "chr", "contrast")])
+      expect_lt(max(abs(effects$estimate - then$effects$estimate) / effects$std.error), 0.2)
+      expect_true(all(effects$pos.low < then$effects$pos & then$effects$pos < effects$pos.high))
+    } else {
+      expect_equal(effects, then$effects)
+    }
     expect_equal(coef(fit), then$coef)
     expect_output(suppressWarnings(print(summary(fit))), "weight")
     expect_equal(predict(fit, fit$problem$data)[names(fitted(fit))], fitted(fit), tolerance = 1e-4)

@@ -91,6 +91,6 @@ test_that("a kinship that cannot be one gets a clear error", {
   expect_error(posterior(with_phenotype(cross, "id", toupper), kinship = pedigree), "id of every individual")
   expect_error(posterior(cross, kinship = diag(3)), "3 rows for 240")
   expect_error(posterior(cross, kinship = list(pedigree)), "each chromosome")
-  expect_error(posterior(cross, kinship = TRUE, chr = 1), "needs two")
+  expect_error(posterior(subset(cross, chr = 1), kinship = TRUE), "needs two")
   expect_error(posterior(cross, "env", trait = "binary", kinship = TRUE), "needs a normal")
 })
