@@ -103,9 +103,9 @@ with_survival_names <- function(formula) {
     if (deparse1(code) %in% c("survival::strata", "stats::offset")) return(code[[3]])
     as.call(lapply(code, bare))
   }
-  given <- formula[[length(formula)]]
-  if ("::" %in% all.names(given)) formula[[length(formula)]] <- bare(given)
-  unseen <- !vapply(names(own), exists, NA, environment(formula), mode = "function") | "::" %in% all.names(given)
+  names_package <- "::" %in% all.names(formula[[length(formula)]])
+  if (names_package) formula[[length(formula)]] <- bare(formula[[length(formula)]])
+  unseen <- names_package | !vapply(names(own), exists, NA, environment(formula), mode = "function")
   if (any(unseen)) environment(formula) <- list2env(own[unseen], parent = environment(formula))
   formula
 }

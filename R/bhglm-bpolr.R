@@ -115,7 +115,9 @@ polr_curvature <- function(fit) {
   names <- rep(list(c(names(b), cut_names(fit$response$levels))), 2)
   list(
     Hessian = structure(crossprod(to_centred, hessian %*% to_centred), dimnames = names),
-    covariance = structure(from_centred %*% tcrossprod(balanced_inverse(hessian), from_centred), dimnames = names)
+    covariance = structure(
+      from_centred %*% tcrossprod(balanced_inverse(hessian), from_centred), dimnames = names
+    )
   )
 }
 
@@ -123,7 +125,8 @@ polr_curvature <- function(fit) {
 cut_jacobian <- function(slopes, zeta) {
   jacobian <- diag(slopes + length(zeta))
   cuts <- slopes + seq_along(zeta)
-  jacobian[cuts, cuts] <- lower.tri(diag(length(zeta)), diag = TRUE) * rep(c(1, diff(zeta)), each = length(zeta))
+  gaps <- rep(c(1, diff(zeta)), each = length(zeta))
+  jacobian[cuts, cuts] <- lower.tri(diag(length(zeta)), diag = TRUE) * gaps
   jacobian
 }
 

@@ -61,7 +61,10 @@ x_depends_on <- function(cross) {
   type <- class(cross)[1]
   # A BCsFt cross is what its last generation was.
   if (type == "bcsft") type <- if (attr(cross, "scheme")[2] > 0) "f2" else "bc"
-  c(sex = type %in% c("bc", "f2", "4way", "qb.population"), pgm = type == "f2" || length(cross[["founders"]]) == 2)
+  c(
+    sex = type %in% c("bc", "f2", "4way", "qb.population"),
+    pgm = type == "f2" || length(cross[["founders"]]) == 2
+  )
 }
 
 # Where all known values agree, the unknown ones are taken to be the same, as in R/qtl.

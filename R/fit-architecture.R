@@ -7,8 +7,8 @@
 #                 effects come first, in their order. Then come any that count only as part of a QTL.
 
 # Which QTL a fit has: a table of their `loci` (`locus`, `pos.low`, `pos.high`, `probability`) and one of
-# `effects` (a term, `estimate`, `qtl`, `qtl2`, and the `probability` of its place). Where positions are sampled,
-# a QTL also has its own `pos`, which may lie beside its locus, and the chance that it is `several`.
+# `effects` (a term, `estimate`, `qtl`, `qtl2`, and the `probability` of its place). Where positions are
+# sampled, a QTL also has its own `pos`, which may lie beside its locus, and the chance that it is `several`.
 qtl_parts <- function(fit, problem, ...) UseMethod("qtl_parts")
 
 #' @export
@@ -33,7 +33,9 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   qtl <- qtl_table(problem, loci, effects, tests)
   interactions$name <- place_names(problem, qtl$qtl, interactions)
   interactions[names(tests$interactions)] <- tests$interactions
-  list(qtl = qtl, loci = loci$locus, interactions = interactions, effects = effects, var.explained = tests$total)
+  list(
+    qtl = qtl, loci = loci$locus, interactions = interactions, effects = effects, var.explained = tests$total
+  )
 }
 
 # The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts` and their `joint_tests`.
@@ -44,7 +46,8 @@ qtl_table <- function(problem, loci, effects, tests) {
   high <- replace(high_genotypes(problem, loci$locus, tests$estimates, effects), !has_main, NA)
   table <- as_table(c(
     list(qtl = locus_labels(problem, loci$locus, pos), chr = chr, pos = pos), loci[c("pos.low", "pos.high")],
-    list(marker = markers_at(problem, loci$locus, pos)), flanking_markers(problem, chr, loci$pos.low, loci$pos.high),
+    list(marker = markers_at(problem, loci$locus, pos)),
+    flanking_markers(problem, chr, loci$pos.low, loci$pos.high),
     tests$qtl[c("lod", "p.value")],
     list(probability = loci$probability, var.explained = tests$qtl$var.explained, high = high)
   ))

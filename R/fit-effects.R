@@ -8,8 +8,8 @@
 #'   P-value in `p.genome`. One that passes although the fit did not select it
 #'   has its least-squares estimate.
 #' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
-#' @param probability A number between 0 and 1, for a fit that samples models: list the effects whose posterior
-#'   probability is above this, in place of the fit's own limit.
+#' @param probability A number between 0 and 1, for a fit that samples models: list the effects whose
+#'   posterior probability is above this, in place of the fit's own limit.
 #' @param ... Not used.
 #'
 #' @return A data frame with one row for each selected genetic effect, and no rows if there is none.

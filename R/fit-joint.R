@@ -31,8 +31,8 @@ lod_of_gain <- function(gain, rest, response) {
 }
 
 # Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod`, `p.value` and
-# `var.explained`, the `total` share of all, and a list of the `estimates` of each QTL's contrasts. `x` has the
-# columns of the `joint_terms`.
+# `var.explained`, the `total` share of all, and a list of the `estimates` of each QTL's contrasts. `x` has
+# the columns of the `joint_terms`.
 joint_tests <- function(fit, problem, loci, interactions, terms, x) {
   fixed <- cbind(1, standard_covariates(problem$covariates))
   places <- c(
@@ -83,8 +83,8 @@ deviance_share <- function(view, fixed, without, with) {
 # Whether the columns `x` of a model are too many for the individuals to test together.
 is_crowded <- function(problem, x) 2 * ncol(x) + ncol(problem$covariates$x) + 1 >= nrow(x)
 
-# The `lod`, `p.value`, `var.explained` and `estimates` of each of some `sets` of the columns of `x`, which lie
-# `on` those chromosomes.
+# The `lod`, `p.value`, `var.explained` and `estimates` of each of some `sets` of the columns of `x`, which
+# lie `on` those chromosomes.
 set_tests <- function(view, fixed, x, sets, on = NULL) {
   if (!length(sets)) {
     return(list(lod = numeric(), p.value = numeric(), var.explained = numeric(), estimates = list()))

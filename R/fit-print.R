@@ -110,7 +110,8 @@ closing_lines <- function(fit) UseMethod("closing_lines")
 closing_lines.qb.fit <- function(fit) character()
 
 fit_notes <- function(fit, architecture) {
-  unique(c(overlap_notes(architecture$qtl), several_notes(architecture$qtl), fit$problem$notes, fit[["notes"]]))
+  qtl <- architecture$qtl
+  unique(c(overlap_notes(qtl), several_notes(qtl), fit$problem$notes, fit[["notes"]]))
 }
 
 selection_note <- paste(

@@ -39,7 +39,7 @@
 #' | `qtl` | its name, as `4@29.5` |
 #' | `chr`, `pos` | its position in cM; for a matrix, `NA` and the column's number |
 #' | `pos.low`, `pos.high` | the 1.5-LOD support interval, or 95% of the posterior of a sampled position |
-#' | `marker`, `marker.low`, `marker.high` | the nearest marker, and the nearest two at or beyond the interval's ends |
+#' | `marker`, `marker.low`, `marker.high` | the nearest marker, and the two that flank the interval |
 #' | `lod`, `p.value` | the evidence for all its effects together, given the other QTL and the covariates |
 #' | `probability` | the posterior probability of a QTL there, where the fit has one |
 #' | `var.explained` | the share of the trait's variance that is lost when it is dropped from the model |
@@ -47,8 +47,8 @@
 #'
 #' `lod`, `p.value` and `var.explained` are those of the drop-one table of [qtl::fitqtl()] by Haley-Knott
 #' regression, with the fit's covariates, which include sex when the X chromosome is searched. For a GLM they
-#' follow from likelihood ratios in its family; other fits of classes use the mean liability of each class. The
-#' P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
+#' follow from likelihood ratios in its family; other fits of classes use the mean liability of each class.
+#' The P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
 #' `var.explained` of both its QTL, and the shares of linked QTL need not add up to their total. With a
 #' `kinship`, the LOD and the P-value allow for it and the share does not.
 #'
@@ -79,8 +79,9 @@ chosen_tables <- function(fit, perms, alpha, probability, all = FALSE) {
   if (!is.null(probability) && (!inherits(fit, "qb") || !is.null(perms))) {
     fail("{.arg probability} is for a fit that samples models, as from `qtlbayes()`, without {.arg perms}.")
   }
-  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha %||% 0.05, arg = "alpha"), all))
-  if (!is.null(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
+  if (is.null(perms) && !is.null(alpha)) fail("{.arg alpha} needs {.arg perms}, from `qb.perm()`.")
+  alpha <- alpha %||% 0.05
+  if (!is.null(perms)) return(significant_architecture(fit, perms, check_probability(alpha), all))
   if (!is.null(probability)) return(tables_above(fit, check_probability(probability)))
   c(fit$architecture, list(table = with_qtl_names(fit$qtl, fit$problem, fit$architecture)))
 }

@@ -13,7 +13,8 @@ same_digits <- function(values, digits, like = values) {
 interval_text <- function(low, high, decimals) {
   decimals <- pmin(decimals + 2, pmax(decimals, ceiling(-log10((high - low) / 5))), na.rm = TRUE)
   unit <- 10^-decimals
-  sprintf("%.*f-%.*f", decimals, unit * floor(low / unit + 1e-6), decimals, unit * ceiling(high / unit - 1e-6) + 0)
+  text <- function(units) sprintf("%.*f", decimals, unit * units + 0)
+  paste0(text(floor(low / unit + 1e-6)), "-", text(ceiling(high / unit - 1e-6)), recycle0 = TRUE)
 }
 
 percent <- function(share) sprintf("%.1f", 100 * share)

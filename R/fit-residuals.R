@@ -46,7 +46,8 @@ residual_cure <- function(problem, skewness) {
     return("Even this `transform` has not mended it; see `vignette(\"non-normal\", \"qtlbayes\")`.")
   }
   least <- min(problem$y)
-  cures <- c(if (transform == "none" && skewness > 0.5 && least >= 0) if (least > 0) "log" else "sqrt", "rank")
+  has_right_tail <- transform == "none" && skewness > 0.5
+  cures <- c(if (has_right_tail && least > 0) "log", if (has_right_tail && least == 0) "sqrt", "rank")
   sprintf("Try %s.", paste0("`transform = \"", cures, "\"`", collapse = " or "))
 }
 

@@ -40,6 +40,11 @@ permutation_threshold <- function(perms, alpha) {
   c(Inf, sort(perms$maxima, decreasing = TRUE))[allowed + 1]
 }
 
+# For each of some `statistics`, the share that reach it among the `maxima` of permutations and itself.
+permutation_p_values <- function(statistics, maxima) {
+  (1 + length(maxima) - findInterval(statistics, sort(maxima), left.open = TRUE)) / (1 + length(maxima))
+}
+
 # The `response` on which least squares describes a fit's effects, and the `unit` of its estimates.
 least_squares_view <- function(fit) UseMethod("least_squares_view")
 
@@ -97,8 +102,7 @@ tested_effects <- function(fit, problem, perms, alpha) {
   if (!is.null(perms[["scale"]]) && !is.null(view$response[["dispersion"]])) {
     lod <- lod + pmax(0, table$lod - found$described$evidence / chi_per_lod)
   }
-  exceeded <- vapply(lod, function(lod) sum(perms$maxima >= lod), 0)
-  table$p.genome <- (1 + exceeded) / (1 + length(perms$maxima))
+  table$p.genome <- permutation_p_values(lod, perms$maxima)
   in_order <- order_terms(found$terms)
   list(
     terms = rows_of(found$terms, in_order), table = rows_of(table, in_order),

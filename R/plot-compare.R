@@ -27,7 +27,8 @@ qb.compare <- function(..., chr = NULL, main = "") {
   tables <- do.call(c, unname(Map(compared_effects, fits, labels, length(fits) > 1)))
   labels <- names(tables)
   effects <- stack_tables(tables, "fit", make.unique(labels))
-  loci <- do.call(rbind, lapply(unname(fits), function(fit) (fit[["loci"]] %||% fit$problem$layout$loci)[c("chr", "pos")]))
+  loci_of <- function(fit) (fit[["loci"]] %||% fit$problem$layout$loci)[c("chr", "pos")]
+  loci <- do.call(rbind, lapply(unname(fits), loci_of))
   axis <- genome_axis(loci, chr)
 
   open_genome_plot(axis, list(ylim = c(0.6, length(tables) + 0.7), yaxt = "n", ylab = "", main = main))
@@ -58,7 +59,9 @@ compared_effects <- function(fit, label, has_others) {
   if (!inherits(fit, "qb.traits")) return(stats::setNames(list(effects), label))
   traits <- fit$traits$trait
   if (length(traits) > most_named_traits) {
-    fail("{length(traits)} traits are too many to compare. Use `plot()` on them, or pick some with `qb.trait()`.")
+    fail(
+      "{length(traits)} traits are too many to compare. Use `plot()` on them, or pick some with `qb.trait()`."
+    )
   }
   tables <- lapply(traits, function(trait) rows_of(effects[-1], effects$trait == trait))
   stats::setNames(tables, if (has_others) paste0(label, ": ", traits) else traits)

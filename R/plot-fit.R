@@ -52,7 +52,8 @@ plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "p
   effects <- function(...) plot_effects(x, tables, axis, ...)
   drawn <- switch(type,
     profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...),
-    pairs = plot_pairs(tables$table, axis, x$problem$trait, ...), founders = plot_founders(x, tables, axis, ...)
+    pairs = plot_pairs(tables$table, axis, x$problem$trait, ...),
+    founders = plot_founders(x, tables, axis, ...)
   )
   invisible(drawn)
 }

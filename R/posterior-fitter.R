@@ -59,7 +59,8 @@
 #'   of the default prior. It is for the chromosomes in `chr`, and only those are then sampled.
 #' @param nqtl.prior A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.
 #' @param accuracy A positive number: the chains run until every probability of a QTL or interaction has a
-#'   standard error below this; those under one half may have up to a few times as much. If that is far out of reach, the fit warns.
+#'   standard error below this; those under one half may have up to a few times as much. If that is far out of
+#'   reach, the fit warns.
 #' @param seed An integer for the random numbers, which leaves R's own stream alone. With `NULL` or 0 they
 #'   follow [set.seed()]. Results do not depend on `threads`.
 #'

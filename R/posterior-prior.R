@@ -112,7 +112,8 @@ prior_effects <- function(run, seed, problem, settings) {
   problem$epistasis <- run$epistasis
   job <- list(
     prior = core_posterior_prior(problem, settings, run$chr), response = core_trait(list(y = numeric())),
-    draws = as.integer(prior_draws / posterior_chains), tolerance = 1, limit = posterior_rule$least, seed = seed
+    draws = as.integer(prior_draws / posterior_chains), tolerance = 1, limit = posterior_rule$least,
+    seed = seed
   )
   own <- on_chromosomes(problem, run$chr)
   columns <- columns_on(problem, run$chr)

@@ -10,7 +10,8 @@ run_among_relatives <- function(problem, standard, kinship, settings, control) {
     job <- posterior_job(
       problem, standard, settings, chr, kinship_whitening(model_without(problem, chr), problem)
     )
-    c(check_result(run_posterior_jobs(problem, list(job), control, chr)[[1]]), list(chr = chr, epistasis = epistasis))
+    run <- check_result(run_posterior_jobs(problem, list(job), control, chr)[[1]])
+    c(run, list(chr = chr, epistasis = epistasis))
   }
   if (is.matrix(kinship)) {
     runs <- list(run_on(problem$layout$chr, problem$epistasis))
@@ -122,7 +123,9 @@ predict_problem.qtlbayes <- function(fit, problem, type) {
   background <- fit[["background"]]
   if (is.null(background)) return(NextMethod())
   effects <- background[["effects"]]
-  if (!is.null(effects)) return(NextMethod() + genetic_values(whole_genome(problem), effects, effects$estimate))
+  if (!is.null(effects)) {
+    return(NextMethod() + genetic_values(whole_genome(problem), effects, effects$estimate))
+  }
   ids <- individual_ids(problem$data)[problem$rows]
   known <- match(ids, names(background$by_id), 0)
   if (!all(known)) {

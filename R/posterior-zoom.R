@@ -36,7 +36,8 @@ samples_on <- function(problem, samples, chr, is_liability) {
     sd <- sqrt(draws$envvar)
     draws[c("fixed", "cuts")] <- lapply(draws[c("fixed", "cuts")], `/`, sd)
     draws[c("genetic", "envvar")] <- lapply(draws[c("genetic", "envvar")], `/`, draws$envvar)
-    effects[c("value", "variance")] <- list(effects$value / sd[effects$draw], effects$variance / sd[effects$draw]^2)
+    effects$value <- effects$value / sd[effects$draw]
+    effects$variance <- effects$variance / sd[effects$draw]^2
   }
   list(draws = draws, effects = effects)
 }

@@ -27,7 +27,7 @@ map_length_warning <- function(cross) {
     "The map is far too", if (is_short) "short" else "long", "for the crossovers in the genotypes, so",
     "positions and probabilities may be wrong. It must be in cM: estimate it with",
     "`qtl::replace.map(cross, qtl::est.map(cross))`",
-    if (is.null(factor)) "and fit again." else sprintf("or scale it with `qtl::rescalemap(cross, %g)`.", factor)
+    c(sprintf("or scale it with `qtl::rescalemap(cross, %g)`.", factor), "and fit again.")[1]
   )
 }
 

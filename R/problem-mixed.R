@@ -57,7 +57,10 @@ new_memory <- function(room) list2env(list(room = room), parent = emptyenv())
 model_without <- function(problem, chr) {
   known <- as_recently(
     problem$memory, "kinships", list(problem$rows, problem[["weights"]], problem$covariates$x),
-    list2env(list(source = kinship_source(with_prob(whole_genome(problem)), problem$kinship), models = list()), parent = emptyenv())
+    list2env(
+      list(source = kinship_source(with_prob(whole_genome(problem)), problem$kinship), models = list()),
+      parent = emptyenv()
+    )
   )
   is_whole <- !length(chr) || is.matrix(problem$kinship)
   key <- if (is_whole) "whole" else paste("without", toString(chr))

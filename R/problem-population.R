@@ -8,14 +8,16 @@ has_many_founders <- function(data) is_population(data) && length(data$founders)
 population_probabilities <- function(population, chr, spacing, strict) {
   chromosomes <- population$geno[chr]
   spaced <- lapply(chromosomes, function(chromosome) spaced_loci(chromosome$map, spacing))
-  distinct <- Map(function(chromosome, own) call_core("distinct_loci", chromosome$prob, own)$loci, chromosomes, spaced)
+  distinct <- Map(distinct_loci, lapply(chromosomes, `[[`, "prob"), spaced)
   lost <- if (strict) sum(lengths(distinct) - lengths(spaced)) else 0
-  at <- function(chromosome, loci) structure(chromosome$prob[, loci, , drop = FALSE], map = chromosome$map[loci])
+  at <- function(chromosome, loci) {
+    structure(chromosome$prob[, loci, , drop = FALSE], map = chromosome$map[loci])
+  }
   list(
     prob = Map(at, chromosomes, if (strict) spaced else distinct), grid = list(step = spacing),
     notes = if (lost) {
       sprintf(
-        "`step` left out %s whose genotypes differ much from those kept. Without `step` they are searched too.",
+        "`step` left out %s whose genotypes differ much from those kept. Without `step` they are searched.",
         count_of(lost, "locus", "loci")
       )
     }
@@ -42,7 +44,8 @@ population_at <- function(population, layout) {
   }, layout$chr, wanted)
 }
 
-# A fit keeps the probabilities of a population only at the loci that it used, and the `whole_map` for its markers.
+# A fit keeps the probabilities of a population only at the loci that it used, and the `whole_map` for its
+# markers.
 on_layout <- function(population, layout) {
   population$geno <- Map(function(chromosome, prob) {
     chromosome$whole_map <- chromosome[["whole_map"]] %||% chromosome$map

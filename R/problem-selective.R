@@ -5,7 +5,7 @@ selective_note <- function(has_kinship) {
     "This cross is selectively genotyped: how many genotypes an individual has depends on its",
     "trait. Expected genotypes then exaggerate effects at sparsely typed markers. The remedy is to",
     "sample the missing genotypes:",
-    if (has_kinship) "`qtlbayes()` does so with `kinship = FALSE`." else "give `n.draws = 16`, or use qb.mcmc()."
+    if (has_kinship) "give `kinship = FALSE`." else "give `n.draws = 16`, or use qb.mcmc()."
   )
 }
 

@@ -6,8 +6,10 @@ spaced_loci <- function(map, spacing) which(!duplicated(floor(positions(map) / s
 thinned_probabilities <- function(prob, spacing) {
   if (is.null(spacing)) return(prob)
   spaced <- spaced_loci(attr(prob, "map"), spacing)
-  if (length(spaced) == ncol(prob)) prob else at_loci(prob, call_core("distinct_loci", prob, spaced)$loci)
+  if (length(spaced) == ncol(prob)) prob else at_loci(prob, distinct_loci(prob, spaced))
 }
+
+distinct_loci <- function(prob, spaced) call_core("distinct_loci", prob, spaced)$loci
 
 # An array of probabilities at some of its `loci`, with their map and its other attributes.
 at_loci <- function(prob, loci) {

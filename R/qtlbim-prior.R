@@ -65,7 +65,9 @@ pattern_chance.qtlbayes <- function(fit, prior) {
     within <- function(run) stats::dmultinom(tabulate(match(chr, run), length(run)), prob = shares[run])
     of_run <- function(run, counts) (sum(counts == sum(chr %in% run)) + 0.5) / prior_draws
     placing <- prod(vapply(runs, within, 0))
-    if (length(runs) > 1) placing <- placing * prod(mapply(of_run, runs, counts)) / by_number[[length(chr) + 1]]
+    if (length(runs) > 1) {
+      placing <- placing * prod(mapply(of_run, runs, counts)) / by_number[[length(chr) + 1]]
+    }
     chr <- chr[chr %in% paired]
     k <- length(chr)
     if (is.null(pairs) || k < 2) return(placing)

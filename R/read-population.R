@@ -77,8 +77,8 @@ x_states <- function(alleles) {
   rbind(paste0(a, c(a, b)), paste0(b, c(b, a)), paste0(c(a, b), "Y"))
 }
 
-# Each individual's place among `x_groups`, by id, from R/qtl2's array for the X chromosome. NULL if its states
-# do not tell the sexes apart.
+# Each individual's place among `x_groups`, by id, from R/qtl2's array for the X chromosome. NULL if its
+# states do not tell the sexes apart.
 groups_of_genotypes <- function(prob, alleles) {
   chance <- function(states) rowSums(prob[, intersect(states, colnames(prob)), 1, drop = FALSE])
   male <- setdiff(paste0(alleles, "Y"), outer(alleles, alleles, paste0))
@@ -203,7 +203,10 @@ with_founder_states <- function(prob, alleles, founders, is_x, is_backcross) {
   states <- names[[3]]
   shares <- allele_shares(states, alleles)
   combined <- function(weights, states) {
-    array(matrix(prob, ncol = nrow(weights)) %*% weights, c(dim(prob)[1:2], length(states)), c(names[1:2], list(states)))
+    array(
+      matrix(prob, ncol = nrow(weights)) %*% weights, c(dim(prob)[1:2], length(states)),
+      c(names[1:2], list(states))
+    )
   }
   if (is_x && has_cross_x(states, alleles)) {
     return(combined(apply(x_states(alleles), 2, function(own) states %in% own), c("g1", "g2")))

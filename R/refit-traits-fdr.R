@@ -50,10 +50,12 @@ draws_by_number <- function(fit) {
   class <- number_class(fit)
   visits <- fit$samples$qtl
   qtl <- rows_of(fit$candidates$qtl, fit$candidates$qtl$locus %in% fit$architecture$loci)
-  without <- function(first, last) {
-    tabulate(class[-visits$draw[first <= visits$locus & visits$locus <= last]], length(number_classes))
+  without <- function(k) {
+    has_it <- visits$draw[qtl$first[k] <= visits$locus & visits$locus <= qtl$last[k]]
+    tabulate(class[-has_it], length(number_classes))
   }
-  list(all = tabulate(class, length(number_classes)), without = do.call(rbind, Map(without, qtl$first, qtl$last)))
+  all <- tabulate(class, length(number_classes))
+  list(all = all, without = t(vapply(seq_len(nrow(qtl)), without, all)))
 }
 
 # A new prior on the number of QTL weighs each draw by the ratio of the new prior of its class to the old.
@@ -71,7 +73,8 @@ with_posterior_q_values <- function(fit, control) {
   all <- counts$all[own, , drop = FALSE]
   without <- replace(all, col(all) > 1, counts$without[, -1])
   # A QTL's probability is less than its share of the draws, by what stray QTL add to that.
-  strays <- pmax(0, 1 - rowSums(without) / rowSums(all) - fit$qtl$probability)
+  lacking <- rowSums(counts$without) / rowSums(all)
+  strays <- ifelse(lacking > 0, pmax(0, 1 - lacking - fit$qtl$probability), 0)
   false <- pmin(1, drop(without %*% (learned / prior)) / drop(all %*% (learned / prior)) + strays)
   sorted <- sort(false)
   fit$qtl$q.value <- (cumsum(sorted) / seq_along(sorted))[findInterval(false, sorted)]
@@ -111,7 +114,7 @@ tail_maxima <- 10
 # proportion to the level times its P-value at one locus (Lander and Botstein 1989), which gives the tail.
 genome_p_values <- function(lod, null) {
   maxima <- sort(null$maxima)
-  counted <- function(lod) (length(maxima) - findInterval(lod, maxima, left.open = TRUE) + 1) / (length(maxima) + 1)
+  counted <- function(lod) permutation_p_values(lod, maxima)
   crossings <- function(lod) lod * stats::pchisq(lod * chi_per_lod, null$df, lower.tail = FALSE)
   anchor <- maxima[length(maxima) - tail_maxima + 1]
   beyond <- counted(anchor) * crossings(pmin(lod, 300)) / crossings(anchor)

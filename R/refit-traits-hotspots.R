@@ -5,8 +5,8 @@
 #'
 #' Each simulated study has two kinds of QTL. Its false ones come from scanning the traits' residuals with the
 #' individuals shuffled, in the same way for all traits and at the level of the weakest QTL that were kept.
-#' Correlated traits, as from a batch effect, then share their false QTL as they do in the real study. The rest
-#' of its QTL fall anywhere on the map, and are moved to the loci and markers on which estimates pile up.
+#' Correlated traits, as from a batch effect, then share their false QTL as they do in the real study. The
+#' rest of its QTL fall anywhere on the map, and are moved to the loci and markers on which estimates pile up.
 #'
 #' @inheritParams qb.traits
 #' @param fit A `qb.traits` object.
@@ -33,7 +33,7 @@ qb.hotspots <- function(fit, window = 10, genes = NULL, fdr = NULL, alpha = 0.05
   }
   null <- chance_counts(fit, qtl, counts, window, n.perm, draw_seed(seed), new_control(threads, verbose))
   counts$expected <- null$expected
-  counts$p.value <- (1 + n.perm - findInterval(counts$traits, sort(null$maxima), left.open = TRUE)) / (1 + n.perm)
+  counts$p.value <- permutation_p_values(counts$traits, null$maxima)
   is_hot <- counts$p.value <= alpha & counts$traits > 1
   stretch <- vctrs::vec_identify_runs(table_of(chr = counts$chr, is_hot = is_hot))
   stretches <- unname(split(which(is_hot), stretch[is_hot]))
@@ -44,8 +44,8 @@ qb.hotspots <- function(fit, window = 10, genes = NULL, fdr = NULL, alpha = 0.05
   rows_of(table, order(-table$traits))
 }
 
-# In so many simulated `studies` with about as many QTL as the table `qtl`: the number `expected` in the window
-# around each of the `centres`, and the `maxima` of those numbers in each study.
+# In so many simulated `studies` with about as many QTL as the table `qtl`: the number `expected` in the
+# window around each of the `centres`, and the `maxima` of those numbers in each study.
 chance_counts <- function(fit, qtl, centres, window, studies, seed, control) {
   if (!nrow(qtl)) return(list(expected = 0, maxima = numeric(studies)))
   problem <- traits_problem(fit)
@@ -98,9 +98,12 @@ shuffled_peaks <- function(fit, problem, level, shuffles, seed, control) {
   loci <- part("loci")
   data <- list(
     genotypes = do.call(cbind, part("columns")), columns = rep(unlist(part("width")), lengths(loci)),
-    loci = lengths(loci), traits = traits$residuals, thresholds = outer(unlist(part("df")), traits$df, threshold)
+    loci = lengths(loci), traits = traits$residuals,
+    thresholds = outer(unlist(part("df")), traits$df, threshold)
   )
-  found <- run_core("shuffled_peaks", data, list(shuffles = shuffles, seed = seed), control, "Shuffles", shuffles)
+  found <- run_core(
+    "shuffled_peaks", data, list(shuffles = shuffles, seed = seed), control, "Shuffles", shuffles
+  )
   peaks <- matrix(0, nrow(problem$layout$loci), shuffles)
   peaks[unlist(loci), ] <- found$peaks
   peaks
@@ -111,10 +114,12 @@ shuffled_peaks <- function(fit, problem, level, shuffles, seed, control) {
 scanned_columns <- function(chr, problem, basis) {
   own <- which(problem$layout$loci$chr == chr)
   spaced <- spaced_loci(problem$layout$loci$pos[own], scan_spacing)
-  loci <- own[call_core("distinct_loci", as.array(problem$prob[[chr]]), spaced)$loci]
+  loci <- own[distinct_loci(as.array(problem$prob[[chr]]), spaced)]
   units <- orthonormal_columns(contrast_matrices(problem, loci), basis)
   columns <- do.call(cbind, units)[, order(rep(seq_along(loci), length(units))), drop = FALSE]
-  list(loci = loci, columns = columns, width = length(units), df = max(1, round(sum(columns^2) / length(loci))))
+  list(
+    loci = loci, columns = columns, width = length(units), df = max(1, round(sum(columns^2) / length(loci)))
+  )
 }
 
 # A column for each trait with what its QTL and the `fixed` columns leave of it, and zero where it is missing;
@@ -138,7 +143,10 @@ trait_residuals <- function(fit, problem, fixed) {
     y <- with_transform(list(value = y, name = ""), fit$transform, known)$value
     model <- stats::.lm.fit(cbind(fixed, genotypes[, columns, drop = FALSE])[known, , drop = FALSE], y[known])
     length <- sqrt(sum(model$residuals^2) * mean(known))
-    list(residual = replace(numeric(length(y)), known, model$residuals / max(length, 1e-300)), df = sum(known) - model$rank)
+    list(
+      residual = replace(numeric(length(y)), known, model$residuals / max(length, 1e-300)),
+      df = sum(known) - model$rank
+    )
   }
   each <- Map(one, fit$source$traits[names], columns)
   list(residuals = vapply(each, `[[`, numeric(nrow(fixed)), "residual"), df = vapply(each, `[[`, 0L, "df"))

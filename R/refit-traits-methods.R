@@ -99,10 +99,12 @@ noted_traits_line <- function(x) {
   noted <- x$traits$trait[!is.na(own_notes(x))]
   c(
     if (incomplete) {
-      sprintf("Individuals with missing values were dropped from %s; `summary()` has `nobs`.", count_of(incomplete, "trait"))
+      sprintf("Individuals with missing values were dropped from %s.", count_of(incomplete, "trait"))
     },
     if (length(noted)) {
-      sprintf("There are notes on %s (%s); see `summary()`.", count_of(length(noted), "trait"), some_of(noted))
+      sprintf(
+        "There are notes on %s (%s); see `summary()`.", count_of(length(noted), "trait"), some_of(noted)
+      )
     }
   )
 }

@@ -31,8 +31,8 @@
 #'   `$traits`, which `summary` returns, has each trait's number of individuals and of effects, the share of
 #'   variance that those explain together, and any `error`, `warning` or `note` that its own fit would
 #'   give. `coef` gives a list with each
-#'   trait's selected effects. `plot` shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
-#'   in each window.
+#'   trait's selected effects. `plot` shows each trait's QTL, with their signs and sizes, under the number of
+#'   traits with a QTL in each window.
 #' @seealso [qb.trait()] for one trait's fit, [qb.fdr()], [qb.hotspots()], and [qb.report()].
 #' @examples
 #' data(multitrait)

@@ -1,10 +1,11 @@
 # From regions to the QTL and effects that a fit reports.
 #
-# A fit keeps its `candidates`, from which its tables at any limit are taken. So a row does not depend on that.
+# A fit keeps its `candidates`, from which its tables at any limit are taken. So a row does not depend on
+# that.
 #
 #   qtl    a row for each region: its `first` and `last` locus and its median `locus`, its `pos` with the
-#          interval `low` to `high`, its `probability`, the chance that it holds `several` QTL, and the `level`
-#          below which a limit lists it
+#          interval `low` to `high`, its `probability`, the chance that it holds `several` QTL, and the
+#          `level` below which a limit lists it
 #   terms  their effects, as `group_draws` gives them
 
 # The `response` is that of `least_squares_view`.
@@ -14,14 +15,18 @@ new_candidates <- function(problem, samples, rule, response,
   qtl <- found$qtl
   terms <- found$terms
   qtl$pos <- problem$layout$loci$pos[qtl$locus]
-  # Where effects are switched one by one, a locus with no likely effect is only where the prior put spare QTL.
+  # Where effects are switched one by one, a locus with no likely effect is only where the prior put spare
+  # QTL.
   likeliest_place <- function(k) max(0, terms$of_place[terms$group == k | terms$group2 == k])
   qtl$level <- if (rule$whole) qtl$probability else vapply(seq_len(nrow(qtl)), likeliest_place, 0)
   terms <- rows_of(terms, terms$of_place > least_probability() | term_kind(terms) == 1)
   candidates <- list(qtl = qtl, terms = terms)
   delayedAssign("parts", candidate_parts(problem, candidates, rule))
   qtl <- with_fine_intervals(qtl, which(qtl$level > rule$least), parts, problem, response)
-  list(qtl = qtl[c("first", "last", "locus", "pos", "low", "high", "probability", "several", "level")], terms = terms)
+  list(
+    qtl = qtl[c("first", "last", "locus", "pos", "low", "high", "probability", "several", "level")],
+    terms = terms
+  )
 }
 
 # The rows of the candidates' terms that `qb.effects` lists.
@@ -55,12 +60,16 @@ reported_candidates <- function(problem, candidates, variance, rule) {
   none <- integer(nrow(terms))
   undescribed <- list(low = none, high = none, low2 = none, high2 = none, evidence = none + NA, variance = NA)
   table <- unclass(effects_table(problem, terms, terms[estimate_columns], undescribed, 1, terms$probability))
-  at <- function(group) rows_of(candidates$qtl[c("locus", "pos", "low", "high")], replace(group, group == 0, NA))
+  at <- function(group) {
+    rows_of(candidates$qtl[c("locus", "pos", "low", "high")], replace(group, group == 0, NA))
+  }
   place <- function(qtl) c(qtl[-1], list(markers_at(problem, qtl$locus, qtl$pos)))
   table[c("pos", "pos.low", "pos.high", "marker")] <- place(at(terms$group))
   table[c("pos2", "pos2.low", "pos2.high", "marker2")] <- place(at(terms$group2))
   table$var.explained <- terms$variance / variance
-  list(selected = terms[term_parts], table = as_table(table), parts = candidate_parts(problem, candidates, rule))
+  list(
+    selected = terms[term_parts], table = as_table(table), parts = candidate_parts(problem, candidates, rule)
+  )
 }
 
 # Of the contrasts of a whole place, the clearest is listed as an effect, and any other that is this many

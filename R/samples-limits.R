@@ -53,7 +53,9 @@ near_miss_lines.qb <- function(fit) {
     sprintf("%s with too low a probability to report: %s.", what, some_of(shown, most_near_misses))
   }
   lines <- c(
-    line("QTL", names, qtl$level), line("Interactions", place_names(fit$problem, names, places), places$of_place)
+    line("QTL", names, qtl$level),
+    line("Interactions", place_names(fit$problem, names, places), places$of_place)
   )
-  c(lines, if (length(lines)) sprintf("`qb.qtl()` and `qb.effects()` list them with `probability = %g`.", noted_probability))
+  advice <- sprintf("`qb.qtl()` and `qb.effects()` list them with `probability = %g`.", noted_probability)
+  c(lines, if (length(lines)) advice)
 }

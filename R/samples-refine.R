@@ -14,7 +14,10 @@ fine_steps <- 60
 with_fine_intervals <- function(qtl, rows, parts, problem, response) {
   loci <- problem$layout$loci
   span <- function(k) seq(qtl$span_first[k], qtl$span_last[k])
-  inside <- function(k) length(unique(Filter(function(pos) qtl$low[k] <= pos && pos <= qtl$high[k], loci$pos[span(k)])))
+  inside <- function(k) {
+    pos <- unique(loci$pos[span(k)])
+    sum(qtl$low[k] <= pos & pos <= qtl$high[k])
+  }
   is_coarse <- vapply(rows, inside, 0) <= 2
   refined <- which(is_coarse | !is.null(response[["whitening"]]))
   if (!length(refined)) return(qtl)
@@ -26,7 +29,9 @@ with_fine_intervals <- function(qtl, rows, parts, problem, response) {
     k <- rows[j]
     is_other <- !is_crowded(problem, x) & !terms$place %in% places_of_qtl(j, length(rows), model$interactions)
     fine <- fine_problem(problem, span(k), c(qtl$room_low[k], qtl$room_high[k]))
-    scan <- locus_scan(fine, response, whiten, x[, is_other, drop = FALSE], interaction_partners(problem, model, j))
+    scan <- locus_scan(
+      fine, response, whiten, x[, is_other, drop = FALSE], interaction_partners(problem, model, j)
+    )
     pos <- fine$layout$loci$pos
     weights <- position_weights(pos, scan(seq_along(pos)), length(problem$rows))
     ends <- call_core("position_interval", pos, weights)$ends
@@ -58,7 +63,8 @@ fine_problem <- function(problem, loci, room) {
   around <- intersect(seq(loci[1] - 1, loci[length(loci)] + 1), which(all$chr == chr))
   ends <- range(all$pos[around])
   # Markers that were thinned out may lie beyond the last locus.
-  known <- unthinned_probabilities(problem, chr, c(ends[1], if (max(around) < max(which(all$chr == chr))) ends[2] else Inf))
+  if (max(around) == max(which(all$chr == chr))) ends[2] <- Inf
+  known <- unthinned_probabilities(problem, chr, ends)
   nodes <- known$pos
   gaps <- diff(nodes)
   steps <- ifelse(gaps > 0, pmax(2, ceiling(fine_steps * gaps / sum(gaps))), 1)
@@ -68,7 +74,8 @@ fine_problem <- function(problem, loci, room) {
   pos <- nodes[left] + along * (nodes[right] - nodes[left])
   own <- which(room[1] <= pos & pos <= room[2])
   share <- rep(along[own], each = nrow(known$prob))
-  prob <- (1 - share) * known$prob[, left[own], , drop = FALSE] + share * known$prob[, right[own], , drop = FALSE]
+  at <- function(node) known$prob[, node[own], , drop = FALSE]
+  prob <- (1 - share) * at(left) + share * at(right)
   problem$prob <- stats::setNames(list(prob), chr)
   problem$layout$loci <- table_of(chr = rep(chr, length(own)), pos = pos[own])
   problem

@@ -23,7 +23,9 @@ fit_moving <- function(problem, settings, control) {
   fit$trait.variance <- shrink_variance(fit, problem)
   large <- large_effects(problem, samples)
   candidates <- new_candidates(problem, large, majority_rule, standard["y"])
-  fit[c("selected", "qtl", "parts")] <- reported_candidates(problem, candidates, fit$trait.variance, majority_rule)
+  fit[c("selected", "qtl", "parts")] <- reported_candidates(
+    problem, candidates, fit$trait.variance, majority_rule
+  )
   fit$locus.probability <- sampled_locus_probability(problem, large)
   fit$draws <- array(
     cbind(draws$fixed, nearby_effects(problem, samples, fit$selected), sqrt(draws$envvar)),

@@ -21,8 +21,8 @@ has its least-squares estimate.}
 
 \item{alpha}{A number between 0 and 1: with \code{perms}, the genome-wide error rate.}
 
-\item{probability}{A number between 0 and 1, for a fit that samples models: list the effects whose posterior
-probability is above this, in place of the fit's own limit.}
+\item{probability}{A number between 0 and 1, for a fit that samples models: list the effects whose
+posterior probability is above this, in place of the fit's own limit.}
 }
 \value{
 A data frame with one row for each selected genetic effect, and no rows if there is none.\tabular{ll}{

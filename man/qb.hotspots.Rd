@@ -48,8 +48,8 @@ fullest window of nearly every study that is simulated without one.
 \details{
 Each simulated study has two kinds of QTL. Its false ones come from scanning the traits' residuals with the
 individuals shuffled, in the same way for all traits and at the level of the weakest QTL that were kept.
-Correlated traits, as from a batch effect, then share their false QTL as they do in the real study. The rest
-of its QTL fall anywhere on the map, and are moved to the loci and markers on which estimates pile up.
+Correlated traits, as from a batch effect, then share their false QTL as they do in the real study. The
+rest of its QTL fall anywhere on the map, and are moved to the loci and markers on which estimates pile up.
 }
 \examples{
 data(multitrait)

@@ -29,7 +29,7 @@ A data frame, without rows if there is no QTL. For many traits its first column 
    \code{qtl} \tab its name, as \verb{4@29.5} \cr
    \code{chr}, \code{pos} \tab its position in cM; for a matrix, \code{NA} and the column's number \cr
    \code{pos.low}, \code{pos.high} \tab the 1.5-LOD support interval, or 95\% of the posterior of a sampled position \cr
-   \code{marker}, \code{marker.low}, \code{marker.high} \tab the nearest marker, and the nearest two at or beyond the interval's ends \cr
+   \code{marker}, \code{marker.low}, \code{marker.high} \tab the nearest marker, and the two that flank the interval \cr
    \code{lod}, \code{p.value} \tab the evidence for all its effects together, given the other QTL and the covariates \cr
    \code{probability} \tab the posterior probability of a QTL there, where the fit has one \cr
    \code{var.explained} \tab the share of the trait's variance that is lost when it is dropped from the model \cr
@@ -39,8 +39,8 @@ A data frame, without rows if there is no QTL. For many traits its first column 
 
 \code{lod}, \code{p.value} and \code{var.explained} are those of the drop-one table of \code{\link[qtl:fitqtl]{qtl::fitqtl()}} by Haley-Knott
 regression, with the fit's covariates, which include sex when the X chromosome is searched. For a GLM they
-follow from likelihood ratios in its family; other fits of classes use the mean liability of each class. The
-P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
+follow from likelihood ratios in its family; other fits of classes use the mean liability of each class.
+The P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
 \code{var.explained} of both its QTL, and the shares of linked QTL need not add up to their total. With a
 \code{kinship}, the LOD and the P-value allow for it and the share does not.
 

@@ -80,8 +80,8 @@ column \code{trait}.
 \verb{$traits}, which \code{summary} returns, has each trait's number of individuals and of effects, the share of
 variance that those explain together, and any \code{error}, \code{warning} or \code{note} that its own fit would
 give. \code{coef} gives a list with each
-trait's selected effects. \code{plot} shows each trait's QTL, with their signs and sizes, under the number of traits with a QTL
-in each window.
+trait's selected effects. \code{plot} shows each trait's QTL, with their signs and sizes, under the number of
+traits with a QTL in each window.
 }
 \description{
 Fits each trait on its own individuals, with the result that a single fit with that \code{seed} would have, and

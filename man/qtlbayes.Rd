@@ -84,7 +84,8 @@ of the default prior. It is for the chromosomes in \code{chr}, and only those ar
 \item{nqtl.prior}{A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.}
 
 \item{accuracy}{A positive number: the chains run until every probability of a QTL or interaction has a
-standard error below this; those under one half may have up to a few times as much. If that is far out of reach, the fit warns.}
+standard error below this; those under one half may have up to a few times as much. If that is far out of
+reach, the fit warns.}
 
 \item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
 genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those

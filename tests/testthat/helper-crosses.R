@@ -73,3 +73,19 @@ posterior <- function(..., seed = 1) qtlbayes(..., seed = seed, verbose = FALSE)
 
 # One fitter of each engine, quiet and brief.
 engines <- list(shrink = shrink, glm = search_glm, mcmc = short_run, posterior = posterior)
+
+# A cross with markers `gap` cM apart on chromosomes of 100 cM, and a trait `y` with a QTL that is no marker
+# at `at` cM on the first, which has that `share` of the variance.
+hidden_qtl_cross <- function(at, share, gap = 2, n = 200, type = "bc", chromosomes = 2, seed = 1) {
+  set.seed(seed)
+  map <- qtl::sim.map(rep(100, chromosomes), 100 / gap + 1, include.x = FALSE, eq.spacing = TRUE)
+  map[[1]] <- structure(sort(c(unclass(map[[1]]), hidden = at)), class = "A")
+  cross <- judging_partial_matches(qtl::sim.cross(map, n.ind = n, type = type))
+  value <- drop(scale(qtl::pull.geno(cross)[, "hidden"]))
+  cross$pheno <- data.frame(y = sqrt(share) * value + stats::rnorm(n, 0, sqrt(1 - share)))
+  qtl::drop.markers(cross, "hidden")
+}
+
+holds <- function(qtl, at) any(qtl$chr == "1" & qtl$pos.low <= at & at <= qtl$pos.high)
+
+printed <- function(x) paste(trimws(utils::capture.output(print(x))), collapse = " ")

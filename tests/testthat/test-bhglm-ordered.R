@@ -129,3 +129,24 @@ test_that("cross-validation predicts each fold as a fit to the others does", {
   cv <- cv.bh(smooth(d), foldid = folds, verbose = FALSE)
   expect_equal(cv$lp[out], c(predict(smooth(d[!out, ]), d[out, ])), ignore_attr = TRUE)
 })
+
+test_that("the errors of an ordinal model do not depend on where a predictor lies", {
+  d$year <- rep(2018:2022, 30)
+  centred <- summary.bh(bpolr(grade ~ x1 + I(year - 2020), d))[1:2, ]
+  for (later in c(0, 1e7)) {
+    fit <- bpolr(grade ~ x1 + I(year + later), d)
+    expect_equal(summary.bh(fit)[1:2, ], centred, ignore_attr = TRUE, tolerance = 1e-5)
+  }
+  saved <- replace(bpolr(grade ~ x1 + year, d), "covariance", NULL)
+  expect_equal(summary.bh(saved)[1:2, ], centred, ignore_attr = TRUE, tolerance = 1e-5)
+})
+
+test_that("proportional hazards are tested as for coxph, and strata may name their package", {
+  formula <- Surv(time, event) ~ x1 + site + x2
+  fit <- bcoxph(formula, d, prior = flat)
+  theirs <- survival::coxph(formula, d, ties = "breslow", x = TRUE)
+  expect_equal(survival::cox.zph(fit)$table, survival::cox.zph(theirs)$table, tolerance = 1e-5)
+  expect_equal(fit$df, 4)
+  named <- bcoxph(Surv(time, event) ~ x1 + survival::strata(site), d)
+  expect_identical(coef(named), coef(bcoxph(Surv(time, event) ~ x1 + strata(site), d)))
+})

@@ -15,12 +15,14 @@ for (type in cross_types) {
     cross$pheno$y <- cross$pheno$y + cross$pheno$env + 1.5 * one + 1.5 * two + 3 * one * two +
       2 * has_genotype(cross, "D3M2", 2)
     for (engine in rev(engines)) {
-      fit <- engine(cross, fixcov = "env", epistasis = TRUE, step = 0)
+      # The chains of a BCsFt cross, with its rare genotype, warn that they place the pair slowly.
+      fit <- suppressWarnings(engine(cross, fixcov = "env", epistasis = TRUE, step = 0), "qtlbayes_warning")
       qtl <- qb.qtl(fit)
       expect_true(all(c("1@20.0", "2@30.0") %in% qtl$qtl) && "3" %in% qtl$chr)
       expected <- drop_one(fit, cross)
       expect_equal(qtl$lod, unname(expected[, "LOD"]), tolerance = 1e-5)
       expect_equal(qtl$p.value, unname(expected[, "Pvalue(F)"]), tolerance = 1e-6)
+      expect_equal(100 * qtl$var.explained, unname(expected[, "%var"]), tolerance = 1e-5)
       expect_equal(qb.profile(fit)[qtl$marker, "lod"], qtl$lod, tolerance = 1e-5)
     }
     model <- qb.makeqtl(fit)
@@ -50,6 +52,7 @@ test_that("the LOD of a GLM is its likelihood ratio", {
   fit <- search_glm(listeria, listeria$pheno$T264 == 264, binomial, chr = c(5, 13), alpha = 0.2)
   expected <- suppressWarnings(drop_one(fit, listeria, model = "binary"))
   expect_equal(qb.qtl(fit)$lod, unname(expected[, "LOD"]), tolerance = 1e-4)
+  expect_equal(100 * qb.qtl(fit)$var.explained, unname(expected[, "%var"]), tolerance = 1e-4)
 })
 
 test_that("a QTL whose evidence is spread over its contrasts is found", {

@@ -101,3 +101,32 @@ test_that("what cannot be a population, or cannot map one, gets a clear error", 
   expect_error(qb.hpdone(fit), "two founders")
   expect_error(qb.makeqtl(fit), "R/qtl cross")
 })
+
+# The probabilities of a backcross or an intercross as R/qtl2 has them, with its genotypes of the X
+# chromosome.
+as_qtl2_probs <- function(cross) {
+  cross <- qtl::calc.genoprob(cross)
+  arrays <- lapply(cross$geno, function(x) aperm(`rownames<-`(x$prob[, , ], 1:200), c(1, 3, 2)))
+  group <- x_group(cross)$group
+  states <- rbind(c("AA", "AB"), c("BB", "BA"), c("AY", "BY"))
+  names <- if (inherits(cross, "f2")) c("AA", "AB", "BA", "BB", "AY", "BY") else c("AA", "AB", "AY", "BY")
+  x <- array(0, c(200, length(names), 6), replace(dimnames(arrays$X), 2, list(names)))
+  for (i in 1:200) x[i, states[group[i], ], ] <- arrays$X[i, , ]
+  replace(arrays, "X", list(x))
+}
+
+test_that("a backcross and an intercross made both ways give the effects of the cross, on X too", {
+  for (type in c("bc", "f2")) {
+    cross <- sexed_cross(type = type)
+    cross$pheno$y <- cross$pheno$y + additive(cross, "D1M3") + 2 * (cross$pheno[["pgm"]] %||% 0)
+    population <- qb.population(
+      as_qtl2_probs(cross), lapply(cross$geno, function(x) c(x$map)), cross$pheno["y"]
+    )
+    ours <- posterior(population)
+    theirs <- posterior(cross, step = 0)
+    columns <- c("term", "estimate")
+    expect_equal(qb.effects(ours)[columns], qb.effects(theirs)[columns], tolerance = 1e-3)
+    expect_identical(qb.qtl(ours)$high, qb.qtl(theirs)$high)
+    expect_equal(predict(ours, subset(population, 4:1)), fitted(ours)[4:1], ignore_attr = TRUE)
+  }
+})

@@ -90,3 +90,66 @@ test_that("traits of the same individuals each get their notes and warnings", {
     expect_identical(grepl("Dropped", found$traits$note), c(TRUE, TRUE, TRUE, FALSE, FALSE))
   }
 })
+
+test_that("q-values allow for the traits that have no QTL, and have no floor", {
+  cross <- null_cross()
+  y <- matrix(rnorm(150 * 400), 150)
+  y[, 1:8] <- y[, 1:8] + outer(additive(cross, "D1M3"), c(2.5, rep(1, 7)))
+  likely <- qb.fdr(qb.traits(cross, y, qtlbayes, seed = 1, verbose = FALSE), verbose = FALSE)
+  expect_lt(abs(likely$share.with.qtl - 0.02), 0.02)
+  qtl <- qb.qtl(likely)
+  expect_gt(max(qtl$q.value), 3 * mean(1 - qtl$probability))
+  expect_lt(min(qtl$q.value), 1e-10)
+  tested <- qb.qtl(qb.fdr(qb.traits(cross, y, verbose = FALSE), 100, seed = 1, verbose = FALSE))
+  expect_lt(min(tested$q.value), 1e-10)
+})
+
+test_that("the learned prior is the mixture's maximum likelihood", {
+  counts <- cbind(c(rep(95, 700), rep(2, 300)), c(rep(5, 700), rep(98, 300)))
+  likelihood <- function(share) sum(log(counts %*% c(1 - share, share)))
+  expected <- optimize(likelihood, 0:1, maximum = TRUE)$maximum
+  expect_equal(learned_prior(counts, c(0.5, 0.5))[2], expected, tolerance = 0.005)
+})
+
+test_that("the tail of permutations is that of many more", {
+  fit <- shrink(null_cross())
+  maxima <- function(count, seed) qb.perm(fit, count, seed = seed, verbose = FALSE)$maxima
+  extended <- genome_p_values(3.7, list(maxima = maxima(300, 1), df = 1))
+  expect_lt(abs(log(extended / mean(maxima(60000, 2) >= 3.7))), log(2.5))
+})
+
+test_that("neither correlated traits nor estimates that pile up on markers make a hotspot", {
+  found <- vapply(1:10, function(seed) {
+    dense <- hidden_qtl_cross(1, 0, gap = 1, n = 100, chromosomes = 4, seed = seed)
+    geno <- qtl::pull.geno(dense)
+    sparse <- qtl::pull.markers(dense, colnames(geno)[0:100 %% 20 == 0])
+    noise <- matrix(rnorm(100 * 200), 100)
+    traits <- list(1.5 * rnorm(100) + noise, 1.5 * geno[, sample(ncol(geno), 200)] + noise)
+    vapply(
+      traits, function(y) nrow(qb.hotspots(qb.traits(sparse, y, verbose = FALSE), verbose = FALSE)) > 0, NA
+    )
+  }, logical(2))
+  expect_lte(sum(found), 2)
+  expect_error(qb.hotspots(all, alpha = 0.01, n.perm = 20), "99 permutations")
+})
+
+test_that("missing values do not bury other notes, and many traits can be compared", {
+  y <- traits[, 1:5]
+  y[cbind(1:5, 1:5)] <- NA
+  y[7, 5] <- 100
+  said <- paste(capture_messages(few <- qb.traits(cross, y)), collapse = " ")
+  expect_match(said, "dropped from 5 traits.*notes on [12] traits? \\((t1, )?t5\\)")
+  expect_identical(qb.compare(few)$fit, qb.effects(few)$trait)
+  expect_equal(
+    coef(few)$t2, coef(qb.trait(few, "t2", verbose = FALSE))[names(coef(few)$t2)], tolerance = 1e-6
+  )
+  expect_error(fitted(few), "qb.trait")
+})
+
+test_that("in few lines, false QTL do not hold each other in", {
+  withr::local_seed(1)
+  lines <- qtl::sim.cross(qtl::sim.map(rep(80, 19), 60, include.x = FALSE), n.ind = 21, type = "risib")
+  found <- qb.qtl(qb.traits(lines, matrix(rnorm(21 * 3000), 21), verbose = FALSE))
+  expect_lt(length(unique(found$trait)) / 3000, 0.06)
+  expect_lt(mean(duplicated(found$trait)), 0.15)
+})
