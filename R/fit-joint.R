@@ -34,7 +34,7 @@ lod_of_gain <- function(gain, rest, response) {
 # `var.explained`, the `total` share of all, and a list of the `estimates` of each QTL's contrasts. `x` has
 # the columns of the `joint_terms`.
 joint_tests <- function(fit, problem, loci, interactions, terms, x) {
-  fixed <- cbind(1, standard_covariates(problem$covariates))
+  fixed <- fixed_columns(problem)
   places <- c(
     lapply(seq_along(loci), places_of_qtl, length(loci), interactions),
     length(loci) + seq_len(nrow(interactions))

@@ -6,7 +6,8 @@
 #'   [qtl::fitqtl()] and [qtl::refineqtl()]. `formula()` of it gives the model. If the fit has
 #'   covariates, the attribute `"covar"` holds them as those functions need them. Names that R/qtl
 #'   would take for a QTL or the trait are changed (`q1` to `q.1`, `y` to `y.1`). The attribute `"pheno"` is
-#'   the trait as it was mapped, after any `transform`. Without QTL it is R/qtl's null model.
+#'   the trait as it was mapped, after any `transform`. Without QTL it is R/qtl's null model. The QTL that the
+#'   `chr` of [qtlbayes()] does not show are covariates too.
 #'
 #'   `refineqtl` also needs genotype probabilities in the cross that it is given: run
 #'   [qtl::calc.genoprob()] first, with the fit's `step`.
@@ -32,9 +33,16 @@ qb.makeqtl <- function(fit) {
   pairs <- architecture$interactions
   covariate <- or_none(names[covariates$interacting], pairs$covariate)
   interactions <- sprintf("Q%d:%s", pairs$qtl, ifelse(pairs$qtl2 > 0, paste0("Q", pairs$qtl2), covariate))
-  parts <- c(names[own], sprintf("Q%d", seq_along(loci)), unique(interactions))
+  hidden <- sprintf("unshown%d", seq_along(colnames(problem[["cofactors"]])))
+  parts <- c(names[own], hidden, sprintf("Q%d", seq_along(loci)), unique(interactions))
   attr(qtl, "formula") <- paste("y ~", if (length(parts)) paste(parts, collapse = " + ") else "1")
   if (any(own)) attr(qtl, "covar") <- stats::setNames(as.data.frame(covariates$x), names)[own]
+  if (length(hidden)) {
+    values <- as.data.frame(
+      problem$cofactors[match(seq_len(nrow(covariates$x)), problem$rows), , drop = FALSE]
+    )
+    attr(qtl, "covar") <- list2DF(c(attr(qtl, "covar"), stats::setNames(values, hidden)))
+  }
   attr(qtl, "pheno") <- mapped_trait(problem)
   qtl
 }

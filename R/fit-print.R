@@ -80,9 +80,12 @@ absent_interaction_lines <- function(fit) {
   found <- fit$architecture$interactions
   covariates <- fit$problem$covariates
   searched <- covariates$source[covariates$interacting]
+  hidden <- fit[["hidden.pairs"]]
+  has_pair <- any(found$qtl2 > 0) || length(hidden)
   absent <- setdiff(searched, searched[found$covariate])
   c(
-    if (fit$problem$epistasis && !any(found$qtl2 > 0)) "No pair of QTL was found to interact.",
+    if (length(hidden)) sprintf("Some pairs reach chromosomes that are not shown: %s.", toString(hidden)),
+    if (fit$problem$epistasis && !has_pair) "No pair of QTL was found to interact.",
     if (length(absent)) sprintf("No QTL was found to interact with %s.", paste(absent, collapse = " or "))
   )
 }

@@ -78,7 +78,7 @@ interaction_partners <- function(problem, architecture, k) {
 # A function that gives the LOD of adding, to the covariates and the columns `others`, each of some loci of
 # one chromosome times the `partners`.
 locus_scan <- function(problem, response, whiten, others, partners) {
-  decomposition <- qr(whiten(cbind(1, standard_covariates(problem$covariates), others)))
+  decomposition <- qr(whiten(cbind(fixed_columns(problem), others)))
   basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
   residual <- qr.resid(decomposition, whiten(response$y))
   function(loci) {

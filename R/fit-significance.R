@@ -130,7 +130,9 @@ profile_thresholds <- function(fit, perms, alpha) {
   problem <- fit$problem
   scale <- test_scale(contrast_counts(problem$layout))
   lod <- if (is.null(perms)) {
-    p <- run_core("thresholds", core_problem(problem), alpha)$p
+    genome <- whole_genome(problem)
+    p <- run_core("thresholds", core_problem(genome), alpha)$p
+    p <- p[genome$layout$loci$chr %in% problem$layout$loci$chr]
     ifelse(p < 1, stats::qchisq(p, scale$df, lower.tail = FALSE) / chi_per_lod, NA)
   } else {
     lod_of_strength(strength_of_lod(permutation_threshold(perms, alpha), perms_scale(perms)), scale)

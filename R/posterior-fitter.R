@@ -42,11 +42,10 @@
 #'   matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
 #'   `qtl2::calc_kinship(probs, "loco")`, for each chromosome. Individuals are matched by name, which in a
 #'   cross is the phenotype `id`. The default is `TRUE` with more than two founders, and otherwise `FALSE`.
-#' @param chr Character, integer or logical: the chromosomes to show, by default all. As in R/qtl, `"-X"`
-#'   leaves one out. This is a zoom: all autosomes are still sampled and still give the kinship, so a QTL has
-#'   the probability that it has in the whole genome. Tables, predictions and the heritability are of the QTL
-#'   shown. The X chromosome takes part only if it is shown. To leave autosomes out of the model and save
-#'   their time, `subset()` the cross.
+#' @param chr Character, integer or logical: the chromosomes to show, by default all. This is a zoom: the
+#'   whole genome is still fitted, so a QTL has the row that it has there. Predictions and the heritability
+#'   are of the QTL shown. The X chromosome does leave the model with `"-X"`, or if it is not shown and some
+#'   individuals' sex is unknown. To leave out others and save their time, `subset()` the cross.
 #' @param pmap A list with the named numeric positions of the markers of each chromosome, in Mb. Tables and
 #'   plots then give those too.
 #' @param step A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
@@ -206,14 +205,18 @@ posterior_study <- function(cross, arguments) {
 # A prior that the user gives is on the number of QTL of the chromosomes that are shown.
 has_own_prior <- function(arguments) !is.null(arguments[["mean.nqtl"]] %||% arguments[["nqtl.prior"]])
 
-# The chromosomes that a fit needs in order to show some. The default prior and a calculated kinship are those
-# of all the autosomes. The X chromosome brings covariates of its own, so it takes part only if it is shown.
+# The chromosomes that a fit needs in order to show some: the default prior and a calculated kinship are those
+# of the whole genome. The X chromosome stays out if it alone was left out, or if it would cost individuals.
 modelled_chromosomes <- function(cross, shown, arguments) {
   kinship <- arguments[["kinship"]] %||% has_many_founders(cross)
   if (has_own_prior(arguments) && !isTRUE(kinship)) return(shown)
-  autosomes <- names(Filter(Negate(is_x), cross$geno))
-  if (is.list(kinship) && !is.data.frame(kinship)) autosomes <- intersect(autosomes, names(kinship))
-  intersect(names(cross$geno), c(shown, autosomes))
+  modelled <- names(Filter(Negate(is_x), cross$geno))
+  if (!all(modelled %in% shown) && !has_own_prior(arguments)) {
+    group <- outcome_of(x_group(cross))$value$group
+    if (length(group) && !anyNA(group)) modelled <- names(cross$geno)
+  }
+  if (is.list(kinship) && !is.data.frame(kinship)) modelled <- intersect(modelled, names(kinship))
+  intersect(names(cross$geno), c(shown, modelled))
 }
 
 # The trait with its `weights` and `censor`, transformed. It is missing where its weight is missing or zero.
@@ -229,7 +232,7 @@ posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) 
 }
 
 posterior_problem <- function(study, trait, settings) {
-  problem <- new_problem(study, trait, expectations = !is.null(study[["kinship"]]))
+  problem <- new_problem(study, trait, expectations = !can_sample_genotypes(study))
   weights <- trait[["weights"]][problem$rows]
   # The residual variance is then that of an individual of average weight.
   problem$weights <- if (!is.null(weights)) weights / mean(weights)

@@ -37,6 +37,9 @@ closing_lines.qtlbayes <- function(fit) {
   qtl <- architecture_of(fit)$qtl
   heritability <- sample_estimates(list(heritability_draws(fit)))
   c(
+    if (fit$problem$epistasis && !has_open_pairs(sampled_problem(fit), paired_chromosomes(fit))) {
+      "Only QTL with main effects were searched for pairs."
+    },
     likeliest_pair_line(fit), if (nrow(qtl)) false_qtl_line(qtl),
     sprintf(
       "Over all models the heritability is %.2f (95%% interval %.2f to %.2f).", heritability$estimate,

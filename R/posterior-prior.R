@@ -78,8 +78,13 @@ thinned_interactions <- function(share) {
   c(prior$none + (1 - prior$none) * (1 - prior$ratio) * (1 - share) / missed, prior$ratio * share / missed)
 }
 
-# The prior on the chromosomes `chr`, as Rust reads it. Only QTL with main effects interact if the pairs of
+# Whether any two loci of the chromosomes `chr` may interact. Only QTL with main effects do if the pairs of
 # all loci would have too many columns or fit a long tail, or if other chromosomes are sampled apart.
+has_open_pairs <- function(problem, chr) {
+  all(problem$layout$chr %in% chr) && !has_many_founders(problem$data) && !problem$long_tail
+}
+
+# The prior on the chromosomes `chr`, as Rust reads it.
 core_posterior_prior <- function(problem, settings, chr = problem$layout$chr) {
   own <- problem$layout$loci$chr %in% chr
   shares <- map_shares(problem$layout)[own]
@@ -88,7 +93,7 @@ core_posterior_prior <- function(problem, settings, chr = problem$layout$chr) {
     positions = problem$layout$loci$pos[own], shares = shares / sum(shares),
     log_counts = log_count_prior(thinned_counts(settings$counts, share, sum(own))),
     scales = effect_scales(length(problem$rows)), pairs = if (problem$epistasis) interaction_count_prior,
-    open_pairs = all(own) && !has_many_founders(problem$data) && !problem$long_tail,
+    open_pairs = has_open_pairs(problem, chr),
     environment = if (length(problem$covariates$interacting)) thinned_interactions(share)
   )
 }

@@ -6,7 +6,9 @@ posterior_chains <- 4
 # The draws of each individual's genotypes that a selectively genotyped cross picks among, as Rust expects.
 genotype_pool_size <- 64
 
-samples_genotypes <- function(problem) !is.null(problem$strata) && is.null(problem[["kinship"]])
+samples_genotypes <- function(problem) !is.null(problem$strata) && can_sample_genotypes(problem)
+
+can_sample_genotypes <- function(study) is.null(study[["kinship"]]) && !is_population(study$data)
 
 # Rust's result for each of some `starts` from `unsampled_posterior()`, which have one genome.
 sample_posteriors <- function(starts, control) {
@@ -45,7 +47,7 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
     whiten <- whitener(list(weights = problem[["weights"]]))
     fit[c("pD", "DIC")] <- information_criterion(fit, standard, whiten)
   }
-  fit <- with_shown_architecture(fit)
+  fit <- zoomed_fit(with_architecture(fit, problem), problem$shown)
   if (brief) return(fit)
   layout <- whole_genome(kept)$layout
   kept$data <- if (is_population(kept$data)) {
@@ -53,6 +55,7 @@ with_posterior <- function(start, raw, verbose, brief = FALSE) {
   } else {
     without_calculations(kept$data, layout$grid)
   }
+  kept$cofactors <- fit$problem[["cofactors"]]
   fit$problem <- on_chromosomes(kept, kept$shown)
   fit
 }

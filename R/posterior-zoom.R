@@ -1,19 +1,38 @@
 # `chr` as a zoom. How many QTL a trait has, and how large, is learned from the whole genome, so all of it is
-# sampled. The fit then keeps the QTL of the chromosomes that are shown, with the probabilities that they have
-# there.
+# fitted. The fit then keeps the rows of the chromosomes that are shown, and holds its other QTL as
+# `cofactors` for its profile and for any further test.
 
-# The fit on the chromosomes that its problem shows, with its tables.
-with_shown_architecture <- function(fit) {
+zoomed_fit <- function(fit, chr) {
   problem <- fit$problem
-  chr <- problem$shown
-  if (identical(chr, problem$layout$chr)) return(with_architecture(fit, problem))
-  regions <- sampled_regions(problem$layout, fit$samples, posterior_rule)
-  fit$samples <- samples_on(problem, fit$samples, chr, fit$settings$data$trait != "normal")
+  if (identical(chr, problem$layout$chr)) return(fit)
+  whole <- fit$architecture
+  terms <- joint_terms(problem, whole$loci, whole$interactions)
   fit$problem <- on_chromosomes(problem, chr)
+  fit$problem$cofactors <- term_columns(
+    problem, rows_of(terms, !is_on_columns(terms, columns_on(problem, chr)))
+  )
+  fit$samples <- samples_on(problem, fit$samples, chr, fit$settings$data$trait != "normal")
   fit$samples$qtl <- sampled_qtl(fit$problem, fit$samples$effects)
   fit$means <- NULL
   fit <- with_predictions(fit, fit$problem)
-  with_architecture(fit, fit$problem, regions_on(regions, which(problem$layout$loci$chr %in% chr)))
+  fit <- with_candidates(fit, fit$problem, candidates_on(problem, fit$candidates, chr))
+  # A QTL's row counts its interactions with those that are not shown.
+  is_shown <- whole$qtl$chr %in% chr
+  fit$architecture$qtl <- rows_of(whole$qtl, is_shown)
+  pairs <- rows_of(whole$interactions, whole$interactions$qtl2 > 0)
+  fit$hidden.pairs <- pairs$name[is_shown[pairs$qtl] != is_shown[pairs$qtl2]]
+  fit
+}
+
+# The `candidates` on the chromosomes `chr`, numbered as there.
+candidates_on <- function(problem, candidates, chr) {
+  loci <- which(problem$layout$loci$chr %in% chr)
+  kept <- which(candidates$qtl$locus %in% loci)
+  qtl <- rows_of(candidates$qtl, kept)
+  qtl[c("first", "last", "locus")] <- lapply(qtl[c("first", "last", "locus")], match, loci)
+  terms <- effects_on(problem, candidates$terms, chr)
+  terms[c("group", "group2")] <- lapply(terms[c("group", "group2")], match, kept, 0L)
+  list(qtl = qtl, terms = terms)
 }
 
 # The draws and effects of some `samples` on the chromosomes `chr`. What the other QTL add to the individuals

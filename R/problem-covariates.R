@@ -90,6 +90,9 @@ standard_covariates <- function(covariates) {
   t((t(covariates$x) - covariates$centre) / covariates$scale)
 }
 
+# The columns that every least-squares model of a problem has.
+fixed_columns <- function(problem) cbind(1, standard_covariates(problem$covariates), problem[["cofactors"]])
+
 interacting_covariates <- function(covariates) {
   standard_covariates(covariates)[, covariates$interacting, drop = FALSE]
 }

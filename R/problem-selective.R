@@ -1,11 +1,17 @@
 # Selective genotyping: crosses in which the trait decided who was typed.
 
-selective_note <- function(has_kinship) {
+selective_note <- function(study) {
+  remedy <- if (is_population(study$data)) {
+    "for two founders, read the files with `qb.read()`."
+  } else if (!is.null(study[["kinship"]])) {
+    "give `kinship = FALSE`."
+  } else {
+    "give `n.draws = 16`, or use qb.mcmc()."
+  }
   paste(
     "This cross is selectively genotyped: how many genotypes an individual has depends on its",
     "trait. Expected genotypes then exaggerate effects at sparsely typed markers. The remedy is to",
-    "sample the missing genotypes:",
-    if (has_kinship) "give `kinship = FALSE`." else "give `n.draws = 16`, or use qb.mcmc()."
+    "sample the missing genotypes:", remedy
   )
 }
 

@@ -10,6 +10,7 @@
 #   strata      how fully each is typed, if that depends on the trait (problem-selective.R)
 #   kinship     TRUE, or the matrices given, if the fit allows for relatives (problem-kinship.R)
 #   genome      the layout of all chromosomes, if `layout` has only some of them (problem-zoom.R)
+#   cofactors   the columns of the QTL that were found on the other chromosomes of that genome
 #   notes       what was done to the data
 
 # The part that does not depend on the trait.
@@ -24,7 +25,9 @@ new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr
     interacting = find_interacting(names(values), intcov, data$pheno)
   )
   genome <- if (is_matrix) matrix_genome(data) else new_genome(data, chr, step, default_grid)
-  if (is_cross) study$typed <- typed_share(data$geno[genome$layout$chr])
+  study$typed <- if (is_cross) typed_share(data$geno[genome$layout$chr]) else unname(
+    data[["typed"]][rownames(data$pheno)]
+  )
   c(study, genome)
 }
 
@@ -75,7 +78,7 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   covariates <- as_recently(recent, "covariates", rows, covariates_of(study, rows))
   check_covariates_leave_trait(covariates, y, trait$label)
   strata <- genotyping_strata(study$typed[rows], y)
-  if (expectations && !is.null(strata)) notes <- c(notes, selective_note(!is.null(study[["kinship"]])))
+  if (expectations && !is.null(strata)) notes <- c(notes, selective_note(study))
   study$notes <- c(study$notes, notes)
   study[c("covariate_values", "interacting", "recent")] <- NULL
   c(study, list(

@@ -45,6 +45,7 @@ qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = 
       found$probs, found$map, pheno %||% probs$pheno, covar %||% probs$covar, pmap %||% found$pmap, founders,
       verbose
     )
+    population$typed <- rowMeans(do.call(cbind, unname(probs$geno)) > 0)
     if (!is.null(population[["x_group"]]) || is.null(probs[["is_female"]])) return(population)
     return(with_x_groups(population, ifelse(probs$is_female, 1L, 3L)))
   }
@@ -65,7 +66,7 @@ qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = 
     structure(list(prob = prob, map = own), class = if (is_x) "X" else "A")
   }, arrays, names(arrays), on_x)
   population <- list(geno = geno, pheno = individuals$pheno, founders = founders)
-  population <- with_physical_map(structure(population, class = "qb.population"), pmap)
+  population <- with_physical_map(structure(population, class = "qb.population", alleles = alleles), pmap)
   if (any(on_x)) with_x_groups(population, groups_of_genotypes(arrays[on_x][[1]], alleles)) else population
 }
 

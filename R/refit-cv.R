@@ -104,7 +104,7 @@ ready_to_refit <- function(fit, changing) {
   arguments$pheno.col <- if (NCOL(given) > 1) given else mapped_trait(problem)
   arguments$censor <- fit$settings[["data"]]$censor
   if (is_on_map(problem) && !any(c("step", "chr", "error.prob", "map.function") %in% changing)) {
-    fit$problem$data <- prepared_cross(problem)
+    fit$problem$data <- prepared_cross(whole_genome(problem))
   }
   replace(fit, "arguments", list(arguments))
 }

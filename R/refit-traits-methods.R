@@ -1,6 +1,7 @@
 #' @rdname qb.traits
 #' @export
 qb.effects.qb.traits <- function(fit, ...) {
+  refuse_limit(...)
   check_no_dots(...)
   check_fit(fit, "qb.traits")$effects
 }
@@ -8,6 +9,7 @@ qb.effects.qb.traits <- function(fit, ...) {
 #' @rdname qb.traits
 #' @export
 qb.qtl.qb.traits <- function(fit, ..., genes = NULL, fdr = NULL, distance = 10) {
+  refuse_limit(...)
   check_no_dots(...)
   qtl <- check_fit(fit, "qb.traits")[["qtl"]] %||%
     fail("An earlier version mapped these traits, and kept only `qb.effects()`. Map them again for QTL.")
@@ -28,6 +30,14 @@ summary.qb.traits <- function(object, ...) object$traits
 coef.qb.traits <- function(object, ...) {
   effects <- qb.effects(object, ...)
   split(stats::setNames(effects$estimate, effects$term), factor(effects$trait, object$traits$trait))
+}
+
+refuse_limit <- function(...) {
+  if ("probability" %in% ...names()) {
+    fail(
+      "`qb.traits()` keeps only reported QTL. For another {.arg probability}, get a trait with `qb.trait()`."
+    )
+  }
 }
 
 refuse_traits <- function(object, ...) {

@@ -9,9 +9,8 @@
 #   terms  their effects, as `group_draws` gives them
 
 # The `response` is that of `least_squares_view`.
-new_candidates <- function(problem, samples, rule, response,
-                           regions = sampled_regions(problem$layout, samples, rule)) {
-  found <- separable_qtl(problem, samples, regions, rule)
+new_candidates <- function(problem, samples, rule, response) {
+  found <- separable_qtl(problem, samples, sampled_regions(problem$layout, samples, rule), rule)
   qtl <- found$qtl
   terms <- found$terms
   qtl$pos <- problem$layout$loci$pos[qtl$locus]
@@ -78,7 +77,7 @@ clear_contrast <- stats::qnorm(0.995)
 
 stands_out <- function(terms) {
   z <- abs(terms$estimate) / terms$std.error
-  (z >= clear_contrast | z == vapply(split(z, terms$place), max, 0)[terms$place]) %in% TRUE
+  (z >= clear_contrast | z == stats::ave(z, terms$place, FUN = max)) %in% TRUE
 }
 
 # The terms by which the likely places are shown: all of a whole place, and otherwise its commonest. In a

@@ -19,13 +19,6 @@ sampled_regions <- function(layout, samples, rule) {
   )))
 }
 
-# The `regions` that lie among some `loci`, with their loci numbered as there.
-regions_on <- function(regions, loci) {
-  regions <- rows_of(regions, regions$first %in% loci)
-  ends <- setdiff(names(regions), "probability")
-  replace(regions, ends, lapply(regions[ends], match, loci))
-}
-
 # The `qtl` of some regions and their `terms`; see grouping.rs. A term has its QTL as `group` and `group2` (or
 # 0), its estimates and mean `variance` when it is present, its `probability`, its `place`, and the
 # probability `of_place` that any term is there. Neither is above the probability of its QTL.
@@ -50,6 +43,10 @@ group_draws <- function(layout, samples, regions) {
 # about 10 cM in a backcross. A very large QTL takes such a neighbour to mend a few mistyped genotypes.
 inseparable_likeness <- 0.8
 
+# A large cross may tell them apart all the same. It has done so if a marker lies between their intervals,
+# and each has an effect of this many standard deviations, which is a LOD of about 10.
+separate_effect <- 7
+
 # What `group_draws` gives, once each likely QTL has taken in the neighbours that cannot be told from it.
 separable_qtl <- function(problem, samples, regions, rule) {
   repeat {
@@ -65,7 +62,7 @@ separable_qtl <- function(problem, samples, regions, rule) {
 }
 
 # The likeness of each QTL to the next; zero if they are unlinked, if neither is likely, or if they plainly
-# are two, because their effects are opposite or they interact.
+# are two, because their effects are opposite, they interact, or the data tell them apart.
 neighbour_likeness <- function(problem, found, rule) {
   qtl <- unclass(found$qtl)
   terms <- unclass(found$terms)
@@ -75,6 +72,13 @@ neighbour_likeness <- function(problem, found, rule) {
     if (any(terms$group == k & terms$group2 == k + 1 & terms$of_place > rule$least)) return(0)
     effects <- lapply(k + 0:1, function(own) terms$estimate[is_main & terms$group == own])
     if (length(effects[[1]]) == length(effects[[2]]) && sum(sign(effects[[1]]) * effects[[2]]) < 0) return(0)
+    z <- function(own) {
+      max(0, abs(terms$estimate / terms$std.error)[is_main & terms$group == own], na.rm = TRUE)
+    }
+    if (min(z(k), z(k + 1)) > separate_effect) {
+      markers <- marker_positions(problem$data, chr[k])
+      if (any(qtl$high[k] < markers & markers < qtl$low[k + 1])) return(0)
+    }
     loci <- qtl$locus[k + 0:1] - match(chr[k], problem$layout$loci$chr) + 1
     call_core("locus_likeness", problem$prob[[chr[k]]][problem$rows, loci, , drop = FALSE], 1, 2)$likeness
   }

@@ -88,11 +88,14 @@ with_summaries <- function(fit, problem, qtl = sampled_qtl(problem, fit$samples$
   with_predictions(with_architecture(fit, problem), problem)
 }
 
-# `...` may have the `regions` of the samples.
-with_architecture <- function(fit, problem, ...) {
-  rule <- reporting_rule(fit)
-  fit$candidates <- new_candidates(problem, fit$samples, rule, least_squares_view(fit)$response, ...)
-  reported <- reported_candidates(problem, fit$candidates, trait_variance(fit), rule)
+with_architecture <- function(fit, problem) {
+  response <- least_squares_view(fit)$response
+  with_candidates(fit, problem, new_candidates(problem, fit$samples, reporting_rule(fit), response))
+}
+
+with_candidates <- function(fit, problem, candidates) {
+  fit$candidates <- candidates
+  reported <- reported_candidates(problem, candidates, trait_variance(fit), reporting_rule(fit))
   fit[c("selected", "qtl")] <- reported[c("selected", "table")]
   fit$architecture <- new_architecture(fit, problem, reported$parts)
   fit

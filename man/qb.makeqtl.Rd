@@ -14,7 +14,8 @@ An R/qtl \code{qtl} object with genotype probabilities, for \code{method = "hk"}
 \code{\link[qtl:fitqtl]{qtl::fitqtl()}} and \code{\link[qtl:refineqtl]{qtl::refineqtl()}}. \code{formula()} of it gives the model. If the fit has
 covariates, the attribute \code{"covar"} holds them as those functions need them. Names that R/qtl
 would take for a QTL or the trait are changed (\code{q1} to \code{q.1}, \code{y} to \code{y.1}). The attribute \code{"pheno"} is
-the trait as it was mapped, after any \code{transform}. Without QTL it is R/qtl's null model.
+the trait as it was mapped, after any \code{transform}. Without QTL it is R/qtl's null model. The QTL that the
+\code{chr} of \code{\link[=qtlbayes]{qtlbayes()}} does not show are covariates too.
 
 \code{refineqtl} also needs genotype probabilities in the cross that it is given: run
 \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}} first, with the fit's \code{step}.

@@ -68,8 +68,9 @@ interval excludes zero (under SSVS, whose probability is above one half) is a QT
 For \code{\link[=qtlbayes]{qtlbayes()}}, \code{\link[=qb.mcmc]{qb.mcmc()}} and moving loci, a QTL is a region, of whatever width the data allow. Its
 \code{probability} is that of a QTL there, beyond the small ones that come and go everywhere. So a certain QTL
 is listed however vague its position is, and intervals never overlap. Neighbours with like effects whose
-genotypes are correlated above 0.8 are one row. The last column, \code{several}, is the probability that a row
-holds more than one QTL, and \code{print} notes it if it is above one half.
+genotypes are correlated above 0.8 are one row, unless each has a LOD of about 10 and a marker lies between
+their intervals. The last column, \code{several}, is the probability that a row holds more than one QTL, and
+\code{print} notes it if it is above one half.
 
 A strong QTL is placed again on a fine grid with all the markers. If its interval then lies between two of
 the fit's loci, \code{pos} is its best position there, and its effects and LOD are those of the nearer locus.

@@ -49,11 +49,10 @@ dropped. A factor becomes indicators of all its levels but the first.}
 \item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
 one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
-\item{chr}{Character, integer or logical: the chromosomes to show, by default all. As in R/qtl, \code{"-X"}
-leaves one out. This is a zoom: all autosomes are still sampled and still give the kinship, so a QTL has
-the probability that it has in the whole genome. Tables, predictions and the heritability are of the QTL
-shown. The X chromosome takes part only if it is shown. To leave autosomes out of the model and save
-their time, \code{subset()} the cross.}
+\item{chr}{Character, integer or logical: the chromosomes to show, by default all. This is a zoom: the
+whole genome is still fitted, so a QTL has the row that it has there. Predictions and the heritability
+are of the QTL shown. The X chromosome does leave the model with \code{"-X"}, or if it is not shown and some
+individuals' sex is unknown. To leave out others and save their time, \code{subset()} the cross.}
 
 \item{step}{A number: the largest gap in cM between the positions that a QTL may have, or 0 for markers
 alone. Where markers are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them

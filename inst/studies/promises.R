@@ -1,7 +1,7 @@
 # Whether the stated probabilities, intervals and error rates hold, in populations that are small or large and
 # on maps that are sparse, dense or mistyped.
 #
-#   Rscript inst/studies/promises.R [intervals] [probabilities] [traits] [lines]
+#   Rscript inst/studies/promises.R [intervals] [probabilities] [discoveries] [hotspots] [lines]
 
 library(qtlbayes)
 
@@ -15,9 +15,12 @@ designs <- list(
   fourway = design("4way", 200, 9)
 )
 
-# The `cross`, and the standardised `geno` of 50 hidden loci on each chromosome, with their `chr` and `pos`.
+# The `cross`, and the standardised `geno` of 50 evenly spread hidden loci on each chromosome, with their
+# `chr` and `pos`.
 simulate_population <- function(design) {
-  hidden <- data.frame(chr = rep(1:5, each = 50), pos = stats::runif(250, 0, 80), name = paste0("q", 1:250))
+  hidden <- data.frame(
+    chr = rep(1:5, each = 50), pos = 1.6 * (0:49 + stats::runif(250)), name = paste0("q", 1:250)
+  )
   map <- lapply(stats::setNames(nm = 1:5), function(chr) {
     markers <- c(0, 80, stats::runif(design$markers - 2, 0, 80))
     own <- hidden[hidden$chr == chr, ]
@@ -138,12 +141,10 @@ studies <- list(
     unlist(lapply(list(qtlbayes = qtlbayes, qb.shrink = qb.shrink, qb.mcmc = short_mcmc), each), FALSE)
   },
   probabilities = function() list(by_design(stated_probabilities, 100)),
-  traits = function() {
-    list(
-      qtlbayes = by_design(discoveries, 5, qtlbayes), qb.shrink = by_design(discoveries, 10, qb.shrink),
-      hotspots = by_design(hotspots, 20)
-    )
+  discoveries = function() {
+    list(qtlbayes = by_design(discoveries, 5, qtlbayes), qb.shrink = by_design(discoveries, 10, qb.shrink))
   },
+  hotspots = function() list(by_design(hotspots, 20)),
   lines = function() list(sapply(c("15" = 15, "20" = 20, "25" = 25, "30" = 30, "40" = 40), few_lines))
 )
 

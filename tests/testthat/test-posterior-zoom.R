@@ -3,15 +3,16 @@ cross$pheno$y <- cross$pheno$y + cross$pheno$env + 0.45 * additive(cross, "D2M3"
   1.5 * additive(cross, "D5M3")
 on_two <- function(fit) {
   qtl <- qb.qtl(fit, probability = 0.1)
-  as.list(qtl[qtl$chr == "2", c("pos", "probability")])
+  as.list(qtl[qtl$chr == "2", ])
 }
 
-test_that("a QTL has the probability that it has in the whole genome, with or without a kinship", {
+test_that("a QTL has the row and the profile that it has in the whole genome, with or without a kinship", {
   for (kinship in c(FALSE, TRUE)) {
     whole <- posterior(cross, fixcov = "env", kinship = kinship)
     zoom <- update(whole, chr = 2)
     expect_gt(length(on_two(zoom)$pos), 0)
-    expect_identical(on_two(zoom), on_two(whole))
+    expect_equal(on_two(zoom), on_two(whole))
+    expect_equal(qb.profile(zoom)$lod, subset(qb.profile(whole), chr = 2)$lod)
     expect_identical(levels(qb.profile(zoom)$chr), "2")
     expect_equal(predict(zoom, cross), fitted(zoom))
     expect_identical(on_two(update(zoom, chr = NULL)), on_two(whole))
@@ -51,4 +52,18 @@ test_that("Bayes factors use the prior that was sampled", {
   )
   expect_identical(mains, prior$samples$qtl)
   expect_equal(qb.BayesFactor(fit, "pairs")$pairs["2:5", "prior"], 0.5)
+})
+
+test_that("a zoom allows for the X chromosome, names hidden partners, and can be cross-validated", {
+  sexed <- sexed_cross()
+  sexed$pheno$y <- sexed$pheno$y + 0.7 * additive(sexed, "D1M3")
+  zoom <- posterior(sexed, chr = 1)
+  expect_equal(qb.qtl(zoom), qb.qtl(posterior(sexed))[1, ])
+  model <- qb.makeqtl(zoom)
+  refitted <- qtl::fitqtl(sexed, "y", model, attr(model, "covar"), formula(model), method = "hk")
+  expect_lt(abs(refitted$result.drop[model$name, "LOD"] - qb.qtl(zoom)$lod), 1)
+  expect_false(anyNA(qb.cv(zoom, 3, seed = 1, verbose = FALSE)$results))
+  paired <- printed(posterior(network_cross(), epistasis = TRUE, chr = 1))
+  expect_match(paired, "not shown: 1@20.0:2@30.0")
+  expect_no_match(paired, "No pair")
 })
