@@ -104,6 +104,7 @@ suggestion <- function(name, known) {
   if (length(meant)) sprintf("Did you mean \"%s\"?", gsub("([{}])", "\\1\\1", meant))
 }
 
+# Every function that takes a fit begins here, and goes on with the fit in the present format.
 check_fit <- function(fit, class = "qb.fit", arg = deparse(substitute(fit))) {
   if (!inherits(fit, class)) {
     makers <- c(qb.fit = "a qtlbayes fitter", qb = "qtlbayes() or qb.mcmc()")
@@ -113,8 +114,13 @@ check_fit <- function(fit, class = "qb.fit", arg = deparse(substitute(fit))) {
   if (!isTRUE(fit$format <= fit_format)) {
     fail("{.arg {arg}} has a format that this version of qtlbayes does not know; update qtlbayes.")
   }
-  invisible(fit)
+  if (fit$format < fit_format) upgrade_fit(fit) else fit
 }
+
+upgrade_fit <- function(fit) UseMethod("upgrade_fit")
+
+#' @export
+upgrade_fit.default <- function(fit) fit
 
 memory_limit <- function() {
   1e9 * check_positive(getOption("qtlbayes.max.gb", 16), arg = "options(qtlbayes.max.gb)")

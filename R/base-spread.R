@@ -112,12 +112,15 @@ in_stages <- function(items, prepare, run, finish) {
   outcomes <- lapply(items, function(item) outcome_of(prepare(item)))
   sound <- which(succeeded(outcomes))
   raws <- if (length(sound)) run(lapply(outcomes[sound], `[[`, "value"))
-  outcomes[sound] <- Map(function(before, raw) {
-    after <- outcome_of(finish(before$value, check_result(raw)))
-    after$warnings <- c(before$warnings, after$warnings)
-    after
-  }, outcomes[sound], raws)
+  outcomes[sound] <- Map(next_outcome, outcomes[sound], raws, list(finish))
   outcomes
+}
+
+# The outcome of `finish` on the value of an outcome `before` and Rust's `raw` result for it.
+next_outcome <- function(before, raw, finish) {
+  after <- outcome_of(finish(before$value, check_result(raw)))
+  after$warnings <- c(before$warnings, after$warnings)
+  after
 }
 
 # Gives `run` one target for each kind among the `targets`, with its `jobs` under the `name`. Returns the

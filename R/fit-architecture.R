@@ -14,8 +14,6 @@ qtl_parts <- function(fit, problem, ...) UseMethod("qtl_parts")
 #' @export
 qtl_parts.qb.fit <- function(fit, problem, ...) gather_effects(problem, fit$selected, fit$qtl)
 
-architecture_of <- function(fit) upgrade_fit(fit)$architecture
-
 # A row for each pair of QTL, or QTL and covariate, among the `effects` of `qtl_parts`.
 interactions_of <- function(effects) {
   interacting <- rows_of(effects, effects$qtl2 > 0 | effects$covariate > 0)
@@ -108,7 +106,7 @@ high_genotypes <- function(problem, loci, estimates, effects) {
     contrasts <- layout$contrasts[[chr]]
     genotypes <- dimnames(problem$prob[[chr]])[[3]]
     # Least squares would favour a founder that is too rare to be measured.
-    if (has_many_founders(problem$data)) {
+    if (is_exchangeable(problem)) {
       own <- rows_of(effects, effects$qtl == k & term_type(effects) == "main")
       return(c(layout$columns$contrast[own$column[which.max(own$estimate)]], NA)[1])
     }
@@ -121,9 +119,9 @@ high_genotypes <- function(problem, loci, estimates, effects) {
     if (is.null(contrasts[["groups"]])) return(genotypes[which.max(means[1, ])])
     own <- effects$column[effects$qtl == k & term_type(effects) == "main"]
     numbers <- own - first_column(problem, locus_of(problem, own)) + 1
-    groups <- sort(unique(problem$group))[sort(unique(numbers))]
+    rows <- sort(unique(numbers))
     names <- if (genotypes[1] == "g1") x_genotype_names(problem$data) else rbind(genotypes)[c(1, 1, 1), ]
-    toString(unique(names[cbind(groups, max.col(means[groups, , drop = FALSE], "first"))]))
+    toString(unique(names[cbind(contrasts$groups[rows], max.col(means[rows, , drop = FALSE], "first"))]))
   }, "")
 }
 

@@ -44,7 +44,7 @@ warn_of_poor_mixing.qb.fit <- function(fit, diagnostics) {
 }
 
 required_draws <- function(fit) {
-  check_fit(fit)
+  fit <- check_fit(fit)
   chain_draws(fit) %||% fail("This fit has no draws. Fit with `method = \"mcmc\"` to get them.")
 }
 

@@ -54,9 +54,9 @@ work_identity <- function(study, rest) {
 
 fit_identity <- function(fit) {
   problem <- fit$problem
-  work_identity(problem, list(
+  work_identity(problem, c(list(
     class(fit)[1], problem$rows, problem$y, unname(problem$covariates$x), problem$covariates$interacting,
     Filter(Negate(is.null), fit$settings),
     fit[["response"]][c("weights", "offset", if (has_event_times(fit)) c("y", "entry"))]
-  ))
+  ), unname(Filter(length, list(problem[["weights"]], problem[["kinship"]])))))
 }

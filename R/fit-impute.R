@@ -48,8 +48,10 @@ genotype_columns <- function(problem, terms, genotype) {
   values <- function(column) {
     locus <- layout$columns$locus[column]
     chr <- layout$loci$chr[locus]
-    cell <- cbind(problem$group[rows] %||% 1, genotype(chr, locus - match(chr, layout$loci$chr) + 1)[rows])
-    layout$contrasts[[chr]]$codes[cbind(cell, column - match(locus, layout$columns$locus) + 1)]
+    coding <- layout$contrasts[[chr]]
+    genotypes <- genotype(chr, locus - match(chr, layout$loci$chr) + 1)
+    cell <- cbind(coding_rows(coding, problem)[rows], genotypes[rows])
+    coding$codes[cbind(cell, column - match(locus, layout$columns$locus) + 1)]
   }
   term_columns(problem, terms, function(columns) vapply(columns, values, numeric(length(rows))))
 }

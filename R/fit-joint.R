@@ -14,129 +14,100 @@ places_of_qtl <- function(k, count, interactions) {
   c(k, count + which(interactions$qtl == k | interactions$qtl2 == k))
 }
 
-# A function that makes the errors of a `response` independent and alike, for a test on the chromosomes `chr`.
-whitener <- function(response, chr) {
-  if (is.null(response[["whitening"]])) {
-    return(if (is.null(response[["weights"]])) identity else function(x) x * sqrt(response$weights))
-  }
-  whitening <- response$whitening(chr)
-  function(x) if (is.matrix(x)) whitening %*% x else drop(whitening %*% x)
-}
-
-# The LOD of terms that take `gain` from the residual sum of squares and leave `rest`.
-lod_of_gain <- function(gain, rest, response) {
-  dispersion <- response[["dispersion"]]
-  if (!is.null(dispersion)) return(gain / dispersion / chi_per_lod)
-  length(response$y) / 2 * log10(1 + gain / pmax.int(rest, 1e-12 * gain, .Machine$double.xmin))
-}
-
 # Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod`, `p.value` and
 # `var.explained`, the `total` share of all, and a list of the `estimates` of each QTL's contrasts. `x` has
 # the columns of the `joint_terms`.
 joint_tests <- function(fit, problem, loci, interactions, terms, x) {
-  fixed <- fixed_columns(problem)
   places <- c(
     lapply(seq_along(loci), places_of_qtl, length(loci), interactions),
     length(loci) + seq_len(nrow(interactions))
   )
   sets <- lapply(places, function(dropped) which(terms$place %in% dropped))
   view <- if (length(loci)) least_squares_view(fit)
-  # Among relatives, the model of a test depends on its chromosomes.
-  chr <- problem$layout$loci$chr[loci]
-  on <- if (!is.null(view$response[["whitening"]])) {
-    c(as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2))
-  }
-  tests <- set_tests(view, fixed, x, sets, on)
-  if (!is.null(on)) {
-    # A share is of the trait's own variance, which the kinship must not weigh.
-    view$response$whitening <- NULL
-    tests$var.explained <- set_tests(view, fixed, x, sets)$var.explained
+  # A share is of the trait's own variance, which a kinship must not weigh.
+  unrelated <- view
+  unrelated$response$relatives <- NULL
+  tests <- set_tests(unrelated, fixed_columns(problem), x, sets, problem[["cofactors"]])
+  if (!is.null(view$response[["relatives"]])) {
+    chr <- problem$layout$loci$chr[loci]
+    on <- c(
+      as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2)
+    )
+    evidence <- c("lod", "p.value", "estimates")
+    tests[evidence] <- set_tests(view, fixed_columns(problem), x, sets, problem[["cofactors"]], on)[evidence]
   }
   table <- function(rows) lapply(tests[c("lod", "p.value", "var.explained")], `[`, rows)
   list(
-    total = total_share(view, fixed, x),
     qtl = table(seq_along(loci)), interactions = table(length(loci) + seq_len(nrow(interactions))),
+    total = tests$total,
     estimates = lapply(seq_along(loci), function(k) tests$estimates[[k]][terms$place[sets[[k]]] == k])
   )
 }
 
-# The share of the trait's variance that the columns `x` explain beyond the `fixed` ones.
-total_share <- function(view, fixed, x) {
-  if (!ncol(x)) return(0)
-  if (!is.null(view[["deviance"]])) {
-    return(deviance_share(view, fixed, view$deviance(fixed), view$deviance(cbind(fixed, x))))
+# Whether the columns `x` of a model are too many for the individuals to test together.
+is_crowded <- function(fixed, x) 2 * ncol(x) + ncol(fixed) >= nrow(x)
+
+# The `lod`, `p.value`, `var.explained` and `estimates` of each of some `sets` of the columns of `x`, and the
+# `total` share of them all, beyond the `fixed` and `given` columns. A kinship leaves out the chromosomes that
+# a set lies `on`. In a crowded model, each set is tested by itself.
+set_tests <- function(view, fixed, x, sets, given = NULL, on = NULL) {
+  if (!length(sets)) {
+    return(
+      list(lod = numeric(), p.value = numeric(), var.explained = numeric(), estimates = list(), total = 0)
+    )
   }
-  whiten <- whitener(view$response)
-  model <- stats::.lm.fit(whiten(cbind(fixed, x)), whiten(view$response$y))
-  sum(model$effects[which(model$pivot[seq_len(model$rank)] > ncol(fixed))]^2) / total_squares(model)
+  alone <- is_crowded(fixed, x)
+  groups <- if (alone) as.list(seq_along(sets)) else if (is.null(on)) list(seq_along(sets)) else places_by(on)
+  requests <- lapply(groups, function(own) {
+    columns <- if (alone) sets[[own]] else seq_len(ncol(x))
+    list(
+      chr = on[[own[1]]], given = given, tested = x[, columns, drop = FALSE],
+      sets = lapply(sets[own], match, columns)
+    )
+  })
+  models <- least_squares(view$response, fixed, c(requests, if (alone) list(list(given = given, tested = x))))
+  tests <- joined_columns(Map(drop_one_tests, models[seq_along(groups)], requests, list(view), list(fixed)))
+  whole <- models[[length(models)]]
+  total <- if (is.null(view[["deviance"]])) {
+    whole$together / whole$total
+  } else {
+    deviance_share(view, fixed, view$deviance(fixed), view$deviance(cbind(fixed, x)))
+  }
+  c(lapply(tests, `[`, order(unlist(groups))), total = total)
 }
 
-# The sum of squares about the mean, from a fit of `.lm.fit` whose first column is the intercept.
-total_squares <- function(model) sum(model$effects[-1]^2)
+# The tests of the sets of a `request`, from its `model`. A `view` that can give the `deviance` of a model is
+# tested by likelihood ratio instead.
+drop_one_tests <- function(model, request, view, fixed) {
+  tested <- which(model$df > 0 & model$residual_df >= 1)
+  df <- model$df[tested]
+  count <- length(request$sets)
+  tests <- list(
+    lod = numeric(count), p.value = rep(1, count), var.explained = numeric(count),
+    estimates = lapply(request$sets, function(set) model$estimates[set])
+  )
+  if (is.null(view[["deviance"]])) {
+    explained <- model$explained[tested]
+    ratio <- explained / df / (model$rss / model$residual_df)
+    tests$lod[tested] <- lod_of(explained, model$rss, view$response)
+    tests$p.value[tested] <- stats::pf(ratio, df, model$residual_df, lower.tail = FALSE)
+    tests$var.explained[tested] <- explained / model$total
+  } else {
+    x <- request$tested
+    without <- vapply(
+      request$sets[tested], function(set) view$deviance(cbind(fixed, x[, -set, drop = FALSE])), 0
+    )
+    with <- view$deviance(cbind(fixed, x))
+    statistic <- pmax(0, without - with)
+    tests$lod[tested] <- statistic / chi_per_lod
+    tests$p.value[tested] <- stats::pchisq(statistic, df, lower.tail = FALSE)
+    tests$var.explained[tested] <- deviance_share(view, fixed, without, with)
+  }
+  tests
+}
 
 # What a GLM's share of variance is when its deviance falls from `without` to `with`.
 deviance_share <- function(view, fixed, without, with) {
   null <- view$deviance(fixed[, 1, drop = FALSE])
   pmax(0, view$unexplained(without, null) - view$unexplained(with, null))
-}
-
-# Whether the columns `x` of a model are too many for the individuals to test together.
-is_crowded <- function(problem, x) 2 * ncol(x) + ncol(problem$covariates$x) + 1 >= nrow(x)
-
-# The `lod`, `p.value`, `var.explained` and `estimates` of each of some `sets` of the columns of `x`, which
-# lie `on` those chromosomes.
-set_tests <- function(view, fixed, x, sets, on = NULL) {
-  if (!length(sets)) {
-    return(list(lod = numeric(), p.value = numeric(), var.explained = numeric(), estimates = list()))
-  }
-  # With too many terms for the individuals, each set is tested by itself.
-  if (2 * ncol(x) + ncol(fixed) >= nrow(x)) {
-    alone <- function(set, k) {
-      drop_one_tests(view, fixed, x[, set, drop = FALSE], list(seq_along(set)), on[[k]])
-    }
-    return(joined_columns(Map(alone, sets, seq_along(sets))))
-  }
-  if (is.null(on)) return(drop_one_tests(view, fixed, x, sets))
-  models <- split(seq_along(sets), match(on, on))
-  tests <- lapply(models, function(own) drop_one_tests(view, fixed, x, sets[own], on[[own[1]]]))
-  lapply(joined_columns(tests), `[`, order(unlist(models)))
-}
-
-# Fits the columns `fixed` and `x` by weighted least squares, and tests each of some `sets` of the columns of
-# `x`: the gain is b' V⁻¹ b, for their estimates b with unscaled covariance V. A `view` that can give the
-# `deviance` of a model is tested by likelihood ratio instead.
-drop_one_tests <- function(view, fixed, x, sets, chr = NULL) {
-  whiten <- whitener(view$response, chr)
-  model <- stats::.lm.fit(whiten(cbind(fixed, x)), whiten(view$response$y))
-  kept <- seq_len(model$rank)
-  # Where each column is among the coefficients; NA for one that repeats others.
-  at <- match(ncol(fixed) + seq_len(ncol(x)), model$pivot[kept])
-  estimates <- replace(model$coefficients[at], is.na(at), 0)
-  places <- lapply(sets, function(set) at[set][!is.na(at[set])])
-  freedom <- nrow(x) - model$rank
-  tested <- which(lengths(places) > 0 & freedom >= 1)
-  df <- lengths(places)[tested]
-  tests <- list(
-    lod = numeric(length(sets)), p.value = rep(1, length(sets)), var.explained = numeric(length(sets)),
-    estimates = lapply(sets, function(set) estimates[set])
-  )
-  if (is.null(view[["deviance"]])) {
-    covariance <- chol2inv(model$qr, model$rank)
-    gain <- vapply(places[tested], function(own) {
-      b <- model$coefficients[own]
-      sum(b * chol2inv(chol.default(covariance[own, own])) %*% b)
-    }, 0)
-    rest <- sum(model$residuals^2)
-    tests$var.explained[tested] <- gain / total_squares(model)
-    tests$lod[tested] <- lod_of_gain(gain, rest, view$response)
-    tests$p.value[tested] <- stats::pf(gain / df / (rest / freedom), df, freedom, lower.tail = FALSE)
-  } else {
-    without <- vapply(sets[tested], function(set) view$deviance(cbind(fixed, x[, -set, drop = FALSE])), 0)
-    with <- view$deviance(cbind(fixed, x))
-    statistic <- pmax(0, without - with)
-    tests$var.explained[tested] <- deviance_share(view, fixed, without, with)
-    tests$lod[tested] <- statistic / chi_per_lod
-    tests$p.value[tested] <- stats::pchisq(statistic, df, lower.tail = FALSE)
-  }
-  tests
 }

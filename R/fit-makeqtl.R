@@ -18,11 +18,11 @@
 #' summary(fitqtl(hyper, qtl = qtl, formula = formula(qtl), method = "hk"))
 #' @export
 qb.makeqtl <- function(fit) {
-  check_fit(fit)
+  fit <- check_fit(fit)
   problem <- fit$problem
   if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
   refuse_population(problem$data, "fit")
-  architecture <- architecture_of(fit)
+  architecture <- fit$architecture
   loci <- architecture$loci
   qtl <- if (length(loci)) qtl_at(problem, loci) else structure(numeric(), class = "qtl")
 

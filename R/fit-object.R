@@ -12,7 +12,7 @@
 # `class` has "qb.fit" in it. The `problem` still has its probabilities, which the fit does not keep.
 new_fit <- function(class, call, arguments, problem, fields) {
   kept <- problem
-  kept[c("prob", "memory")] <- NULL
+  kept[c("prob", "relatives")] <- NULL
   attr(kept$data, "prepared") <- NULL
   fit <- list(format = fit_format, call = call, arguments = arguments, problem = kept)
   fit <- structure(c(fit, fields), class = class)
@@ -25,7 +25,7 @@ new_fit <- function(class, call, arguments, problem, fields) {
 trait_variance <- function(fit) UseMethod("trait_variance")
 
 # The share of that variance which a fit's QTL explain together.
-model_share <- function(fit) architecture_of(fit)$var.explained
+model_share <- function(fit) fit$architecture$var.explained
 
 # The estimate, standard error and interval of the intercept, the covariates and every effect:
 # a list of `fixed` and `genetic` tables, and the `terms` of the latter.
@@ -134,7 +134,8 @@ coef.qb.fit <- function(object, ...) {
 }
 
 coefficient_columns <- function(fit, columns, level = 0.95) {
-  all <- all_estimates(check_fit(fit), level)
+  fit <- check_fit(fit)
+  all <- all_estimates(fit, level)
   values <- rbind(as.matrix(all$fixed[columns]), as.matrix(all$genetic[columns]))
   with_rownames(values, c(fixed_names(fit$problem), term_names(fit$problem, all$terms)))
 }
@@ -176,7 +177,7 @@ nobs.qb.fit <- function(object, ...) length(object$problem$rows)
 #' @rdname qb.fit
 #' @export
 predict.qb.fit <- function(object, newdata = NULL, type = c("response", "link", "measured"), ...) {
-  check_fit(object)
+  object <- check_fit(object)
   check_no_dots(...)
   type <- check_choice(type)
   if (type == "measured") return(to_measured_scale(object$problem$transform, predict(object, newdata)))
@@ -194,7 +195,7 @@ predict_known <- function(fit, problem, type) {
 #' @rdname qb.fit
 #' @export
 update.qb.fit <- function(object, ...) {
-  check_fit(object)
+  object <- check_fit(object)
   changes <- list(...)
   if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
     fail("Name each argument that `update()` should change, as in `epistasis = TRUE`.")

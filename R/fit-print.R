@@ -23,7 +23,7 @@
 #' summary(fit)
 #' @export
 print.qb.fit <- function(x, digits = 3, ...) {
-  fit <- upgrade_fit(check_fit(x))
+  fit <- check_fit(x)
   writeLines(c(fit_title(fit), data_line(fit$problem), ""))
   print_architecture(fit$architecture, fit$problem$layout$columns, digits, most = 30)
   print_sentences(lines_below_table(fit))
@@ -41,7 +41,7 @@ unseen_notes <- function(notes, told) {
 #' @rdname print.qb.fit
 #' @export
 summary.qb.fit <- function(object, ..., perms = NULL, alpha = 0.05) {
-  object <- upgrade_fit(check_fit(object))
+  object <- check_fit(object)
   check_no_dots(...)
   diagnostics <- chain_diagnostics(object)
   warn_of_poor_mixing(object, diagnostics)

@@ -16,8 +16,8 @@
 #' plot(scanone(calc.genoprob(hyper, step = 2), method = "hk"), profile, col = c("grey", "blue"))
 #' @export
 qb.profile <- function(fit) {
-  check_fit(fit)
-  profile_of(fit, architecture_of(fit))
+  fit <- check_fit(fit)
+  profile_of(fit, fit$architecture)
 }
 
 # The posterior probability of a QTL at each locus; NULL for a fit that has none.
@@ -26,27 +26,28 @@ locus_probability <- function(fit) UseMethod("locus_probability")
 #' @export
 locus_probability.qb.fit <- function(fit) fit[["locus.probability"]]
 
-# The loci of one chromosome are taken this many at a time, which bounds the memory in use.
+# About so many loci are scanned at a time, which bounds the memory in use.
 profile_batch <- 1000
 
 profile_of <- function(fit, architecture) {
-  problem <- with_prob(fit$problem)
+  problem <- fit$problem <- with_relatives(fit$problem)
   loci <- problem$layout$loci
   response <- least_squares_view(fit)$response
   terms <- joint_terms(problem, architecture$loci, architecture$interactions)
-  x <- term_columns(problem, terms)
+  x <- term_values(problem, terms)
   # With too many terms for the individuals, the profile is that of a single QTL.
-  crowded <- is_crowded(problem, x)
+  crowded <- is_crowded(fixed_columns(problem), x)
   owner <- if (crowded) integer(nrow(loci)) else nearest_qtl(problem, architecture$loci)
-  lod <- numeric(nrow(loci))
-  for (k in unique(owner)) {
+  request <- function(own) {
+    k <- owner[own[1]]
     moved <- if (k > 0) places_of_qtl(k, length(architecture$loci), architecture$interactions)
     others <- x[, !crowded & !terms$place %in% moved, drop = FALSE]
-    partners <- interaction_partners(problem, architecture, k)
-    for (own in split(which(owner == k), paste(loci$chr[owner == k]))) {
-      scan <- locus_scan(problem, response, whitener(response, loci$chr[own[1]]), others, partners)
-      for (batch in split(own, own %/% profile_batch)) lod[batch] <- scan(batch)
-    }
+    scan_request(problem, own, others, interaction_partners(problem, architecture, k), loci$chr[own[1]])
+  }
+  lod <- numeric(nrow(loci))
+  for (batch in places_by(seq_along(lod) %/% profile_batch)) {
+    stretches <- lapply(places_by(table_of(k = owner, chr = loci$chr)[batch, ]), function(own) batch[own])
+    lod[unlist(stretches)] <- scanned_lod(problem, response, lapply(stretches, request))
   }
   chr <- replace(loci$chr, is.na(loci$chr), "1")
   profile <- data.frame(chr = factor(chr, unique(chr)), pos = loci$pos, lod, row.names = scan_names(loci))
@@ -73,34 +74,4 @@ interaction_partners <- function(problem, architecture, k) {
   others <- setdiff(c(own$qtl, own$qtl2), c(0, k))
   environment <- interacting_covariates(problem$covariates)[, own$covariate, drop = FALSE]
   cbind(1, term_values(problem, place_terms(problem, architecture$loci[others])), environment)
-}
-
-# A function that gives the LOD of adding, to the covariates and the columns `others`, each of some loci of
-# one chromosome times the `partners`.
-locus_scan <- function(problem, response, whiten, others, partners) {
-  decomposition <- qr(whiten(cbind(fixed_columns(problem), others)))
-  basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
-  residual <- qr.resid(decomposition, whiten(response$y))
-  function(loci) {
-    columns <- lapply(contrast_matrices(problem, loci), function(contrast) {
-      lapply(seq_len(ncol(partners)), function(k) whiten(contrast * partners[, k]))
-    })
-    units <- orthonormal_columns(do.call(c, columns), basis)
-    gain <- Reduce(`+`, lapply(units, function(unit) drop(crossprod(unit, residual))^2))
-    lod_of_gain(gain, sum(residual^2) - gain, response)
-  }
-}
-
-# Gram and Schmidt's process for many loci at once, after the orthonormal columns `basis`. Each of the
-# `matrices` has a column for each locus. One that repeats earlier ones becomes zero.
-orthonormal_columns <- function(matrices, basis) {
-  units <- list()
-  for (x in matrices) {
-    before <- colSums(x^2)
-    x <- x - basis %*% crossprod(basis, x)
-    for (unit in units) x <- x - unit * rep(colSums(unit * x), each = nrow(x))
-    left <- colSums(x^2)
-    units <- c(units, list(x * rep(ifelse(left > 1e-14 * before, 1 / sqrt(left), 0), each = nrow(x))))
-  }
-  units
 }

@@ -69,7 +69,7 @@ qb.qtl.default <- function(fit, ...) check_fit(fit)
 #' @rdname qb.qtl
 #' @export
 qb.qtl.qb.fit <- function(fit, perms = NULL, alpha = 0.05, ..., probability = NULL) {
-  fit <- upgrade_fit(check_fit(fit))
+  fit <- check_fit(fit)
   check_no_dots(...)
   chosen_tables(fit, perms, if (!missing(alpha)) alpha, probability)$qtl
 }

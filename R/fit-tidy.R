@@ -36,7 +36,7 @@ generics::augment
 #' head(augment(fit))
 #' @export
 tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
-  x <- upgrade_fit(check_fit(x))
+  x <- check_fit(x)
   check_no_dots(...)
   problem <- x$problem
   all <- all_estimates(x, check_probability(conf.level))
@@ -53,7 +53,7 @@ tidy.qb.fit <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
 #' @rdname tidy.qb.fit
 #' @export
 glance.qb.fit <- function(x, ...) {
-  x <- upgrade_fit(check_fit(x))
+  x <- check_fit(x)
   check_no_dots(...)
   measures_table(x, chain_diagnostics(x))
 }
@@ -77,7 +77,7 @@ fit_measures <- function(fit) UseMethod("fit_measures")
 #' @rdname tidy.qb.fit
 #' @export
 augment.qb.fit <- function(x, newdata = NULL, ...) {
-  check_fit(x)
+  x <- check_fit(x)
   check_no_dots(...)
   if (!is.null(newdata)) {
     fitted <- unname(predict(x, newdata))

@@ -1,16 +1,22 @@
-# Fits that an earlier version saved.
+# Fits that an earlier version saved, which `check_fit` brings to the present format.
 #
 #   format 1  has no `architecture`
-#   format 2  has shares of variance and flanking markers by other rules. Where positions were sampled it has
-#             no `candidates`, and its QTL are those of windows of a fixed width.
+#   format 2  has shares of variance and flanking markers by other rules, and codes with three rows on every
+#             chromosome. Where positions were sampled it has no `candidates`, and its QTL are those of
+#             windows of a fixed width.
 
-# A fit in the present format, with its tables made again from its estimates or samples.
-upgrade_fit <- function(fit) {
-  if (fit$format == fit_format) return(fit)
+#' @export
+upgrade_fit.qb.fit <- function(fit) {
+  upgraded <- function(coding) {
+    codes <- coding$codes[coding[["groups"]] %||% 1, , , drop = FALSE]
+    new_coding(codes, coding$scale, coding[["groups"]], has_many_founders(fit$problem$data))
+  }
   fit$format <- fit_format
+  fit$problem$layout$contrasts <- lapply(fit$problem$layout$contrasts, upgraded)
   with_new_tables(fit, with_prob(fit$problem))
 }
 
+# The fit with its tables made again from its estimates or samples.
 with_new_tables <- function(fit, problem) UseMethod("with_new_tables")
 
 #' @export

@@ -23,7 +23,7 @@
 #' @export
 predict.qb.glm <- function(object, newdata = NULL, type = c("link", "response", "terms", "measured", "probs"),
                            se.fit = FALSE, ...) {
-  check_fit(object)
+  object <- check_fit(object)
   check_no_dots(...)
   type <- check_choice(type)
   if (type %in% c("measured", "probs") && check_flag(se.fit)) {

@@ -155,7 +155,7 @@ mcmc_problem <- function(cross, settings, chr, step) {
 #' @rdname qb.mcmc
 #' @export
 qb.extend <- function(fit, n.iter = 3000, threads = NULL, verbose = TRUE) {
-  check_fit(fit, "qb")
+  fit <- check_fit(fit, "qb")
   if (inherits(fit, "qtlbayes")) {
     fail("`qtlbayes()` chooses its own length. Lower its {.arg accuracy} instead.")
   }

@@ -34,7 +34,7 @@
 #' @export
 plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "profile", "founders"),
                         chr = NULL, perms = NULL, alpha = 0.05, ..., probability = NULL) {
-  x <- upgrade_fit(check_fit(x))
+  x <- check_fit(x)
   # "p" is short for the pairs.
   type <- if (identical(type, "p")) "pairs" else check_choice(type)
   check_probability(alpha)
@@ -83,10 +83,10 @@ plot_effects <- function(fit, tables, axis, ..., col = type_colours) {
   }
 
   colour <- colours[effects$type]
-  kind <- if (has_many_founders(fit$problem$data)) "additive" else contrast_kind(effects$contrast)
+  kind <- if (is_exchangeable(fit$problem)) "additive" else contrast_kind(effects$contrast)
   height <- effects$estimate
   draw_effect_loci(effects, axis, height, -sign(height) * 0.15 * diff(heights), function(at) {
-    at <- side_by_side(at, graphics::xinch(if (has_many_founders(fit$problem$data)) 0.03 else 0.08))
+    at <- side_by_side(at, graphics::xinch(if (is_exchangeable(fit$problem)) 0.03 else 0.08))
     graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)
     graphics::points(at, height, pch = contrast_symbols[kind], col = colour, bg = colour)
   }, colour)

@@ -4,7 +4,7 @@
 most_founder_panels <- 9
 
 plot_founders <- function(fit, tables, axis, ..., col = palette_colours[1]) {
-  if (!has_many_founders(fit$problem$data)) {
+  if (!is_exchangeable(fit$problem)) {
     fail("{.arg type} = \"founders\" needs a population with more than two; use `qb.effectplot()`.")
   }
   effects <- tables$table

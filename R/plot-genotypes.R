@@ -19,11 +19,11 @@
 #' qb.effectplot(fit, chr = c(6, 15), pos = c(60, 18))
 #' @export
 qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
-  fit <- upgrade_fit(check_fit(fit))
+  fit <- check_fit(fit)
   effects <- qb.effects(fit)
   problem <- fit$problem
   if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix, so it has no genotypes.")
-  if (has_many_founders(problem$data)) {
+  if (is_exchangeable(problem)) {
     fail("{.arg fit} has many founders, and no genotypes to draw. Use `plot(fit, \"founders\")`.")
   }
   covariate <- NA

@@ -12,7 +12,7 @@
 #' qb.network(qb.mcmc(hyper, n.iter = 1000, seed = 1, verbose = FALSE))
 #' @export
 qb.network <- function(fit, ...) {
-  fit <- upgrade_fit(check_fit(fit))
+  fit <- check_fit(fit)
   effects <- qb.effects(fit)
   open_plot(
     list(
@@ -24,7 +24,7 @@ qb.network <- function(fit, ...) {
     empty_plot_note("No QTL found")
     return(invisible(effects))
   }
-  architecture <- architecture_of(fit)
+  architecture <- fit$architecture
   own <- rows_of(architecture$effects, seq_len(nrow(effects)))
   network <- list(loci = architecture$loci, first = own$qtl, second = replace(own$qtl2, own$qtl2 == 0, NA))
   covariates <- unique(stats::na.omit(effects$covar))

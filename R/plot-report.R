@@ -14,14 +14,14 @@
 #' if (interactive()) browseURL(file)
 #' @export
 qb.report <- function(fit, file, perms = NULL, alpha = 0.05) {
-  check_fit(fit, c("qb.fit", "qb.traits"))
+  fit <- check_fit(fit, c("qb.fit", "qb.traits"))
   check_page_file(if (!missing(file)) file)
   threshold <- c(if (!is.null(perms)) list(perms = perms), if (!missing(alpha)) list(alpha = alpha))
   if (inherits(fit, "qb.traits")) {
     if (length(threshold)) fail("{.arg {names(threshold)}} is for one trait. For many, use `qb.fdr()` first.")
     write_page(paste("QTL for", count_of(nrow(fit$traits), "trait")), traits_report(fit), file)
   } else {
-    write_page(paste("QTL for", fit$problem$trait), fit_report(upgrade_fit(fit), threshold), file)
+    write_page(paste("QTL for", fit$problem$trait), fit_report(fit, threshold), file)
   }
   invisible(file)
 }
@@ -83,7 +83,7 @@ report_qtl <- function(summary) {
 
 report_figures <- function(fit) {
   effects <- fit$qtl
-  by_founder <- has_many_founders(fit$problem$data)
+  by_founder <- is_exchangeable(fit$problem)
   # The effects of one place, such as its additive and dominance effects, share a panel.
   by_size <- order(-effects$var.explained)
   places <- rows_of(qb.effects(fit), by_size)[c("qtl", "type", "covar")]

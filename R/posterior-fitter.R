@@ -87,52 +87,34 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   if (missing(cross)) fail("{.arg cross} is missing; give an R/qtl cross.")
   settings <- posterior_settings(arguments)
   control <- new_control(threads, verbose)
-  study <- posterior_study(arguments$cross, arguments)
-  start <- unsampled_posterior(study, arguments, settings, tidy_call(call, "qtlbayes"))
-  tell(start$problem$notes, verbose)
-  with_posterior(start, sample_posteriors(list(start), control)[[1]], verbose)
-}
-
-# The `fit` before it has samples, its `problem` with probabilities, and its `standard` trait.
-unsampled_posterior <- function(study, arguments, settings, call = NULL) {
-  data <- study$data
-  found <- posterior_trait(
-    data$pheno, if ("pheno.col" %in% names(arguments)) arguments$pheno.col else 1, settings,
-    arguments[["weights"]],
-    arguments[["censor"]], study
+  description <- describe_posterior(posterior_study(arguments$cross, arguments), arguments, settings)
+  tell(description$problem$notes, verbose)
+  fit <- with_cohorts(
+    list(description), control, function(raws) posterior_fit(description, raws[[1]], verbose)
   )
-  settings$data[c("censor", "pheno.col")] <- list(found[["censor"]], found[["column"]])
-  problem <- posterior_problem(study, found, settings)
-  settings$counts <- count_prior(settings, nrow(problem$layout$loci))
-  arguments$cross <- NULL
-  fit <- new_fit(c("qtlbayes", "qb", "qb.fit"), call, arguments, problem, list(settings = settings))
-  list(
-    fit = fit, problem = problem,
-    standard = standard_trait(problem, settings$data$trait, settings$data$censor)
-  )
+  kept_fit(fit, tidy_call(call, "qtlbayes"))
 }
 
 # The outcome of `finish(fit)` for each of some lists of `arguments`, which differ only in the trait and the
-# seed. For `brief`, see `with_posterior`.
-fit_posteriors <- function(study, arguments, control, finish, brief = FALSE) {
+# seed. Such a fit still has what `kept_fit` drops.
+fit_posteriors <- function(study, arguments, control, finish) {
   study$recent <- new.env()
-  prepare <- function(own) {
+  outcomes <- lapply(arguments, function(own) {
     study$data$pheno[names(own$traits)] <- own$traits
     own$traits <- NULL
-    unsampled_posterior(study, own, posterior_settings(own))
-  }
-  sampled <- function(start, raw) finish(with_posterior(start, raw, FALSE, brief))
-  if (is.null(study[["kinship"]])) {
-    return(in_stages(arguments, prepare, function(starts) sample_posteriors(starts, control), sampled))
-  }
-  # Among relatives each trait has errors of its own, so only the decompositions are shared.
-  study$memory$room <- memory_limit() / 4
-  lapply(arguments, function(own) {
-    outcome_of({
-      start <- prepare(own)
-      sampled(start, sample_posteriors(list(start), control)[[1]])
-    })
+    outcome_of(describe_posterior(study, own, posterior_settings(own)))
   })
+  sound <- which(succeeded(outcomes))
+  descriptions <- lapply(outcomes[sound], `[[`, "value")
+  # A kinship may be large, so only one cohort's is held at a time.
+  cohorts <- lapply(descriptions, function(own) if (!is.null(study[["kinship"]])) own$cohort)
+  finished <- function(description, raw) finish(posterior_fit(description, raw, FALSE))
+  for (own in places_by(unname(cohorts))) {
+    outcomes[sound[own]] <- with_cohorts(descriptions[own], control, function(raws) {
+      Map(next_outcome, outcomes[sound[own]], raws, list(finished))
+    })
+  }
+  outcomes
 }
 
 # `data` and `model` have what the summaries of class `qb` look for there.
@@ -165,101 +147,6 @@ check_accuracy <- function(accuracy) {
   if (check_probability(accuracy) < 0.002) fail("{.arg accuracy} must be at least 0.002, not {accuracy}.")
   accuracy
 }
-
-# One locus is kept in each stretch of this many cM, unless a `step` is given that asks for others.
-usual_spacing <- 1
-
-locus_spacing <- function(cross, step) {
-  if (is.null(step)) return(usual_spacing)
-  if (is_population(cross)) return(max(step, 1e-6))
-  if (step > 0) min(step, usual_spacing) else usual_spacing
-}
-
-# The grid is always the fitter's own, so stored probabilities supply only their model of crossovers and
-# errors.
-posterior_study <- function(cross, arguments) {
-  if (!is_population(cross)) check_cross(cross)
-  given <- arguments[["step"]]
-  arguments$step <- check_positive(given %||% formals(qtlbayes)$step, zero = TRUE, arg = "step")
-  grid <- list(stepwidth = "max", spacing = locus_spacing(cross, given))
-  grid$strict <- if (is_population(cross)) !is.null(given)
-  shown <- select_chromosomes(names(cross$geno), arguments[["chr"]])
-  arguments$chr <- modelled_chromosomes(cross, shown, arguments)
-  study <- study_from(with_physical_map(cross, arguments[["pmap"]]), arguments, grid)
-  if (!has_many_founders(cross)) study$layout <- with_prior_scales(study$layout)
-  kinship <- check_kinship(arguments[["kinship"]], cross, study$layout$chr)
-  if (!isFALSE(kinship)) {
-    if (!is.null(arguments[["censor"]]) || posterior_kind(arguments) != "normal") {
-      fail(
-        "{.arg kinship} needs a normal {.arg trait} without {.arg censor}. Give `kinship = FALSE`, or keep",
-        "the kinship and map the values as numbers, by leaving out {.arg trait} and {.arg censor}."
-      )
-    }
-    study[c("kinship", "notes")] <- list(kinship, setdiff(study$notes, relatives_note))
-    study$memory <- new_memory(memory_limit() / 200)
-  }
-  study$shown <- shown
-  if (has_own_prior(arguments)) on_chromosomes(study, shown) else study
-}
-
-# A prior that the user gives is on the number of QTL of the chromosomes that are shown.
-has_own_prior <- function(arguments) !is.null(arguments[["mean.nqtl"]] %||% arguments[["nqtl.prior"]])
-
-# The chromosomes that a fit needs in order to show some: the default prior and a calculated kinship are those
-# of the whole genome. The X chromosome stays out if it alone was left out, or if it would cost individuals.
-modelled_chromosomes <- function(cross, shown, arguments) {
-  kinship <- arguments[["kinship"]] %||% has_many_founders(cross)
-  if (has_own_prior(arguments) && !isTRUE(kinship)) return(shown)
-  modelled <- names(Filter(Negate(is_x), cross$geno))
-  if (!all(modelled %in% shown) && !has_own_prior(arguments)) {
-    group <- outcome_of(x_group(cross))$value$group
-    if (length(group) && !anyNA(group)) modelled <- names(cross$geno)
-  }
-  if (is.list(kinship) && !is.data.frame(kinship)) modelled <- intersect(modelled, names(kinship))
-  intersect(names(cross$geno), c(shown, modelled))
-}
-
-# The trait with its `weights` and `censor`, transformed. It is missing where its weight is missing or zero.
-posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) {
-  trait <- recode_trait(find_trait(pheno, pheno.col), settings$data$trait)
-  if (!is.null(censor)) trait <- censored_trait(trait, censor)
-  trait$weights <- individual_values(pheno, weights, "weights")
-  if (!is.null(weights)) {
-    check_weights(stats::na.omit(trait$weights), NULL)
-    trait$value[is.na(trait$weights) | trait$weights == 0] <- NA
-  }
-  with_transform(trait, settings$transform, usable_individuals(study, trait)$used)
-}
-
-posterior_problem <- function(study, trait, settings) {
-  problem <- new_problem(study, trait, expectations = !can_sample_genotypes(study))
-  weights <- trait[["weights"]][problem$rows]
-  # The residual variance is then that of an individual of average weight.
-  problem$weights <- if (!is.null(weights)) weights / mean(weights)
-  if (samples_genotypes(problem)) {
-    problem$notes <- c(problem$notes, "This cross is selectively genotyped, so its genotypes were sampled.")
-  }
-  is_measured <- settings$data$trait == "normal" && is.null(settings$data$censor)
-  problem$long_tail <- problem$epistasis && is_measured && has_long_tail(problem)
-  if (problem$long_tail) problem$notes <- c(problem$notes, long_tail_note)
-  problem
-}
-
-# Among all pairs of loci there is one to fit each outlier, and a chain would wander among those without end.
-has_long_tail <- function(problem) {
-  root <- sqrt(problem[["weights"]] %||% 1)
-  fixed <- cbind(1, standard_covariates(problem$covariates))
-  residuals <- stats::.lm.fit(fixed * root, problem$y * root)$residuals
-  mean((residuals / safe_sd(residuals))^4) > most_kurtosis
-}
-
-# A normal trait has a kurtosis of 3, and an exponential one of 9.
-most_kurtosis <- 6
-
-long_tail_note <- paste(
-  "The trait has a long tail, which pairs of arbitrary loci would fit, so only QTL with main effects could",
-  "interact. With a `transform`, all pairs are searched."
-)
 
 #' @export
 kept_arguments.qtlbayes <- function(fit, changes) {

@@ -34,10 +34,10 @@ fit_measures.qtlbayes <- function(fit) {
 
 #' @export
 closing_lines.qtlbayes <- function(fit) {
-  qtl <- architecture_of(fit)$qtl
+  qtl <- fit$architecture$qtl
   heritability <- sample_estimates(list(heritability_draws(fit)))
   c(
-    if (fit$problem$epistasis && !has_open_pairs(sampled_problem(fit), paired_chromosomes(fit))) {
+    if (fit$problem$epistasis && (!has_open_pairs(fit$problem) || length(fit$runs) > 1)) {
       "Only QTL with main effects were searched for pairs."
     },
     likeliest_pair_line(fit), if (nrow(qtl)) false_qtl_line(qtl),
@@ -53,7 +53,7 @@ closing_lines.qtlbayes <- function(fit) {
 
 # Loci that cannot be placed may still show which chromosomes interact.
 likeliest_pair_line <- function(fit) {
-  if (!fit$problem$epistasis || any(architecture_of(fit)$interactions$qtl2 > 0)) return(NULL)
+  if (!fit$problem$epistasis || any(fit$architecture$interactions$qtl2 > 0)) return(NULL)
   likeliest <- utils::head(chromosome_pair_probabilities(fit, noted_probability), 1)
   sprintf(
     "The likeliest pair joins chromosomes %s (probability %.2f).",

@@ -39,62 +39,23 @@ count_prior <- function(settings, loci) {
   weights / sum(weights)
 }
 
-# A number that the prior rules out is far less likely than the next, so a chain that starts there soon
-# leaves.
-log_count_prior <- function(counts) {
-  first <- which(counts > 0)[1]
-  ifelse(counts > 0, log(counts), -1e6 * (first - seq_along(counts)))
-}
-
 # The values of phi double from one at which `n` individuals only just show a QTL, up to at least one.
 effect_scales <- function(n) {
   least <- min(0.03, 6 / n)
   least * 2^(0:ceiling(-log2(least)))
 }
 
-# Rust gives all columns one prior variance, so a contrast that should have less gets a shorter column.
-with_prior_scales <- function(layout) {
-  layout$contrasts <- lapply(layout$contrasts, function(contrasts) {
-    is_dominance <- dimnames(contrasts$codes)[[3]] == "d"
-    contrasts$scale <- contrasts$scale * ifelse(is_dominance, sqrt(dominance_variance), 1)
-    contrasts
-  })
-  layout$columns <- columns_table(layout$loci, layout$contrasts)
-  layout
-}
+# Whether any two loci may interact. Only QTL with main effects do if the pairs of all loci would have too
+# many columns or fit a long tail. Rust adds the case in which other chromosomes are sampled apart.
+has_open_pairs <- function(problem) !is_exchangeable(problem) && !problem$long_tail
 
-# The prior of the number of QTL in a part of the genome, into which each falls with the chance `share`.
-thinned_counts <- function(counts, share, loci) {
-  if (share == 1) return(counts)
-  numbers <- seq_along(counts) - 1
-  thinned <- drop(outer(numbers, numbers, stats::dbinom, share) %*% counts)
-  utils::head(thinned, min(loci + 1, max(2, which(thinned > 1e-12))))
-}
-
-# The same for interactions, whose tail stays geometric.
-thinned_interactions <- function(share) {
-  prior <- as.list(interaction_count_prior)
-  missed <- 1 - prior$ratio * (1 - share)
-  c(prior$none + (1 - prior$none) * (1 - prior$ratio) * (1 - share) / missed, prior$ratio * share / missed)
-}
-
-# Whether any two loci of the chromosomes `chr` may interact. Only QTL with main effects do if the pairs of
-# all loci would have too many columns or fit a long tail, or if other chromosomes are sampled apart.
-has_open_pairs <- function(problem, chr) {
-  all(problem$layout$chr %in% chr) && !has_many_founders(problem$data) && !problem$long_tail
-}
-
-# The prior on the chromosomes `chr`, as Rust reads it.
-core_posterior_prior <- function(problem, settings, chr = problem$layout$chr) {
-  own <- problem$layout$loci$chr %in% chr
-  shares <- map_shares(problem$layout)[own]
-  share <- if (all(own)) 1 else sum(shares)
+# The prior on the whole genome, as Rust reads it.
+core_posterior_prior <- function(problem, settings) {
   list(
-    positions = problem$layout$loci$pos[own], shares = shares / sum(shares),
-    log_counts = log_count_prior(thinned_counts(settings$counts, share, sum(own))),
-    scales = effect_scales(length(problem$rows)), pairs = if (problem$epistasis) interaction_count_prior,
-    open_pairs = has_open_pairs(problem, chr),
-    environment = if (length(problem$covariates$interacting)) thinned_interactions(share)
+    positions = problem$layout$loci$pos, shares = map_shares(problem$layout), counts = settings$counts,
+    phis = effect_scales(length(problem$rows)), pairs = if (problem$epistasis) interaction_count_prior,
+    open_pairs = has_open_pairs(problem),
+    environment = if (length(problem$covariates$interacting)) interaction_count_prior
   )
 }
 
@@ -105,36 +66,37 @@ sampled_problem <- function(fit) {
 
 #' @export
 prior_run.qtlbayes <- function(fit) {
-  fit <- upgrade_fit(fit)
   problem <- sampled_problem(fit)
-  runs <- Filter(function(run) any(run$chr %in% fit$problem$layout$chr), fit$runs)
-  effects <- joined_columns(Map(prior_effects, runs, seq_along(runs), list(problem), list(fit$settings)))
-  with_prior_samples(fit, effects_on(problem, rows_of(effects, order(effects$draw)), fit$problem$layout$chr))
-}
-
-# The effects of draws from the prior that one `run` of the sampler had.
-prior_effects <- function(run, seed, problem, settings) {
-  problem$epistasis <- run$epistasis
   job <- list(
-    prior = core_posterior_prior(problem, settings, run$chr), response = core_trait(list(y = numeric())),
-    draws = as.integer(prior_draws / posterior_chains), tolerance = 1, limit = posterior_rule$least,
-    seed = seed
+    response = matrix(0, 0, 1), hidden = core_trait(list(y = numeric())), individuals = NULL,
+    prior = core_posterior_prior(problem, fit$settings), draws = prior_draws / posterior_chains,
+    tolerance = 1,
+    limit = posterior_rule$least, seed = 1
   )
-  own <- on_chromosomes(problem, run$chr)
-  columns <- columns_on(problem, run$chr)
   # Only the places of a prior's effects are read, so one founder's column stands for all.
-  if (has_many_founders(problem$data)) {
-    columns <- columns[first_column(own, seq_len(nrow(own$layout$loci)))]
-    own$layout$contrasts <- lapply(own$layout$contrasts, function(all) {
-      list(codes = all$codes[, , 1, drop = FALSE], scale = all$scale[1])
-    })
+  sampled <- problem
+  if (is_exchangeable(problem)) {
+    first <- function(coding) new_coding(coding$codes[, , 1, drop = FALSE], 1, exchangeable = TRUE)
+    sampled$layout$contrasts <- lapply(problem$layout$contrasts, first)
   }
-  core <- core_without_data(own, fixed = 0)
+  core <- core_without_data(sampled, fixed = 0)
   target <- list(
-    individuals = core$individuals, weights = numeric(), whitening = NULL, genotypes = NULL, jobs = list(job)
+    individuals = core$individuals, weights = numeric(), relatives = NULL, in_kinship = integer(),
+    genotypes = NULL, jobs = list(job)
   )
-  chains <- check_result(run_core("posterior_mcmc", core, list(target))$runs[[1]])$chains
-  sampled_effects(effects_in_turn(lapply(chains, renumbered_columns, columns), job$draws), problem, 1)
+  effects_of <- function(run) {
+    settings <- list(chromosomes = match(run$chr, problem$layout$chr), pairs = run$epistasis, target = target)
+    raw <- effects_in_turn(run_core("posterior_prior", core, settings)$chains, job$draws)
+    if (is_exchangeable(problem)) {
+      raw$terms[1:2] <- lapply(
+        raw$terms[1:2], function(locus) pmax(0L, first_column(problem, locus), na.rm = TRUE)
+      )
+    }
+    sampled_effects(raw, problem, 1)
+  }
+  shown <- fit$problem$layout$chr
+  effects <- joined_columns(lapply(Filter(function(run) any(run$chr %in% shown), fit$runs), effects_of))
+  with_prior_samples(fit, effects_on(problem, rows_of(effects, order(effects$draw)), shown))
 }
 
 #' @export

@@ -45,7 +45,7 @@ samples_on <- function(problem, samples, chr, is_liability) {
   }
   is_shown <- is_on_columns(samples$effects, columns_on(problem, chr))
   covariates <- problem$covariates
-  others <- stats::lm.fit(cbind(1, standard_covariates(covariates)), values(!is_shown))
+  others <- stats::lm.fit(fixed_columns(problem), values(!is_shown))
   draws$fixed <- draws$fixed + on_covariate_units(t(others$coefficients), covariates)
   draws$envvar <- draws$envvar + apply(others$residuals, 2, stats::var)
   draws$genetic <- apply(values(is_shown), 2, stats::var)

@@ -88,24 +88,8 @@ in_order_of <- function(cross, values) {
   # R names rows by their numbers, and keeps those in a subset. Such names are ids only if they have them all.
   is_numbered <- all(grepl("^[0-9]+$", names)) &&
     (identical(names, as.character(seq_along(names))) || !all(ids %in% names))
-  rows <- if (is.character(names) && !is_numbered) rows_by_id(names, ids, "fixcov")
-  if (is.null(rows)) values else if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
-}
-
-# The individuals' ids; NULL for a cross without any.
-given_ids <- function(cross) {
-  if (is_population(cross) || !is.null(structural_phenotype(cross$pheno, "id"))) individual_ids(cross)
-}
-
-# For each of the `ids`, the row of the argument `arg` that has it among its `own`, or NA. NULL if no row has
-# one.
-rows_by_id <- function(own, ids, arg) {
-  if (!any(own %in% ids)) return(NULL)
-  if (identical(own, ids)) return(seq_along(ids))
-  if (anyDuplicated(own) || anyDuplicated(ids)) {
-    fail("{.arg {arg}} is matched by id, so each id must be there and in {.arg cross} only once.")
-  }
-  match(ids, own)
+  rows <- if (is.character(names) && !is_numbered) match_ids(ids, names, "fixcov")
+  if (all(is.na(rows))) values else if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
 }
 
 given_covariates <- function(fixcov, expression) {

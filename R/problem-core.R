@@ -4,7 +4,7 @@
 core_individuals <- function(problem) {
   covariates <- problem$covariates
   list(
-    rows = problem$rows, fixed = cbind(1, standard_covariates(covariates)),
+    rows = problem$rows, fixed = fixed_columns(problem),
     environment = interacting_covariates(covariates), relative_variance = problem$relative_variance,
     empty_groups = as.integer(covariates[["empty_groups"]]),
     constant_groups = as.list(covariates[["constant_groups"]])
@@ -15,24 +15,21 @@ core_individuals <- function(problem) {
 # individuals of the cross and no covariates, for traits that bring their own.
 core_problem <- function(problem, everyone = FALSE) {
   problem <- with_prob(problem)
-  n <- nrow(problem$data$pheno)
-  # An individual without a group is in no fit, and is not predicted.
-  group <- problem$group %||% rep(1L, n)
-  group[is.na(group)] <- 1L
-  chromosome <- function(prob, contrasts) {
-    codes <- contrasts$codes * rep(contrasts$scale, each = prod(dim(contrasts$codes)[1:2]))
-    is_deferred <- inherits(prob, "qb.deferred")
-    list(
-      prob = if (is_deferred) array(0, c(0, dim(prob)[-1])) else prob, calls = if (is_deferred) prob$calls,
-      codes = codes, group = group, contrast_groups = as.integer(contrasts[["groups"]]),
-      additive = sum(startsWith(dimnames(codes)[[3]] %||% "a", "a"))
-    )
-  }
   list(
-    genome = Map(chromosome, problem$prob, problem$layout$contrasts),
-    individuals = if (everyone) bare_individuals(n) else core_individuals(problem),
+    genome = Map(core_chromosome, problem$prob, problem$layout$contrasts, list(problem)),
+    individuals = if (everyone) bare_individuals(nrow(problem$data$pheno)) else core_individuals(problem),
     epistasis = problem$epistasis, least_variance = if (is_on_map(problem)) 0.01 else 0,
     memory_limit = memory_limit()
+  )
+}
+
+core_chromosome <- function(prob, coding, problem) {
+  is_deferred <- inherits(prob, "qb.deferred")
+  list(
+    prob = if (is_deferred) array(0, c(0, dim(prob)[-1])) else prob, calls = if (is_deferred) prob$calls,
+    codes = coding$codes * rep(coding$scale, each = prod(dim(coding$codes)[1:2])),
+    group = coding_rows(coding, problem), contrast_groups = as.integer(coding$groups),
+    additive = coding$additive
   )
 }
 

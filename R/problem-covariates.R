@@ -90,8 +90,7 @@ standard_covariates <- function(covariates) {
   t((t(covariates$x) - covariates$centre) / covariates$scale)
 }
 
-# The columns that every least-squares model of a problem has.
-fixed_columns <- function(problem) cbind(1, standard_covariates(problem$covariates), problem[["cofactors"]])
+fixed_columns <- function(problem) cbind(1, standard_covariates(problem$covariates))
 
 interacting_covariates <- function(covariates) {
   standard_covariates(covariates)[, covariates$interacting, drop = FALSE]

@@ -1,7 +1,7 @@
 # The genetic side of a problem: its loci, its columns, and the probabilities behind them.
 
 # `layout` is small and stays with a fit. `prob` is large, and is rebuilt when a fit needs it.
-new_genome <- function(cross, chr, step, default = list(step = 0)) {
+new_genome <- function(cross, chr, step, default = list(step = 0), dominance = 1) {
   chr <- select_chromosomes(names(cross$geno), chr)
   if (!is.null(step)) check_positive(step, zero = TRUE)
   found <- if (is_population(cross)) {
@@ -12,9 +12,9 @@ new_genome <- function(cross, chr, step, default = list(step = 0)) {
   chromosomes <- cross$geno[chr]
   sexes <- if (any(vapply(chromosomes, is_x, NA))) x_group(cross)
   contrasts <- Map(function(chromosome, prob) {
-    if (has_many_founders(cross)) return(population_contrasts(prob, cross$founders))
+    if (has_many_founders(cross)) return(founder_coding(prob, cross$founders))
     has_groups <- is_x(chromosome) && (!is_population(cross) || dimnames(prob)[[3]][1] == "g1")
-    chromosome_contrasts(dim(prob)[3], if (has_groups) sort(unique(sexes$group)))
+    cross_coding(dim(prob)[3], if (has_groups) sort(unique(sexes$group)), dominance)
   }, chromosomes, found$prob)
   loci <- loci_table(cross, found$prob)
   layout <- list(

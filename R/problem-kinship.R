@@ -1,12 +1,7 @@
-# Kinship matrices: checking those that are given, and calculating them from the genotypes.
-
-individual_ids <- function(data) {
-  as.character((if (!is_population(data)) structural_phenotype(data$pheno, "id")) %||% rownames(data$pheno))
-}
+# Kinships: checking those that are given, and handing one to Rust, whose errors/ has the mixed model.
 
 # FALSE, TRUE, a matrix, or a list of matrices for the chromosomes `chr`.
 check_kinship <- function(kinship, data, chr) {
-  if (is.null(kinship)) return(has_many_founders(data))
   if (isTRUE(kinship) || isFALSE(kinship)) return(kinship)
   if (!is.list(kinship) || is.data.frame(kinship)) return(check_kinship_matrix(kinship, data))
   if (!all(chr %in% names(kinship))) {
@@ -34,80 +29,64 @@ check_kinship_matrix <- function(kinship, data) {
   with_colnames(kinship, rownames(kinship))
 }
 
-# The part of a given matrix for the individuals of a problem.
-kinship_among <- function(kinship, problem) {
+# The row of a given matrix for each individual of a problem.
+kinship_rows <- function(kinship, problem) {
   ids <- individual_ids(problem$data)[problem$rows]
-  absent <- setdiff(ids, rownames(kinship))
-  if (length(absent) || anyDuplicated(ids)) {
+  rows <- match_ids(ids, rownames(kinship), "kinship")
+  if (anyNA(rows)) {
     fail(
       "The names of {.arg kinship} ({some_of(rownames(kinship), 3)}) must include the id of every",
-      "individual, and ids must differ; see {some_of(c(absent, ids[duplicated(ids)]))}. A cross has them as",
-      "the phenotype `id`."
+      "individual; see {some_of(ids[is.na(rows)])}. A cross has them as the phenotype `id`."
     )
   }
-  own <- unname(kinship[ids, ids, drop = FALSE])
-  # Rounding may leave an eigenvalue a little below zero.
-  slack <- diag(1e-4 * mean(abs(diag(own))) * sqrt(nrow(own)), nrow(own))
-  if (is.null(tryCatch(chol(own + slack), error = function(error) NULL))) {
-    fail(
-      "{.arg kinship} is not positive semi-definite, so it is no covariance. Calculate it again from",
-      "complete genotypes, or use `kinship = TRUE`."
-    )
-  }
-  own
+  rows
 }
 
-# The additive columns of one chromosome, each times the root of its locus's share of the map: their `values`,
-# `terms` and that `factor`, and each individual's expected sum of their `squares`.
-additive_columns <- function(problem, chr, shares) {
-  loci <- which(problem$layout$loci$chr == chr)
-  contrasts <- problem$layout$contrasts[[chr]]
-  names <- dimnames(contrasts$codes)[[3]]
-  numbers <- which(has_many_founders(problem$data) | names != "d")
-  factor <- c(outer(sqrt(shares[loci]), contrasts$scale[numbers]))
-  values <- do.call(cbind, contrast_matrices(problem, loci, numbers))
-  values <- values * rep(factor, each = nrow(values))
-  # Poorly typed individuals must keep their variance, so the diagonal has E[x^2] and not E[x]^2. The
-  # probabilities of a population's alleles do not give that.
-  squares <- rowSums(values^2)
-  if (!is_population(problem$data)) {
-    problem$layout$contrasts[[chr]]$codes <- contrasts$codes^2
-    squares <- drop(do.call(cbind, contrast_matrices(problem, loci, numbers)) %*% factor^2)
-  }
-  terms <- new_terms(c(outer(first_column(problem, loci), numbers - 1L, `+`)))
-  list(values = values, terms = terms, factor = factor, squares = squares)
-}
+kinship_flaws <- c(
+  indefinite = paste(
+    "is not positive semi-definite, so it is no covariance. Calculate it again from complete genotypes, or",
+    "use `kinship = TRUE`."
+  ),
+  alike = "makes all individuals alike, so it cannot describe a background. Use FALSE."
+)
 
-kinship_autosomes <- function(problem) names(Filter(Negate(is_x), problem$data$geno[problem$layout$chr]))
-
-# The kinship of the individuals of a problem: the `whole`, and a function that gives it `without` some
-# chromosomes. A single matrix, as from a pedigree, has no chromosomes to leave out.
-kinship_source <- function(problem, kinship) {
-  if (is.matrix(kinship)) {
-    whole <- kinship_among(kinship, problem)
-    return(list(whole = whole, without = function(chr) whole))
+# The kinship of a problem's individuals: the `pointer` by which Rust holds it, their `rows`, the `chr` of its
+# genome, and the `control` of work on it. Rust keeps decompositions in the `share` of the memory limit.
+new_relatives <- function(problem, control = new_control(), share = 0.005) {
+  problem <- with_prob(whole_genome(problem))
+  layout <- problem$layout
+  n <- length(problem$rows)
+  check_memory(
+    8 * n^2 * (2 + 5 * control$threads), "The kinship", "Use fewer `threads`, or `kinship = FALSE`"
+  )
+  kinship <- problem$kinship
+  among <- function(matrix) {
+    rows <- kinship_rows(matrix, problem)
+    matrix[rows, rows, drop = FALSE] + 0
   }
-  if (is.list(kinship)) {
-    each <- lapply(kinship[problem$layout$chr], kinship_among, problem)
-    whole <- kinship_among(whole_kinship(kinship), problem)
-    # Each matrix of the list is the whole less the part of its own chromosome.
-    without <- function(chr) whole + Reduce(`+`, lapply(each[chr], `-`, whole))
-    return(list(whole = whole, without = without))
-  }
-  autosomes <- kinship_autosomes(problem)
-  if (length(autosomes) < 2) {
+  is_autosome <- !vapply(problem$data$geno[layout$chr], is_x, NA)
+  if (isTRUE(kinship) && sum(is_autosome) < 2) {
     fail("{.arg kinship} comes from the autosomes, and needs two. Give it as a matrix, or FALSE.")
   }
-  shares <- map_shares(problem$layout)
-  parts <- sapply(autosomes, simplify = FALSE, function(chr) {
-    columns <- additive_columns(problem, chr, shares)
-    `diag<-`(tcrossprod(columns$values), columns$squares)
-  })
-  whole <- Reduce(`+`, parts)
-  without <- function(chr) {
-    if (all(autosomes %in% chr)) whole else Reduce(`-`, parts[autosomes %in% chr], whole)
-  }
-  list(whole = whole, without = without)
+  settings <- list(
+    shares = map_shares(layout) * is_autosome[layout$loci$chr], of_genotypes = !is_population(problem$data),
+    whole = if (!isTRUE(kinship)) among(whole_kinship(kinship)),
+    without = lapply(if (is.list(kinship)) kinship[layout$chr], among),
+    weights = problem[["weights"]] %||% rep(1, n), bytes = share * memory_limit()
+  )
+  made <- run_core("new_relatives", core_problem(problem), settings, control)
+  if (nzchar(made$flaw)) fail("{.arg kinship}", kinship_flaws[[made$flaw]])
+  list(
+    pointer = made$pointer, rows = problem$rows, chr = layout$chr,
+    control = replace(control, "verbose", FALSE)
+  )
+}
+
+# Gives the problem of a fit its probabilities and any kinship again.
+with_relatives <- function(problem) {
+  problem <- with_prob(problem)
+  if (!is.null(problem[["kinship"]])) problem$relatives <- problem[["relatives"]] %||% new_relatives(problem)
+  problem
 }
 
 whole_kinship <- function(kinship) {

@@ -36,7 +36,7 @@ matrix_genome <- function(data) {
   spread <- function(j) if (is_constant(x[, j])) Inf else safe_sd(x[, j])
   scale <- if (data$standardize) 1 / vapply(index, spread, 0) else rep(1, ncol(x))
   layout <- list(
-    contrasts = list(list(codes = array(1, c(1, 1, 1)), scale = 1)),
+    contrasts = list(new_coding(matrix(1), 1)),
     loci = table_of(chr = rep(NA_character_, ncol(x)), pos = index + 0, name = names, marker = names),
     columns = table_of(
       locus = index, contrast = rep(NA_character_, ncol(x)), scale = scale, label = names,

@@ -1,6 +1,5 @@
 # The genetic side of a problem on a `qb.population`, whose probabilities are given.
 
-# Whether a locus has an effect for each founder, and not contrasts of two.
 has_many_founders <- function(data) is_population(data) && length(data$founders) > 2
 
 # What `genotype_probabilities` gives for a cross. A `strict` thinning keeps only one locus in each `spacing`
@@ -22,15 +21,6 @@ population_probabilities <- function(population, chr, spacing, strict) {
       )
     }
   )
-}
-
-# Each founder has a column, less the mean of all, under one exchangeable prior. Together the columns of a
-# typical locus have variance one, as a single contrast has in a cross.
-population_contrasts <- function(prob, founders) {
-  count <- length(founders)
-  variance <- sum(colMeans(prob^2) - colMeans(prob)^2) / ncol(prob)
-  codes <- array(rep(diag(count) - 1 / count, each = 3), c(3, count, count), list(NULL, NULL, founders))
-  list(codes = codes, scale = rep(1 / sqrt(max(variance, 0.1)), count))
 }
 
 # The probabilities of a population at the loci of a layout.

@@ -11,11 +11,12 @@
 #   kinship     TRUE, or the matrices given, if the fit allows for relatives (problem-kinship.R)
 #   genome      the layout of all chromosomes, if `layout` has only some of them (problem-zoom.R)
 #   cofactors   the columns of the QTL that were found on the other chromosomes of that genome
+#   relatives   the kinship as Rust holds it; not kept in a fit
 #   notes       what was done to the data
 
-# The part that does not depend on the trait.
+# The part that does not depend on the trait. For `dominance`, see `cross_coding`.
 new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr = NULL,
-                      step = NULL, default_grid = list(step = 0, defer = TRUE)) {
+                      step = NULL, default_grid = list(step = 0, defer = TRUE), dominance = 1) {
   is_matrix <- inherits(data, "qb.matrix")
   is_cross <- !is_matrix && !is_population(data)
   if (is_cross) check_cross(data)
@@ -24,7 +25,7 @@ new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr
     data = data, epistasis = check_flag(epistasis), covariate_values = values,
     interacting = find_interacting(names(values), intcov, data$pheno)
   )
-  genome <- if (is_matrix) matrix_genome(data) else new_genome(data, chr, step, default_grid)
+  genome <- if (is_matrix) matrix_genome(data) else new_genome(data, chr, step, default_grid, dominance)
   study$typed <- if (is_cross) typed_share(data$geno[genome$layout$chr]) else unname(
     data[["typed"]][rownames(data$pheno)]
   )
@@ -52,10 +53,10 @@ covariates_of <- function(study, rows) {
   new_covariates(values, study$interacting, study$group[rows])
 }
 
-# The value of `code`, which follows from its `key`. Traits that come one after another mostly have the same
-# individuals, so a study of many keeps the last value of each `name` in the environment `recent`. A value
-# that came with a warning is not kept, since each trait must have that too.
-as_recently <- function(recent, name, key, code) {
+# A cache of one entry for the value of `code`, which follows from its `key`. Traits that come one after
+# another mostly have the same individuals, so a study of many keeps the last value of each `name` in the
+# environment `recent`. A value that came with a warning is not kept, since each trait must have that too.
+cached <- function(recent, name, key, code) {
   last <- recent[[name]]
   if (identical(last$key, key)) return(last$value)
   value <- withCallingHandlers(code, warning = function(warning) recent <<- NULL)
@@ -72,15 +73,15 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   y <- trait$value[rows]
   recent <- study[["recent"]]
   notes <- c(
-    trait$notes, as_recently(recent, "notes", who, dropped_notes(who)),
+    trait$notes, cached(recent, "notes", who, dropped_notes(who)),
     check_trait_values(y, trait$label, rows)
   )
-  covariates <- as_recently(recent, "covariates", rows, covariates_of(study, rows))
+  covariates <- cached(recent, "covariates", rows, covariates_of(study, rows))
   check_covariates_leave_trait(covariates, y, trait$label)
   strata <- genotyping_strata(study$typed[rows], y)
   if (expectations && !is.null(strata)) notes <- c(notes, selective_note(study))
   study$notes <- c(study$notes, notes)
-  study[c("covariate_values", "interacting", "recent")] <- NULL
+  study[c("covariate_values", "interacting", "recent", "cohort")] <- NULL
   c(study, list(
     trait = trait$name, levels = trait$levels, transform = trait[["transform"]], rows = rows, y = y,
     covariates = covariates, strata = strata, relative_variance = relative_variance(y, strata)
@@ -103,8 +104,8 @@ with_prob <- function(problem) {
 mapped_trait <- function(problem) replace(rep(NA_real_, nrow(problem$data$pheno)), problem$rows, problem$y)
 
 # The study of a fitter's `arguments`. Its `grid` is for a cross without genotype probabilities.
-study_from <- function(data, arguments, grid = NULL) {
+study_from <- function(data, arguments, grid = NULL, ...) {
   shared <- arguments[intersect(c("epistasis", "fixcov", "intcov", "chr", "step"), names(arguments))]
   shared$default_grid <- grid
-  do.call(new_study, c(list(quote(data)), shared))
+  do.call(new_study, c(list(quote(data)), shared, ...))
 }

@@ -138,7 +138,7 @@ contrast_matrices <- function(problem, loci, numbers = NULL) {
   chr <- layout$loci$chr[loci[1]]
   prob <- problem$prob[[chr]][rows, loci - match(chr, layout$loci$chr) + 1, , drop = FALSE]
   codes <- layout$contrasts[[chr]]$codes
-  group <- problem$group[rows] %||% 1L
+  group <- coding_rows(layout$contrasts[[chr]], problem)[rows]
   dim(prob) <- c(length(rows) * length(loci), ncol(codes))
   lapply(numbers %||% seq_len(dim(codes)[3]), function(k) {
     sums <- 0

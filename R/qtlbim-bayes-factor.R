@@ -29,7 +29,7 @@
 qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pairs"),
                            cutoff.pattern = ifelse(epistasis, 0.25, 0.5), cutoff.pairs = 1, nmax = 15,
                            epistasis = TRUE, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   fit <- qbObject
   items <- vapply(items, check_choice, "", eval(formals()$items), "items", USE.NAMES = FALSE)
   if (!"epistasis" %in% model_types(fit)) items <- setdiff(items, "pairs")

@@ -35,7 +35,7 @@ qb.BestPattern <- function(qbObject, epistasis = TRUE, category = c("pattern", "
                            score.type = c("sq.atten", "attenuation", "variance", "recombination", "distance"),
                            include = c("nested", "all", "exact"), center = c("median", "mean"), level = 5,
                            ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   category <- check_choice(category)
   score.type <- check_choice(score.type)
   include <- check_choice(include)

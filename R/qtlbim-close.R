@@ -35,7 +35,7 @@
 qb.close <- function(qbObject, target = NULL, epistasis = TRUE, signed = FALSE,
                      score.type = c("sq.atten", "attenuation", "variance", "recombination", "distance"),
                      ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   score.type <- if (is.null(target)) "variance" else check_choice(score.type)
   target <- check_target(qbObject, target)
   sampled <- sampled_architectures(qbObject)

@@ -27,7 +27,7 @@
 #' plot(qb.confound(fit))
 #' @export
 qb.covar <- function(qbObject, element = "add", covar = 1, adjust.covar = NA, chr = NULL, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   name <- fixed_covariate(qbObject, covar)
   rows <- qtl_rows(qbObject, adjusted = covar.mean(qbObject, adjust.covar))
   element <- check_choice(element, colnames(rows$value)[rows$kind == "main"])
@@ -96,7 +96,7 @@ plot.qb.covar <- function(x, percent = 5, cex = 0.4, include.zero = TRUE, ...) {
 #' @rdname qb.covar
 #' @export
 qb.confound <- function(qbObject, covar = 1) {
-  check_run(qbObject)
+  qbObject <- check_run(qbObject)
   problem <- qbObject$problem
   name <- fixed_covariate(qbObject, covar)
   columns <- column_letters(problem)

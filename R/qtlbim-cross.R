@@ -23,7 +23,7 @@
 #' pull.loci(qb.cross(fit))
 #' @export
 qb.cross <- function(qbObject, genoprob = TRUE, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   cross <- cross_with_prob(qbObject$problem)
   if (check_flag(genoprob)) cross else qtl::clean(cross)
 }
@@ -36,7 +36,7 @@ qb.cross.class <- function(qbObject) qb.get(qbObject, "cross")
 #' @export
 pull.grid <- function(qbObject, offset = FALSE, spacing = FALSE, mask.region = TRUE, drop.duplicates = TRUE,
                       ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   layout <- qbObject$problem$layout
   loci <- layout$loci
   start <- if (check_flag(offset)) 0 else loci$pos[match(loci$chr, loci$chr)]
@@ -76,7 +76,7 @@ pull.loci <- function(cross, step = NULL, off.end = NULL, stepwidth = NULL, regi
 #' @rdname qb.cross
 #' @export
 covar.mean <- function(qbObject, adjust.covar = NA, verbose = FALSE, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   means <- colMeans(qbObject$problem$covariates$x)
   given <- which(!is.na(adjust.covar))
   if (length(given) && (!is.numeric(adjust.covar) || max(given) > length(means))) {

@@ -54,7 +54,7 @@ plot.qb.diag <- function(x, ...) {
 #' @export
 qb.varcomp <- function(qbObject, scan = c("main", "epistasis", "fixcov", "rancov", "GxE"), aggregate = TRUE,
                        ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   scan <- vapply(scan, check_choice, "", eval(formals()$scan), "scan", USE.NAMES = FALSE)
   draws <- qbObject$samples$draws
   genetic <- function(type) {
@@ -109,7 +109,7 @@ plot.qb.varcomp <- function(x, log = TRUE, percent = 5, cex = 0.3, ...) {
 #' @rdname qb.diag
 #' @export
 qb.meancomp <- function(qbObject, adjust.covar = NA, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   fixed <- qbObject$samples$draws$fixed
   fixed[, 1] <- fixed %*% c(1, covar.mean(qbObject, adjust.covar))[seq_len(ncol(fixed))]
   structure(with_colnames(fixed, c("grand.mean", fixed_names(qbObject$problem)[-1])), class = "qb.meancomp")

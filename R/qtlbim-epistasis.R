@@ -23,7 +23,7 @@
 #' @export
 qb.epistasis <- function(qbObject, effects = c("aa", "ad", "da", "dd"), cutoff = 1, maxpair = 5, pairs = NULL,
                          ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   table <- sampled_by_locus(qbObject, "epistasis")
   chr <- qbObject$problem$layout$loci$chr
   group <- paste(chr[table$locus], chr[table$locus2], sep = ":")
@@ -34,7 +34,7 @@ qb.epistasis <- function(qbObject, effects = c("aa", "ad", "da", "dd"), cutoff =
 #' @export
 qb.intcov <- function(qbObject, covar = NULL, effects = c("add", "dom"), cutoff = 1, nmax = 5, cov.chr = NULL,
                       ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   table <- sampled_by_locus(qbObject, "GxE")
   name <- interacting_names(qbObject$problem)[table$covariate]
   group <- paste(qbObject$problem$layout$loci$chr[table$locus], name, sep = ":")

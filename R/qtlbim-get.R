@@ -33,7 +33,7 @@
 #' summary(qb.coda(fit))
 #' @export
 qb.get <- function(qbObject, element, pheno.col = 1, ...) {
-  check_run(qbObject, pheno.col)
+  qbObject <- check_run(qbObject, pheno.col)
   check_no_dots(...)
   tables <- list(
     iterdiag = iterdiag_table, mainloci = mainloci_table, pairloci = pairloci_table, gbye = gbye_table,
@@ -49,12 +49,13 @@ qb.get <- function(qbObject, element, pheno.col = 1, ...) {
 }
 
 check_run <- function(fit, pheno.col = 1, ...) {
-  check_fit(fit, "qb", "qbObject")
+  fit <- check_fit(fit, "qb", "qbObject")
   check_no_dots(..., .known = c(names(formals(sys.function(sys.parent()))), "pheno.col"))
   own <- c(1, fit$settings$data$pheno.col, fit$problem$trait, fit$problem$transform$of)
   if (!isTRUE(pheno.col %in% own)) {
     fail("{.arg pheno.col} must be the fit's one trait, {.val {fit$problem$trait}}.")
   }
+  fit
 }
 
 run_arguments <- function(fit) {

@@ -106,7 +106,7 @@ plot.qb.hpdone <- function(x, chr = NULL, ...) {
 qb.hpdchr <- function(qbObject, level = 0.5, height = attr(hpd, "hpd.height"),
                       hpd = qb.hpdone(qbObject, level, "posterior", smooth = smooth),
                       chr = hpd$hpd.region$chr, smooth = 3) {
-  check_run(qbObject)
+  qbObject <- check_run(qbObject)
   scan <- posterior_mass(qbObject, "full", smooth)
   above <- scan$sum >= check_positive(height, zero = TRUE)
   percent <- 100 * c(tapply(scan$sum * above, scan$chr, sum) / tapply(scan$sum, scan$chr, sum))

@@ -17,7 +17,7 @@
 #' plot(qb.loci(fit))
 #' @export
 qb.loci <- function(qbObject, loci = c("main", "epistasis", "GxE"), covar = NULL, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   kinds <- vapply(loci, check_choice, "", c("main", "epistasis", "GxE", "all"), "loci", USE.NAMES = FALSE)
   rows <- restrict_columns(qbObject, qtl_rows(qbObject), TRUE, covar)
   one <- function(kind) {

@@ -20,14 +20,14 @@
 #' summary(qb.scanone(qb.split.chr(fit)))
 #' @export
 qb.mainmodes <- function(qbObject, cutoff = 25, nqtl = NULL, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   find_modes(qbObject, qbObject$samples$qtl, cutoff, nqtl, 1)
 }
 
 #' @rdname qb.mainmodes
 #' @export
 qb.epimodes <- function(qbObject, cutoff = 1, nqtl = NULL, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   pairs <- sampled_by_locus(qbObject, "epistasis")
   chr <- qbObject$problem$layout$loci$chr
   within <- chr[pairs$locus] == chr[pairs$locus2]
@@ -96,7 +96,7 @@ print.qb.mainmodes <- function(x, ...) {
 #' @rdname qb.mainmodes
 #' @export
 qb.split.chr <- function(qbObject, split = qb.mainmodes(qbObject, ...)$valleys, ...) {
-  check_run(qbObject)
+  qbObject <- check_run(qbObject)
   if (!is.list(split) || !all(names(split) %in% run_chromosomes(qbObject)) ||
     !all(vapply(split, is.numeric, NA))) {
     fail("{.arg split} must be a list of positions, named by chromosome.")

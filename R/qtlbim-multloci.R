@@ -24,7 +24,7 @@
 #' qb.pairloci(fit, c(6, 15))
 #' @export
 qb.multloci <- function(qbObject, chr = 1, cutoff = 25, nqtl = NULL, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   chr <- if (missing(chr)) run_chromosomes(qbObject)[1] else run_chromosomes(qbObject, chr)
   if (length(chr) != 1) fail("{.arg chr} must be one chromosome.")
   qbObject$chr <- chr
@@ -135,7 +135,7 @@ plot.qb.multloci <- function(x, amount = 0.5, cex = 0.5, split = TRUE, contour =
 #' @rdname qb.multloci
 #' @export
 qb.pairloci <- function(qbObject, chr, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   loci <- qbObject$problem$layout$loci
   if (missing(chr)) {
     pairs <- sampled_by_locus(qbObject, "epistasis")

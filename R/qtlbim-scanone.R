@@ -72,7 +72,7 @@ qb.scanone <- function(qbObject, epistasis = TRUE, scan = c("main", "GxE", "epis
                        weight = c("sqrt", "count", "none", "atten", "ratten"),
                        split.chr = qb.get(qbObject, "split.chr"), center.type = c("mode", "mean", "scan"),
                        half = FALSE, verbose = FALSE, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   scan_genome(qbObject, mget(setdiff(names(formals()), c("qbObject", "..."))), NULL)
 }
 
@@ -84,7 +84,7 @@ qb.sliceone <- function(qbObject, slice, epistasis = TRUE, scan = c("main", "GxE
                         weight = c("sqrt", "count", "none", "atten", "ratten"),
                         split.chr = qb.get(qbObject, "split.chr"), center.type = c("mode", "mean", "scan"),
                         verbose = FALSE, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   if (missing(slice)) fail("{.arg slice} is missing; give the chromosome to slice on.")
   options <- mget(setdiff(names(formals()), c("qbObject", "...")))
   scan <- scan_genome(qbObject, c(options, half = FALSE), slice_loci(qbObject, slice))

@@ -41,7 +41,7 @@ qb.scantwo <- function(qbObject, epistasis = TRUE, scan = list(upper = upper.sca
                        type.scan = c(upper = "heritability", lower = "heritability"),
                        upper.scan = "epistasis", lower.scan = "full", covar = NULL, adjust.covar = NA,
                        chr = NULL, min.iter = 1, verbose = FALSE, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   fit <- qbObject
   scan <- by_triangle(as.list(scan), "scan")
   type <- vapply(

@@ -107,7 +107,7 @@ simulate_genotypes <- function(len, n.mar, eq.spacing, n.ind, type, pos) {
 simulate_trait <- function(cross, effects, covariate, ordinal) {
   n <- qtl::nind(cross)
   genotypes <- if (inherits(cross, "f2")) 3 else 2
-  contrasts <- chromosome_contrasts(genotypes)
+  contrasts <- cross_coding(genotypes)
   codes <- function(qtl) matrix(contrasts$codes[1, cross$qtl$geno[, qtl], ], n)
   value <- rep(10, n)
   pheno <- list()

@@ -22,7 +22,7 @@
 #' plot(slices, figs = c("profile", "effectplot"))
 #' @export
 qb.slicetwo <- function(qbObject, chr, pos, type.scan = "2logBF", width = 10, ...) {
-  check_run(qbObject, ...)
+  qbObject <- check_run(qbObject, ...)
   # Either may be a row of a table, such as those of `qb.arch()`.
   if (is.list(chr)) chr <- vapply(chr, as.character, "")
   if (is.list(pos)) pos <- unlist(pos)

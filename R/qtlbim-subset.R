@@ -20,7 +20,7 @@
 #' @export
 subset.qb <- function(x, nqtl = 1, pattern = NULL, exact = FALSE, chr = NULL, region = NULL, offset = TRUE,
                       restrict.pair = TRUE, ...) {
-  check_run(x, ...)
+  x <- check_run(x, ...)
   if (length(pattern)) run_chromosomes(x, unique(pattern))
   found <- draw_patterns(x, FALSE)$chr
   nqtl <- max(check_count(nqtl, 0), length(pattern))

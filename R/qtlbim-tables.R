@@ -27,9 +27,9 @@ mainloci_table <- function(fit) {
 # The contrasts of the cross's autosomal genotypes, with a column for each of `sampled_by_locus`'s.
 genotype_codes <- function(fit) {
   letters <- intersect(names(effect_names), column_letters(fit$problem)$letter)
-  codes <- matrix(chromosome_contrasts(length(letters) + 1)$codes[1, , ], ncol = length(letters))
+  codes <- matrix(cross_coding(length(letters) + 1)$codes[1, , ], ncol = length(letters))
   cross <- fit$problem$data
-  if (has_many_founders(cross)) {
+  if (is_exchangeable(fit$problem)) {
     fail("Means by genotype need two founders. For many, use `qb.effects()` or `plot(fit, \"founders\")`.")
   }
   names <- if (!is_population(cross)) qtl::getgenonames(class(cross)[1], "A", cross.attr = attributes(cross))

@@ -156,12 +156,12 @@ matched_individuals <- function(ids, pheno, covar) {
     dropped_note(setdiff(ids, kept), "without phenotypes"),
     dropped_note(setdiff(rownames(pheno), kept), "without probabilities")
   )
-  pheno <- pheno[match(kept, rownames(pheno)), , drop = FALSE]
+  pheno <- pheno[match_ids(kept, rownames(pheno), "pheno"), , drop = FALSE]
   if (!is.null(covar)) {
     covar <- as_frame(covar, "covar")
     twice <- intersect(names(covar), names(pheno))
     if (length(twice)) fail("{.arg pheno} and {.arg covar} both have {.val {twice}}; rename or drop one.")
-    pheno[names(covar)] <- covar[match(kept, rownames(covar)), , drop = FALSE]
+    pheno[names(covar)] <- covar[match_ids(kept, rownames(covar), "covar"), , drop = FALSE]
   }
   list(pheno = pheno, notes = notes)
 }

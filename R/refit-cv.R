@@ -33,7 +33,7 @@
 #' @export
 qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, threads = NULL,
                   verbose = TRUE) {
-  check_fit(fit)
+  fit <- check_fit(fit)
   control <- new_control(threads, verbose)
   problem <- fit$problem
   seed <- draw_seed(seed) %% 1e9 + 1

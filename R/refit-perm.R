@@ -34,7 +34,7 @@
 #' plot(fit, perms = perms)
 #' @export
 qb.perm <- function(fit, n.perm = 1000, perm.strata = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
-  check_fit(fit)
+  fit <- check_fit(fit)
   if (inherits(fit, "qb")) {
     fail(
       "{.arg fit} must come from `qb.shrink()` or `qb.glm()`. A fit that samples models has probabilities in",

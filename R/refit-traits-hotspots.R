@@ -88,38 +88,24 @@ scan_spacing <- 2
 # A row for each locus and a column for each shuffle: the number of traits that have a peak there with a
 # P-value below `level`.
 shuffled_peaks <- function(fit, problem, level, shuffles, seed, control) {
-  fixed <- cbind(1, standard_covariates(problem$covariates))
-  basis <- qr.Q(qr(fixed))
-  scans <- lapply(problem$layout$chr, scanned_columns, problem, basis)
-  traits <- trait_residuals(fit, problem, fixed)
+  layout <- problem$layout
+  traits <- trait_residuals(fit, problem, fixed_columns(problem))
+  on <- places_by(layout$loci$chr)
+  prob <- lapply(problem$prob, as.array)
+  scanned <- Map(
+    function(prob, own) distinct_loci(prob, spaced_loci(layout$loci$pos[own], scan_spacing)), prob, on
+  )
+  problem$prob <- Map(function(prob, loci) prob[, loci, , drop = FALSE], prob, scanned)
   # The share of a residual's sum of squares that a locus explains has a beta distribution.
+  df <- vapply(layout$contrasts, function(coding) length(coding$scale) - coding$exchangeable, 0)
   threshold <- function(df, left) stats::qbeta(level, df / 2, pmax(left - df, 1) / 2, lower.tail = FALSE)
-  part <- function(name) lapply(scans, `[[`, name)
-  loci <- part("loci")
-  data <- list(
-    genotypes = do.call(cbind, part("columns")), columns = rep(unlist(part("width")), lengths(loci)),
-    loci = lengths(loci), traits = traits$residuals,
-    thresholds = outer(unlist(part("df")), traits$df, threshold)
+  settings <- list(
+    traits = traits$residuals, thresholds = outer(df, traits$df, threshold), shuffles = shuffles, seed = seed
   )
-  found <- run_core(
-    "shuffled_peaks", data, list(shuffles = shuffles, seed = seed), control, "Shuffles", shuffles
-  )
-  peaks <- matrix(0, nrow(problem$layout$loci), shuffles)
-  peaks[unlist(loci), ] <- found$peaks
+  found <- run_core("shuffled_peaks", core_problem(problem), settings, control, "Shuffles", shuffles)
+  peaks <- matrix(0, nrow(layout$loci), shuffles)
+  peaks[unlist(Map(`[`, on, scanned)), ] <- found$peaks
   peaks
-}
-
-# The `loci` of one chromosome that are scanned, and their `columns`: `width` for each, orthonormal and at
-# right angles to the `basis`. Most loci have `df` that are not zero.
-scanned_columns <- function(chr, problem, basis) {
-  own <- which(problem$layout$loci$chr == chr)
-  spaced <- spaced_loci(problem$layout$loci$pos[own], scan_spacing)
-  loci <- own[distinct_loci(as.array(problem$prob[[chr]]), spaced)]
-  units <- orthonormal_columns(contrast_matrices(problem, loci), basis)
-  columns <- do.call(cbind, units)[, order(rep(seq_along(loci), length(units))), drop = FALSE]
-  list(
-    loci = loci, columns = columns, width = length(units), df = max(1, round(sum(columns^2) / length(loci)))
-  )
 }
 
 # A column for each trait with what its QTL and the `fixed` columns leave of it, and zero where it is missing;

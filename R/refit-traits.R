@@ -132,8 +132,8 @@ matched_traits <- function(table, cross, verbose) {
   if (sum(colnames(table) %in% ids) > max(1, sum(own %in% ids))) {
     return(matched_traits(t(table), cross, verbose))
   }
-  rows <- rows_by_id(own, ids, "pheno.col")
-  if (is.null(rows)) {
+  rows <- match_ids(ids, own, "pheno.col")
+  if (all(is.na(rows))) {
     if (nrow(table) == nrow(cross$pheno) && !column) return(table)
     fail(
       "{.arg pheno.col} must have a row for each of the {nrow(cross$pheno)} individuals, or their ids as",
@@ -203,7 +203,7 @@ fit_batch <- function(batch, job, control) {
       function(values, name) c(trait_arguments(values, name, job$study$data), job$arguments, seed = job$seed),
       traits, names(traits)
     )
-    fit_posteriors(job$study, arguments, control, fit_summary, brief = TRUE)
+    fit_posteriors(job$study, arguments, control, fit_summary)
   } else {
     Map(fit_own_trait, traits, names(traits), list(job), list(control))
   })
@@ -213,7 +213,7 @@ fit_batch <- function(batch, job, control) {
 
 fit_summary <- function(fit) {
   list(
-    effects = qb.effects(fit), qtl = architecture_of(fit)$qtl, nobs = nobs(fit),
+    effects = qb.effects(fit), qtl = fit$architecture$qtl, nobs = nobs(fit),
     var.explained = model_share(fit), by_number = if (inherits(fit, "qb")) draws_by_number(fit),
     notes = c(fit$problem$notes, fit[["notes"]])
   )

@@ -30,7 +30,7 @@ new_candidates <- function(problem, samples, rule, response) {
 
 # The rows of the candidates' terms that `qb.effects` lists.
 listed_terms <- function(problem, terms, rule) {
-  which(terms$probability > rule$least & (!rule$whole | has_many_founders(problem$data) | stands_out(terms)))
+  which(terms$probability > rule$least & (!rule$whole | is_exchangeable(problem) | stands_out(terms)))
 }
 
 # The result of `qtl_parts` for the candidates that a `rule` reports.

@@ -5,7 +5,7 @@ tables_above.qb <- function(fit, probability) {
   if (probability < least_probability()) {
     caution("QTL with a probability under {least_probability()} cannot be placed, and are not listed.")
   }
-  problem <- with_prob(fit$problem)
+  problem <- fit$problem <- with_relatives(fit$problem)
   rule <- replace(reporting_rule(fit), "least", probability)
   reported <- reported_candidates(problem, fit$candidates, trait_variance(fit), rule)
   rows <- lapply(which(fit$candidates$qtl$level > probability), candidate_row, fit, problem)

@@ -162,6 +162,12 @@ locus_probability.qb <- function(fit) sampled_locus_probability(fit$problem, fit
 
 #' @export
 least_squares_view.qb <- function(fit) {
-  standard <- standard_trait(fit$problem, fit$settings$data$trait)
-  list(response = list(y = standard$y, weights = fit$problem[["weights"]]), unit = standard$unit)
+  problem <- if (is.null(fit$problem[["kinship"]])) fit$problem else with_relatives(fit$problem)
+  standard <- standard_trait(problem, fit$settings$data$trait)
+  relatives <- problem[["relatives"]]
+  response <- list(
+    y = standard$y, weights = problem[["weights"]], relatives = relatives,
+    observed = if (!is.null(relatives)) match(problem$rows, relatives$rows)
+  )
+  list(response = response, unit = standard$unit)
 }

@@ -19,21 +19,20 @@ with_fine_intervals <- function(qtl, rows, parts, problem, response) {
     sum(qtl$low[k] <= pos & pos <= qtl$high[k])
   }
   is_coarse <- vapply(rows, inside, 0) <= 2
-  refined <- which(is_coarse | !is.null(response[["whitening"]]))
+  refined <- which(is_coarse | !is.null(response[["relatives"]]))
   if (!length(refined)) return(qtl)
   model <- list(loci = parts$loci$locus, interactions = interactions_of(parts$effects))
   terms <- joint_terms(problem, model$loci, model$interactions)
   x <- term_values(problem, terms)
-  whiten <- whitener(response, character())
+  crowded <- is_crowded(fixed_columns(problem), x)
   for (j in refined) {
     k <- rows[j]
-    is_other <- !is_crowded(problem, x) & !terms$place %in% places_of_qtl(j, length(rows), model$interactions)
+    is_other <- !crowded & !terms$place %in% places_of_qtl(j, length(rows), model$interactions)
     fine <- fine_problem(problem, span(k), c(qtl$room_low[k], qtl$room_high[k]))
-    scan <- locus_scan(
-      fine, response, whiten, x[, is_other, drop = FALSE], interaction_partners(problem, model, j)
-    )
     pos <- fine$layout$loci$pos
-    weights <- position_weights(pos, scan(seq_along(pos)), length(problem$rows))
+    partners <- interaction_partners(problem, model, j)
+    request <- scan_request(fine, seq_along(pos), x[, is_other, drop = FALSE], partners, chr = NULL)
+    weights <- position_weights(pos, scanned_lod(problem, response, list(request)), length(problem$rows))
     ends <- call_core("position_interval", pos, weights)$ends
     if (!is_coarse[j] || qtl$several[k] > 0.5) ends <- range(ends, qtl$low[k], qtl$high[k])
     qtl[k, c("low", "high")] <- ends

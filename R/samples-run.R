@@ -129,13 +129,13 @@ sampler_residual_note <- function(fit, sampled) {
   residual_note(problem, residuals * sqrt(problem[["weights"]] %||% 1), sampled)
 }
 
-# The effective number of parameters and the DIC (Spiegelhalter et al. 2002), given the genotypes. `whiten`
-# makes errors independent and alike.
-information_criterion <- function(fit, standard, whiten = identity) {
+# The effective number of parameters and the DIC (Spiegelhalter et al. 2002), given the genotypes. `roots`
+# are those of the individuals' weights.
+information_criterion <- function(fit, standard, roots = 1) {
   draws <- fit$samples$draws
   sd <- sqrt(mean(draws$envvar)) / standard$unit
-  standard$y <- whiten(standard$y)
-  at_mean <- standard_deviance(standard, whiten(fit$means$fitted), sd, colMeans(draws$cuts))
+  standard$y <- roots * standard$y
+  at_mean <- standard_deviance(standard, roots * fit$means$fitted, sd, colMeans(draws$cuts))
   at_mean <- at_mean + deviance_shift(standard)
   list(mean(draws$deviance) - at_mean, 2 * mean(draws$deviance) - at_mean)
 }

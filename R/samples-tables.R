@@ -7,7 +7,7 @@ effect_names <- c(a = "add", b = "add2", d = "dom")
 column_letters <- function(problem) {
   contrast <- problem$layout$columns$contrast
   # The founders of a population have an additive variance together, but no one additive effect.
-  if (has_many_founders(problem$data)) {
+  if (is_exchangeable(problem)) {
     return(list(letter = rep("a", length(contrast)), weight = rep(NA_real_, length(contrast))))
   }
   group <- match(sub("^a\\.", "", contrast), x_groups)

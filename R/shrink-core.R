@@ -15,11 +15,11 @@ core_ascent <- function(settings) {
 }
 
 # The `standard` trait of a problem and its individuals. The origin is where the user's own covariates
-# and columns are zero, and is where the intercept is reported. For `recent`, see `as_recently`.
+# and columns are zero, and is where the intercept is reported. For `recent`, see `cached`.
 core_target <- function(problem, standard, recent = NULL) {
   covariates <- problem$covariates
   columns <- problem$layout$columns
-  shared <- as_recently(recent, "target", problem[c("rows", "relative_variance")], list(
+  shared <- cached(recent, "target", problem[c("rows", "relative_variance")], list(
     individuals = core_individuals(problem), fixed_origin = c(1, -covariates$centre / covariates$scale),
     column_origin = -as.numeric(columns[["centre"]]) * columns$scale
   ))

@@ -106,10 +106,8 @@ stacked_tests <- function(study, parts, loci, qtl_rows) {
     x <- values[part$problem$rows, unlist(contrasts[qtl]), drop = FALSE]
     owners <- rep(qtl, lengths(contrasts[qtl]))
     sets <- lapply(qtl, function(k) which(owners == k))
-    view <- list(response = part$standard["y"])
-    fixed <- part$target$individuals$fixed
-    c(set_tests(view, fixed, x, sets), list(totals = total_share(view, fixed, x)))
+    set_tests(list(response = part$standard["y"]), part$target$individuals$fixed, x, sets)
   }
   found <- joined_columns(Map(one, parts, qtl_rows))
-  list(tests = list(qtl = found, estimates = found$estimates), totals = found$totals)
+  list(tests = list(qtl = found, estimates = found$estimates), totals = found$total)
 }

@@ -13,7 +13,9 @@ mod lasso;
 mod multipoint;
 mod posterior;
 mod problem;
+mod qtl_tests;
 mod quantiles;
+mod relatives;
 mod run;
 mod shrink;
 mod thinning;
@@ -40,7 +42,9 @@ extendr_module! {
     use multipoint;
     use posterior;
     use problem;
+    use qtl_tests;
     use quantiles;
+    use relatives;
     use shrink;
     use thinning;
 }

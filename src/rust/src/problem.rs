@@ -1,7 +1,7 @@
 //! The description of a problem that all engines share.
 
 use extendr_api::prelude::*;
-use qtlbayes_core::design::{Chromosome, Covariates, Design, Groups, Partner, Term};
+use qtlbayes_core::design::{Chromosome, Covariates, Design, Groups, Term};
 use qtlbayes_core::liability::Liability;
 use qtlbayes_core::linalg::Matrix;
 use qtlbayes_core::multipoint::Typing;
@@ -14,7 +14,7 @@ use crate::run::run;
 
 r_struct! {
     /// Keeps R's arrays alive while a [`Chromosome`] borrows them.
-    struct ChromosomeArrays {
+    pub struct ChromosomeArrays {
         /// With `calls`, it has no individuals, and only a design can be made.
         prob: Robj,
         calls: Option<Calls>,
@@ -74,21 +74,29 @@ impl Individuals {
     }
 }
 
+impl ChromosomeArrays {
+    pub fn chromosome(&self) -> Result<Chromosome<'_>> {
+        Ok(Chromosome {
+            probability: cube(&self.prob, "prob")?,
+            codes: cube(&self.codes, "codes")?,
+            group: self.group.0.clone(),
+            additive: self.additive,
+            contrast_groups: group_numbers(&self.contrast_groups),
+        })
+    }
+}
+
 impl Source {
     pub fn problem<'a>(&'a self) -> Result<Problem<'a>> {
-        let chromosome = |arrays: &'a ChromosomeArrays| {
-            Ok(Chromosome {
-                probability: cube(&arrays.prob, "prob")?,
-                codes: cube(&arrays.codes, "codes")?,
-                group: arrays.group.0.clone(),
-                additive: arrays.additive,
-                contrast_groups: group_numbers(&arrays.contrast_groups),
-            })
-        };
         let typing =
             |arrays: &'a ChromosomeArrays| arrays.calls.as_ref().map(Calls::typing).transpose();
         Ok(Problem {
-            genome: self.genome.0.iter().map(chromosome).collect::<Result<_>>()?,
+            genome: self
+                .genome
+                .0
+                .iter()
+                .map(ChromosomeArrays::chromosome)
+                .collect::<Result<_>>()?,
             typings: self.genome.0.iter().map(typing).collect::<Result<_>>()?,
             individuals: &self.individuals,
             epistasis: self.epistasis,
@@ -175,13 +183,7 @@ fn genetic_values(problem: Robj, settings: Robj, control: Robj) -> List {
         used.sort_unstable();
         used.dedup();
         let kept = |column: u32| used.partition_point(|&other| other < column) as u32;
-        let renumbered = |term: &Term| match term.partner {
-            Partner::Column(u) => {
-                Term { column: kept(term.column), partner: Partner::Column(kept(u)) }
-            }
-            partner => Term { column: kept(term.column), partner },
-        };
-        let terms: Vec<Term> = terms.iter().map(renumbered).collect();
+        let terms: Vec<Term> = terms.iter().map(|term| term.renumbered(kept)).collect();
         let sums = run(&control, |monitor| {
             let design = problem.design_of(Some(&used), monitor)?;
             let (mut sums, mut start) = (Vec::new(), 0);

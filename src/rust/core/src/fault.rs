@@ -19,6 +19,10 @@ pub enum Fault {
     NoEndDilution,
     /// An interaction is accepted on the rough Bayes factor with which it was proposed.
     NoCorrection,
+    /// REML lacks the determinant of the fixed effects.
+    NoRestriction,
+    /// A chromosome is sampled under a kinship that includes it.
+    NothingLeftOut,
 }
 
 #[cfg(test)]

@@ -10,6 +10,9 @@ use faer::{Accum, Mat, Par};
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
+use crate::design::Chromosome;
+use crate::least_squares::LeastSquares;
+use crate::linalg::Matrix;
 use crate::random::stream;
 use crate::{Monitor, Result};
 
@@ -17,18 +20,42 @@ use crate::{Monitor, Result};
 const TRAITS_AT_ONCE: usize = 256;
 
 pub struct Scans {
-    /// Orthonormal columns for each locus, which are at right angles to the intercept.
-    pub genotypes: Mat<f32>,
+    /// Orthonormal columns for each locus, which are at right angles to the fixed ones.
+    genotypes: Mat<f32>,
     /// The columns of each locus, and the loci of each chromosome.
-    pub loci: Vec<Range<usize>>,
-    pub chromosomes: Vec<Range<usize>>,
-    /// The residuals of each trait, scaled so that a locus is a QTL if it explains more than its `thresholds`.
-    pub traits: Mat<f32>,
+    loci: Vec<Range<usize>>,
+    chromosomes: Vec<Range<usize>>,
+    /// The residuals of each trait, scaled so that a locus is a QTL if it explains more than its threshold.
+    traits: Mat<f32>,
     /// By chromosome and trait.
-    pub thresholds: Mat<f32>,
+    thresholds: Mat<f32>,
 }
 
 impl Scans {
+    pub fn new(
+        genome: &[Chromosome],
+        rows: &[usize],
+        fixed: &Matrix,
+        [traits, thresholds]: [Mat<f32>; 2],
+    ) -> Self {
+        let fixed = LeastSquares::new(fixed);
+        let (mut columns, mut loci, mut chromosomes) = (Vec::new(), Vec::new(), Vec::new());
+        for chromosome in genome {
+            chromosomes.push(loci.len()..loci.len() + chromosome.loci());
+            let mut contrasts = vec![vec![0.0; rows.len()]; chromosome.contrasts()];
+            for locus in 0..chromosome.loci() {
+                for (contrast, values) in contrasts.iter_mut().enumerate() {
+                    chromosome.expectation(locus, contrast, rows, values);
+                }
+                let own = fixed.beyond(contrasts.iter().map(Vec::as_slice));
+                loci.push(columns.len()..columns.len() + own.rank());
+                columns.extend_from_slice(own.orthonormal());
+            }
+        }
+        let genotypes = Mat::from_fn(rows.len(), columns.len(), |i, j| columns[j][i] as f32);
+        Self { genotypes, loci, chromosomes, traits, thresholds }
+    }
+
     /// For each of so many `shuffles`, the number of traits whose highest peak on a chromosome is at each locus
     /// and passes its threshold.
     pub fn shuffled_peaks(

@@ -22,6 +22,11 @@ pub fn single(a: &Matrix) -> faer::Mat<f32> {
     faer::Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] as f32)
 }
 
+/// A copy in double precision.
+pub fn double(a: MatRef<'_, f32>) -> Matrix {
+    Matrix::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)].into())
+}
+
 /// The values of a matrix in column-major order.
 pub fn flatten(a: &Matrix) -> Vec<f64> {
     (0..a.ncols()).map(|j| a.col_as_slice(j)).collect::<Vec<_>>().concat()

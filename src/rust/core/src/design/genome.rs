@@ -19,7 +19,7 @@ pub struct Chromosome<'a> {
 
 impl Chromosome<'_> {
     /// A copy that may be given probabilities which do not live as long.
-    pub(super) fn reborrow(&self) -> Chromosome<'_> {
+    pub fn reborrow(&self) -> Chromosome<'_> {
         Chromosome {
             probability: self.probability.view(),
             codes: self.codes.view(),

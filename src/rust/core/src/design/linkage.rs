@@ -305,7 +305,8 @@ impl<'a> Linkage<'a> {
                 alike.map_or(0.0, |&v| self.correlation(u, v))
             };
             let each: Vec<f64> = self.siblings(leader).iter().map(with_before).collect();
-            let additive = self.siblings(leader).iter().filter(|&&u| self.design.site(u).additive).count();
+            let additive =
+                self.siblings(leader).iter().filter(|&&u| self.design.site(u).additive).count();
             let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
             [mean(&each[..additive.max(1)]), mean(&each)]
         };

@@ -28,6 +28,15 @@ pub enum Kind {
 }
 
 impl Term {
+    /// The term with another number for each of its columns, which must keep their order.
+    pub fn renumbered(self, number: impl Fn(u32) -> u32) -> Self {
+        let partner = match self.partner {
+            Partner::Column(u) => Partner::Column(number(u)),
+            partner => partner,
+        };
+        Self { column: number(self.column), partner }
+    }
+
     pub fn main(column: u32) -> Self {
         Self { partner: Partner::None, column }
     }

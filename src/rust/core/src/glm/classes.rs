@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::ordered::Curvature;
+use super::curvature::Curvature;
 use crate::linalg::{bisect, cross_product, dot_columns, Matrix};
 use crate::normal;
 

@@ -1,6 +1,7 @@
 //! Hierarchical generalised linear models by EM (Yi and Banerjee 2009), and their genome search.
 
 mod classes;
+mod curvature;
 mod data;
 mod descent;
 mod em;

@@ -1,8 +1,9 @@
 //! EM for an ordered response, whose M-step is one step of Newton's method on the penalised likelihood.
 
+use super::curvature::Curvature;
 use super::data::{Control, Fit, Observations};
 use super::iterative::Iterative;
-use super::ordered::{Curvature, Ordered};
+use super::ordered::Ordered;
 use super::step::MOST_HALVINGS;
 use crate::kernels::axpy;
 use crate::linalg::{add_columns, dot_columns, Cholesky, Matrix};

@@ -2,6 +2,7 @@
 //! intercept, whose work is done by the baseline hazard or by the cut points.
 
 use super::classes::Classes;
+use super::curvature::Curvature;
 use super::survival::{Survival, Times};
 use crate::linalg::Matrix;
 use crate::permutation::reordered;
@@ -10,12 +11,6 @@ use crate::permutation::reordered;
 pub enum Ordered {
     Survival(Survival),
     Classes(Classes),
-}
-
-/// The gradient of a log-likelihood, and the lower triangle of minus its second derivatives.
-pub struct Curvature {
-    pub gradient: Vec<f64>,
-    pub information: Matrix,
 }
 
 impl Ordered {

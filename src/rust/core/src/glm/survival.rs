@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::ordered::Curvature;
+use super::curvature::Curvature;
 use crate::linalg::{dot_columns, lower_gram, scale_rows, Matrix};
 
 #[derive(Clone)]

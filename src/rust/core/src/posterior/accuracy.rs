@@ -77,7 +77,7 @@ fn regions_of(draws: &[&Draw], basis: &Basis, shares: &[f64], limit: f64) -> Reg
     visits.dedup();
     let chromosome =
         |locus: &crate::design::Locus| basis.site(locus.columns.start).chromosome as usize;
-    let chromosomes: Vec<usize> = basis.loci.iter().map(chromosome).collect();
+    let chromosomes: Vec<usize> = basis.columns.loci.iter().map(chromosome).collect();
     find_regions(&chromosomes, shares, &visits, draws.len(), limit)
 }
 

@@ -1,41 +1,25 @@
-//! The columns of every locus, laid out so that all loci can be worked on side by side.
+//! The shared columns as one trait sees them: on its individuals, and in the frame of its errors and covariates.
 //!
-//! Loci are taken in chunks of [`LANES`] that have the same number of contrasts. A vector over the genome
-//! has, for each chunk, the lanes of its first contrast, then those of its second, and so on.
+//! The costly part is each visited column's row of products with all the others. Traits with the same
+//! individuals and errors share a basis, and one that lacks a few individuals takes its rows from the cohort's.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use faer::Mat;
 use rayon::prelude::*;
 
+use super::columns::Columns;
 use super::frame::Frame;
-use crate::design::{lay_out, Chromosome, Covariates, Groups, Locus, Partner, Site, Term};
+use crate::design::{Covariates, Groups, Partner, Site, Term};
 use crate::kernels::genotype::LANES;
-use crate::kernels::scan::BLOCK;
-use crate::kernels::{cross, dot, dot_four, moments, multiply, packed, sum, Pack};
+use crate::kernels::{cross, dot, dot_four, moments, multiply, sum, widest, Pack};
+use crate::linalg::{scale_rows, single};
 use crate::{Monitor, Result};
 
 /// A run of the sampler visits about this many loci. Made all at once, their rows take a third of the time.
 const LOCI_OF_A_RUN: usize = 1000;
-
-#[derive(Clone)]
-pub struct Chunk {
-    pub loci: Range<usize>,
-    pub contrasts: usize,
-    /// Where its lanes begin in a vector over the genome.
-    pub first: usize,
-}
-
-/// Consecutive chunks with the same number of contrasts.
-#[derive(Clone)]
-pub struct Band {
-    pub contrasts: usize,
-    pub chunks: Range<usize>,
-    /// Its part of a vector over the genome, and of the lower triangles of cross-products, which are stored by rows.
-    pub columns: Range<usize>,
-    pub products: Range<usize>,
-}
 
 /// One column of a model.
 pub struct Column {
@@ -78,96 +62,96 @@ pub struct Trait {
 
 #[derive(Clone)]
 pub struct Basis<'a> {
+    pub columns: &'a Columns,
     pub frame: &'a Frame,
-    pub loci: Vec<Locus>,
-    sites: Vec<Site>,
     groups: Groups,
     environment: Mat<f32>,
-    pub chunks: Vec<Chunk>,
-    pub bands: Vec<Band>,
-    /// Each locus's chunk.
-    chunk_of: Vec<usize>,
-    /// Every main column, as it is and in the frame. The lanes beyond a chunk's loci are zero.
-    raw: Mat<f32>,
+    /// Every main column of the trait's individuals, as it is and in the frame.
+    raw: Cow<'a, Mat<f32>>,
     white: Mat<f32>,
     /// For each locus, the cross-products of its own columns in the frame.
     pub products: Vec<Pack>,
     mains: Vec<OnceLock<Vec<Arc<Column>>>>,
+    downdate: Option<Downdate<'a>>,
 }
 
-fn chunks_of(loci: &[Locus]) -> (Vec<Chunk>, Vec<Band>) {
-    let (mut chunks, mut bands) = (Vec::new(), Vec::new());
-    let (mut start, mut first, mut first_product) = (0, 0, 0);
-    for run in loci.chunk_by(|a, b| a.contrasts() == b.contrasts()) {
-        let (contrasts, count) = (run[0].contrasts(), run.len().div_ceil(LANES));
-        // Zeros fill the band up to whole blocks.
-        let columns = first..first + (count * contrasts).next_multiple_of(BLOCK);
-        let products =
-            first_product..first_product + columns.len() / contrasts * packed(contrasts, 0);
-        let own_chunks = chunks.len()..chunks.len() + count;
-        for (k, own) in run.chunks(LANES).enumerate() {
-            chunks.push(Chunk {
-                loci: start..start + own.len(),
-                contrasts,
-                first: first + k * contrasts,
-            });
-            start += own.len();
-        }
-        (first, first_product) = (columns.end, products.end);
-        bands.push(Band { contrasts, chunks: own_chunks, columns, products });
+/// How the products of a trait's columns follow from those of its `cohort`. The missing individuals take some
+/// orthonormal directions d out of the cohort's frame, so Z'Z loses Σ (Z'd)(Z'd)'.
+#[derive(Clone)]
+struct Downdate<'a> {
+    cohort: &'a Basis<'a>,
+    /// Each Z'd.
+    loadings: Vec<Vec<Pack>>,
+}
+
+impl Downdate<'_> {
+    fn row(&self, term: Term, place: usize) -> Vec<Pack> {
+        let locus = self.cohort.site(term.column).locus as usize;
+        let shared = self.cohort.main_columns(locus).iter().find(|column| column.term == term);
+        let mut row = shared.map_or(Vec::new(), |column| self.cohort.row(column).to_vec());
+        widest(
+            #[inline(always)]
+            || {
+                for loadings in &self.loadings {
+                    let own = loadings[place / LANES].0[place % LANES];
+                    for (products, others) in row.iter_mut().zip(loadings) {
+                        (0..LANES).for_each(|lane| products.0[lane] -= own * others.0[lane]);
+                    }
+                }
+            },
+        );
+        row
     }
-    (chunks, bands)
 }
 
 impl<'a> Basis<'a> {
-    /// The expected contrasts of the individuals `rows`.
-    pub fn new(
-        genome: &[Chromosome],
-        rows: &[usize],
-        covariates: &Covariates,
-        frame: &'a Frame,
-        monitor: &Monitor,
-    ) -> Result<Self> {
-        let (loci, sites) = lay_out(genome);
-        let (chunks, bands) = chunks_of(&loci);
-        let width = bands.last().map_or(0, |band| LANES * band.columns.end);
-        let numbered = chunks.iter().enumerate();
+    pub fn new(columns: &'a Columns, covariates: &Covariates, frame: &'a Frame) -> Self {
+        let (all, observed) = (&columns.raw, &frame.errors.observed);
+        let raw = match observed.len() == all.nrows() {
+            true => Cow::Borrowed(all),
+            false => {
+                Cow::Owned(Mat::from_fn(observed.len(), all.ncols(), |i, j| all[(observed[i], j)]))
+            }
+        };
         let mut basis = Self {
+            columns,
             frame,
             groups: covariates.groups.clone(),
-            environment: crate::linalg::single(&covariates.environment),
-            chunk_of: numbered.flat_map(|(k, chunk)| chunk.loci.clone().map(move |_| k)).collect(),
-            raw: Mat::zeros(rows.len(), width),
+            environment: single(&covariates.environment),
+            raw,
             white: Mat::new(),
             products: Vec::new(),
             mains: Vec::new(),
-            chunks,
-            bands,
-            loci,
-            sites,
+            downdate: None,
         };
-        let (mut values, mut locus) = (vec![0.0; rows.len()], 0);
-        for chromosome in genome {
-            for along in 0..chromosome.loci() {
-                monitor.check()?;
-                for contrast in 0..chromosome.contrasts() {
-                    chromosome.expectation(along, contrast, rows, &mut values);
-                    let out = basis.contrast_mut(locus, contrast);
-                    out.iter_mut().zip(&values).for_each(|(out, &value)| *out = value as f32);
-                }
-                locus += 1;
-            }
-        }
         basis.update();
-        Ok(basis)
+        basis
+    }
+
+    /// The basis of a trait that lacks some of these individuals, whose errors are independent.
+    pub fn downdated(&'a self, covariates: &Covariates, frame: &'a Frame) -> Self {
+        let errors = &frame.errors;
+        let missing = scale_rows(&errors.missing_indicators(), &errors.weights);
+        let directions =
+            self.frame.null_model.beyond((0..missing.ncols()).map(|j| missing.col_as_slice(j)));
+        let padded = |direction: &Vec<f64>| -> Vec<f32> {
+            (0..self.white.nrows()).map(|i| direction.get(i).map_or(0.0, |&d| d as f32)).collect()
+        };
+        let directions: Vec<Vec<f32>> = directions.orthonormal().iter().map(padded).collect();
+        let loadings =
+            self.products_with(&directions.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        Self {
+            downdate: Some(Downdate { cohort: self, loadings }),
+            ..Self::new(self.columns, covariates, frame)
+        }
     }
 
     /// Brings everything up to date with the values of the contrasts.
     pub fn update(&mut self) {
-        self.white = self.frame.enter(&self.raw);
+        self.white = self.frame.enter_rotated(self.columns.rotated.as_ref().unwrap_or(&self.raw));
         self.products.clear();
-        for band in &self.bands {
-            for chunk in &self.chunks[band.chunks.clone()] {
+        for band in &self.columns.bands {
+            for chunk in &self.columns.chunks[band.chunks.clone()] {
                 let column = |contrast: usize, lane: usize| {
                     self.white.col_as_slice(LANES * (chunk.first + contrast) + lane)
                 };
@@ -178,31 +162,19 @@ impl<'a> Basis<'a> {
             }
             self.products.resize(band.products.end, Pack::default());
         }
-        self.mains = vec![OnceLock::new(); self.loci.len()];
-    }
-
-    /// A locus's chunk, and its lane there.
-    pub fn lane_of(&self, locus: usize) -> (usize, usize) {
-        let chunk = self.chunk_of[locus];
-        (chunk, locus - self.chunks[chunk].loci.start)
-    }
-
-    fn place_of(&self, locus: usize, contrast: usize) -> usize {
-        let (chunk, lane) = self.lane_of(locus);
-        LANES * (self.chunks[chunk].first + contrast) + lane
+        self.mains = vec![OnceLock::new(); self.columns.loci.len()];
     }
 
     pub fn contrast_mut(&mut self, locus: usize, contrast: usize) -> &mut [f32] {
-        self.raw.col_as_slice_mut(self.place_of(locus, contrast))
+        self.raw.to_mut().col_as_slice_mut(self.columns.place_of(locus, contrast))
     }
 
     pub fn site(&self, column: u32) -> Site {
-        self.sites[column as usize]
+        self.columns.site(column)
     }
 
     fn values(&self, column: u32) -> &[f32] {
-        let site = self.site(column);
-        self.raw.col_as_slice(self.place_of(site.locus as usize, site.contrast as usize))
+        self.raw.col_as_slice(self.columns.place_of_column(column))
     }
 
     pub fn environments(&self) -> usize {
@@ -242,7 +214,7 @@ impl<'a> Basis<'a> {
                     .then(|| Term::environment(column, e)),
             })
         };
-        self.loci[locus].columns.clone().flat_map(with)
+        self.columns.loci[locus].columns.clone().flat_map(with)
     }
 
     /// A column without a row or a place.
@@ -267,10 +239,10 @@ impl<'a> Basis<'a> {
 
     /// Makes the main columns of all loci, if so many `runs` of the sampler would come to need most of them.
     pub fn prepare_for(&self, runs: usize, monitor: &Monitor) -> Result<()> {
-        if self.loci.len() > runs * LOCI_OF_A_RUN {
+        if self.columns.loci.len() > runs * LOCI_OF_A_RUN {
             return Ok(());
         }
-        self.chunks.par_iter().try_for_each(|chunk| {
+        self.columns.chunks.par_iter().try_for_each(|chunk| {
             let columns = self.make_main_columns(chunk.loci.clone());
             let locus = |column: &Column| self.site(column.term.column).locus as usize;
             for own in columns.chunk_by(|a, b| locus(a) == locus(b)) {
@@ -282,12 +254,12 @@ impl<'a> Basis<'a> {
 
     fn make_main_columns(&self, loci: Range<usize>) -> Vec<Arc<Column>> {
         let terms: Vec<Term> = loci.flat_map(|locus| self.terms(locus, &[Partner::None])).collect();
-        let place = |term: Term| {
-            let site = self.site(term.column);
-            self.place_of(site.locus as usize, site.contrast as usize)
-        };
+        let place = |term: Term| self.columns.place_of_column(term.column);
         let white = |&term: &Term| self.white.col_as_slice(place(term));
-        let rows = self.products_with(&terms.iter().map(white).collect::<Vec<_>>());
+        let rows = match &self.downdate {
+            Some(downdate) => terms.iter().map(|&term| downdate.row(term, place(term))).collect(),
+            None => self.products_with(&terms.iter().map(white).collect::<Vec<_>>()),
+        };
         let column = |(term, row): (&Term, Vec<Pack>)| {
             let plain = Self::column(*term, self.values(term.column), white(term));
             Arc::new(Column { row: row.into(), place: Some(place(*term)), ..plain })
@@ -352,8 +324,8 @@ impl<'a> Basis<'a> {
         column.row.get_or_init(|| self.scores(&column.white))
     }
 
-    /// Roughly, an interaction column's squared length in the frame, and exactly its product with a residual
-    /// that has left the frame. The length allows for the mean alone.
+    /// Roughly, an interaction column's squared length in the frame, and exactly its product with the
+    /// `residual` P y. The length allows for the mean alone.
     pub fn rough_moments(&self, term: Term, residual: &[f32], total_weight: f64) -> (f64, f64) {
         let [total, square, score] = moments(self.factors(term), &self.frame.weights, residual);
         ((square - total * total / total_weight.max(f64::MIN_POSITIVE)).max(0.0), score)

@@ -1,109 +1,104 @@
-//! The frame in which errors are independent and covariates are gone.
+//! The frame in which errors are independent and covariates are gone, in single precision.
 //!
-//! A vector x becomes z = (I − QQ')Tx. T whitens the errors, and the orthonormal columns Q = TF U⁻¹ span the
-//! whitened intercept and covariates F.
+//! A vector x becomes z = (I − QQ')Tx. T whitens the errors, and the orthonormal columns Q = TF R⁻¹ span the
+//! whitened intercept and covariates F. For the trait y, T'z is P y, with the usual P of a mixed model.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, Par};
+use faer::Mat;
 
+use crate::errors::Errors;
 use crate::kernels::genotype::LANES;
 use crate::kernels::{axpy, dot};
-use crate::linalg::{add_columns, cross_product, single, Cholesky, Matrix};
-use crate::Result;
-
-pub enum Whitening {
-    /// Independent errors, with the precision of each.
-    Weights(Vec<f64>),
-    /// A matrix T for which T'T is the inverse of the errors' covariance.
-    Matrix(Matrix),
-}
+use crate::least_squares::LeastSquares;
+use crate::linalg::{double, single, Matrix};
+use crate::{Error, Result};
 
 pub struct Frame {
-    /// The precision of each error; only roughly, if they are not independent.
+    pub errors: Errors,
+    /// The precision of each individual's error; among relatives, the diagonal of V⁻¹.
     pub weights: Vec<f32>,
+    /// The roots of the precisions of the rotated rows.
     roots: Vec<f32>,
-    mixing: Option<Mat<f32>>,
     pub fixed: Mat<f32>,
-    orthonormal: Mat<f32>,
-    factor: Cholesky,
+    pub null_model: LeastSquares,
+    orthonormal: Vec<Vec<f32>>,
+}
+
+fn singles(values: &[f64]) -> Vec<f32> {
+    values.iter().map(|&value| value as f32).collect()
 }
 
 impl Frame {
-    pub fn new(whitening: Whitening, fixed: Matrix) -> Result<Self> {
-        let (weights, mixing, white) = match whitening {
-            Whitening::Weights(weights) => {
-                let white = crate::linalg::scale_rows(&fixed, &weights);
-                (weights, None, white)
-            }
-            Whitening::Matrix(t) => {
-                let precision = t.col_iter().map(|column| column.squared_norm_l2()).collect();
-                (precision, Some(single(&t)), cross_product(t.transpose(), fixed.as_ref()))
-            }
-        };
-        let factor = Cholesky::new(&cross_product(white.as_ref(), white.as_ref()))?;
-        let orthonormal =
-            single(&factor.whiten(white.transpose().to_owned()).transpose().to_owned());
-        let weights: Vec<f32> = weights.iter().map(|&w| w as f32).collect();
-        let roots = weights.iter().map(|w| w.sqrt()).collect();
-        Ok(Self { weights, roots, mixing, fixed: single(&fixed), orthonormal, factor })
+    pub fn new(errors: &Errors, fixed: &Matrix) -> Result<Self> {
+        let null_model = errors.null_model(fixed);
+        if null_model.rank() < errors.missing_effects() + fixed.ncols() {
+            return Err(Error::Singular);
+        }
+        let precisions = singles(&errors.precisions());
+        let weights = errors.rotation.as_ref().map_or(precisions.clone(), |rotation| {
+            let diagonal = rotation.inverse_diagonal(errors.heritability);
+            errors.observed.iter().map(|&i| diagonal[i] as f32).collect()
+        });
+        Ok(Self {
+            errors: errors.clone(),
+            weights,
+            roots: precisions.iter().map(|precision| precision.sqrt()).collect(),
+            fixed: single(fixed),
+            orthonormal: null_model.orthonormal().iter().map(|q| singles(q)).collect(),
+            null_model,
+        })
     }
 
-    pub fn individuals(&self) -> usize {
-        self.weights.len()
+    pub fn is_rotated(&self) -> bool {
+        self.errors.rotation.is_some()
     }
 
     /// The residual degrees of freedom.
-    pub fn freedom(&self) -> f64 {
-        self.individuals() as f64 - self.fixed.ncols() as f64
+    pub fn df(&self) -> f64 {
+        self.weights.len() as f64 - self.fixed.ncols() as f64
     }
 
-    /// Writes `T (y − fitted)`.
+    /// Writes `T (y − fitted)`, for errors that are not rotated.
     pub fn whiten(&self, y: &[f64], fitted: &[f32], out: &mut Vec<f32>) {
         let residual = y.iter().zip(fitted).map(|(&y, &fitted)| y as f32 - fitted);
         out.clear();
-        if let Some(t) = &self.mixing {
-            out.resize(y.len(), 0.0);
-            add_columns(out, t, &residual.map(f64::from).collect::<Vec<_>>(), 1.0);
-        } else {
-            out.extend(residual.zip(&self.roots).map(|(r, root)| r * root));
+        out.extend(residual.zip(&self.roots).map(|(r, root)| r * root));
+    }
+
+    /// `(I − QQ') T x`
+    pub fn enter(&self, x: &Mat<f32>) -> Mat<f32> {
+        match self.is_rotated() {
+            true => self.enter_rotated(&single(&self.errors.rotate(&double(x.as_ref())))),
+            false => self.enter_rotated(x),
         }
     }
 
-    /// `(I − QQ') T x`. Rows of zeros follow, up to a whole number of vectors.
-    pub fn enter(&self, x: &Mat<f32>) -> Mat<f32> {
+    /// The same for columns that are rotated already. Rows of zeros follow, up to a whole number of vectors.
+    pub fn enter_rotated(&self, x: &Mat<f32>) -> Mat<f32> {
         let n = x.nrows();
         let mut z = Mat::zeros(n.next_multiple_of(LANES), x.ncols());
-        if let Some(t) = &self.mixing {
-            matmul(z.subrows_mut(0, n), Accum::Replace, t, x, 1.0, Par::Seq);
-        }
         for j in 0..z.ncols() {
             let z = &mut z.col_as_slice_mut(j)[..n];
-            if self.mixing.is_none() {
-                z.iter_mut()
-                    .zip(x.col_as_slice(j))
-                    .zip(&self.roots)
-                    .for_each(|((z, x), root)| *z = x * root);
-            }
-            for q in (0..self.orthonormal.ncols()).map(|k| self.orthonormal.col_as_slice(k)) {
-                axpy(z, -dot(q, z), q);
-            }
+            z.iter_mut()
+                .zip(x.col_as_slice(j))
+                .zip(&self.roots)
+                .for_each(|((z, x), root)| *z = x * root);
+            self.orthonormal.iter().for_each(|q| axpy(z, -dot(q, z), q));
         }
         z
     }
 
     /// `T' r`, for a residual r in the frame: its product with any x is that of r with z.
-    pub fn leave(&self, residual: &[f32]) -> Vec<f32> {
-        let residual = &residual[..self.individuals()];
-        match &self.mixing {
-            Some(t) => (0..t.ncols()).map(|i| dot(t.col_as_slice(i), residual) as f32).collect(),
-            None => residual.iter().zip(&self.roots).map(|(r, root)| r * root).collect(),
-        }
+    pub fn apply_transposed(&self, residual: &[f32]) -> Vec<f32> {
+        let scaled = residual.iter().zip(&self.roots).map(|(r, root)| r * root);
+        let Some(rotation) = &self.errors.rotation else { return scaled.collect() };
+        let of_cohort = rotation.apply_transposed(&scaled.map(f64::from).collect::<Vec<_>>());
+        self.errors.observed.iter().map(|&i| of_cohort[i] as f32).collect()
     }
 
     /// A draw of the fixed coefficients from their flat prior and the whitened residual `T(y − Xb)`:
-    /// U⁻¹(Q'T(y − Xb) + σ e), for the standard normal numbers e that `noise` gives.
+    /// R⁻¹(Q'T(y − Xb) + σ e), for the standard normal numbers e that `noise` gives.
     pub fn draw_fixed(&self, white: &[f32], sd: f64, mut noise: impl FnMut() -> f64) -> Vec<f64> {
-        let along = |k: usize| dot(self.orthonormal.col_as_slice(k), white) + sd * noise();
-        self.factor.correlate((0..self.orthonormal.ncols()).map(along).collect())
+        let along = self.orthonormal.iter().map(|q| dot(q, white) + sd * noise());
+        self.null_model.coefficients(along.collect())
     }
 }

@@ -17,7 +17,7 @@ const MOST_BYTES: usize = 8 << 20;
 pub struct SmallModel {
     pub locus: Option<usize>,
     /// The bits of φ.
-    pub scale: u64,
+    pub phi: u64,
 }
 
 #[derive(Default)]

@@ -9,25 +9,33 @@
 //! det(φA)^(−1/2) exp(−R/2)         for a liability, whose σ² is one
 //! ```
 //!
-//! `model` keeps that for the current model, and `scan` keeps what each locus of the genome would add to it,
-//! so that a QTL's position is drawn from the whole genome at once. `prior` has the prior on models, `chain`
-//! the moves, and `run` decides how long the chains go on.
+//! `cohort` takes the traits of some individuals from their data to their draws, and `relatives` does so with a
+//! kinship. `columns` has the loci that they share, `frame` whitens them for one trait, and `basis` holds the
+//! result. `model` keeps the likelihood of the current model, and `scan` what each locus of the genome would add
+//! to it, so that a QTL's position is drawn from the whole genome at once. `prior` has the prior on models,
+//! `chain` the moves, `run` decides how long the chains go on, and `record` keeps their draws.
 
 mod accuracy;
 mod basis;
 mod chain;
+mod cohort;
+mod columns;
 mod frame;
 mod genotypes;
+mod job;
 mod memo;
 mod model;
 mod prior;
+mod record;
+mod relatives;
 mod run;
 mod scan;
 mod square;
 
-pub use basis::Basis;
-pub use chain::{Data, Draw};
-pub use frame::{Frame, Whitening};
+pub use cohort::{sample_cohort, sample_prior};
 pub use genotypes::{Pool, POOL_SIZE};
-pub use prior::{Interactions, Prior};
-pub use run::{sample, Run, Stopping};
+pub use job::{Cohort, Job};
+pub use prior::{GenomePrior, Interactions};
+pub use record::{Part, Posterior, Record};
+pub use relatives::sample_relatives;
+pub use run::Stopping;

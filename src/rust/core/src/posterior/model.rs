@@ -21,10 +21,10 @@ pub enum Noise {
 
 impl Noise {
     /// The log likelihood's part in the residual sum of squares R.
-    pub fn log_likelihood(self, rest: f64) -> f64 {
+    pub fn log_likelihood(self, rss: f64) -> f64 {
         match self {
-            Self::One => -0.5 * rest,
-            Self::Unknown(freedom) => -0.5 * freedom * rest.max(f64::MIN_POSITIVE).ln(),
+            Self::One => -0.5 * rss,
+            Self::Unknown(df) => -0.5 * df * rss.max(f64::MIN_POSITIVE).ln(),
         }
     }
 }
@@ -71,7 +71,7 @@ pub struct Model {
     pub columns: Vec<Arc<Column>>,
     pub owners: Vec<Owner>,
     /// φ
-    pub scale: f64,
+    pub phi: f64,
     noise: Noise,
     pub y: Arc<Trait>,
     /// X'X and V = A⁻¹, and X'y.
@@ -81,7 +81,7 @@ pub struct Model {
     /// V X'y, the posterior mean of the effects.
     coefficients: Vec<f64>,
     /// R
-    pub rest: f64,
+    pub rss: f64,
     /// log det(φA)
     log_determinant: f64,
     /// Those of the last columns that came or went.
@@ -89,13 +89,13 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn empty(y: Arc<Trait>, noise: Noise, scale: f64) -> Self {
+    pub fn empty(y: Arc<Trait>, noise: Noise, phi: f64) -> Self {
         Self {
             columns: Vec::new(),
             owners: Vec::new(),
-            scale,
+            phi,
             noise,
-            rest: dot(&y.white, &y.white),
+            rss: dot(&y.white, &y.white),
             y,
             gram: Square::default(),
             inverse: Square::default(),
@@ -112,7 +112,7 @@ impl Model {
 
     pub fn log_likelihood(&self) -> f64 {
         let occam = if fault::is(Fault::NoOccamFactor) { 0.0 } else { self.log_determinant };
-        self.noise.log_likelihood(self.rest) - 0.5 * occam
+        self.noise.log_likelihood(self.rss) - 0.5 * occam
     }
 
     /// Takes the next step, forwards (`sign` 1) or back (−1), once its direction has been written.
@@ -120,7 +120,7 @@ impl Model {
         let direction = self.steps.next_direction();
         self.inverse.add_outer(sign, direction);
         self.coefficients.iter_mut().zip(direction).for_each(|(b, d)| *b += sign * effect * *d);
-        self.rest -= sign * effect * effect;
+        self.rss -= sign * effect * effect;
         self.steps.effects.push(effect);
     }
 
@@ -142,7 +142,7 @@ impl Model {
         let along = |values: &[f64]| values.iter().zip(products).map(|(v, a)| v * a).sum::<f64>();
         let direction = self.steps.next_direction();
         self.inverse.subtract_product(products, direction);
-        let free = (length + along(direction)).max(0.0) + self.scale.recip();
+        let free = (length + along(direction)).max(0.0) + self.phi.recip();
         let per_root = free.sqrt().recip();
         let effect = (score - along(&self.coefficients)) * per_root;
         direction[size] = 1.0;
@@ -150,7 +150,7 @@ impl Model {
 
         self.scores.push(score);
         self.coefficients.push(0.0);
-        self.log_determinant += (self.scale * free).ln();
+        self.log_determinant += (self.phi * free).ln();
         self.take_step(effect, 1.0);
     }
 
@@ -167,7 +167,7 @@ impl Model {
             let row = self.inverse.row(j);
             let (variance, per_root) = (row[j], row[j].sqrt().recip());
             self.steps.next_direction().iter_mut().zip(row).for_each(|(d, v)| *d = v * per_root);
-            self.log_determinant += (variance / self.scale).ln();
+            self.log_determinant += (variance / self.phi).ln();
             self.take_step(self.coefficients[j] * per_root, -1.0);
             self.gram.shrink();
             self.inverse.shrink();
@@ -188,16 +188,15 @@ impl Model {
         self.owners.swap(j, k);
     }
 
-    /// Gives up all its columns with their owners, and takes a new `scale`.
-    pub fn restart(&mut self, scale: f64) -> (Vec<Arc<Column>>, Vec<Owner>) {
+    /// Gives up all its columns with their owners, and takes a new `phi`.
+    pub fn restart(&mut self, phi: f64) -> (Vec<Arc<Column>>, Vec<Owner>) {
         for _ in 0..self.columns.len() {
             self.gram.shrink();
             self.inverse.shrink();
         }
         self.scores.clear();
         self.coefficients.clear();
-        (self.scale, self.rest, self.log_determinant) =
-            (scale, dot(&self.y.white, &self.y.white), 0.0);
+        (self.phi, self.rss, self.log_determinant) = (phi, dot(&self.y.white, &self.y.white), 0.0);
         (self.columns.drain(..).collect(), self.owners.drain(..).collect())
     }
 
@@ -212,14 +211,14 @@ impl Model {
         self
     }
 
-    /// For a `scale` φ: A with each column swept out of the later ones, as [`explained_squares`] leaves it, and
+    /// For a `phi` φ: A with each column swept out of the later ones, as [`explained_squares`] leaves it, and
     /// y'X A⁻¹ X'y.
-    fn swept(&self, scale: f64) -> (Vec<f64>, f64) {
+    fn swept(&self, phi: f64) -> (Vec<f64>, f64) {
         let size = self.scores.len();
         let mut a = Vec::with_capacity(size * (size + 2));
         for j in 0..size {
             a.extend_from_slice(self.gram.row(j));
-            a[j * size + j] += scale.recip();
+            a[j * size + j] += phi.recip();
         }
         a.extend(&self.scores);
         a.resize(size * (size + 2), 0.0);
@@ -229,15 +228,15 @@ impl Model {
         (a, explained)
     }
 
-    /// The log likelihood that these columns have at each of some `scales`.
-    pub fn log_likelihoods(&self, scales: &[f64]) -> Vec<f64> {
+    /// The log likelihood that these columns have at each of some `phis`.
+    pub fn log_likelihoods(&self, phis: &[f64]) -> Vec<f64> {
         let (size, total) = (self.scores.len(), dot(&self.y.white, &self.y.white));
-        let at = |&scale: &f64| {
-            let (a, explained) = self.swept(scale);
-            let pivots: Vec<f64> = (0..size).map(|j| (scale * a[j * size + j]).max(1.0)).collect();
+        let at = |&phi: &f64| {
+            let (a, explained) = self.swept(phi);
+            let pivots: Vec<f64> = (0..size).map(|j| (phi * a[j * size + j]).max(1.0)).collect();
             self.noise.log_likelihood(total - explained) - 0.5 * crate::linalg::sum_of_logs(&pivots)
         };
-        scales.iter().map(at).collect()
+        phis.iter().map(at).collect()
     }
 
     /// The trait less the posterior mean of the effects, in the frame.
@@ -253,12 +252,12 @@ impl Model {
     pub fn draw(&self, rng: &mut Rng) -> Result<(f64, Vec<f64>)> {
         let sd = match self.noise {
             Noise::One => 1.0,
-            Noise::Unknown(freedom) => {
-                crate::random::gamma(rng, 0.5 * freedom, 0.5 * self.rest).sqrt().recip()
+            Noise::Unknown(df) => {
+                crate::random::gamma(rng, 0.5 * df, 0.5 * self.rss).sqrt().recip()
             }
         };
         // With A = L D L', the solution of L'x = z/√D has the covariance V.
-        let (size, a) = (self.scores.len(), self.swept(self.scale).0);
+        let (size, a) = (self.scores.len(), self.swept(self.phi).0);
         let mut x: Vec<f64> = (0..size).map(|_| normal(rng)).collect();
         for j in (0..size).rev() {
             let (pivot, later) =

@@ -18,6 +18,14 @@ pub struct Interactions {
 }
 
 impl Interactions {
+    /// The prior of those in a `share` of the genome, whose tail stays geometric.
+    fn thinned(self, share: f64) -> Self {
+        let Self { none, ratio } = self;
+        let missed = 1.0 - ratio * (1.0 - share);
+        let all_elsewhere = (1.0 - ratio) * (1.0 - share) / missed;
+        Self { none: none + (1.0 - none) * all_elsewhere, ratio: ratio * share / missed }
+    }
+
     /// log π(count + 1) − log π(count)
     pub fn log_odds(self, count: usize) -> f64 {
         if count == 0 {
@@ -43,7 +51,7 @@ pub struct Prior {
     log_unknown: Vec<f64>,
     /// For each K, the log of π(K) over the sum of the products of shares of all sets of K loci.
     log_set_weights: Vec<f64>,
-    pub scales: Vec<f64>,
+    pub phis: Vec<f64>,
     pub pairs: Option<Interactions>,
     /// Whether a pair with an end at an unknown locus has any effect.
     pub open_pairs: bool,
@@ -53,12 +61,7 @@ pub struct Prior {
 impl Prior {
     /// A prior without interactions. `log_counts` has log π(K) from K = 0 up, and no more values than there
     /// are loci and one.
-    pub fn new(
-        positions: Vec<f64>,
-        shares: Vec<f64>,
-        log_counts: &[f64],
-        scales: Vec<f64>,
-    ) -> Self {
+    pub fn new(positions: Vec<f64>, shares: Vec<f64>, log_counts: &[f64], phis: Vec<f64>) -> Self {
         // sums[k] is k! times the elementary symmetric polynomial of the shares, which is at most one.
         let mut sums = vec![0.0; log_counts.len()];
         sums[0] = 1.0;
@@ -80,7 +83,7 @@ impl Prior {
             positions,
             shares,
             log_set_weights,
-            scales,
+            phis,
             pairs: None,
             open_pairs: true,
             environment: None,
@@ -118,4 +121,66 @@ impl Prior {
         let weight = if end.attached { 1.0 } else { UNKNOWN_WEIGHT * self.shares[end.locus] };
         weight / (count as f64 + UNKNOWN_WEIGHT)
     }
+}
+
+/// The prior on a whole genome, from which that of any part of it follows.
+#[derive(Clone)]
+pub struct GenomePrior {
+    pub positions: Vec<f64>,
+    pub shares: Vec<f64>,
+    /// π(K), from K = 0 up.
+    pub counts: Vec<f64>,
+    pub phis: Vec<f64>,
+    pub pairs: Option<Interactions>,
+    pub open_pairs: bool,
+    pub environment: Option<Interactions>,
+}
+
+impl GenomePrior {
+    /// The prior on some of the `loci`, with or without `pairs`. If other loci are sampled apart, only QTL with
+    /// main effects interact.
+    pub fn on(&self, loci: &[usize], pairs: bool) -> Prior {
+        let is_whole = loci.len() == self.shares.len();
+        let total: f64 = loci.iter().map(|&locus| self.shares[locus]).sum();
+        let counts =
+            if is_whole { self.counts.clone() } else { thinned(&self.counts, total, loci.len()) };
+        // A number that the prior rules out is far less likely than the next, so a chain that starts there
+        // soon leaves.
+        let least = counts.iter().position(|&count| count > 0.0).unwrap_or(0);
+        let log = |(k, count): (usize, &f64)| {
+            if k < least {
+                -1e6 * (least - k) as f64
+            } else {
+                count.ln()
+            }
+        };
+        let prior = Prior::new(
+            loci.iter().map(|&locus| self.positions[locus]).collect(),
+            loci.iter().map(|&locus| self.shares[locus] / total).collect(),
+            &counts.iter().enumerate().map(log).collect::<Vec<_>>(),
+            self.phis.clone(),
+        );
+        Prior {
+            pairs: self.pairs.filter(|_| pairs),
+            open_pairs: self.open_pairs && is_whole,
+            environment: self
+                .environment
+                .map(|own| if is_whole { own } else { own.thinned(total) }),
+            ..prior
+        }
+    }
+}
+
+/// The prior of the number of QTL among so many `loci`, into which each falls with the chance `share`.
+fn thinned(counts: &[f64], share: f64, loci: usize) -> Vec<f64> {
+    let (mut thinned, mut binomial) = (vec![0.0; counts.len()], vec![1.0]);
+    for count in counts {
+        thinned.iter_mut().zip(&binomial).for_each(|(sum, chance)| *sum += count * chance);
+        let stays = binomial.iter().chain([&0.0]).map(|chance| chance * (1.0 - share));
+        let grows = [&0.0].into_iter().chain(&binomial).map(|chance| chance * share);
+        binomial = stays.zip(grows).map(|(a, b)| a + b).collect();
+    }
+    let likely = thinned.iter().rposition(|&chance| chance > 1e-12).map_or(0, |k| k + 1);
+    thinned.truncate(likely.max(2).min(loci + 1));
+    thinned
 }

@@ -9,8 +9,8 @@ use crate::random::stream;
 use crate::{Monitor, Result};
 
 const CHAINS: u64 = 4;
-/// The warm-up has this many stages, each of which ends in a survey of pairs, and then one more.
-const SURVEYS: usize = 3;
+/// The warm-up has this many stages, each of which ends by adapting the proposals of pairs, and then one more.
+const ADAPTATIONS: usize = 3;
 /// The sweeps of a stage. A chain with hidden data or interactions takes longer to settle.
 const STAGE: usize = 5;
 const SLOW_STAGE: usize = 25;
@@ -26,6 +26,7 @@ pub struct Run {
 }
 
 /// When a run ends.
+#[derive(Clone, Copy)]
 pub struct Stopping {
     /// The least draws of a chain.
     pub draws: usize,
@@ -50,10 +51,10 @@ pub fn sample(
     let stage = if first.is_slow() { SLOW_STAGE } else { STAGE };
     drop(first);
     chains.par_iter_mut().try_for_each(|(chain, _)| {
-        let mut doubt = vec![0.0; prior.shares.len()];
-        for _ in 0..SURVEYS {
+        let mut weights = vec![0.0; prior.shares.len()];
+        for _ in 0..ADAPTATIONS {
             sweeps(chain, stage, monitor)?;
-            chain.survey(&mut doubt, monitor)?;
+            chain.adapt_proposals(&mut weights, monitor)?;
         }
         sweeps(chain, stage, monitor)
     })?;
@@ -71,7 +72,7 @@ pub fn sample(
         let error = largest_error(&kept, data.basis, &prior.shares, limit);
         if error <= tolerance || (wanted >= 2 * draws && thin == MOST_THIN) {
             let chains = chains.into_iter().map(|(_, kept)| kept).collect();
-            return Ok(Run { chains, burn_in: (SURVEYS + 1) * stage, thin, error });
+            return Ok(Run { chains, burn_in: (ADAPTATIONS + 1) * stage, thin, error });
         }
         if wanted >= 2 * draws {
             for (_, kept) in &mut chains {

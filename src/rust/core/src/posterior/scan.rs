@@ -14,7 +14,8 @@ use std::sync::{Arc, OnceLock};
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::basis::{Basis, Chunk, Column};
+use super::basis::{Basis, Column};
+use super::columns::Chunk;
 use super::model::{Model, Noise, Steps};
 use crate::fault::{self, Fault};
 use crate::kernels::scan::{eliminate, exponentiate, log_fit, Evidence, Follow, NEVER};
@@ -53,7 +54,8 @@ impl Weights {
         let sums =
             self.sums.get_or_init(|| self.packs.iter().map(|own| own.sum().into()).collect());
         let chunk = draw_by_weights(sums, rng);
-        basis.chunks[chunk].loci.start + draw_by_weights(&self.packs[chunk].0.map(f64::from), rng)
+        basis.columns.chunks[chunk].loci.start
+            + draw_by_weights(&self.packs[chunk].0.map(f64::from), rng)
     }
 }
 
@@ -66,10 +68,10 @@ impl Scan {
         Self {
             products: Vec::new(),
             scores: Vec::new(),
-            log_shares: basis.chunks.iter().map(log_shares).collect(),
-            evidence: vec![Evidence::default(); basis.chunks.len()],
+            log_shares: basis.columns.chunks.iter().map(log_shares).collect(),
+            evidence: vec![Evidence::default(); basis.columns.chunks.len()],
             weights: Weights {
-                packs: vec![Pack::default(); basis.chunks.len()],
+                packs: vec![Pack::default(); basis.columns.chunks.len()],
                 sums: OnceLock::new(),
                 log_total: 0.0,
             },
@@ -106,7 +108,7 @@ impl Scan {
         let directions = which.map(|step| steps.direction(step));
         let weighted = |j: usize| (basis.row(&columns[j]), directions.map(|d| d[j] as f32));
         let rows: Vec<_> = (0..columns.len()).map(weighted).collect();
-        for band in &basis.bands {
+        for band in &basis.columns.bands {
             let follow = Follow {
                 contrasts: band.contrasts,
                 products: &mut self.products[band.products.clone()],
@@ -120,24 +122,24 @@ impl Scan {
         }
     }
 
-    /// Weighs every locus but those `taken`.
-    pub fn weigh(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> &Weights {
-        let (peak, total) = Arch::new().dispatch(Weigh { scan: self, basis, model, taken });
+    /// The log Bayes factor of every locus but those `taken`, as their weights with the prior.
+    pub fn log_bayes_factors(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> &Weights {
+        let (peak, total) = Arch::new().dispatch(BayesFactors { scan: self, basis, model, taken });
         self.weights.log_total = f64::from(peak) + f64::from(total).ln();
         self.weights.sums.take();
         &self.weights
     }
 }
 
-/// The loops of [`Scan::weigh`], compiled whole for each instruction set.
-struct Weigh<'a> {
+/// The loops of [`Scan::log_bayes_factors`], compiled whole for each instruction set.
+struct BayesFactors<'a> {
     scan: &'a mut Scan,
     basis: &'a Basis<'a>,
     model: &'a Model,
     taken: &'a [usize],
 }
 
-impl WithSimd for Weigh<'_> {
+impl WithSimd for BayesFactors<'_> {
     type Output = (f32, f32);
 
     #[inline(always)]
@@ -149,10 +151,10 @@ impl WithSimd for Weigh<'_> {
             model,
             taken,
         } = self;
-        let (scale, rest, noise) = (model.scale as f32, model.rest as f32, model.noise());
-        for band in &basis.bands {
+        let (phi, rss, noise) = (model.phi as f32, model.rss as f32, model.noise());
+        for band in &basis.columns.bands {
             let own = (&products[band.products.clone()], &scores[band.columns.clone()]);
-            eliminate(simd, band.contrasts, own, scale, &mut evidence[band.chunks.clone()]);
+            eliminate(simd, band.contrasts, own, phi, &mut evidence[band.chunks.clone()]);
         }
         if fault::is(Fault::NoOccamFactor) {
             for own in evidence.iter_mut() {
@@ -163,11 +165,11 @@ impl WithSimd for Weigh<'_> {
         for ((weight, own), share) in weights.iter_mut().zip(&*evidence).zip(&*log_shares) {
             let fit = match noise {
                 Noise::One => own.gain * 0.5,
-                Noise::Unknown(freedom) => log_fit(simd, own.gain, freedom as f32, rest),
+                Noise::Unknown(df) => log_fit(simd, own.gain, df as f32, rss),
             };
             *weight = *share + own.log_occam + fit;
         }
-        for (chunk, lane) in taken.iter().map(|&locus| basis.lane_of(locus)) {
+        for (chunk, lane) in taken.iter().map(|&locus| basis.columns.lane_of(locus)) {
             weights[chunk].0[lane] = NEVER;
         }
         exponentiate(simd, weights, evidence)

@@ -17,6 +17,7 @@ mod tests;
 mod threshold;
 mod together;
 mod unit;
+mod weights;
 
 pub use describe::{add_runners_up, describe, largest_strength, Description};
 pub use gains::best;

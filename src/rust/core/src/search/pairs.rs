@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::gains::Gains;
-use super::screen::Weights;
+use super::weights::Weights;
 use crate::design::{Linkage, Term};
 use crate::kernels::multiply;
 use crate::linalg::{cross_product, Matrix};

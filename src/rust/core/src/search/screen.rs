@@ -6,6 +6,7 @@ use super::gains::Gains;
 use super::pairs::Pairs;
 use super::threshold::Scans;
 use super::unit::Unit;
+use super::weights::Weights;
 use super::LinearModel;
 use crate::design::{Design, Linkage, Term};
 use crate::kernels::moments;
@@ -13,25 +14,6 @@ use crate::{Monitor, Result};
 
 /// Candidates of each shape that each family sends from the screen to the exact tests.
 const SHORTLIST: usize = 24;
-
-/// The weights of the individuals.
-#[derive(Clone, Copy)]
-pub struct Weights<'a> {
-    pub values: &'a [f64],
-    total: f64,
-}
-
-impl Weights<'_> {
-    /// One over a column's centred squared length; zero for a column that is nearly constant.
-    pub fn scale(&self, sum: f64, square: f64) -> f64 {
-        let centred = square - sum * sum / self.total;
-        if centred > 1e-8 * square + 1e-30 {
-            centred.recip()
-        } else {
-            0.0
-        }
-    }
-}
 
 pub struct Screen<'a> {
     pub linkage: &'a Linkage<'a>,

@@ -1,7 +1,8 @@
 //! Where new interactions are proposed.
 //!
 //! Two loci that act only together are seldom found from an anchor that is drawn from the prior. So while
-//! it warms up, a chain surveys the genome: it takes in the clear pairs, and learns where the doubtful ones lie.
+//! it warms up, a chain adapts its proposals: it scans the genome, takes in the clear pairs, and gives weight
+//! to the loci of uncertain ones.
 //! After that the proposal is fixed, and the posterior does not depend on it.
 
 use std::ops::Range;
@@ -16,9 +17,9 @@ use crate::posterior::prior::{End, Interactions};
 use crate::random::draw_by_weights;
 use crate::{Monitor, Result};
 
-/// A survey tries one anchor in each stretch of this many cM.
+/// An adaptation tries one anchor in each stretch of this many cM.
 const STRETCH: f64 = 5.0;
-/// The share of unattached anchors that are proposed from the prior, whatever the surveys found.
+/// The share of unattached anchors that are proposed from the prior, whatever the adaptation found.
 const BLIND_SHARE: f64 = 0.2;
 
 impl Chain<'_> {
@@ -53,9 +54,12 @@ impl Chain<'_> {
 
     fn stretches(&self) -> Vec<Range<usize>> {
         let stretch = |locus: usize| {
-            (self.basis.loci[locus].chromosome, (self.prior.positions[locus] / STRETCH).floor())
+            (
+                self.basis.columns.loci[locus].chromosome,
+                (self.prior.positions[locus] / STRETCH).floor(),
+            )
         };
-        let loci: Vec<usize> = (0..self.basis.loci.len()).collect();
+        let loci: Vec<usize> = (0..self.basis.columns.loci.len()).collect();
         loci.chunk_by(|&a, &b| stretch(a) == stretch(b))
             .map(|run| run[0]..run[run.len() - 1] + 1)
             .collect()
@@ -73,18 +77,18 @@ impl Chain<'_> {
         prior.log_odds(self.count_of_kind(true)) + self.log_prior_of(stretch) + log_total
     }
 
-    /// Adds to each locus's `doubt` the odds for or against a pair there, whichever are less than one, and
+    /// Adds to each locus's proposal `weights` the odds for or against a pair there, whichever are less than one, and
     /// makes that the proposal.
-    pub(in crate::posterior) fn survey(
+    pub(in crate::posterior) fn adapt_proposals(
         &mut self,
-        doubt: &mut [f64],
+        weights: &mut [f64],
         monitor: &Monitor,
     ) -> Result<()> {
         let Some(prior) = self.prior.pairs.filter(|_| self.prior.open_pairs) else { return Ok(()) };
         let stretches = self.stretches();
         let mut note = |stretch: &Range<usize>, log_odds: f64| {
             let each = (-log_odds.abs()).exp() / stretch.len() as f64;
-            doubt[stretch.clone()].iter_mut().for_each(|doubt| *doubt += each);
+            weights[stretch.clone()].iter_mut().for_each(|weights| *weights += each);
         };
         let (model, mut promising) = (self.model.clone(), Vec::new());
         for stretch in &stretches {
@@ -108,12 +112,12 @@ impl Chain<'_> {
             monitor.check()?;
             self.try_birth(middle(stretch), prior, self.log_prior_of(stretch));
         }
-        let total = doubt.iter().sum::<f64>();
+        let total = weights.iter().sum::<f64>();
         let blind = if total > 0.0 { BLIND_SHARE } else { 1.0 };
-        let mixed = |(share, doubt): (&f64, &f64)| {
-            blind * share + (1.0 - blind) * doubt / total.max(f64::MIN_POSITIVE)
+        let mixed = |(share, weights): (&f64, &f64)| {
+            blind * share + (1.0 - blind) * weights / total.max(f64::MIN_POSITIVE)
         };
-        self.anchors = self.prior.shares.iter().zip(doubt.iter()).map(mixed).collect();
+        self.anchors = self.prior.shares.iter().zip(weights.iter()).map(mixed).collect();
         Ok(())
     }
 }

@@ -20,7 +20,7 @@ pub struct Draw {
     /// The variance of what all the effects add to the individuals.
     pub genetic_variance: f64,
     /// φ
-    pub scale: f64,
+    pub phi: f64,
     pub fitted: Vec<f32>,
 }
 
@@ -42,15 +42,11 @@ impl Chain<'_> {
         let genetic_variance =
             (dot(&fitted, &fitted) - n as f64 * mean * mean).max(0.0) / (n as f64 - 1.0);
 
-        frame.whiten(&self.y, &fitted, &mut self.residual);
-        let fixed = frame.draw_fixed(&self.residual, sd, || normal(&mut self.rng));
-        add_columns(&mut fitted, &frame.fixed, &fixed, 1.0);
-        let deviance = if self.liability.is_latent() {
-            self.liability.deviance(&self.y, &widened(&fitted), sd)
+        // Among relatives these are drawn afterwards, together with the background.
+        let (fixed, deviance) = if frame.is_rotated() {
+            (Vec::new(), f64::NAN)
         } else {
-            frame.whiten(&self.y, &fitted, &mut self.residual);
-            n as f64 * (std::f64::consts::TAU * sd * sd).ln()
-                + dot(&self.residual, &self.residual) / (sd * sd)
+            self.draw_fixed(&mut fitted, sd)
         };
         Ok(Draw {
             effects: self.distinct_effects(&values),
@@ -59,9 +55,23 @@ impl Chain<'_> {
             cuts: self.liability.free_cuts().to_vec(),
             deviance,
             genetic_variance,
-            scale: self.model.scale,
+            phi: self.model.phi,
             fitted,
         })
+    }
+
+    /// Draws the fixed effects and adds them to the `fitted` values. Also returns the deviance.
+    fn draw_fixed(&mut self, fitted: &mut [f32], sd: f64) -> (Vec<f64>, f64) {
+        let frame = self.basis.frame;
+        frame.whiten(&self.y, fitted, &mut self.residual);
+        let fixed = frame.draw_fixed(&self.residual, sd, || normal(&mut self.rng));
+        add_columns(fitted, &frame.fixed, &fixed, 1.0);
+        if self.liability.is_latent() {
+            return (fixed, self.liability.deviance(&self.y, &widened(fitted), sd));
+        }
+        frame.whiten(&self.y, fitted, &mut self.residual);
+        let constant = self.y.len() as f64 * (std::f64::consts::TAU * sd * sd).ln();
+        (fixed, constant + dot(&self.residual, &self.residual) / (sd * sd))
     }
 
     /// Two interactions may be at one place, and are then one effect.

@@ -95,7 +95,7 @@ impl Chain<'_> {
     fn partners(&self, anchor: Anchor) -> Vec<Partner> {
         match anchor {
             Anchor::End(end) => {
-                self.basis.loci[end.locus].columns.clone().map(Partner::Column).collect()
+                self.basis.columns.loci[end.locus].columns.clone().map(Partner::Column).collect()
             }
             Anchor::Environment(e) => vec![Partner::Environment(e)],
         }
@@ -104,7 +104,7 @@ impl Chain<'_> {
     /// An interaction that has no effect is still a state, so that the prior needs no normalising.
     fn has_effect(&self, anchor: Anchor, end: End) -> bool {
         let Anchor::End(first) = anchor else { return true };
-        let (loci, positions) = (&self.basis.loci, &self.prior.positions);
+        let (loci, positions) = (&self.basis.columns.loci, &self.prior.positions);
         let is_apart = loci[first.locus].chromosome != loci[end.locus].chromosome
             || (positions[first.locus] - positions[end.locus]).abs() >= LEAST_DISTANCE;
         is_apart && (self.prior.open_pairs || (first.attached && end.attached))
@@ -122,23 +122,23 @@ impl Chain<'_> {
     /// B̃ takes the columns of an interaction as orthogonal to each other and to the `model`.
     pub(super) fn offer(&self, model: &Model, anchor: Anchor) -> Offer {
         let (basis, partners) = (&*self.basis, self.partners(anchor));
-        let residual = basis.frame.leave(&model.residual());
+        let residual = basis.frame.apply_transposed(&model.residual());
         let total_weight = basis.frame.weights.iter().map(|&w| f64::from(w)).sum();
-        let (noise, before) = (model.noise(), model.noise().log_likelihood(model.rest));
+        let (noise, before) = (model.noise(), model.noise().log_likelihood(model.rss));
         let rough = |&end: &End| {
             if !self.has_effect(anchor, end) {
                 return 0.0;
             }
-            let (mut gain, mut determinant) = (0.0, 1.0);
+            let (mut explained, mut determinant) = (0.0, 1.0);
             for term in basis.terms(end.locus, &partners) {
                 let (length, score) = basis.rough_moments(term, &residual, total_weight);
-                gain += score * score / (length + model.scale.recip());
-                determinant *= 1.0 + model.scale * length;
+                explained += score * score / (length + model.phi.recip());
+                determinant *= 1.0 + model.phi * length;
             }
-            let rest = (model.rest - gain).max(0.01 * model.rest);
-            noise.log_likelihood(rest) - before - 0.5 * determinant.min(f64::MAX).ln()
+            let rss = (model.rss - explained).max(0.01 * model.rss);
+            noise.log_likelihood(rss) - before - 0.5 * determinant.min(f64::MAX).ln()
         };
-        let free = (0..basis.loci.len()).map(|locus| End { locus, attached: false });
+        let free = (0..basis.columns.loci.len()).map(|locus| End { locus, attached: false });
         let ends: Vec<End> =
             self.mains.iter().map(|&locus| End { locus, attached: true }).chain(free).collect();
         let rough: Vec<f64> = ends.iter().map(rough).collect();
@@ -259,7 +259,7 @@ impl Chain<'_> {
     fn neighbour(&mut self, locus: usize) -> Option<(usize, f64)> {
         let steps = self.rng.random_range(1..=REACH);
         let to = if self.rng.random() { locus + steps } else { locus.checked_sub(steps)? };
-        let (loci, shares) = (&self.basis.loci, &self.prior.shares);
+        let (loci, shares) = (&self.basis.columns.loci, &self.prior.shares);
         (loci.get(to)?.chromosome == loci[locus].chromosome)
             .then(|| (to, (shares[to] / shares[locus]).ln()))
     }

@@ -23,7 +23,7 @@ use crate::posterior::model::{Model, Owner};
 use crate::posterior::scan::Weights;
 use crate::random::uniform;
 
-/// What an empty slot is offered.
+/// The conditional of an empty slot: whether it is filled, and by which locus.
 #[derive(Clone)]
 pub(super) struct Opening {
     /// The chance that it is filled.
@@ -61,13 +61,13 @@ impl Chain<'_> {
 
     /// The present model, if its weights are among those that are remembered.
     pub(super) fn small_model(&self) -> Option<SmallModel> {
-        let (locus, scale) = (self.mains.first().copied(), self.model.scale.to_bits());
-        (self.mains.len() <= 1 && !self.is_slow()).then_some(SmallModel { locus, scale })
+        let (locus, phi) = (self.mains.first().copied(), self.model.phi.to_bits());
+        (self.mains.len() <= 1 && !self.is_slow()).then_some(SmallModel { locus, phi })
     }
 
     /// Builds the scan for a `small` model, which it returns.
     fn scan_afresh(&mut self, small: SmallModel) -> Model {
-        let mut model = Model::empty(self.model.y.clone(), self.model.noise(), self.model.scale);
+        let mut model = Model::empty(self.model.y.clone(), self.model.noise(), self.model.phi);
         self.scan.reset(&self.basis, &model.y.scores);
         if let Some(locus) = small.locus {
             model.add(self.basis.main_columns(locus), Owner::Main(locus));
@@ -77,17 +77,17 @@ impl Chain<'_> {
         model
     }
 
-    /// Weighs the loci for an empty slot.
+    /// The conditional distribution of an empty slot.
     pub(super) fn open_slot(&mut self) -> Opening {
         let remembered = self.small_model().map(|small| {
             self.memo.clone().get_or(small, || {
                 let model = self.scan_afresh(small);
-                self.scan.weigh(&self.basis, &model, &self.mains).clone()
+                self.scan.log_bayes_factors(&self.basis, &model, &self.mains).clone()
             })
         });
         let log_total = match &remembered {
             Some(weights) => weights.log_total,
-            None => self.scan.weigh(&self.basis, &self.model, &self.mains).log_total,
+            None => self.scan.log_bayes_factors(&self.basis, &self.model, &self.mains).log_total,
         };
         let count = self.mains.len();
         let empty = if fault::is(Fault::NoSlotCount) { 1 } else { self.prior.slots() - count };

@@ -18,6 +18,7 @@ use super::memo::{Memo, SmallModel};
 use super::model::{Model, Noise, Owner};
 use super::prior::{End, Prior};
 use super::scan::Scan;
+use crate::errors::Errors;
 use crate::liability::Liability;
 use crate::random::{draw_by_logs, Rng};
 use crate::{Monitor, Result};
@@ -25,13 +26,13 @@ use interactions::Interaction;
 use mains::Opening;
 
 /// φ is drawn at least once in this many sweeps.
-const SCALE_PERIOD: usize = 4;
+const PHI_PERIOD: usize = 4;
 
 pub struct Data<'a> {
     pub basis: &'a Basis<'a>,
     /// The standardised trait, or starting values where it is hidden.
     pub y: Vec<f64>,
-    pub liability: Liability,
+    pub errors: &'a Errors,
     /// Draws of the genotypes, if they are to be sampled.
     pub pool: Option<&'a Pool>,
 }
@@ -57,7 +58,7 @@ pub(super) struct Chain<'a> {
     scan: Scan,
     /// The small model that the scan was last built for, until it goes on from there.
     scanned: Option<SmallModel>,
-    /// What the last sweep left on offer, if nothing has changed since.
+    /// The cached conditional of an empty slot, if the model has not changed since the last sweep.
     opening: Option<Opening>,
     /// Shared with the copies of this chain.
     memo: Arc<Memo>,
@@ -72,20 +73,20 @@ impl<'a> Chain<'a> {
     pub(super) fn new(data: &'a Data<'a>, prior: &'a Prior, rng: Rng) -> Self {
         let frame = data.basis.frame;
         // Without individuals the chain samples the prior.
-        let is_known = data.liability.fixes_variance() || data.y.is_empty();
-        let noise = if is_known { Noise::One } else { Noise::Unknown(frame.freedom()) };
+        let is_known = data.errors.liability.fixes_variance() || data.y.is_empty();
+        let noise = if is_known { Noise::One } else { Noise::Unknown(frame.df()) };
         let mut chain = Self {
             data,
             prior,
             basis: Cow::Borrowed(data.basis),
             picks: data.pool.map_or_else(Vec::new, Pool::first_picks),
             y: data.y.clone(),
-            liability: data.liability.clone(),
+            liability: data.errors.liability.clone(),
             mains: Vec::new(),
             interactions: Vec::new(),
             keys: 0,
             anchors: prior.shares.clone(),
-            model: Model::empty(Default::default(), noise, prior.scales[prior.scales.len() / 2]),
+            model: Model::empty(Default::default(), noise, prior.phis[prior.phis.len() / 2]),
             scan: Scan::new(data.basis, &prior.shares),
             scanned: None,
             opening: None,
@@ -119,7 +120,7 @@ impl<'a> Chain<'a> {
             pool.fill(self.basis.to_mut(), &self.picks);
         }
         let mut model =
-            Model::empty(self.basis.enter_trait(&self.y), self.model.noise(), self.model.scale);
+            Model::empty(self.basis.enter_trait(&self.y), self.model.noise(), self.model.phi);
         for &locus in &self.mains {
             model = model.with(self.basis.main_columns(locus), Owner::Main(locus));
         }
@@ -130,10 +131,10 @@ impl<'a> Chain<'a> {
     }
 
     /// Draws φ, and builds the model and the scan for it, free of earlier rounding errors.
-    fn update_scale(&mut self) {
-        let scales = &self.prior.scales;
-        let scale = scales[draw_by_logs(&self.model.log_likelihoods(scales), &mut self.rng).0];
-        let (columns, owners) = self.model.restart(scale);
+    fn update_phi(&mut self) {
+        let phis = &self.prior.phis;
+        let phi = phis[draw_by_logs(&self.model.log_likelihoods(phis), &mut self.rng).0];
+        let (columns, owners) = self.model.restart(phi);
         self.opening = None;
         let follows = self.small_model().is_none();
         if follows {
@@ -156,8 +157,8 @@ impl<'a> Chain<'a> {
             self.update_hidden()?;
         }
         // Hidden data and interactions change the model behind the scan's back.
-        if self.is_slow() || self.sweeps % SCALE_PERIOD == 0 {
-            self.update_scale();
+        if self.is_slow() || self.sweeps % PHI_PERIOD == 0 {
+            self.update_phi();
         }
         self.update_mains();
         self.update_interactions();

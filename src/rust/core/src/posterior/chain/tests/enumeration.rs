@@ -16,7 +16,7 @@ struct State {
     mains: Vec<usize>,
     pair: Option<[End; 2]>,
     with_covariate: Option<End>,
-    scale: f64,
+    phi: f64,
 }
 
 impl State {
@@ -28,7 +28,7 @@ impl State {
                 Anchor::Environment(_) => with_covariate = Some(interaction.end),
             }
         }
-        Self { mains: chain.mains.clone(), pair, with_covariate, scale: chain.model.scale }
+        Self { mains: chain.mains.clone(), pair, with_covariate, phi: chain.model.phi }
     }
 
     fn statistics(&self) -> Vec<f64> {
@@ -40,8 +40,7 @@ impl State {
                 self.with_covariate.is_some_and(|end| end.locus == locus),
             ]
         };
-        let others =
-            [self.mains.is_empty(), ends().any(|end| end.attached), self.scale == SCALES[0]];
+        let others = [self.mains.is_empty(), ends().any(|end| end.attached), self.phi == SCALES[0]];
         (0..4).flat_map(of_locus).chain(others).map(f64::from).collect()
     }
 
@@ -69,14 +68,14 @@ impl State {
         }
         let covariance = Matrix::from_fn(n, n, |i, j| {
             f64::from(i == j) / tiny.weights[i]
-                + self.scale * columns.iter().map(|x| x[i] * x[j]).sum::<f64>()
+                + self.phi * columns.iter().map(|x| x[i] * x[j]).sum::<f64>()
         });
         let both = Matrix::from_fn(n, 2, |i, j| [1.0, y[i]][j]);
         let factor = covariance.llt(faer::Side::Lower).unwrap();
         let products = both.transpose() * factor.solve(&both);
-        let rest = products[(1, 1)] - products[(0, 1)].powi(2) / products[(0, 0)];
+        let rss = products[(1, 1)] - products[(0, 1)].powi(2) / products[(0, 0)];
         let root: f64 = (0..n).map(|i| factor.L()[(i, i)]).product();
-        (rest / n as f64).powf(-0.5 * (n - 1) as f64) / (root * products[(0, 0)].sqrt())
+        (rss / n as f64).powf(-0.5 * (n - 1) as f64) / (root * products[(0, 0)].sqrt())
     }
 }
 
@@ -99,11 +98,9 @@ fn exact_means(tiny: &Tiny, y: &[f64], prior: &Prior) -> Vec<f64> {
                 pairs.extend(prior.pairs.map(|_| (Some([one, two]), chance * second)));
             }
         }
-        for (&(pair, of_pair), scale) in
-            pairs.iter().flat_map(|pair| SCALES.map(|scale| (pair, scale)))
-        {
+        for (&(pair, of_pair), phi) in pairs.iter().flat_map(|pair| SCALES.map(|phi| (pair, phi))) {
             for &(with_covariate, of_single) in &singles {
-                let state = State { mains: mains.clone(), pair, with_covariate, scale };
+                let state = State { mains: mains.clone(), pair, with_covariate, phi };
                 let chance = prior_of_set(&mains, &prior.shares) * of_pair * of_single;
                 states.push((chance * state.likelihood(tiny, y), state.statistics()));
             }

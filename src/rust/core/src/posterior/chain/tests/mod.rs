@@ -1,5 +1,6 @@
 //! The chain against posteriors that are known exactly, on crosses with a few loci.
 
+mod cohorts;
 mod enumeration;
 mod quadrature;
 
@@ -7,10 +8,11 @@ use ndarray::{array, Array3};
 
 use super::{Chain, Data};
 use crate::design::{Chromosome, Covariates};
+use crate::errors::Errors;
 use crate::fault::{Fault, ACTIVE};
 use crate::liability::Liability;
 use crate::linalg::Matrix;
-use crate::posterior::{Basis, Frame, Pool, Prior, Whitening};
+use crate::posterior::{basis::Basis, columns::Columns, frame::Frame, prior::Prior, Pool};
 use crate::random::{stream, uniform};
 use crate::testing::{noise, z_score};
 use crate::Monitor;
@@ -79,11 +81,11 @@ impl Tiny {
     }
 
     /// Unequal shares of the map.
-    fn prior(&self, scales: &[f64]) -> Prior {
+    fn prior(&self, phis: &[f64]) -> Prior {
         let loci = self.loci();
         let positions = (0..loci).map(|locus| 20.0 * (locus % 2) as f64).collect();
         let shares = (1..=loci).map(|k| 2.0 * k as f64 / (loci * (loci + 1)) as f64).collect();
-        Prior::new(positions, shares, &COUNTS.map(f64::ln)[..=loci], scales.to_vec())
+        Prior::new(positions, shares, &COUNTS.map(f64::ln)[..=loci], phis.to_vec())
     }
 
     /// The values that `watch` gives after each of many sweeps, as one series for each.
@@ -101,15 +103,16 @@ impl Tiny {
             relative_variance: None,
             groups: Default::default(),
         };
-        let frame =
-            Frame::new(Whitening::Weights(self.weights.clone()), covariates.fixed.clone()).unwrap();
         let rows: Vec<usize> = (0..n).collect();
-        let basis = Basis::new(&self.genome(), &rows, &covariates, &frame, &monitor).unwrap();
-        let data = Data { basis: &basis, y, liability, pool: pool.as_ref() };
+        let errors = Errors { liability, ..Errors::new(self.weights.clone(), rows.clone()) };
+        let frame = Frame::new(&errors, &covariates.fixed).unwrap();
+        let columns = Columns::new(&self.genome(), &rows, &monitor).unwrap();
+        let basis = Basis::new(&columns, &covariates, &frame);
+        let data = Data { basis: &basis, y, errors: &errors, pool: pool.as_ref() };
         let mut chain = Chain::new(&data, prior, stream(5, 0));
         ACTIVE.set(fault);
         (0..100).for_each(|_| chain.sweep(&monitor).unwrap());
-        chain.survey(&mut vec![0.0; self.loci()], &monitor).unwrap();
+        chain.adapt_proposals(&mut vec![0.0; self.loci()], &monitor).unwrap();
         let sweep = |_| {
             chain.sweep(&monitor).unwrap();
             watch(&mut chain)

@@ -4,7 +4,7 @@ use super::*;
 use crate::normal::log_mass;
 use crate::posterior::POOL_SIZE;
 
-const SCALE: f64 = 0.5;
+const PHI: f64 = 0.5;
 
 fn grid(reach: f64, points: u32) -> Vec<f64> {
     (0..points).map(|k| reach * (2.0 * f64::from(k) / f64::from(points - 1) - 1.0)).collect()
@@ -44,7 +44,7 @@ fn exact_means(
         for (one, of_one) in nodes(0) {
             for (two, of_two) in nodes(1) {
                 for &sd in sds {
-                    let effects = [one, two].map(|z| z * SCALE.sqrt() * sd);
+                    let effects = [one, two].map(|z| z * PHI.sqrt() * sd);
                     let sum: f64 =
                         grid(2.0, 25).iter().map(|&mean| likelihood(mean, effects, sd)).sum();
                     let values = vec![set.contains(&0).into(), set.contains(&1).into(), effects[0]];
@@ -60,8 +60,7 @@ fn exact_means(
 #[test]
 fn a_binary_trait() {
     let tiny = Tiny::new(24, 1, 2);
-    let (x, prior) =
-        ([0, 1].map(|locus| tiny.contrasts(locus).swap_remove(0)), tiny.prior(&[SCALE]));
+    let (x, prior) = ([0, 1].map(|locus| tiny.contrasts(locus).swap_remove(0)), tiny.prior(&[PHI]));
     let class: Vec<usize> =
         noise(24, 7).iter().zip(&x[0]).map(|(e, x)| usize::from(0.5 * x + e > 0.0)).collect();
     let expected = exact_means(&prior, &[1.0], |mean, b, _| {
@@ -81,8 +80,7 @@ fn a_binary_trait() {
 fn genotypes_picked_from_a_pool() {
     let n = 16;
     let tiny = Tiny::new(n, 1, 2);
-    let (x, prior) =
-        ([0, 1].map(|locus| tiny.contrasts(locus).swap_remove(0)), tiny.prior(&[SCALE]));
+    let (x, prior) = ([0, 1].map(|locus| tiny.contrasts(locus).swap_remove(0)), tiny.prior(&[PHI]));
     let y: Vec<f64> = noise(n, 8).iter().zip(&x[0]).map(|(e, x)| 0.7 * x + e).collect();
     // In a quarter of the draws both genotypes of an individual are the other way round.
     let genotype = |k: usize| {

@@ -1,0 +1,48 @@
+# The door to Rust's least squares, by which every fit's QTL are tested and its profile is scanned.
+#
+# A `response` has the trait `y`, and may have `weights`, a known `dispersion`, and `relatives`.
+
+# Rust's result for each of some `requests`. All their models have the `fixed` columns.
+least_squares <- function(response, fixed, requests) {
+  relatives <- response[["relatives"]]
+  core <- list(
+    y = response$y, fixed = fixed, weights = response[["weights"]] %||% rep(1, nrow(fixed)),
+    observed = as.integer(response[["observed"]]), relatives = relatives$pointer
+  )
+  none <- fixed[, 0, drop = FALSE]
+  requests <- lapply(requests, function(own) {
+    model <- list(
+      left_out = sort(match(if (!is.null(relatives)) own[["chr"]], relatives$chr)),
+      given = own[["given"]] %||% none,
+      tested = own[["tested"]] %||% none, sets = as.list(own[["sets"]])
+    )
+    list(model = model, scan = own[["scan"]])
+  })
+  if (is.null(relatives)) return(call_core("least_squares", core, requests, NULL)$models)
+  run_core("least_squares", core, requests, relatives$control)$models
+}
+
+# The LOD of terms that take the sum of squares `explained` from the residual, and leave `rss`.
+lod_of <- function(explained, rss, response) {
+  dispersion <- response[["dispersion"]]
+  if (!is.null(dispersion)) return(explained / dispersion / chi_per_lod)
+  length(response$y) / 2 * log10(1 + explained / pmax.int(rss, 1e-12 * explained, .Machine$double.xmin))
+}
+
+# A request to add each of some `loci` of one chromosome, times the `partners`, to the columns `others`. A
+# kinship leaves out the chromosomes `chr`.
+scan_request <- function(problem, loci, others, partners, chr) {
+  layout <- problem$layout
+  own <- if (is_on_map(problem)) layout$loci$chr[loci[1]] else 1
+  first <- match(layout$loci$chr[loci[1]], layout$loci$chr)
+  prob <- problem$prob[[own]][, loci - first + 1, , drop = FALSE]
+  chromosome <- core_chromosome(prob, layout$contrasts[[own]], problem)
+  scan <- list(chromosome = chromosome, rows = problem$rows, partners = partners)
+  list(chr = chr, given = cbind(problem[["cofactors"]], others), scan = scan)
+}
+
+# The LOD of each locus of some of those `requests`.
+scanned_lod <- function(problem, response, requests) {
+  models <- least_squares(response, fixed_columns(problem), requests)
+  unlist(lapply(models, function(model) lod_of(model$explained, model$rss - model$explained, response)))
+}

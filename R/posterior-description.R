@@ -1,0 +1,147 @@
+# The checked description of one trait's posterior, which nothing changes afterwards.
+#
+#   arguments, settings  what the user gave, and what follows from that
+#   problem              the trait on its own individuals (problem-study.R)
+#   standard             that trait on the sampler's scale
+#   cohort               the `rows`, `covariates` and `weights` of the individuals whose columns and kinship
+#   it
+#                        shares with other traits
+
+# One locus is kept in each stretch of this many cM, unless a `step` is given that asks for others.
+usual_spacing <- 1
+
+locus_spacing <- function(cross, step) {
+  if (is.null(step)) return(usual_spacing)
+  if (is_population(cross)) return(max(step, 1e-6))
+  if (step > 0) min(step, usual_spacing) else usual_spacing
+}
+
+# The grid is always the fitter's own, so stored probabilities supply only their model of crossovers and
+# errors.
+posterior_study <- function(cross, arguments) {
+  if (!is_population(cross)) check_cross(cross)
+  given <- arguments[["step"]]
+  arguments$step <- check_positive(given %||% formals(qtlbayes)$step, zero = TRUE, arg = "step")
+  grid <- list(stepwidth = "max", spacing = locus_spacing(cross, given))
+  grid$strict <- if (is_population(cross)) !is.null(given)
+  shown <- select_chromosomes(names(cross$geno), arguments[["chr"]])
+  arguments$chr <- modelled_chromosomes(cross, shown, arguments)
+  study <- study_from(
+    with_physical_map(cross, arguments[["pmap"]]), arguments, grid, dominance = dominance_variance
+  )
+  kinship <- check_kinship(arguments[["kinship"]] %||% is_exchangeable(study), cross, study$layout$chr)
+  if (!isFALSE(kinship)) {
+    if (!is.null(arguments[["censor"]]) || posterior_kind(arguments) != "normal") {
+      fail(
+        "{.arg kinship} needs a normal {.arg trait} without {.arg censor}. Give `kinship = FALSE`, or keep",
+        "the kinship and map the values as numbers, by leaving out {.arg trait} and {.arg censor}."
+      )
+    }
+    study[c("kinship", "notes")] <- list(kinship, setdiff(study$notes, relatives_note))
+  }
+  study[c("shown", "cohort")] <- list(shown, study_cohort(study))
+  if (has_own_prior(arguments)) on_chromosomes(study, shown) else study
+}
+
+# Everyone who could have a trait.
+study_cohort <- function(study) {
+  used <- usable_individuals(study, list(value = numeric(nrow(study$data$pheno))))$used
+  kinship <- study[["kinship"]]
+  if (!is.null(kinship) && !isTRUE(kinship)) {
+    ids <- individual_ids(study$data)
+    used <- used & ids %in% rownames(whole_kinship(kinship)) & !duplicated(ids)
+  }
+  list(rows = which(used), covariates = outcome_of(covariates_of(study, which(used)))$value)
+}
+
+# A trait that lacks more than this share of the study's individuals is quicker in a cohort of its own.
+most_missing <- 0.1
+
+trait_cohort <- function(study, problem) {
+  rows <- study$cohort$rows
+  is_shared <- is.null(problem[["weights"]]) && !samples_genotypes(problem) && all(problem$rows %in% rows) &&
+    length(problem$rows) >= (1 - most_missing) * length(rows)
+  if (is_shared) return(study$cohort)
+  list(rows = problem$rows, covariates = problem$covariates, weights = problem[["weights"]])
+}
+
+describe_posterior <- function(study, arguments, settings) {
+  column <- if ("pheno.col" %in% names(arguments)) arguments$pheno.col else 1
+  trait <- posterior_trait(
+    study$data$pheno, column, settings, arguments[["weights"]], arguments[["censor"]], study
+  )
+  settings$data[c("censor", "pheno.col")] <- list(trait[["censor"]], trait[["column"]])
+  problem <- posterior_problem(study, trait, settings)
+  settings$counts <- count_prior(settings, nrow(problem$layout$loci))
+  arguments$cross <- NULL
+  cohort <- trait_cohort(study, problem)
+  if (!is.logical(problem[["kinship"]] %||% FALSE) && !identical(cohort, study$cohort)) {
+    kinship_rows(whole_kinship(problem$kinship), problem)
+  }
+  list(
+    arguments = arguments, settings = settings, problem = problem, cohort = cohort,
+    standard = standard_trait(problem, settings$data$trait, settings$data$censor)
+  )
+}
+
+# A prior that the user gives is on the number of QTL of the chromosomes that are shown.
+has_own_prior <- function(arguments) !is.null(arguments[["mean.nqtl"]] %||% arguments[["nqtl.prior"]])
+
+# The chromosomes that a fit needs in order to show some: the default prior and a calculated kinship are those
+# of the whole genome. The X chromosome stays out if it alone was left out, or if it would cost individuals.
+modelled_chromosomes <- function(cross, shown, arguments) {
+  kinship <- arguments[["kinship"]] %||% has_many_founders(cross)
+  if (has_own_prior(arguments) && !isTRUE(kinship)) return(shown)
+  modelled <- names(Filter(Negate(is_x), cross$geno))
+  if (!all(modelled %in% shown) && !has_own_prior(arguments)) {
+    group <- outcome_of(x_group(cross))$value$group
+    if (length(group) && !anyNA(group)) modelled <- names(cross$geno)
+  }
+  if (is.list(kinship) && !is.data.frame(kinship)) modelled <- intersect(modelled, names(kinship))
+  intersect(names(cross$geno), c(shown, modelled))
+}
+
+# The trait with its `weights` and `censor`, transformed. It is missing where its weight is missing or zero.
+posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) {
+  trait <- recode_trait(find_trait(pheno, pheno.col), settings$data$trait)
+  if (!is.null(censor)) trait <- censored_trait(trait, censor)
+  trait$weights <- individual_values(pheno, weights, "weights")
+  if (!is.null(weights)) {
+    check_weights(stats::na.omit(trait$weights), NULL)
+    trait$value[is.na(trait$weights) | trait$weights == 0] <- NA
+  }
+  with_transform(trait, settings$transform, usable_individuals(study, trait)$used)
+}
+
+samples_genotypes <- function(problem) !is.null(problem$strata) && can_sample_genotypes(problem)
+
+can_sample_genotypes <- function(study) is.null(study[["kinship"]]) && !is_population(study$data)
+
+posterior_problem <- function(study, trait, settings) {
+  problem <- new_problem(study, trait, expectations = !can_sample_genotypes(study))
+  weights <- trait[["weights"]][problem$rows]
+  # The residual variance is then that of an individual of average weight.
+  problem$weights <- if (!is.null(weights)) weights / mean(weights)
+  if (samples_genotypes(problem)) {
+    problem$notes <- c(problem$notes, "This cross is selectively genotyped, so its genotypes were sampled.")
+  }
+  is_measured <- settings$data$trait == "normal" && is.null(settings$data$censor)
+  problem$long_tail <- problem$epistasis && is_measured && has_long_tail(problem)
+  if (problem$long_tail) problem$notes <- c(problem$notes, long_tail_note)
+  problem
+}
+
+# Among all pairs of loci there is one to fit each outlier, and a chain would wander among those without end.
+has_long_tail <- function(problem) {
+  root <- sqrt(problem[["weights"]] %||% 1)
+  residuals <- stats::.lm.fit(fixed_columns(problem) * root, problem$y * root)$residuals
+  mean((residuals / safe_sd(residuals))^4) > most_kurtosis
+}
+
+# A normal trait has a kurtosis of 3, and an exponential one of 9.
+most_kurtosis <- 6
+
+long_tail_note <- paste(
+  "The trait has a long tail, which pairs of arbitrary loci would fit, so only QTL with main effects could",
+  "interact. With a `transform`, all pairs are searched."
+)

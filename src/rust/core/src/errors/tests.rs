@@ -1,0 +1,119 @@
+//! The mixed model against its plain covariance matrix, in eight families of which a few members are missing.
+
+use super::*;
+use crate::fault::{Fault, ACTIVE};
+use crate::kernels::dot;
+use crate::linalg::{cross_product, dot_columns, select_rows, Cholesky};
+use crate::random::stream;
+use crate::testing::{assert_close, assert_mean, noise};
+use crate::Monitor;
+
+const N: usize = 40;
+
+struct Families {
+    kinship: Matrix,
+    errors: Errors,
+    fixed: Matrix,
+    y: Vec<f64>,
+}
+
+/// What the plain covariance gives at one h².
+struct Plain {
+    log_likelihood: f64,
+    coefficients: Vec<f64>,
+    /// h² V⁻¹ (y − F b), for K as it is given.
+    loadings: Vec<f64>,
+}
+
+impl Families {
+    fn new() -> Self {
+        let kinship =
+            Matrix::from_fn(N, N, |i, j| f64::from(i % 8 == j % 8) + f64::from(i == j) / 2.0);
+        let observed: Vec<usize> = (0..N).filter(|i| i % 13 != 2).collect();
+        let (shared, own, covariate) = (noise(8, 1), noise(N, 2), noise(8, 3));
+        let y = observed.iter().map(|&i| shared[i % 8] + own[i]).collect();
+        let column = |i: usize, j: usize| if j == 0 { 1.0 } else { covariate[observed[i] % 8] };
+        let fixed = Matrix::from_fn(observed.len(), 2, column);
+        let weights = (0..N).map(|i| 1.0 + (i % 3) as f64).collect();
+        Self { kinship, errors: Errors::new(weights, observed), fixed, y }
+    }
+
+    fn fitted(&self) -> Errors {
+        let rotation = Rotation::new(&self.kinship, &self.errors.weights).unwrap();
+        self.errors.with_kinship(Arc::new(rotation), &self.y, &self.fixed)
+    }
+
+    fn plain(&self, heritability: f64) -> Plain {
+        let (rows, n) = (&self.errors.observed, self.y.len());
+        let share = heritability / rotation::variance_under(&self.kinship);
+        let kinship = select_rows(&select_rows(&self.kinship, rows).transpose().to_owned(), rows);
+        let own = |i: usize| (1.0 - heritability) / self.errors.weights[rows[i]];
+        let covariance =
+            Matrix::from_fn(n, n, |i, j| share * kinship[(i, j)] + f64::from(i == j) * own(i));
+        let covariance = Cholesky::new(&covariance).unwrap();
+        let weighted = covariance.inverse() * &self.fixed;
+        let information =
+            Cholesky::new(&cross_product(self.fixed.as_ref(), weighted.as_ref())).unwrap();
+        let coefficients = information.solve(dot_columns(&weighted, &self.y));
+        let mut residual = self.y.clone();
+        crate::linalg::add_columns(&mut residual, &self.fixed, &coefficients, -1.0);
+        let solved = covariance.solve(residual.clone());
+        let determinants = covariance.log_determinant() + information.log_determinant();
+        Plain {
+            log_likelihood: -0.5 * (determinants + (n - 2) as f64 * dot(&residual, &solved).ln()),
+            coefficients,
+            loadings: solved.iter().map(|value| share * value).collect(),
+        }
+    }
+}
+
+#[test]
+fn reml_maximises_the_restricted_likelihood_of_the_observed_individuals() {
+    let families = Families::new();
+    let likelihood = |&k: &u32| families.plain(0.001 * f64::from(k)).log_likelihood;
+    let best = (0..990).max_by(|a, b| likelihood(a).total_cmp(&likelihood(b))).unwrap();
+    let miss = || (families.fitted().heritability - 0.001 * f64::from(best)).abs();
+    assert!(best > 100 && miss() < 0.001);
+    ACTIVE.set(Some(Fault::NoRestriction));
+    assert!(miss() > 0.02);
+    ACTIVE.set(None);
+}
+
+#[test]
+fn a_fixed_effect_for_each_missing_individual_leaves_it_out() {
+    let families = Families::new();
+    let errors = families.fitted();
+    let model = errors.null_model(&families.fixed);
+    let found = model.coefficients(model.project(&mut errors.whiten_vector(&families.y)));
+    assert_close(
+        &found[errors.missing_effects()..],
+        &families.plain(errors.heritability).coefficients,
+        1e-9,
+    );
+}
+
+#[test]
+fn the_background_and_its_blup_are_those_of_quadrature() {
+    let families = Families::new();
+    let grid: Vec<(f64, Plain)> =
+        (0..50).map(|k| 0.01 + 0.02 * f64::from(k)).map(|h| (h, families.plain(h))).collect();
+    let mean = |of: &dyn Fn(f64, &Plain) -> f64| {
+        let weight = |plain: &Plain| plain.log_likelihood.exp();
+        let total: f64 = grid.iter().map(|(_, plain)| weight(plain)).sum();
+        grid.iter().map(|(h, plain)| weight(plain) * of(*h, plain)).sum::<f64>() / total
+    };
+    let residuals = Matrix::from_fn(families.y.len(), 20_000, |i, _| families.y[i]);
+    let (rng, monitor) = (&mut stream(1, 0), &Monitor::default());
+    let Background { draws, loadings } =
+        Background::sample(&families.fitted(), &families.fixed, &residuals, rng, monitor).unwrap();
+    let each = |of: fn(&BackgroundDraw) -> f64| draws.iter().map(of).collect::<Vec<_>>();
+    assert_mean(
+        &each(|own| own.variance / (own.variance + own.residual_variance)),
+        mean(&|h, _| h),
+    );
+    assert_mean(&each(|own| own.fixed[1]), mean(&|_, plain| plain.coefficients[1]));
+    for (k, &i) in families.errors.observed.iter().enumerate() {
+        assert!((loadings[i] - mean(&|_, plain| plain.loadings[k])).abs() < 0.01);
+    }
+    assert!(loadings[2].abs() < 1e-9);
+}

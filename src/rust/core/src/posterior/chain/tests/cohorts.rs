@@ -1,0 +1,162 @@
+//! Whole cohorts against enumeration: a trait that lacks individuals, and relatives with one chromosome left out.
+
+use super::*;
+use crate::errors::{Kinship, Relatives, Response};
+use crate::kernels::dot;
+use crate::linalg::{dot_columns, Cholesky};
+use crate::posterior::{
+    sample_cohort, sample_relatives, Cohort, GenomePrior, Job, Posterior, Stopping,
+};
+
+const N: usize = 40;
+const PHI: f64 = 0.4;
+
+/// Three chromosomes, and a trait that lacks every ninth individual.
+struct Study {
+    tiny: Tiny,
+    observed: Vec<usize>,
+    y: Vec<f64>,
+}
+
+impl Study {
+    fn new() -> Self {
+        let tiny = Tiny::new(N, 3, 2);
+        let observed: Vec<usize> = (0..N).filter(|i| i % 9 != 4).collect();
+        let (x, e) = ([0, 2, 5].map(|locus| tiny.contrasts(locus).swap_remove(0)), noise(N, 6));
+        let y = observed
+            .iter()
+            .map(|&i| 0.55 * x[0][i] + 0.6 * x[1][i] + 0.6 * x[2][i] + e[i])
+            .collect();
+        Self { tiny, observed, y }
+    }
+
+    fn covariates(rows: usize) -> Covariates {
+        let (fixed, environment) = (Matrix::ones(rows, 1), Matrix::zeros(rows, 0));
+        Covariates { fixed, environment, relative_variance: None, groups: Default::default() }
+    }
+
+    /// The share of the draws in which each locus is a QTL, by the sampler `run`.
+    fn sampled(
+        &self,
+        run: impl Fn(&Cohort, &[Job]) -> crate::Result<Vec<crate::Result<Posterior>>>,
+    ) -> Vec<f64> {
+        let (genome, rows) = (self.tiny.genome(), (0..N).collect::<Vec<_>>());
+        let (covariates, weights) = (Self::covariates(N), vec![1.0; N]);
+        let cohort = Cohort { genome: &genome, rows: &rows, covariates, weights, pool: None };
+        let value = |i: usize, _| self.observed.binary_search(&i).map_or(f64::NAN, |k| self.y[k]);
+        let prior = GenomePrior {
+            positions: [0.0, 20.0].repeat(3),
+            shares: vec![1.0 / 6.0; 6],
+            counts: COUNTS[..3].to_vec(),
+            phis: vec![PHI],
+            pairs: None,
+            open_pairs: false,
+            environment: None,
+        };
+        let job = Job {
+            response: Response::new(Matrix::from_fn(N, 1, value)),
+            liability: Liability::None,
+            covariates: Some(Self::covariates(self.y.len())),
+            prior,
+            stopping: Stopping { draws: 10_000, tolerance: 1.0, limit: 0.8 },
+            seed: 1,
+        };
+        let chains = run(&cohort, &[job]).unwrap().remove(0).unwrap().chains;
+        let effects = || chains.iter().flat_map(|chain| &chain.effects);
+        (0..6)
+            .map(|u| effects().filter(|own| own.term.column == u).count() as f64 / 40_000.0)
+            .collect()
+    }
+
+    /// The sum of x x' over some `loci`, among the observed individuals.
+    fn products(&self, loci: impl Iterator<Item = usize>) -> Matrix {
+        let (x, rows): (Vec<_>, _) =
+            (loci.flat_map(|locus| self.tiny.contrasts(locus)).collect(), &self.observed);
+        Matrix::from_fn(rows.len(), rows.len(), |i, j| {
+            x.iter().map(|x| x[rows[i]] * x[rows[j]]).sum()
+        })
+    }
+
+    /// The log likelihood of a `covariance`, with the mean and σ² integrated out.
+    fn log_likelihood(&self, covariance: &Matrix) -> f64 {
+        let factor = Cholesky::new(covariance).unwrap();
+        let (ones, solved) = (factor.solve(vec![1.0; self.y.len()]), factor.solve(self.y.clone()));
+        let information: f64 = ones.iter().sum();
+        let rss = dot(&self.y, &solved) - dot(&ones, &self.y).powi(2) / information;
+        -0.5 * (factor.log_determinant() + information.ln() + (self.y.len() - 1) as f64 * rss.ln())
+    }
+
+    /// The probability of each of some `loci`, from all their sets. `counts` is the prior of a set's size.
+    fn enumerated(
+        &self,
+        loci: std::ops::Range<usize>,
+        counts: &[f64],
+        errors: &Matrix,
+    ) -> Vec<f64> {
+        let alike =
+            |size: usize| subsets(loci.len()).filter(|set| set.len() == size).count() as f64;
+        let state = |set: Vec<usize>| {
+            let covariance = errors + PHI * self.products(set.iter().map(|k| loci.start + k));
+            let prior = counts.get(set.len()).unwrap_or(&0.0) / alike(set.len());
+            let has = (0..loci.len()).map(|k| set.contains(&k).into()).collect();
+            (prior * self.log_likelihood(&covariance).exp(), has)
+        };
+        weighted_means(&subsets(loci.len()).map(state).collect::<Vec<_>>())
+    }
+}
+
+fn largest_miss(found: &[f64], expected: &[f64]) -> f64 {
+    found.iter().zip(expected).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+}
+
+#[test]
+fn a_trait_that_lacks_individuals_has_the_posterior_of_the_others() {
+    let study = Study::new();
+    let expected =
+        study.enumerated(0..6, &COUNTS[..3], &Matrix::identity(study.y.len(), study.y.len()));
+    let found = study.sampled(|cohort, jobs| sample_cohort(cohort, jobs, &Monitor::default()));
+    assert!(largest_miss(&found, &expected) < 0.015, "{found:?} {expected:?}");
+}
+
+#[test]
+fn each_chromosome_has_the_posterior_under_the_kinship_of_the_others() {
+    let (study, monitor) = (Study::new(), Monitor::default());
+    // Each of up to two QTL falls on a chromosome with the chance 1/3.
+    let [none, one, two] = [COUNTS[0], COUNTS[1], COUNTS[2]];
+    let counts = [none + one * 2.0 / 3.0 + two * 4.0 / 9.0, one / 3.0 + two * 4.0 / 9.0, two / 9.0];
+    let of_chromosome = |c: usize| {
+        let others = || (0..6).filter(move |locus| locus / 2 != c);
+        let spread = |locus| {
+            let x = study.tiny.contrasts(locus).swap_remove(0);
+            1.0 - (dot_columns(&Matrix::ones(N, 1), &x)[0] / N as f64).powi(2)
+        };
+        let kinship = study.products(others()) / others().map(spread).sum::<f64>();
+        let errors =
+            |h: f64| h * &kinship + (1.0 - h) * Matrix::identity(study.y.len(), study.y.len());
+        let likelihood = |k: &u32| study.log_likelihood(&errors(0.001 * f64::from(*k)));
+        let reml = (0..990).max_by(|a, b| likelihood(a).total_cmp(&likelihood(b))).unwrap();
+        study.enumerated(2 * c..2 * c + 2, &counts, &errors(0.001 * f64::from(reml)))
+    };
+    let expected: Vec<f64> = (0..3).flat_map(of_chromosome).collect();
+    let miss = |fault: Option<Fault>| {
+        let run = |cohort: &Cohort, jobs: &[Job]| {
+            let kinship = Kinship::from_genotypes(
+                cohort.genome,
+                &[1.0 / 6.0; 6],
+                cohort.rows,
+                true,
+                &monitor,
+            )?;
+            let relatives = Relatives::new(kinship, cohort.weights.clone(), 1e6);
+            // A fault is switched on for one thread.
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+            pool.install(|| {
+                ACTIVE.set(fault);
+                sample_relatives(cohort, (&relatives, &[0, 1, 2]), jobs, &monitor)
+            })
+        };
+        largest_miss(&study.sampled(run), &expected)
+    };
+    assert!(miss(None) < 0.015, "{} {expected:?}", miss(None));
+    assert!(miss(Some(Fault::NothingLeftOut)) > 0.1);
+}

@@ -1,0 +1,137 @@
+//! The columns of every locus for a cohort, which all its traits share.
+//!
+//! Loci are taken in chunks of [`LANES`] that have the same number of contrasts. A vector over the genome
+//! has, for each chunk, the lanes of its first contrast, then those of its second, and so on.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use crate::design::{lay_out, Chromosome, Locus, Site};
+use crate::errors::Rotation;
+use crate::kernels::genotype::LANES;
+use crate::kernels::packed;
+use crate::kernels::scan::BLOCK;
+use crate::linalg::{double, single};
+use crate::{Monitor, Result};
+
+/// So many columns are rotated by one product.
+const ROTATED_AT_ONCE: usize = 256;
+
+pub struct Chunk {
+    pub loci: Range<usize>,
+    pub contrasts: usize,
+    /// Where its lanes begin in a vector over the genome.
+    pub first: usize,
+}
+
+/// Consecutive chunks with the same number of contrasts.
+pub struct Band {
+    pub contrasts: usize,
+    pub chunks: Range<usize>,
+    /// Its part of a vector over the genome, and of the lower triangles of cross-products, which are stored by rows.
+    pub columns: Range<usize>,
+    pub products: Range<usize>,
+}
+
+pub struct Columns {
+    pub loci: Vec<Locus>,
+    sites: Vec<Site>,
+    pub chunks: Vec<Chunk>,
+    pub bands: Vec<Band>,
+    /// Each locus's chunk.
+    chunk_of: Vec<usize>,
+    /// Every main column. The lanes beyond a chunk's loci are zero.
+    pub(super) raw: Mat<f32>,
+    /// The same in the eigenvectors of a kinship.
+    pub(super) rotated: Option<Mat<f32>>,
+}
+
+fn chunks_of(loci: &[Locus]) -> (Vec<Chunk>, Vec<Band>) {
+    let (mut chunks, mut bands) = (Vec::new(), Vec::new());
+    let (mut start, mut first, mut first_product) = (0, 0, 0);
+    for run in loci.chunk_by(|a, b| a.contrasts() == b.contrasts()) {
+        let (contrasts, count) = (run[0].contrasts(), run.len().div_ceil(LANES));
+        // Zeros fill the band up to whole blocks.
+        let columns = first..first + (count * contrasts).next_multiple_of(BLOCK);
+        let products =
+            first_product..first_product + columns.len() / contrasts * packed(contrasts, 0);
+        let own_chunks = chunks.len()..chunks.len() + count;
+        for (k, own) in run.chunks(LANES).enumerate() {
+            chunks.push(Chunk {
+                loci: start..start + own.len(),
+                contrasts,
+                first: first + k * contrasts,
+            });
+            start += own.len();
+        }
+        (first, first_product) = (columns.end, products.end);
+        bands.push(Band { contrasts, chunks: own_chunks, columns, products });
+    }
+    (chunks, bands)
+}
+
+impl Columns {
+    /// The expected contrasts of the individuals `rows`.
+    pub fn new(genome: &[Chromosome], rows: &[usize], monitor: &Monitor) -> Result<Self> {
+        let (loci, sites) = lay_out(genome);
+        let (chunks, bands) = chunks_of(&loci);
+        let width = bands.last().map_or(0, |band| LANES * band.columns.end);
+        let numbered = chunks.iter().enumerate();
+        let chunk_of = numbered.flat_map(|(k, chunk)| chunk.loci.clone().map(move |_| k)).collect();
+        let raw = Mat::zeros(rows.len(), width);
+        let mut columns = Self { loci, sites, chunks, bands, chunk_of, raw, rotated: None };
+        let (mut values, mut locus) = (vec![0.0; rows.len()], 0);
+        for chromosome in genome {
+            for along in 0..chromosome.loci() {
+                monitor.check()?;
+                for contrast in 0..chromosome.contrasts() {
+                    chromosome.expectation(along, contrast, rows, &mut values);
+                    let place = columns.place_of(locus, contrast);
+                    let out = columns.raw.col_as_slice_mut(place);
+                    out.iter_mut().zip(&values).for_each(|(out, &value)| *out = value as f32);
+                }
+                locus += 1;
+            }
+        }
+        Ok(columns)
+    }
+
+    /// These columns, and the same after a `rotation`.
+    pub fn rotated_by(self, rotation: &Rotation, monitor: &Monitor) -> Result<Self> {
+        let mut rotated = self.raw.clone();
+        for first in (0..rotated.ncols()).step_by(ROTATED_AT_ONCE) {
+            monitor.check()?;
+            let mut some =
+                rotated.subcols_mut(first, ROTATED_AT_ONCE.min(self.raw.ncols() - first));
+            let product = single(&rotation.apply(&double(some.as_ref())));
+            some.copy_from(product);
+        }
+        Ok(Self { rotated: Some(rotated), ..self })
+    }
+
+    /// A locus's chunk, and its lane there.
+    pub fn lane_of(&self, locus: usize) -> (usize, usize) {
+        let chunk = self.chunk_of[locus];
+        (chunk, locus - self.chunks[chunk].loci.start)
+    }
+
+    /// Where a contrast of a locus is in a vector over the genome.
+    pub(super) fn place_of(&self, locus: usize, contrast: usize) -> usize {
+        let (chunk, lane) = self.lane_of(locus);
+        LANES * (self.chunks[chunk].first + contrast) + lane
+    }
+
+    pub(super) fn place_of_column(&self, column: u32) -> usize {
+        let site = self.site(column);
+        self.place_of(site.locus as usize, site.contrast as usize)
+    }
+
+    pub fn site(&self, column: u32) -> Site {
+        self.sites[column as usize]
+    }
+
+    pub fn values(&self, column: u32) -> &[f32] {
+        self.raw.col_as_slice(self.place_of_column(column))
+    }
+}
