@@ -94,6 +94,7 @@ confint.qb.glm <- function(object, parm, level = 0.95, ...) confint.bglm(object,
 #' @rdname predict.qb.glm
 #' @export
 tidy.qb.glm <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {
+  x <- check_fit(x)
   table <- tidy.bglm(x, conf.int, conf.level, exponentiate, ...)
   labels <- tidy.qb.fit(x)
   list2DF(c(labels[setdiff(names(labels), c(estimate_columns, "selected"))], table[-1], labels["selected"]))
@@ -103,6 +104,7 @@ tidy.qb.glm <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FA
 #' @inheritParams print.qb.fit
 #' @export
 summary.qb.glm <- function(object, ..., perms = NULL, alpha = 0.05) {
+  object <- check_fit(object)
   general <- do.call(summary.qb.fit, c(list(object, perms = perms), if (!missing(alpha)) list(alpha = alpha)))
   general$notes <- union(selection_note, general$notes)
   summary <- c(summary.bglm(object, ...), general[setdiff(names(general), "call")])

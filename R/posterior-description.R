@@ -3,9 +3,8 @@
 #   arguments, settings  what the user gave, and what follows from that
 #   problem              the trait on its own individuals (problem-study.R)
 #   standard             that trait on the sampler's scale
-#   cohort               the `rows`, `covariates` and `weights` of the individuals whose columns and kinship
-#   it
-#                        shares with other traits
+#   cohort               the `rows`, `covariates` and `weights` of the individuals whose columns and
+#                        kinship it shares with other traits
 
 # One locus is kept in each stretch of this many cM, unless a `step` is given that asks for others.
 usual_spacing <- 1

@@ -97,6 +97,7 @@ print.qb.qtl <- function(x, ...) {
 #' lapply(predict(fit, subset(fake.bc, ind = 1:3), se.fit = TRUE), round, 2)
 #' @export
 summary.qtlbayes <- function(object, ...) {
+  object <- check_fit(object)
   summary <- NextMethod()
   draws <- list(
     "number of QTL" = tabulate(object$samples$qtl$draw, draw_count(object)),
@@ -115,6 +116,7 @@ summary.qtlbayes <- function(object, ...) {
 #' @export
 predict.qtlbayes <- function(object, newdata = NULL, type = c("response", "link", "measured"), se.fit = FALSE,
                              ...) {
+  object <- check_fit(object)
   type <- check_choice(type)
   predicted <- predict.qb.fit(object, newdata, type, ...)
   if (!check_flag(se.fit)) return(predicted)

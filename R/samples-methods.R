@@ -137,6 +137,7 @@ chromosome_pair_probabilities <- function(fit, least) {
 
 #' @export
 summary.qb <- function(object, ...) {
+  object <- check_fit(object)
   summary <- NextMethod()
   count <- draw_count(object)
   qtl <- object$samples$qtl

@@ -16,7 +16,10 @@ for (format in seq_along(formats)) for (name in names(formats[[format]]$fits)) {
       expect_equal(effects, then$effects)
     }
     expect_equal(coef(fit), then$coef)
-    expect_output(suppressWarnings(print(summary(fit))), "weight")
+    printed <- suppressWarnings(capture_output(print(summary(fit)), width = 200))
+    for (part in c("weight", paste(length(fit$problem$rows), "individuals"), qb.qtl(fit)$marker)) {
+      expect_match(printed, part, fixed = TRUE)
+    }
     expect_equal(predict(fit, fit$problem$data)[names(fitted(fit))], fitted(fit), tolerance = 1e-4)
     expect_keeps_par(plot(fit))
     expect_s3_class(update(fit, chr = 1:2), class(fit)[1])
@@ -35,4 +38,20 @@ test_that("a saved run goes on, and a saved bglm fit is summarised", {
   expect_identical(nrow(qb.get(longer, "iterdiag")), 220L)
   expect_s3_class(qb.scanone(longer), "qb.scanone")
   expect_equal(coef(summary(saved$bglm))[, 1], coef(saved$bglm))
+})
+
+test_that("every reader brings a saved fit to the present format on entry", {
+  readers <- list(
+    summary, qb.qtl, qb.effects, qb.profile, coef, confint, generics::tidy, generics::glance,
+    generics::augment,
+    function(fit) predict(fit, type = "link"), function(fit) capture_output(print(fit))
+  )
+  of_samples <- list(qb.scanone, qb.hpdone, qb.loci, qb.epistasis, qb.BayesFactor, qb.varcomp, qb.arch)
+  for (fit in formats[[2]]$fits) {
+    present <- check_fit(fit)
+    expect_identical(present$format, fit_format)
+    for (reader in c(readers, if (inherits(fit, "qb")) of_samples)) {
+      suppressWarnings(expect_equal(reader(fit), reader(present)))
+    }
+  }
 })

@@ -37,9 +37,10 @@ test_that("the summaries of qtlbim work on it", {
   )
   for (summarise in summaries) {
     result <- summarise(fit)
-    expect_output(print(summary(result)))
+    expect_summary(result)
     expect_keeps_par(plot(result))
   }
+  expect_setequal(as.character(summary(qb.hpdone(fit))$chr), c("1", "2", "3"))
   expect_keeps_par(for (type in c("qtl", "pairs", "convergence")) plot(fit, type))
 })
 

@@ -3,31 +3,35 @@ cross$pheno$y <- cross$pheno$y + 1.5 * additive(cross, "D2M3")
 pedigree <- family_kinship(cross)
 fit <- judging_partial_matches(posterior(cross, kinship = TRUE))
 
-test_that("the likelihood of a kinship is that of the plain covariance, and of lme4 on families", {
-  problem <- posterior(cross, fixcov = "env", weights = rep(1:2, 120), chr = 1)$problem
-  model <- mixed_model(pedigree, problem)
-  plain <- function(h) {
-    inverse <- solve(h * pedigree / model$unit + (1 - h) * diag(1 / problem$weights))
-    x <- cbind(1, cross$pheno$env)
-    information <- crossprod(x, inverse %*% x)
-    residual <- problem$y - x %*% solve(information, crossprod(x, inverse %*% problem$y))
-    rest <- drop(crossprod(residual, inverse %*% residual))
-    c(determinant(inverse)$modulus - log(det(information)) - 238 * log(rest)) / 2
-  }
-  ours <- function(h) mixed_fit(model, model$rotation %*% problem$y, h)$log_likelihood
-  expect_equal(ours(0.6) - ours(0.1), plain(0.6) - plain(0.1))
+# The covariance h K + (1 - h) / weights at lme4's REML estimate of h, for a K of mean variance one.
+family_covariance <- function(formula, pheno, weights = rep(1, 240)) {
+  environment(formula) <- environment()
+  ratio <- unname(lme4::getME(suppressWarnings(lme4::lmer(formula, pheno, weights = weights)), "theta")^2)
+  (ratio * pedigree + diag(1 / weights)) / (ratio * (mean(diag(pedigree)) - mean(pedigree)) + 1)
+}
+
+test_that("with a kinship and weights, the LOD is that of least squares at lme4's REML estimate", {
   skip_if_not_installed("lme4")
-  theirs <- suppressWarnings(lme4::lmer(y ~ env + (1 | family), cross$pheno, weights = problem$weights))
-  h <- likeliest_share(model, problem$y)
-  expect_equal(h / model$unit / (1 - h), unname(lme4::getME(theirs, "theta")^2), tolerance = 1e-3)
+  weights <- rep(c(2, 4) / 3, 120)
+  plain <- family_cross()
+  null <- posterior(plain, fixcov = "env", weights = weights, kinship = pedigree, step = 10)
+  expect_identical(nrow(qb.qtl(null)), 0L)
+  root <- t(chol(family_covariance(y ~ env + (1 | family), plain$pheno, weights)))
+  rss <- function(x) {
+    sum(
+      lm.fit(forwardsolve(root, cbind(1, plain$pheno$env, x)), forwardsolve(root, plain$pheno$y))$residuals^2
+    )
+  }
+  expected <- qtl::pull.genoprob(qtl::calc.genoprob(plain), omit.first.prob = TRUE)
+  lod <- 120 * log10(rss(NULL) / apply(expected, 2, rss))
+  expect_equal(qb.profile(null)$lod, unname(lod), tolerance = 1e-3)
 })
 
 test_that("with a kinship, the probabilities of one QTL are those of each locus's Bayes factor", {
+  skip_if_not_installed("lme4")
   weak <- with_phenotype(family_cross(), "y", function(y) y + 0.4 * additive(family_cross(), "D1M2"))
   one <- posterior(weak, kinship = pedigree, chr = 1, step = 10, nqtl.prior = c(1, 1), accuracy = 0.005)
-  model <- mixed_model(pedigree, one$problem)
-  h <- likeliest_share(model, weak$pheno$y)
-  root <- t(chol(h * pedigree / model$unit + (1 - h) * diag(240)))
+  root <- t(chol(family_covariance(y ~ (1 | family), weak$pheno)))
   enter <- function(x) lm.fit(forwardsolve(root, matrix(1, 240)), forwardsolve(root, x))$residuals
   x <- enter(2 * qtl::pull.geno(weak, 1))
   y <- enter(weak$pheno$y)
@@ -47,6 +51,13 @@ test_that("every kind of kinship keeps the QTL and cuts the false ones", {
   # The families' effect is not genetic, so markers describe it only in part.
   expect_lt(false(TRUE), false(FALSE) / 2)
   expect_identical(qb.qtl(fit)$chr[1], "2")
+  # Where the background is genetic, they describe it, and the table holds nothing else.
+  genotypes <- scale(qtl::pull.geno(cross))
+  for (seed in 1:3) {
+    background <- withr::with_seed(seed, drop(genotypes %*% rnorm(ncol(genotypes), 0, 0.05)))
+    y <- background + 1.5 * additive(cross, "D2M3") + withr::with_seed(10 + seed, rnorm(240))
+    expect_identical(qb.qtl(posterior(with_phenotype(cross, "y", y), kinship = TRUE))$chr, "2")
+  }
   shuffled <- pedigree[240:1, 240:1]
   expect_identical(qb.qtl(posterior(cross, kinship = shuffled))$chr, "2")
   by_chromosome <- sapply(names(cross$geno), function(chr) shuffled, simplify = FALSE)
@@ -70,10 +81,27 @@ test_that("the heritability is split, and predictions use the background", {
   expect_lt(qb.cv(given, 3, seed = 1, threads = 1, verbose = FALSE)$results$mse, 1.3)
 })
 
-test_that("a poorly typed individual keeps its variance in a calculated kinship", {
-  for (chr in names(cross$geno)) cross$geno[[chr]]$data[1, ] <- NA
-  problem <- with_prob(posterior(cross, step = 10)$problem)
-  expect_equal(diag(kinship_source(problem, TRUE)$whole), rep(1, 240))
+test_that("traits that lack different individuals get the results of their own fits in a batch", {
+  cross$pheno$few <- replace(cross$pheno$y, c(3, 90, 200), NA)
+  cross$pheno$half <- replace(cross$pheno$y, 1:240 %% 2 == 0, NA)
+  for (kinship in list(FALSE, TRUE, pedigree)) {
+    batch <- qb.traits(cross, c("y", "few", "half"), qtlbayes, kinship = kinship, seed = 1, verbose = FALSE)
+    for (name in c("y", "few", "half")) {
+      own <- qb.qtl(suppressMessages(qb.trait(batch, name)))
+      expect_gt(nrow(own), 0)
+      together <- qb.qtl(batch)[qb.qtl(batch)$trait == name, ]
+      expect_equal(as.list(together[c("chr", "pos", "lod")]), as.list(own[c("chr", "pos", "lod")]))
+    }
+  }
+})
+
+test_that("a kinship and weights are part of a fit's identity", {
+  changes <- list(
+    list(), list(kinship = TRUE), list(kinship = pedigree), list(kinship = pedigree + diag(240)),
+    list(weights = rep(1:2, 120)), list(weights = rep(2:1, 120))
+  )
+  print_of <- function(change) fit_identity(do.call(posterior, c(list(cross), change)))$fingerprint
+  expect_false(anyDuplicated(vapply(changes, print_of, "")) > 0)
 })
 
 test_that("every fitter notices relatives, and none an ordinary cross", {

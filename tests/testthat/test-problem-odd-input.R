@@ -62,7 +62,7 @@ expect_clear_error <- function(outcome, label, naming = "") {
 expect_valid_fit <- function(fit, label) {
   if (inherits(fit, "error")) return(testthat::fail(paste(label, "was refused:", conditionMessage(fit))))
   expect_true(all(is.finite(c(coef(fit), fitted(fit), qb.effects(fit)$std.error))), label = label)
-  expect_output(suppressWarnings(print(fit)))
+  expect_output(suppressWarnings(print(fit)), paste(length(fit$problem$rows), "individuals"))
 }
 
 test_that("odd crosses give a fit if they can be mapped, and otherwise a clear error", {

@@ -13,7 +13,7 @@ runs <- list(
 )
 
 expect_readable <- function(object) {
-  expect_output(print(object))
+  expect_summary(object)
   expect_keeps_par(plot(object))
 }
 
@@ -38,7 +38,7 @@ test_that("every summary prints and plots on every run", {
     expect_readable(qb.sliceone(run, 2, type.scan = "cellmean"))
     expect_readable(qb.slicetwo(run, 1:2, c(20, 20)))
     for (reader in c(qb.mainmodes, qb.epimodes, qb.hpdchr, qb.arch, pull.grid)) {
-      expect_output(print(reader(run)))
+      expect_sound_print(reader(run))
     }
     expect_keeps_par(qb.network(run))
   }
