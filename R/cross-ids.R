@@ -18,7 +18,8 @@ match_ids <- function(ids, own, arg) {
   if (!all(is.na(rows)) && (anyDuplicated(own) || anyDuplicated(ids))) {
     twice <- unique(c(own[duplicated(own)], ids[duplicated(ids)]))
     fail(
-      "{.arg {arg}} is matched by id, so it and the data must have each id only once; see {some_of(twice)}."
+      "{.arg {arg}} is matched by id, so it and the data must have each id only once; see {twice}.",
+      twice = some_of(twice)
     )
   }
   rows

@@ -1,5 +1,5 @@
-# Handing descriptions to the sampler of `qtlbayes()`. Each list here has the keys of a struct in
-# src/rust/src/posterior.rs.
+# Handing descriptions to the sampler of `qtlbayes()`. Each list here has the keys of a struct in the
+# bindings, in posterior.rs.
 
 # The number of chains that Rust runs.
 posterior_chains <- 4

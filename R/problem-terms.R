@@ -69,7 +69,10 @@ distinct_terms <- function(terms) {
 
 # The X group of each genetic column; NA for a column of everyone.
 column_groups <- function(layout) {
-  groups <- lapply(layout$contrasts, function(x) x[["groups"]] %||% rep(NA_integer_, length(x$scale)))
+  groups <- lapply(layout$contrasts, function(coding) {
+    is_split <- !is.null(coding$groups) && is.null(coding[["all_products"]])
+    if (is_split) coding$groups else rep(NA_integer_, length(coding$scale))
+  })
   by_locus <- if (is.null(layout$chr)) rep(groups, nrow(layout$loci)) else groups[layout$loci$chr]
   unlist(by_locus, use.names = FALSE)
 }

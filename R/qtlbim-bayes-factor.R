@@ -38,7 +38,6 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
   prior <- prior_run(fit)
   by_number <- nqtl_prior(fit, prior)
   by_chromosome <- function(shares) c(tapply(shares, factor(loci$chr, unique(loci$chr)), sum))
-  shares <- by_chromosome(prior_shares(prior))
   commonest <- function(labels, cutoff, least) {
     common_labels(labels, cutoff * n / 100, check_count(nmax), least)
   }

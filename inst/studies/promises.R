@@ -80,7 +80,10 @@ stated_probabilities <- function(data) {
   y <- simulate_trait(data, at, rep(13 / (nrow(data$geno) + 30), 3))
   fit <- quietly(qtlbayes, data$cross, y)
   qtl <- qb.qtl(fit, probability = 0.5)
-  best <- function(fit) with(qb.qtl(fit, probability = 0.1), max(0, probability[chr == "1"]))
+  best <- function(fit) {
+    listed <- qb.qtl(fit, probability = 0.1)
+    max(0, listed$probability[listed$chr == "1"])
+  }
   c(
     without_qtl = nrow(qb.qtl(none)), expected_false = sum(1 - qtl$probability),
     false = sum(!qtl$chr %in% 1:3 | duplicated(qtl$chr)),

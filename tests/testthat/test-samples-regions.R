@@ -100,3 +100,10 @@ test_that("a saved fit opens with the corrected table", {
     expect_equal(100 * qb.qtl(fit)$var.explained, unname(expected$result.drop[model$name, "%var"]))
   }
 })
+
+test_that("a certain QTL is not lost between two halves of its peak", {
+  for (seed in c(1, 3)) {
+    fit <- suppressWarnings(posterior(listeria, "T264", kinship = TRUE, epistasis = TRUE, seed = seed))
+    expect_true("5" %in% qb.qtl(fit)$chr)
+  }
+})

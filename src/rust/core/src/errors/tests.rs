@@ -117,3 +117,25 @@ fn the_background_and_its_blup_are_those_of_quadrature() {
     }
     assert!(loadings[2].abs() < 1e-9);
 }
+
+#[test]
+fn an_untyped_individual_keeps_its_variance_in_a_calculated_kinship() {
+    // One locus of a backcross, at which the last individual has either genotype with probability one half.
+    let second = [0.0, 1.0, 0.5];
+    let probability = ndarray::Array3::from_shape_fn((2, 1, 3), |(genotype, _, i)| {
+        [1.0 - second[i], second[i]][genotype]
+    });
+    let codes = ndarray::array![[[-1.0], [1.0]]];
+    let chromosome = crate::design::Chromosome {
+        probability: probability.view(),
+        codes: codes.view(),
+        group: vec![0; 3],
+        additive: 1,
+        contrast_groups: Vec::new(),
+    };
+    let monitor = Monitor::default();
+    let kinship =
+        Kinship::from_genotypes(&[chromosome], &[1.0], &[0, 1, 2], true, &monitor).unwrap();
+    let row = |i: usize| [0, 1, 2].map(|j| kinship.whole[(i, j)]);
+    assert_eq!([row(0), row(2)], [[1.0, -1.0, 0.0], [0.0, 0.0, 1.0]]);
+}

@@ -228,9 +228,29 @@ impl Strand {
             }
         }
         part_windows(&mut regions);
-        for region in &mut regions {
-            let best = self.best_window(&region.window);
-            region.probability = best.map_or(0.0, |window| self.probability(window));
+        self.with_final_probabilities(regions, limit)
+    }
+
+    /// Parting may leave two likely neighbours both under the `limit`. They are then one region, so that a QTL
+    /// that is certain is never lost between its halves.
+    fn with_final_probabilities(&self, parted: Vec<Region>, limit: f64) -> Vec<Region> {
+        let within = |loci: &Range<usize>| {
+            self.best_window(loci).map_or(0.0, |window| self.probability(window))
+        };
+        let (mut regions, mut last_fell) = (Vec::<Region>::new(), false);
+        for Region { window, span, probability: chosen } in parted {
+            let probability = within(&window);
+            let fell = chosen > limit && probability <= limit;
+            match regions.last_mut().filter(|_| fell && last_fell) {
+                Some(last) => {
+                    (last.window.end, last.span.end) = (window.end, span.end);
+                    (last.probability, last_fell) = (within(&last.window), false);
+                }
+                None => {
+                    regions.push(Region { window, span, probability });
+                    last_fell = fell;
+                }
+            }
         }
         regions
     }
