@@ -47,6 +47,7 @@ qb.BayesFactor <- function(qbObject, items = c("nqtl", "pattern", "chrom", "pair
       return(factor_table(counts, n, by_number[names(counts)]))
     }
     if (item == "chrom") {
+      shares <- by_chromosome(prior_shares(prior))
       counts <- c(table(factor(loci$chr[fit$samples$qtl$locus], names(shares))))
       return(factor_table(counts[counts > 0], sum(counts), shares[counts > 0]))
     }

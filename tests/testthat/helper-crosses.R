@@ -1,4 +1,4 @@
-data(hyper, listeria, package = "qtl", envir = environment())
+utils::data(hyper, listeria, package = "qtl", envir = environment())
 
 # A cross with markers 10 cM apart, a trait `y` of pure noise, and covariates `env` and `batch`.
 null_cross <- function(type = "bc", n = 150, chromosomes = 3, markers = 6, seed = 1, x = FALSE, ...) {

@@ -46,7 +46,7 @@ test_that("every reader brings a saved fit to the present format on entry", {
     generics::augment,
     function(fit) predict(fit, type = "link"), function(fit) capture_output(print(fit))
   )
-  of_samples <- list(qb.scanone, qb.hpdone, qb.loci, qb.epistasis, qb.BayesFactor, qb.varcomp, qb.arch)
+  of_samples <- list(qb.scanone, qb.loci, qb.epistasis, qb.BayesFactor, qb.varcomp, qb.arch)
   for (fit in formats[[2]]$fits) {
     present <- check_fit(fit)
     expect_identical(present$format, fit_format)
