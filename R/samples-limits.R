@@ -50,7 +50,9 @@ near_miss_lines.qb <- function(fit) {
     if (!length(near)) return(NULL)
     near <- near[order(-probability[near])]
     shown <- sprintf("%s (%.2f)", names[near], probability[near])
-    sprintf("%s with too low a probability to report: %s.", what, some_of(shown, most_near_misses))
+    rest <- length(shown) - most_near_misses
+    if (rest > 0) shown <- c(shown[seq_len(most_near_misses)], sprintf("and %d more", rest))
+    sprintf("%s with too low a probability to report: %s.", what, toString(shown))
   }
   lines <- c(
     line("QTL", names, qtl$level),
