@@ -136,6 +136,6 @@ fn an_untyped_individual_keeps_its_variance_in_a_calculated_kinship() {
     let monitor = Monitor::default();
     let kinship =
         Kinship::from_genotypes(&[chromosome], &[1.0], &[0, 1, 2], true, &monitor).unwrap();
-    let row = |i: usize| [0, 1, 2].map(|j| kinship.whole[(i, j)]);
+    let row = |i: usize| [0, 1, 2].map(|j| kinship.without(&[])[(i, j)]);
     assert_eq!([row(0), row(2)], [[1.0, -1.0, 0.0], [0.0, 0.0, 1.0]]);
 }
