@@ -1,22 +1,26 @@
 # The door to Rust's least squares, by which every fit's QTL are tested and its profile is scanned.
 #
-# A `response` has the trait `y`, and may have `weights`, a known `dispersion`, and `relatives`.
+# A `response` has the trait `y`, and may have `weights`, a known `dispersion`, and `relatives`. If it leaves out
+# some individuals, it has the numbers of those who are `kept`.
 
 # Rust's result for each of some `requests`. All their models have the `fixed` columns.
 least_squares <- function(response, fixed, requests) {
   relatives <- response[["relatives"]]
+  kept <- function(values) if (is.null(response[["kept"]])) values else take_rows(values, response$kept)
   core <- list(
-    y = response$y, fixed = fixed, weights = response[["weights"]] %||% rep(1, nrow(fixed)),
-    observed = as.integer(response[["observed"]]), relatives = relatives$pointer
+    y = kept(response$y), fixed = kept(fixed), weights = kept(response[["weights"]] %||% rep(1, nrow(fixed))),
+    observed = as.integer(kept(response[["observed"]])), relatives = relatives$pointer
   )
   none <- fixed[, 0, drop = FALSE]
   requests <- lapply(requests, function(own) {
     model <- list(
       left_out = sort(match(if (!is.null(relatives)) own[["chr"]], relatives$chr)),
-      given = own[["given"]] %||% none,
-      tested = own[["tested"]] %||% none, sets = as.list(own[["sets"]])
+      given = kept(own[["given"]] %||% none), tested = kept(own[["tested"]] %||% none),
+      sets = as.list(own[["sets"]])
     )
-    list(model = model, scan = own[["scan"]])
+    scan <- own[["scan"]]
+    if (!is.null(scan)) scan[c("rows", "partners")] <- lapply(scan[c("rows", "partners")], kept)
+    list(model = model, scan = scan)
   })
   if (is.null(relatives)) return(call_core("least_squares", core, requests, NULL)$models)
   run_core("least_squares", core, requests, relatives$control)$models
@@ -26,7 +30,7 @@ least_squares <- function(response, fixed, requests) {
 lod_of <- function(explained, rss, response) {
   dispersion <- response[["dispersion"]]
   if (!is.null(dispersion)) return(explained / dispersion / chi_per_lod)
-  length(response$y) / 2 * log10(1 + explained / pmax.int(rss, 1e-12 * explained, .Machine$double.xmin))
+  length(response[["kept"]] %||% response$y) / 2 * log10(1 + explained / pmax.int(rss, 1e-12 * explained, .Machine$double.xmin))
 }
 
 # A request to add each of some `loci` of one chromosome, times the `partners`, to the columns `others`. A

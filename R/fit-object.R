@@ -110,8 +110,8 @@ by_individual <- function(values, problem) stats::setNames(as.vector(values), pr
 #'   to a matrix, a matrix or data frame with its columns and covariates. By default, the
 #'   individuals that were used.
 #' @param type A string. For a binary or ordinal trait, `"response"` is the expected class, counted
-#'   from 0 (so a probability if there are two), and `"link"` is the liability. Otherwise they agree.
-#'   Both are on the scale of the fit's `transform`, as are fitted values and residuals; `"measured"`
+#'   from 0 (so a probability if there are two), and `"link"` is the liability. For a count they are its
+#'   mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's `transform`, as are fitted values and residuals; `"measured"`
 #'   undoes the transform, and so predicts the median of the trait as it was measured.
 #' @param ... For `update`, named arguments of the fitter to change. Otherwise not used.
 #'

@@ -39,7 +39,6 @@ residual_note <- function(problem, residuals, sampled = FALSE) {
 residual_cure <- function(problem, skewness) {
   transform <- problem$transform$name %||% "none"
   if (length(unique(problem$y)) <= 5) {
-    if (!is.null(problem[["kinship"]])) return("With so few values no `transform` will help.")
     return("With so few values, map it as a binary or ordinal trait; no `transform` will help.")
   }
   if (transform == "rank") {

@@ -27,7 +27,8 @@ generics::augment
 #' * `glance`: one row, with the numbers of individuals, loci and selected effects, the share of
 #'   variance that the fitted values explain (`r.squared`, which counts the covariates), that of the
 #'   QTL together (`var.explained`), and the engine's own measures of fit and convergence.
-#' * `augment`: the phenotypes of each individual with `.fitted` and, without `newdata`, `.resid`.
+#' * `augment`: the phenotypes of each individual with `.fitted` and, without `newdata`, `.resid`. A fit of
+#'   [qtlbayes()] that allows for outliers adds each individual's probability of being one, as `.outlier`.
 #' @examples
 #' data(hyper)
 #' fit <- qb.shrink(hyper, verbose = FALSE)

@@ -1,4 +1,4 @@
-# The checked description of one trait's posterior, which nothing changes afterwards.
+# The checked description of one trait's posterior. Only its variances are added later (posterior-rounds.R).
 #
 #   arguments, settings  what the user gave, and what follows from that
 #   problem              the trait on its own individuals (problem-study.R)
@@ -29,15 +29,7 @@ posterior_study <- function(cross, arguments) {
     with_physical_map(cross, arguments[["pmap"]]), arguments, grid, dominance = dominance_variance
   )
   kinship <- check_kinship(arguments[["kinship"]] %||% is_exchangeable(study), cross, study$layout$chr)
-  if (!isFALSE(kinship)) {
-    if (!is.null(arguments[["censor"]]) || posterior_kind(arguments) != "normal") {
-      fail(
-        "{.arg kinship} needs a normal {.arg trait} without {.arg censor}. Give `kinship = FALSE`, or keep",
-        "the kinship and map the values as numbers, by leaving out {.arg trait} and {.arg censor}."
-      )
-    }
-    study[c("kinship", "notes")] <- list(kinship, setdiff(study$notes, relatives_note))
-  }
+  study <- with_random_effects(with_kinship(study, kinship), arguments[["rancov"]])
   study[c("shown", "cohort")] <- list(shown, study_cohort(study))
   if (has_own_prior(arguments)) on_chromosomes(study, shown) else study
 }
@@ -58,9 +50,12 @@ most_missing <- 0.1
 
 trait_cohort <- function(study, problem) {
   rows <- study$cohort$rows
-  is_shared <- is.null(problem[["weights"]]) && !samples_genotypes(problem) && all(problem$rows %in% rows) &&
+  is_shared <- !samples_genotypes(problem) && all(problem$rows %in% rows) &&
     length(problem$rows) >= (1 - most_missing) * length(rows)
-  if (is_shared) return(study$cohort)
+  if (is_shared) study$cohort else own_cohort(problem)
+}
+
+own_cohort <- function(problem) {
   list(rows = problem$rows, covariates = problem$covariates, weights = problem[["weights"]])
 }
 
@@ -114,33 +109,23 @@ posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) 
 
 samples_genotypes <- function(problem) !is.null(problem$strata) && can_sample_genotypes(problem)
 
-can_sample_genotypes <- function(study) is.null(study[["kinship"]]) && !is_population(study$data)
+can_sample_genotypes <- function(study) !has_background(study) && !is_population(study$data)
 
 posterior_problem <- function(study, trait, settings) {
   problem <- new_problem(study, trait, expectations = !can_sample_genotypes(study))
-  weights <- trait[["weights"]][problem$rows]
-  # The residual variance is then that of an individual of average weight.
-  problem$weights <- if (!is.null(weights)) weights / mean(weights)
+  problem$replicates <- trait[["weights"]][problem$rows]
+  problem <- with_checked_random(problem)
   if (samples_genotypes(problem)) {
     problem$notes <- c(problem$notes, "This cross is selectively genotyped, so its genotypes were sampled.")
   }
-  is_measured <- settings$data$trait == "normal" && is.null(settings$data$censor)
-  problem$long_tail <- problem$epistasis && is_measured && has_long_tail(problem)
+  problem$robust <- is_robust(problem, settings)
+  if (problem$robust) problem$notes <- setdiff(problem$notes, extreme_value_note(problem$y, problem$rows))
+  problem$long_tail <- problem$epistasis && !problem$robust && has_long_tail(problem, settings)
   if (problem$long_tail) problem$notes <- c(problem$notes, long_tail_note)
+  if (settings$data$trait == "normal" && is.null(settings$data$censor)) {
+    groups <- variance_groups(study, problem$rows)
+    problem$variance_group <- groups$group
+    problem$notes <- c(problem$notes, groups$note, if (settings$errors == "robust" && !problem$robust) tied_note)
+  }
   problem
 }
-
-# Among all pairs of loci there is one to fit each outlier, and a chain would wander among those without end.
-has_long_tail <- function(problem) {
-  root <- sqrt(problem[["weights"]] %||% 1)
-  residuals <- stats::.lm.fit(fixed_columns(problem) * root, problem$y * root)$residuals
-  mean((residuals / safe_sd(residuals))^4) > most_kurtosis
-}
-
-# A normal trait has a kurtosis of 3, and an exponential one of 9.
-most_kurtosis <- 6
-
-long_tail_note <- paste(
-  "The trait has a long tail, which pairs of arbitrary loci would fit, so only QTL with main effects could",
-  "interact. With a `transform`, all pairs are searched."
-)

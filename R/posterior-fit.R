@@ -1,7 +1,7 @@
 # From Rust's result for a description to a fit of `qtlbayes()`.
 
-# The fit, whose problem still has its probabilities and its kinship.
-posterior_fit <- function(description, raw, verbose) {
+# The fit of the whole genome, whose problem still has its probabilities and its background.
+sampled_fit <- function(description, raw) {
   raw <- check_result(raw)
   problem <- description$problem
   problem$relatives <- raw$relatives
@@ -11,22 +11,32 @@ posterior_fit <- function(description, raw, verbose) {
     list(length(raw$chains), length(raw$chains[[1]]$genetic), raw$thin, raw$burn_in)
   fitted <- mean_over(raw$chains, function(chain) chain$fitted)
   fields <- list(
-    settings = settings, samples = posterior_samples(raw$chains, problem, standard),
+    settings = settings, samples = posterior_samples(raw, problem, standard, settings$data$trait),
     std.error = raw$standard_error,
     runs = lapply(raw$runs, function(run) replace(run, "chr", list(problem$layout$chr[run$chr]))),
     pD = NA_real_, DIC = NA_real_, fitted.values = standard$centre + standard$unit * fitted
   )
   fit <- new_fit(c("qtlbayes", "qb", "qb.fit"), NULL, description$arguments, problem, fields)
   fit$problem <- problem
-  if (is.null(raw$blup)) {
-    fit$means <- list(fitted = fitted)
-    fit[c("pD", "DIC")] <- information_criterion(fit, standard, sqrt(problem[["weights"]] %||% 1))
-  } else {
-    fit$background <- background_blup(problem, raw$blup, standard$unit)
+  if (problem$robust) {
+    fit$outliers <- by_individual(beside_crossovers(fit, raw$outliers), problem)
+    fit$shifted <- raw$outliers > 0.5
   }
+  if (!is.null(raw$blup)) {
+    fit <- with_blup(fit, raw$blup, standard$unit)
+  } else if (is.null(problem[["working"]])) {
+    fit$means <- list(fitted = fitted + if (problem$robust) raw$shifts else 0)
+    fit[c("pD", "DIC")] <- information_criterion(fit, standard, sqrt(problem[["weights"]] %||% 1))
+  }
+  with_architecture(if (settings$data$trait == "count") with_mean_count(fit) else fit, problem)
+}
+
+# That fit with its notes, on the chromosomes that are shown.
+finished_fit <- function(fit, verbose) {
+  problem <- fit$problem
   # Residuals are judged on expected genotypes, since sampled ones would hide their shape.
   if (samples_genotypes(problem)) fit <- with_predictions(fit, problem)
-  zoomed_fit(with_architecture(with_posterior_notes(fit, verbose), problem), problem$shown)
+  zoomed_fit(with_posterior_notes(fit, verbose), problem$shown)
 }
 
 # The fit as a user gets it: with its `call` and its predictions, and without what can be calculated again.
@@ -42,13 +52,17 @@ kept_fit <- function(fit, call) {
 }
 
 # The result of `chain_samples`, whose draws also have their `scale` and their variances.
-posterior_samples <- function(chains, problem, standard) {
+posterior_samples <- function(raw, problem, standard, kind) {
+  chains <- raw$chains
   samples <- chain_samples(chains, problem, standard, 0)
   if (is_exchangeable(problem)) samples$effects <- about_founder_mean(samples$effects, problem)
   samples$qtl <- sampled_qtl(problem, samples$effects)
   joined <- function(name) unlist(lapply(chains, `[[`, name))
   samples$draws$genetic <- standard$unit^2 * joined("genetic")
-  if (!is.null(problem[["kinship"]])) samples$draws$background <- standard$unit^2 * joined("background")
+  if (has_background(problem)) {
+    samples$draws <- with_background_draws(samples$draws, standard$unit^2 * joined("background"), problem, raw$blup)
+  }
+  if (!is.null(problem[["working"]])) samples$draws <- with_trait_draws(samples$draws, problem$working, kind)
   samples$draws$scale <- joined("scale")
   samples
 }
@@ -69,11 +83,13 @@ about_founder_mean <- function(effects, problem) {
 
 with_posterior_notes <- function(fit, verbose) {
   sampled <- samples_genotypes(fit$problem)
-  shape <- sampler_residual_note(fit, sampled || fit$problem$epistasis)
+  shape <- sampler_residual_note(fit, sampled || fit$problem$epistasis, fit[["shifted"]] %||% FALSE)
+  fit$shifted <- NULL
   warnings <- c(accuracy_note(fit), cap_note(fit), if (sampled) shape)
   for (text in warnings) caution("{text}")
-  if (!sampled) tell(shape, verbose)
-  fit$notes <- union(warnings, shape)
+  told <- c(outlier_note(fit), if (!sampled) shape)
+  tell(told, verbose)
+  fit$notes <- c(warnings, told)
   fit
 }
 

@@ -19,12 +19,27 @@ fit_title.qtlbayes <- function(fit) {
 #' @export
 warn_of_poor_mixing.qtlbayes <- function(fit, diagnostics) for (text in accuracy_note(fit)) caution("{text}")
 
+# The tests and profiles have the errors of the sampler, without its outliers.
+#' @export
+least_squares_view.qtlbayes <- function(fit) {
+  problem <- if (has_background(fit$problem)) with_relatives(fit$problem) else fit$problem
+  standard <- sampled_trait(problem, list(data = fit$settings$data["trait"]))
+  relatives <- problem[["relatives"]]
+  outliers <- is_outlier(fit)
+  response <- list(
+    y = standard$y, weights = problem[["weights"]], relatives = relatives,
+    observed = if (!is.null(relatives)) match(problem$rows, relatives$rows),
+    kept = if (any(outliers)) which(!outliers)
+  )
+  list(response = response, unit = standard$unit)
+}
+
 # In each draw, the share of the variance beyond the covariates that some `parts` explain: `genetic` is that
 # of all the effects together.
 heritability_draws <- function(fit, parts = c("genetic", "background")) {
   draws <- fit$samples$draws
   total <- function(names) Reduce(`+`, draws[intersect(names, names(draws))])
-  total(parts) / total(c("genetic", "background", "envvar"))
+  total(parts) / (total(c("genetic", "background", "envvar")) + rowSums(draws$random))
 }
 
 #' @export
@@ -87,7 +102,9 @@ print.qb.qtl <- function(x, ...) {
 #'   `pairs`. Its table `overall` has the mean and 95% interval of the number of QTL and of the heritability.
 #'   That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
 #'   the variance beyond the covariates that all QTL explain; for classes, it is that of the liability. With a
-#'   `kinship` it includes the background, and two more rows split it.
+#'   `kinship` it includes the background, and two more rows split it. Random effects count in the variance, but not as
+#'   heritable. `variances` has the REML estimates of any variances of random effects, groups and lines, on the
+#'   scale of the trait or its link. They are given the reported QTL, unless chromosomes were sampled apart.
 #'
 #'   `predict` returns the mean over all models, or with `se.fit` a list of that `fit` and its `se.fit`.
 #' @examples
@@ -108,7 +125,13 @@ summary.qtlbayes <- function(object, ...) {
     draws[["of background"]] <- heritability_draws(object, "background")
   }
   summary$overall <- with_rownames(sample_estimates(draws), names(draws))
-  summary$sections <- c(list("Over all models" = signif(summary$overall, 3)), summary$sections)
+  summary$variances <- object$problem[["components"]]$table
+  sections <- list("Over all models" = signif(summary$overall, 3))
+  if (NROW(summary$variances)) {
+    title <- if (is_loco(object$problem)) "Variances, by REML" else "Variances beside the QTL, by REML"
+    sections[[title]] <- with_rownames(summary$variances[-1], make.unique(summary$variances$source))
+  }
+  summary$sections <- c(sections, summary$sections)
   summary
 }
 
@@ -122,9 +145,9 @@ predict.qtlbayes <- function(object, newdata = NULL, type = c("response", "link"
   if (!check_flag(se.fit)) return(predicted)
   problem <- if (is.null(newdata)) object$problem else problem_for(object$problem, newdata)
   drawn <- drawn_links(object, problem)
-  values <- drawn$link
+  values <- drawn$link + suppressWarnings(random_values(object, problem))
   if (type != "link" && object$settings$data$trait != "normal") {
-    in_draw <- function(k) expected_class(values[, k, drop = FALSE], cbind(0, drawn$cuts[k, , drop = FALSE]))
+    in_draw <- function(k) expected_response(object, values[, k, drop = FALSE], drawn$cuts[k, , drop = FALSE])
     values[] <- vapply(seq_len(ncol(values)), in_draw, numeric(nrow(values)))
   }
   if (type == "measured") values <- to_measured_scale(problem$transform, values)

@@ -4,6 +4,11 @@
 main_count_prior <- c(none = 0.5, ratio = 0.85)
 interaction_count_prior <- c(none = 0.5, ratio = 0.7)
 
+# Classes cannot show the residual variance, so ever more small QTL could take its place. Their tail is shorter,
+# and their prior of the scales counts so many times.
+class_count_prior <- c(none = 0.5, ratio = 0.7)
+class_firmness <- 20
+
 # The most QTL with main effects, unless the prior expects many. A fit that comes near it warns.
 usual_slots <- 100
 
@@ -30,7 +35,7 @@ count_prior <- function(settings, loci) {
   weights <- if (!is.null(mean)) {
     stats::dgeom(0:max(usual_slots, 5 * mean), 1 / (1 + mean))
   } else {
-    prior <- as.list(main_count_prior)
+    prior <- as.list(if (is_in_classes(settings$data$trait)) class_count_prior else main_count_prior)
     tail <- (1 - prior$none) * stats::dgeom(seq_len(usual_slots) - 1, 1 - prior$ratio)
     settings$nqtl.prior %||% c(prior$none, tail)
   }
@@ -39,24 +44,39 @@ count_prior <- function(settings, loci) {
   weights / sum(weights)
 }
 
-# The values of phi double from one at which `n` individuals only just show a QTL, up to at least one.
-effect_scales <- function(n) {
-  least <- min(0.03, 6 / n)
-  least * 2^(0:ceiling(-log2(least)))
+# The grid of phi, as `phis` with the Dirichlet prior `phi_prior` of their weights. It starts at 0.03 for 200
+# individuals, a QTL that they only just show, and falls with the standard error of an effect. It rises in steps
+# of about three to near one or above, and ends with a scale for a huge QTL, which classes could not measure.
+# Beyond 0.05, a scale is the less likely the larger it is.
+effect_scales <- function(n, kind = "normal") {
+  least <- 0.03 * sqrt(200 / max(n, 20))
+  phis <- c(least * 10^(0:ceiling(-2 * log10(least / 0.9)) / 2), if (!is_in_classes(kind)) 20)
+  list(phis = phis, phi_prior = pmax(0.01, pmin(1, 0.05 / phis)) * if (is_in_classes(kind)) class_firmness else 1)
+}
+
+# The number of independent individuals that tell as much of a QTL as those of a problem do. Replicates of a
+# line with the share h of the variance tell as much as 1 / (h + (1 - h) / r) each.
+effective_size <- function(problem) {
+  lines <- problem[["lines"]][problem$rows]
+  is_of_lines <- vapply(random_factors(problem), function(level) is_same_grouping(level, lines), NA)
+  if (is.null(lines) || !any(is_of_lines)) return(length(problem$rows))
+  variances <- problem$components
+  share <- sum(variances$random[is_of_lines]) / (sum(variances$random) + variances$residual)
+  sum(1 / (share + (1 - share) / table(lines)))
 }
 
 # Whether any two loci may interact. Only QTL with main effects do if the pairs of all loci would have too
-# many columns or fit a long tail. Rust adds the case in which other chromosomes are sampled apart.
+# many columns or fit a `long_tail`. Rust adds the case in which other chromosomes are
+# sampled apart.
 has_open_pairs <- function(problem) !is_exchangeable(problem) && !problem$long_tail
 
 # The prior on the whole genome, as Rust reads it.
 core_posterior_prior <- function(problem, settings) {
-  list(
+  c(effect_scales(effective_size(problem), settings$data$trait), list(
     positions = problem$layout$loci$pos, shares = map_shares(problem$layout), counts = settings$counts,
-    phis = effect_scales(length(problem$rows)), pairs = if (problem$epistasis) interaction_count_prior,
-    open_pairs = has_open_pairs(problem),
+    pairs = if (problem$epistasis) interaction_count_prior, open_pairs = has_open_pairs(problem),
     environment = if (length(problem$covariates$interacting)) interaction_count_prior
-  )
+  ))
 }
 
 # The problem whose loci the sampler saw, which has more chromosomes than the fit if that is a zoom.
@@ -68,7 +88,8 @@ sampled_problem <- function(fit) {
 prior_run.qtlbayes <- function(fit) {
   problem <- sampled_problem(fit)
   job <- list(
-    response = matrix(0, 0, 1), hidden = core_trait(list(y = numeric())), individuals = NULL,
+    response = matrix(0, 0, 1), hidden = core_trait(list(y = numeric())), robust = FALSE,
+    individuals = NULL,
     prior = core_posterior_prior(problem, fit$settings), draws = prior_draws / posterior_chains,
     tolerance = 1,
     limit = posterior_rule$least, seed = 1

@@ -1,7 +1,30 @@
 # What a fit of `qtlbayes()` keeps of its background. Rust's posterior/relatives.rs samples it.
 
-# The BLUP K a of the background, from Rust's `blup` of a trait with that `unit`. For a calculated K it is an
-# effect of each column, and for a given K a value for each id.
+# The `draws` with the `variances` of the whole background parted into the kinship's, as `background`, and
+# those of the `random` effects.
+with_background_draws <- function(draws, variances, problem, blup) {
+  is_kinship_alone <- all(lengths(problem[c("random", "families")]) == 0)
+  components <- if (is_kinship_alone) list(kinship = blup$variance) else problem$components
+  if (!is.null(problem[["kinship"]])) draws$background <- variances * components$kinship / blup$variance
+  if (length(problem[["random"]])) draws$random <- outer(variances, components$random / blup$variance)
+  draws
+}
+
+# The fit with the BLUP of its `background` and of each level of its `random` effects, from Rust's `blup` of a
+# trait with that `unit`. That of a level is its variance times the sum of its individuals' loadings.
+with_blup <- function(fit, blup, unit) {
+  problem <- fit$problem
+  if (!is.null(problem[["kinship"]])) fit$background <- background_blup(problem, blup, unit)
+  of_levels <- function(level, variance) unit * variance * c(tapply(blup$loadings, level, sum))
+  random <- Map(of_levels, random_factors(problem), problem[["components"]]$random)
+  # Lines that were noticed have no names by which new data could have them.
+  random <- random[setdiff(names(random), problem[["line_effect"]])]
+  if (length(random)) fit$random <- random
+  fit
+}
+
+# The BLUP K a of the kinship's part. For a calculated K it is an effect of each column, and for a given K a
+# value for each id.
 background_blup <- function(problem, blup, unit) {
   if (isTRUE(problem$kinship)) {
     estimate <- unit * blup$effect * whole_genome(problem)$layout$columns$scale[blup$column]
@@ -9,11 +32,11 @@ background_blup <- function(problem, blup, unit) {
   }
   kinship <- whole_kinship(problem$kinship)
   cohort <- kinship_rows(kinship, replace(problem, "rows", problem$relatives["rows"]))
-  list(by_id = unit * drop(kinship[, cohort, drop = FALSE] %*% blup$loadings))
+  list(by_id = unit * drop(kinship[, cohort, drop = FALSE] %*% blup$kinship_loadings))
 }
 
 #' @export
-predict_problem.qtlbayes <- function(fit, problem, type) {
+random_values.qtlbayes <- function(fit, problem) {
   background <- fit[["background"]]
   if (is.null(background)) return(NextMethod())
   effects <- background[["effects"]]

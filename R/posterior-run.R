@@ -7,12 +7,12 @@ posterior_chains <- 4
 # The draws of each individual's genotypes that a selectively genotyped cross picks among, as Rust expects.
 genotype_pool_size <- 64
 
-# Samples some `descriptions` of one genome, and calls `use` on Rust's results. With a kinship they must have
-# one cohort, and each result has its `relatives` for as long as that call lasts.
+# Samples some `descriptions` of one genome, and calls `use` on Rust's results. With a background they must
+# have one cohort, and each result has its `relatives` for as long as that call lasts.
 with_cohorts <- function(descriptions, control, use) {
   first <- descriptions[[1]]
   relatives <- NULL
-  if (!is.null(first$problem[["kinship"]])) {
+  if (has_background(first$problem)) {
     relatives <- new_relatives(cohort_problem(first), control, share = 0.25)
     on.exit(call_core("free_relatives", relatives$pointer))
   }
@@ -60,7 +60,7 @@ core_job <- function(description, recent) {
   key <- list(problem[c("rows", "long_tail")], problem$covariates$interacting)
   list(
     response = matrix(description$standard$y[match(rows, problem$rows)]),
-    hidden = core_trait(description$standard),
+    hidden = core_trait(description$standard), robust = problem$robust,
     individuals = if (length(problem$rows) < length(rows)) core_individuals(problem),
     prior = cached(recent, "prior", key, core_posterior_prior(problem, settings)), draws = draws,
     tolerance = settings$accuracy, limit = posterior_rule$least, seed = settings$seed

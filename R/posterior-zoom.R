@@ -11,7 +11,7 @@ zoomed_fit <- function(fit, chr) {
   fit$problem$cofactors <- term_columns(
     problem, rows_of(terms, !is_on_columns(terms, columns_on(problem, chr)))
   )
-  fit$samples <- samples_on(problem, fit$samples, chr, fit$settings$data$trait != "normal")
+  fit$samples <- samples_on(problem, fit$samples, chr, is_in_classes(fit$settings$data$trait))
   fit$samples$qtl <- sampled_qtl(fit$problem, fit$samples$effects)
   fit$means <- NULL
   fit <- with_predictions(fit, fit$problem)

@@ -21,9 +21,13 @@ new_genome <- function(cross, chr, step, default = list(step = 0), dominance = 1
     chr = chr, step = step, grid = found$grid, blank = found$blank, contrasts = contrasts,
     loci = loci, columns = columns_table(loci, contrasts)
   )
-  relatives <- if (has_relatives(found$prob[!vapply(chromosomes, is_x, NA)])) relatives_note
-  notes <- unique(c(found$notes, sexes$notes, relatives))
-  list(layout = layout, prob = found$prob, group = sexes$group, notes = notes)
+  lines <- repeated_lines(cross)
+  autosomes <- found$prob[!vapply(chromosomes, is_x, NA)]
+  relatives <- if (has_relatives(autosomes, which(!duplicated(lines %||% seq_len(nrow(cross$pheno)))))) {
+    relatives_note
+  }
+  notes <- unique(c(found$notes, sexes$notes, relatives, if (length(lines)) repeats_note))
+  c(list(layout = layout, prob = found$prob, group = sexes$group, notes = notes), lines = if (length(lines)) list(lines))
 }
 
 loci_table <- function(cross, prob) {

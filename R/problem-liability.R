@@ -2,7 +2,8 @@
 
 recode_trait <- function(trait, kind) {
   trait <- switch(
-    kind, normal = numeric_trait(trait), binary = binary_trait(trait), ordinal = class_trait(trait)
+    kind,
+    normal = numeric_trait(trait), count = count_trait(trait), binary = binary_trait(trait), ordinal = class_trait(trait)
   )
   if (length(trait$levels) > 20) {
     fail("{trait$label} has {length(trait$levels)} levels. Map it as normal, or merge levels to 20 or fewer.")
@@ -10,11 +11,13 @@ recode_trait <- function(trait, kind) {
   trait
 }
 
+is_in_classes <- function(kind) any(kind %in% c("binary", "ordinal"))
+
 # The trait on the scale of an engine: `y`, which is the trait less `centre` over `unit`. Classes
 # start at the mean liability of each.
 standard_trait <- function(problem, kind, censor = NULL) {
   y <- problem$y
-  if (kind != "normal") {
+  if (is_in_classes(kind)) {
     if (length(unique(y)) < length(problem$levels)) {
       fail("A level of the trait has no individual with known covariates. Merge it with a neighbour.")
     }

@@ -3,8 +3,9 @@
 selective_note <- function(study) {
   remedy <- if (is_population(study$data)) {
     "for two founders, read the files with `qb.read()`."
-  } else if (!is.null(study[["kinship"]])) {
-    "give `kinship = FALSE`."
+  } else if (has_background(study)) {
+    cures <- c(kinship = "give `kinship = FALSE`", random = "map line means, without `rancov`")
+    paste0(paste(cures[lengths(study[names(cures)]) > 0], collapse = ", and "), ".")
   } else {
     "give `n.draws = 16`, or use qb.mcmc()."
   }
@@ -23,7 +24,7 @@ typed_share <- function(chromosomes) {
 
 # TRUE for the more fully typed individuals; NULL if they are a random part of the cross.
 genotyping_strata <- function(typed, y) {
-  if (is.null(typed) || safe_sd(typed) < 0.05) return(NULL)
+  if (length(typed) < 2 || safe_sd(typed) < 0.05 || is_constant(y)) return(NULL)
   place <- rank(y)
   trends <- cbind(place, abs(place - mean(place)))
   trends <- trends[, apply(trends, 2, stats::sd) > 0, drop = FALSE]

@@ -9,6 +9,11 @@
 #   covariates  their covariates (problem-covariates.R)
 #   strata      how fully each is typed, if that depends on the trait (problem-selective.R)
 #   kinship     TRUE, or the matrices given, if the fit allows for relatives (problem-kinship.R)
+#   lines       each individual's line, if rows repeat lines (problem-lines.R)
+#   random      a factor of all individuals for each random effect of `qtlbayes()` (posterior-random.R)
+#   families    each individual's family, if a kinship shows large ones (posterior-kinship.R)
+#   weights     the precision of each one's independent error, if those differ
+#   components  the estimated variances from which those follow (posterior-variances.R)
 #   genome      the layout of all chromosomes, if `layout` has only some of them (problem-zoom.R)
 #   cofactors   the columns of the QTL that were found on the other chromosomes of that genome
 #   relatives   the kinship as Rust holds it; not kept in a fit
@@ -29,22 +34,37 @@ new_study <- function(data, epistasis = FALSE, fixcov = NULL, intcov = NULL, chr
   study$typed <- if (is_cross) typed_share(data$geno[genome$layout$chr]) else unname(
     data[["typed"]][rownames(data$pheno)]
   )
+  study$untyped <- untyped_individuals(data, study$typed)
   c(study, genome)
 }
 
-# For each individual: whether its trait is `known`, its covariates are `complete`, and it can be `used`.
-usable_individuals <- function(study, trait) {
-  known <- !is.na(trait$value)
-  complete <- if (length(study$covariate_values)) stats::complete.cases(study$covariate_values) else TRUE
-  complete <- complete & (trait[["complete"]] %||% TRUE)
-  list(known = known, complete = complete, used = known & complete & !is.na(study$group %||% 0))
+# Those who have no genotype on any chromosome, of whom `typed` has the share on some chromosomes.
+untyped_individuals <- function(data, typed) {
+  if (!any(typed == 0, na.rm = TRUE)) return(NULL)
+  which((if (is_population(data)) typed else typed_share(data$geno)) == 0)
 }
 
-dropped_notes <- function(who) {
+# For each individual: whether its trait is `known`, its covariates are `complete`, it is `untyped`, and it can
+# be `used`. One without genotypes says nothing of any QTL, and is often a parent or a check. But if the trait
+# decided who was typed, the others are needed for its distribution.
+usable_individuals <- function(study, trait) {
+  known <- !is.na(trait$value)
+  values <- c(study$covariate_values, study[["random"]])
+  complete <- if (length(values)) stats::complete.cases(list2DF(values)) else TRUE
+  complete <- complete & (trait[["complete"]] %||% TRUE)
+  used <- known & complete & !is.na(study$group %||% 0)
+  untyped <- seq_along(used) %in% study[["untyped"]] & used
+  if (any(untyped) && !is.null(genotyping_strata(study$typed[used], trait$value[used]))) untyped[] <- FALSE
+  list(known = known, complete = complete, untyped = untyped, used = used & !untyped)
+}
+
+dropped_notes <- function(who, data) {
   dropped <- function(lost, why) dropped_note(which(lost), paste("with", why))
+  unplaced <- who$known & who$complete & !who$used & !who$untyped
   c(
     dropped(!who$known, "a missing trait"), dropped(who$known & !who$complete, "a missing covariate"),
-    dropped(who$known & who$complete & !who$used, "no sex or cross direction, which the X chromosome needs")
+    dropped(unplaced, "no sex or cross direction, which the X chromosome needs"),
+    if (any(who$untyped)) dropped_note(unique(individual_ids(data)[who$untyped]), "without any genotypes")
   )
 }
 
@@ -73,7 +93,7 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   y <- trait$value[rows]
   recent <- study[["recent"]]
   notes <- c(
-    trait$notes, cached(recent, "notes", who, dropped_notes(who)),
+    trait$notes, cached(recent, "notes", who, dropped_notes(who, study$data)),
     check_trait_values(y, trait$label, rows)
   )
   covariates <- cached(recent, "covariates", rows, covariates_of(study, rows))
@@ -81,7 +101,7 @@ new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
   strata <- genotyping_strata(study$typed[rows], y)
   if (expectations && !is.null(strata)) notes <- c(notes, selective_note(study))
   study$notes <- c(study$notes, notes)
-  study[c("covariate_values", "interacting", "recent", "cohort")] <- NULL
+  study[c("covariate_values", "interacting", "recent", "cohort", "untyped")] <- NULL
   c(study, list(
     trait = trait$name, levels = trait$levels, transform = trait[["transform"]], rows = rows, y = y,
     covariates = covariates, strata = strata, relative_variance = relative_variance(y, strata)

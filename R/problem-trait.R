@@ -110,6 +110,19 @@ binary_trait <- function(trait) {
   trait
 }
 
+count_trait <- function(trait) {
+  trait <- numeric_trait(trait)
+  wrong <- which(trait$value < 0 | trait$value %% 1 != 0)
+  if (length(wrong)) {
+    fail(
+      "{trait$label} is {value} for individual {wrong[1]}, but a count is a whole number, zero or more.",
+      "Correct it or set it to NA, or leave out {.arg trait} to map a measurement.",
+      value = format(trait$value[wrong[1]], digits = 15)
+    )
+  }
+  trait
+}
+
 # Checks the values that enter a fit, and returns notes on them.
 check_trait_values <- function(y, label, rows) {
   if (length(y) < least_individuals) {
@@ -121,6 +134,10 @@ check_trait_values <- function(y, label, rows) {
   if (is_constant(y)) {
     fail("{label} is constant (always {y[1]}), so there is nothing to map. Choose another trait.")
   }
+  extreme_value_note(y, rows)
+}
+
+extreme_value_note <- function(y, rows) {
   share <- ((y - mean(y)) / safe_sd(y))^2 / (length(y) - 1)
   if (length(y) >= 20 && max(share) > 0.4 && length(unique(y)) > 2) {
     sprintf(

@@ -67,7 +67,8 @@ qb.varcomp <- function(qbObject, scan = c("main", "epistasis", "fixcov", "rancov
     switch(
       source,
       fixcov = covariate_products(draws$fixed[, -1, drop = FALSE], qbObject$problem$covariates$x),
-      rancov = with_colnames(draws$random, colnames(qbObject$settings$data$rancoef)), genetic(source)
+      rancov = with_colnames(draws$random, colnames(draws$random) %||% colnames(qbObject$settings$data$rancoef)),
+      genetic(source)
     )
   }))
   if (!length(parts)) fail("This run has none of the sources in {.arg scan}.")

@@ -6,6 +6,9 @@ design_columns <- paste0(
   "loc|location|site)$"
 )
 
+# Those of them whose levels have means of their own.
+environment_columns <- "^(block|trial|year|env|environment|loc|location|site)$"
+
 # `values` is a list of columns, whose rows belong to the `owners` among `count` individuals. Returns the
 # `pheno` of the individuals, and `notes`.
 one_row_each <- function(values, owners, count, by) {
@@ -21,15 +24,18 @@ one_row_each <- function(values, owners, count, by) {
   is_trait <- is_measured & (!is_fixed | vapply(values, function(x) !anyDuplicated(owners[!is.na(x)]), NA))
   is_trait <- is_trait & !tolower(names(values)) %in% c("sex", "pgm")
   rows <- if (is.null(by)) list(seq_along(owners)) else split(seq_along(owners), level)
+  places <- environment_factors(values[!is_fixed & !is_trait])
+  environment <- if (length(places)) interaction(places, drop = TRUE)
+  means_of <- function(name, k, x) line_means(x[k], owners[k], name, environment[k])
   traits <- do.call(c, lapply(names(values)[is_trait], function(name) {
     names <- if (is.null(by)) name else paste(name, names(rows), sep = ".")
-    do.call(c, unname(Map(function(name, k, x) line_means(x[k], owners[k], name), names, rows, values[name])))
+    do.call(c, unname(Map(means_of, names, rows, values[name])))
   }))
   first_known <- function(x) x[!is.na(x)][match(levels(owners), owners[!is.na(x)])]
   pheno <- c(traits, lapply(values[is_fixed & !is_trait], first_known))
   list(
     pheno = stats::setNames(pheno, make.unique(names(pheno))),
-    notes = replicate_notes(owners, names(traits), by, names(values)[!is_fixed & !is_trait])
+    notes = replicate_notes(owners, names(traits), by, names(values)[!is_fixed & !is_trait], names(places))
   )
 }
 
@@ -46,15 +52,52 @@ is_fixed_within <- function(x, owners) {
   all(x[known] == x[known][match(owners[known], owners[known])])
 }
 
-# The mean of each individual under `name`, and their counts if any is of several values.
-line_means <- function(x, owners, name) {
-  known <- !is.na(x)
+# Those of some `values`, which differ within lines, that name environments: by their names, or as text. A missing
+# value is an environment too, and one that has few rows is only a label of those rows.
+environment_factors <- function(values) {
+  is_named <- grepl(environment_columns, tolower(names(values)))
+  is_text <- !vapply(values, is.numeric, NA) & !grepl(design_columns, tolower(names(values)))
+  factors <- lapply(values[is_named | is_text], function(x) addNA(factor(x), ifany = TRUE))
+  kept <- list()
+  for (name in names(factors)[order(!is_named[is_named | is_text])]) {
+    cells <- interaction(c(kept, factors[name]), drop = TRUE)
+    if (stats::median(table(cells)) >= least_environment_rows) kept[name] <- factors[name]
+  }
+  kept
+}
+
+least_environment_rows <- 5
+
+# The least-squares means of lines, in the model x = line + environment, by backfitting. With every line in every
+# environment those are their plain means.
+adjusted_means <- function(x, line, environment) {
+  means_by <- function(values, level) drop(rowsum(values, level)) / tabulate(level)
+  line <- as.integer(factor(line))
+  environment <- as.integer(factor(environment))
+  effects <- numeric(max(environment))
+  for (step in 1:1000) {
+    before <- effects
+    effects <- means_by(x - means_by(x - effects[environment], line)[line], environment)
+    effects <- effects - mean(effects[environment])
+    if (max(abs(effects - before)) <= 1e-10 * max(abs(x))) break
+  }
+  means_by(x - effects[environment], line)
+}
+
+# The mean of each individual under `name`, adjusted for any `environment` of its values, and their counts if any
+# is of several.
+line_means <- function(x, owners, name, environment = NULL) {
+  known <- !is.na(x) & !is.na(owners)
   counts <- tabulate(owners[known], nlevels(owners))
-  columns <- list(as.vector(tapply(x[known], owners[known], mean)) + 0, counts)
+  means <- as.vector(tapply(x[known], owners[known], mean)) + 0
+  if (length(environment) && any(counts > 1) && all(is.finite(x[known]))) {
+    means[counts > 0] <- adjusted_means(x[known], owners[known], environment[known])
+  }
+  columns <- list(means, counts)
   stats::setNames(columns, c(name, paste0("n.", name)))[c(TRUE, max(counts) > 1)]
 }
 
-replicate_notes <- function(owners, columns, by, dropped) {
+replicate_notes <- function(owners, columns, by, dropped, environments) {
   repeated <- sum(table(owners) > 1)
   if (is.null(by) && repeated < 0.1 * length(unique(owners))) {
     caution("Only {repeated} id{?s} of {.arg phefile} {?is/are} repeated. Check that these are replicates.")
@@ -65,7 +108,8 @@ replicate_notes <- function(owners, columns, by, dropped) {
       sprintf("Made a trait for each level of \"%s\" (`by`): %s.", by, some_of(setdiff(columns, counts)))
     },
     if (length(counts)) {
-      sprintf("Took the mean of each line's rows. Give their counts (%s) as `weights`.", some_of(counts))
+      adjusted <- if (length(environments)) paste(", adjusted for", toString(environments)) else ""
+      sprintf("Took the mean of each line's rows%s. Give their counts (%s) as `weights`.", adjusted, some_of(counts))
     },
     if (length(dropped)) {
       sprintf("Dropped what differs within a line and is no trait: %s (`by`).", some_of(dropped))

@@ -6,7 +6,7 @@
 #'
 #' @inheritParams qb.shrink
 #' @param fit A `qb.fit`: a fit from any of the package's fitters.
-#' @param nfolds An integer: the number of folds.
+#' @param nfolds An integer: the number of folds. Rows that repeat one line go in one fold.
 #' @param foldid An integer vector with the fold of each individual of the fit, in place of random ones.
 #' @param grid A named list of arguments of the fitter, each a vector or list of values to try, as in
 #'   `list(prior = c("ebl", "bl"), global.prior = list(c(1, 1e-4), c(1, 1)))`.
@@ -38,7 +38,9 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   problem <- fit$problem
   seed <- draw_seed(seed) %% 1e9 + 1
   if (NCOL(foldid) > 1) fail("{.arg foldid} must be a vector.")
-  foldid <- with_seed(seed, make_folds(length(problem$rows), nfolds, foldid))[, 1]
+  # The replicates of a line are hidden together.
+  line <- vctrs::vec_group_id((if (is.null(foldid)) problem[["lines"]][problem$rows]) %||% problem$rows)
+  foldid <- with_seed(seed, make_folds(attr(line, "n"), nfolds, foldid))[line, 1]
   folds <- unname(split(seq_along(foldid), foldid))
   settings <- grid_combinations(grid)
   jobs <- expand.grid(fold = seq_along(folds), setting = seq_along(settings))
@@ -113,7 +115,7 @@ ready_to_refit <- function(fit, changing) {
 # threads.
 fold_outcomes <- function(fit, jobs, folds, settings, seed, control) {
   is_together <- function(setting) {
-    if (inherits(fit, "qtlbayes")) return(is.null(fit$problem[["kinship"]]))
+    if (inherits(fit, "qtlbayes")) return(!has_background(fit$problem) && is.null(fit$problem[["components"]]))
     inherits(fit, "qb.shrink") && is_on_map(fit$problem) &&
       is_variational(shrink_settings(c(changed_arguments(fit, setting), seed = 1)))
   }

@@ -5,7 +5,7 @@ draw_count <- function(fit) length(fit$samples$draws$chain)
 #' @export
 trait_variance.qb <- function(fit) {
   if (fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y)^2)
-  1 + sum(fit$samples$effects$variance) / draw_count(fit) + mean(covariate_variance(fit))
+  mean(fit$samples$draws$envvar) + sum(fit$samples$effects$variance) / draw_count(fit) + mean(covariate_variance(fit))
 }
 
 # The variance that the covariates explain in each draw.
@@ -51,12 +51,12 @@ all_estimates.qb <- function(fit, level = 0.95) {
 # Class probabilities are averaged over this many of the draws.
 most_predictive_draws <- 1000
 
+# What the random effects add to the link of each individual of a `problem`.
+random_values <- function(fit, problem) UseMethod("random_values")
+
+# A level of a random covariate that the fit has not seen has the effect zero.
 #' @export
-predict_problem.qb <- function(fit, problem, type) {
-  draws <- fit$samples$draws
-  effects <- fit$samples$effects
-  x <- cbind(1, problem$covariates$x)
-  # A level of a random covariate that the fit has not seen has the effect zero.
+random_values.qb <- function(fit, problem) {
   level_effect <- function(effects, name) {
     if (!name %in% names(problem$data$pheno)) {
       caution("{.arg newdata} lacks the random covariate {.val {name}}, so its effects are taken as zero.")
@@ -64,14 +64,28 @@ predict_problem.qb <- function(fit, problem, type) {
     level <- as.character(problem$data$pheno[[name]] %||% NA)[problem$rows]
     or_none(unname(effects), match(level, names(effects), 0), 0)
   }
-  random <- Reduce(`+`, Map(level_effect, fit[["random"]], names(fit[["random"]])), 0)
+  Reduce(`+`, Map(level_effect, fit[["random"]], names(fit[["random"]])), 0)
+}
+
+#' @export
+predict_problem.qb <- function(fit, problem, type) {
+  draws <- fit$samples$draws
+  effects <- fit$samples$effects
+  random <- random_values(fit, problem)
   if (type == "link" || fit$settings$data$trait == "normal") {
     sampled <- sampled_terms(fit$samples$effects)
     means <- averaged_moments(effects$value, sampled, draw_count(fit))$mean
-    return(drop(x %*% colMeans(draws$fixed)) + random + genetic_values(problem, sampled$terms, means))
+    fixed <- drop(cbind(1, problem$covariates$x) %*% colMeans(draws$fixed))
+    return(fixed + random + genetic_values(problem, sampled$terms, means))
   }
   drawn <- drawn_links(fit, problem)
-  expected_class(drawn$link + random, cbind(0, drawn$cuts), problem[["class_values"]])
+  expected_response(fit, drawn$link + random, drawn$cuts, problem[["class_values"]])
+}
+
+# The expected count or class of each individual, over some draws of its `link` and of the `cuts`.
+expected_response <- function(fit, link, cuts, class_values = NULL) {
+  if (fit$settings$data$trait == "count") return(rowMeans(exp(link)))
+  expected_class(link, cbind(0, cuts), class_values)
 }
 
 # For up to `most_predictive_draws` of the draws: the `link` of each individual (by row) in each (by column),
@@ -163,12 +177,6 @@ locus_probability.qb <- function(fit) sampled_locus_probability(fit$problem, fit
 
 #' @export
 least_squares_view.qb <- function(fit) {
-  problem <- if (is.null(fit$problem[["kinship"]])) fit$problem else with_relatives(fit$problem)
-  standard <- standard_trait(problem, fit$settings$data$trait)
-  relatives <- problem[["relatives"]]
-  response <- list(
-    y = standard$y, weights = problem[["weights"]], relatives = relatives,
-    observed = if (!is.null(relatives)) match(problem$rows, relatives$rows)
-  )
-  list(response = response, unit = standard$unit)
+  standard <- standard_trait(fit$problem, fit$settings$data$trait)
+  list(response = list(y = standard$y), unit = standard$unit)
 }

@@ -120,13 +120,15 @@ sampled_qtl <- function(problem, effects) {
   table_of(draw = draw[rows[is_new]], locus = as.integer(locus[rows[is_new]]))
 }
 
-# A fit with `sampled` genotypes can fit the shape of residuals that are not normal.
-sampler_residual_note <- function(fit, sampled) {
+# A fit with `sampled` genotypes can fit the shape of residuals that are not normal. A few `outliers` that the
+# fit allowed for are no part of that shape, but many are a long tail.
+sampler_residual_note <- function(fit, sampled, outliers = FALSE) {
   problem <- fit$problem
   if (fit$settings$data$trait != "normal") return(NULL)
   bounds <- fit$settings$data$censor[problem$rows, , drop = FALSE]
   residuals <- censored_residuals(fit$fitted.values, problem$y, bounds, sqrt(mean(fit$samples$draws$envvar)))
-  residual_note(problem, residuals * sqrt(problem[["weights"]] %||% 1), sampled)
+  residuals <- residuals * sqrt(problem[["weights"]] %||% 1)
+  residual_note(problem, if (mean(outliers) <= 0.03) residuals[!outliers] else residuals, sampled)
 }
 
 # The effective number of parameters and the DIC (Spiegelhalter et al. 2002), given the genotypes. `roots`

@@ -25,7 +25,7 @@ qb.cv(
 
 \item{fit}{A \code{qb.fit}: a fit from any of the package's fitters.}
 
-\item{nfolds}{An integer: the number of folds.}
+\item{nfolds}{An integer: the number of folds. Rows that repeat one line go in one fold.}
 
 \item{foldid}{An integer vector with the fold of each individual of the fit, in place of random ones.}
 

@@ -39,8 +39,8 @@ to a matrix, a matrix or data frame with its columns and covariates. By default,
 individuals that were used.}
 
 \item{type}{A string. For a binary or ordinal trait, \code{"response"} is the expected class, counted
-from 0 (so a probability if there are two), and \code{"link"} is the liability. Otherwise they agree.
-Both are on the scale of the fit's \code{transform}, as are fitted values and residuals; \code{"measured"}
+from 0 (so a probability if there are two), and \code{"link"} is the liability. For a count they are its
+mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's \code{transform}, as are fitted values and residuals; \code{"measured"}
 undoes the transform, and so predicts the median of the trait as it was measured.}
 }
 \value{

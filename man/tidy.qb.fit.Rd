@@ -32,7 +32,8 @@ columns of \code{\link[=qb.effects]{qb.effects()}} and \code{selected}. The esti
 \item \code{glance}: one row, with the numbers of individuals, loci and selected effects, the share of
 variance that the fitted values explain (\code{r.squared}, which counts the covariates), that of the
 QTL together (\code{var.explained}), and the engine's own measures of fit and convergence.
-\item \code{augment}: the phenotypes of each individual with \code{.fitted} and, without \code{newdata}, \code{.resid}.
+\item \code{augment}: the phenotypes of each individual with \code{.fitted} and, without \code{newdata}, \code{.resid}. A fit of
+\code{\link[=qtlbayes]{qtlbayes()}} that allows for outliers adds each individual's probability of being one, as \code{.outlier}.
 }
 }
 \description{

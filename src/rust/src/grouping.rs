@@ -5,7 +5,7 @@ use std::ops::Range;
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Sampled, Term};
 use qtlbayes_core::grouping::{Effect, Grid, Grouping, Qtl};
-use qtlbayes_core::interval::shortest_interval;
+use qtlbayes_core::interval::{shortest_interval, LEVEL};
 use qtlbayes_core::regions::{find_regions, Region, Visit, LEAST_PROBABILITY};
 
 use crate::convert::{answer, integers, terms_to_r};
@@ -127,7 +127,7 @@ fn position_interval(positions: Robj, weights: Robj) -> List {
             return Err(malformed("weights"));
         }
         let bounds = [positions[0], positions[positions.len() - 1]];
-        Ok(list!(ends = shortest_interval(&positions, &weights, bounds).to_vec()))
+        Ok(list!(ends = shortest_interval(&positions, &weights, bounds, LEVEL).to_vec()))
     })
 }
 

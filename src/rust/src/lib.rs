@@ -1,5 +1,6 @@
 //! The R bindings: each function converts its arguments, calls the core, and converts back.
 
+mod components;
 mod composite;
 mod convert;
 mod describe;
@@ -32,6 +33,7 @@ fn machine() -> List {
 extendr_module! {
     mod qtlbayes;
     fn machine;
+    use components;
     use composite;
     use describe;
     use glm;

@@ -25,6 +25,7 @@ r_struct! {
         shares: Vec<f64>,
         counts: Vec<f64>,
         phis: Vec<f64>,
+        phi_prior: Vec<f64>,
         /// Each is the chance of no interaction, and the ratio of the geometric tail.
         pairs: Option<[f64; 2]>,
         open_pairs: bool,
@@ -39,6 +40,7 @@ r_struct! {
         response: Matrix,
         /// What is hidden of the trait.
         hidden: Trait,
+        robust: bool,
         /// Its own, if it lacks some of the cohort's.
         individuals: Option<Individuals>,
         prior: Prior,
@@ -74,17 +76,20 @@ r_struct! {
 
 impl Job {
     fn in_core(&self) -> posterior::Job {
-        let Self { response, hidden, individuals, prior, draws, tolerance, limit, seed } = self;
+        let Self { response, hidden, robust, individuals, prior, draws, tolerance, limit, seed } =
+            self;
         let interactions = |[none, ratio]: [f64; 2]| Interactions { none, ratio };
         posterior::Job {
             response: Response::new(response.clone()),
             liability: hidden.liability().0,
+            robust: *robust,
             covariates: individuals.as_ref().map(Individuals::covariates),
             prior: GenomePrior {
                 positions: prior.positions.clone(),
                 shares: prior.shares.clone(),
                 counts: prior.counts.clone(),
                 phis: prior.phis.clone(),
+                phi_prior: prior.phi_prior.clone(),
                 pairs: prior.pairs.map(interactions),
                 open_pairs: prior.open_pairs,
                 environment: prior.environment.map(interactions),
@@ -138,7 +143,7 @@ impl Task<'_> {
     }
 
     fn to_r(&self, posterior: Posterior) -> List {
-        let Posterior { chains, burn_in, thin, error, parts, loadings } = posterior;
+        let Posterior { chains, outliers, burn_in, thin, error, parts, blup } = posterior;
         let chain = |Record { effects, scalars, fitted, genetic, background, phi }| {
             let effects = sampled_to_r(&effects);
             list!(
@@ -153,17 +158,23 @@ impl Task<'_> {
         let part = |Part { chromosomes, pairs }| {
             list!(chr = integers(chromosomes.iter().map(|c| c + 1)), epistasis = pairs)
         };
-        let blup = loadings.zip(self.relatives).map(|(loadings, (relatives, _))| {
-            let effects = relatives.kinship.blup_effects(&loadings);
-            let column = integers(effects.iter().map(|effect| effect.0 as usize + 1));
+        let blup = blup.zip(self.relatives).map(|(blup, (relatives, _))| {
+            let of_kinship: Vec<f64> =
+                blup.loadings.iter().map(|a| a * blup.kinship_factor).collect();
+            let kinship = relatives.kinship.as_ref();
+            let effects = kinship.map_or(Vec::new(), |kinship| kinship.blup_effects(&of_kinship));
             list!(
-                loadings = loadings,
-                column = column,
+                loadings = blup.loadings,
+                kinship_loadings = of_kinship,
+                variance = blup.variance,
+                column = integers(effects.iter().map(|effect| effect.0 as usize + 1)),
                 effect = effects.iter().map(|effect| effect.1).collect_robj()
             )
         });
         list!(
             chains = List::from_values(chains.into_iter().map(chain)),
+            outliers = outliers.chances,
+            shifts = outliers.shifts,
             burn_in = burn_in as i32,
             thin = thin as i32,
             standard_error = error,

@@ -74,8 +74,15 @@ impl Trait {
     ) -> Result<[(&'static str, Vec<f64>); 7]> {
         monitor.check()?;
         let errors = match &self.relatives {
-            Some(relatives) => Errors::new(relatives.weights.clone(), self.observed.0.clone())
-                .with_kinship(relatives.rotation(&model.left_out.0)?, &self.y, &self.fixed),
+            Some(relatives) => {
+                let independent = Errors::new(relatives.weights.clone(), self.observed.0.clone());
+                relatives.errors(
+                    &independent,
+                    relatives.rotation(&model.left_out.0)?,
+                    &self.y,
+                    &self.fixed,
+                )
+            }
             None => Errors::new(self.weights.clone(), (0..self.y.len()).collect()),
         };
         let fit = QtlModel::new(&errors, &self.y, [&self.fixed, &model.given, &model.tested]);

@@ -4,23 +4,41 @@
 use std::sync::Arc;
 
 use extendr_api::prelude::*;
-use qtlbayes_core::errors::{Flaw, Kinship, Relatives};
+use qtlbayes_core::errors::{Flaw, Kinship, RandomEffects, Relatives};
 use qtlbayes_core::linalg::Matrix;
 use qtlbayes_core::Result;
 
 use crate::convert::answer;
-use crate::fields::{malformed, r_struct, Each, FromR};
+use crate::fields::{malformed, r_struct, Each, FromR, Indices};
 use crate::problem::Source;
 use crate::run::run;
 
 r_struct! {
-    struct Settings {
+    struct KinshipSource {
         /// Each locus's share of a kinship that is calculated, and whether the probabilities are of genotypes.
         shares: Vec<f64>,
         of_genotypes: bool,
         /// The kinship that is given in its place, and any matrices without each chromosome.
         whole: Option<Matrix>,
         without: Each<Matrix>,
+    }
+}
+
+r_struct! {
+    /// See [`RandomEffects`].
+    struct Random {
+        design: Matrix,
+        kinship: f64,
+        families: Indices,
+        family_share: f64,
+        residual: f64,
+    }
+}
+
+r_struct! {
+    struct Settings {
+        kinship: Option<KinshipSource>,
+        random: Option<Random>,
         weights: Vec<f64>,
         /// The room for decompositions.
         bytes: f64,
@@ -34,29 +52,32 @@ impl FromR for Arc<Relatives> {
     }
 }
 
-/// The `pointer` to the kinship of a problem's individuals, and its `flaw` if it has one.
+/// The `pointer` to the background of a problem's individuals, and its `flaw` if it has one.
 #[extendr]
 fn new_relatives(problem: Robj, settings: Robj, control: Robj) -> List {
     answer(|| {
         let source = Source::from_r(&problem, "problem")?;
         let problem = source.problem()?;
-        let Settings { shares, of_genotypes, whole, without, weights, bytes } =
-            Settings::from_r(&settings, "settings")?;
+        let Settings { kinship, random, weights, bytes } = Settings::from_r(&settings, "settings")?;
         let (flaw, kinship) = run(&control, |monitor| {
             let rows = &problem.individuals.rows.0;
-            let kinship = match whole {
-                Some(whole) => Kinship::given(whole, without.0),
+            let made = |KinshipSource { shares, of_genotypes, whole, without }| match whole {
+                Some(whole) => Ok(Kinship::given(whole, without.0)),
                 None => {
-                    Kinship::from_genotypes(&problem.genome, &shares, rows, of_genotypes, monitor)?
+                    Kinship::from_genotypes(&problem.genome, &shares, rows, of_genotypes, monitor)
                 }
             };
-            Ok((kinship.flaw(), kinship))
+            let kinship = kinship.map(made).transpose()?;
+            Ok((kinship.as_ref().and_then(Kinship::flaw), kinship))
         })?;
+        let random = random.map(|Random { design, kinship, families, family_share, residual }| {
+            RandomEffects { design, kinship, families: families.0, family_share, residual }
+        });
         let flaw = flaw.map_or("", |flaw| match flaw {
             Flaw::NotSemidefinite => "indefinite",
             Flaw::AllAlike => "alike",
         });
-        let pointer = ExternalPtr::new(Arc::new(Relatives::new(kinship, weights, bytes)));
+        let pointer = ExternalPtr::new(Arc::new(Relatives::new(kinship, random, weights, bytes)));
         Ok(list!(pointer = pointer, flaw = flaw))
     })
 }
@@ -67,8 +88,7 @@ fn free_relatives(pointer: Robj) -> List {
     answer(|| {
         let mut pointer =
             ExternalPtr::<Arc<Relatives>>::try_from(pointer).map_err(|_| malformed("pointer"))?;
-        let empty = Relatives::new(Kinship::given(Matrix::new(), Vec::new()), Vec::new(), 0.0);
-        *pointer.try_addr_mut().map_err(|_| malformed("pointer"))? = Arc::new(empty);
+        *pointer.try_addr_mut().map_err(|_| malformed("pointer"))? = Arc::default();
         Ok(List::new(0))
     })
 }

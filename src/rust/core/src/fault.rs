@@ -23,6 +23,16 @@ pub enum Fault {
     NoRestriction,
     /// A chromosome is sampled under a kinship that includes it.
     NothingLeftOut,
+    /// The prior of a QTL's scale counts that QTL among the others.
+    ScaleCountsItself,
+    /// The shifts of the outliers add nothing to the residual sum of squares.
+    NoShiftSquares,
+    /// A QTL takes the place of outliers on its evidence under normal errors.
+    NoMixture,
+    /// Rescaling the liabilities counts too few of them.
+    NoJacobian,
+    /// A large QTL steps along its chromosome whatever the outliers say.
+    StepIgnoresMixture,
 }
 
 #[cfg(test)]

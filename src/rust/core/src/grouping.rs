@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::design::{Partner, Sampled, Term};
-use crate::interval::shortest_interval;
+use crate::interval::{level_of_draws, shortest_interval};
 use crate::regions::{owner, Region};
 
 /// The loci of a genome.
@@ -92,7 +92,7 @@ impl<'a> Grouping<'a> {
             self.cell_edge(span.start, (0..span.start).rev()).max(room[0]),
             self.cell_edge(span.end - 1, span.end..position.len()).min(room[1]),
         ];
-        let [low, high] = shortest_interval(&position[span], &votes, bounds);
+        let [low, high] = shortest_interval(&position[span], &votes, bounds, level_of_draws(draws));
         let interval = [low.min(position[median]), high.max(position[median])];
         Qtl { median, interval, room, several: crowded / f64::max(draws, 1.0) }
     }

@@ -2,14 +2,11 @@
 //!
 //! From genotypes it is the mean over the autosomes of x x', for the additive contrasts x of each locus.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
-
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
-use super::rotation::{variance_under, Rotation};
+use super::rotation::variance_under;
 use crate::design::Chromosome;
 use crate::kernels::dot;
 use crate::linalg::{dot_columns, Cholesky, Matrix};
@@ -138,6 +135,11 @@ impl Kinship {
         Self { whole, source: Source::Given(without_each) }
     }
 
+    /// The variance of the individuals under it.
+    pub fn variance(&self) -> f64 {
+        variance_under(&self.whole)
+    }
+
     /// Whether chromosomes can be left out of it.
     pub fn has_chromosomes(&self) -> bool {
         !matches!(&self.source, Source::Given(each) if each.is_empty())
@@ -209,38 +211,5 @@ impl Kinship {
             })
         });
         effects.collect()
-    }
-}
-
-/// A cohort's kinship and weights, with the decompositions that have been needed. All its traits share them,
-/// and so do the tests of their QTL.
-pub struct Relatives {
-    pub kinship: Kinship,
-    pub weights: Vec<f64>,
-    /// So many decompositions are kept.
-    room: usize,
-    rotations: Mutex<HashMap<Vec<usize>, Arc<Rotation>>>,
-}
-
-impl Relatives {
-    /// The decompositions that are kept take at most so many `bytes`.
-    pub fn new(kinship: Kinship, weights: Vec<f64>, bytes: f64) -> Self {
-        let room = (bytes / (8 * weights.len() * weights.len()) as f64) as usize;
-        Self { kinship, weights, room, rotations: Mutex::default() }
-    }
-
-    /// The decomposed kinship without some `chromosomes`.
-    pub fn rotation(&self, chromosomes: &[usize]) -> Result<Arc<Rotation>> {
-        let key = if self.kinship.has_chromosomes() { chromosomes } else { &[] };
-        let kept = || self.rotations.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(rotation) = kept().get(key) {
-            return Ok(rotation.clone());
-        }
-        let rotation = Arc::new(Rotation::new(&self.kinship.without(key), &self.weights)?);
-        let mut kept = kept();
-        if kept.len() < self.room || key.is_empty() {
-            kept.insert(key.to_vec(), rotation.clone());
-        }
-        Ok(rotation)
     }
 }

@@ -7,13 +7,18 @@
 //! ```
 //!
 //! `rotation` decomposes K once, so that h² changes only a diagonal. `kinship` calculates K and leaves
-//! chromosomes out of it, `reml` estimates h², and `background` draws it and gives the BLUP.
+//! chromosomes out of it, `reml` estimates h², and `background` draws it and gives the BLUP. `components`
+//! estimates the variances from which W and any random effects follow, `relatives` adds those effects to K, and
+//! `outliers` has the shifts of single values.
 //!
 //! The individuals of a decomposition are a cohort, which many traits may share. One that a trait lacks gets a
 //! fixed effect of its own. That is the same as leaving it out, and needs no new decomposition.
 
 mod background;
+pub mod components;
 mod kinship;
+pub(crate) mod outliers;
+mod relatives;
 mod reml;
 mod response;
 mod rotation;
@@ -21,7 +26,9 @@ mod rotation;
 mod tests;
 
 pub use background::{Background, BackgroundDraw};
-pub use kinship::{Flaw, Kinship, Relatives};
+pub use kinship::{Flaw, Kinship};
+pub use outliers::{Deviations, Outliers};
+pub use relatives::{Blup, RandomEffects, Relatives};
 pub use response::Response;
 pub use rotation::Rotation;
 

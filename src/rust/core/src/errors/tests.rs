@@ -80,6 +80,62 @@ fn reml_maximises_the_restricted_likelihood_of_the_observed_individuals() {
 }
 
 #[test]
+fn several_components_have_the_reml_estimate_of_one_kinship() {
+    use components::{estimate, Component, Shape};
+    let families = Families::new();
+    let Errors { weights, observed, .. } = &families.errors;
+    let root = select_rows(&Rotation::new(&families.kinship, &[1.0; N]).unwrap().root(), observed);
+    let shapes = [
+        Shape::Levels(root),
+        Shape::Diagonal(observed.iter().map(|&i| weights[i].recip()).collect()),
+    ];
+    let both = shapes.map(|shape| Component { shape, variance: 1.0, is_known: false });
+    let expected = families.fitted().heritability;
+    let miss = || {
+        let found =
+            estimate(&families.y, &families.fixed, &both, &Monitor::default()).unwrap().variances;
+        (found[0] / (found[0] + found[1]) - expected).abs()
+    };
+    assert!(miss() < 0.002, "{}", miss());
+    ACTIVE.set(Some(Fault::NoRestriction));
+    assert!(miss() > 0.02);
+    ACTIVE.set(None);
+}
+
+#[test]
+fn a_rotation_of_low_rank_whitens_as_the_whole_one_does() {
+    let weights = Families::new().errors.weights;
+    // Two crossed factors, whose indicators are not independent.
+    let design = Matrix::from_fn(N, 11, |i, j| {
+        if j < 8 {
+            f64::from(i % 8 == j)
+        } else {
+            0.5 * f64::from(i % 3 == j - 8)
+        }
+    });
+    let (x, covariance) = (crate::linalg::matrix(&noise(N, 5), N, 1), &design * design.transpose());
+    let solved = |rotation: Rotation| {
+        let rotated = scale_rows(
+            &scale_rows(&rotation.apply(&x), &rotation.precisions(0.6)),
+            &rotation.precisions(0.6),
+        );
+        [
+            rotation.apply_transposed(rotated.col_as_slice(0)),
+            rotation.inverse_diagonal(0.6, &weights),
+        ]
+        .concat()
+    };
+    let scale = 0.6 / rotation::variance_under(&covariance);
+    let plain = Matrix::from_fn(N, N, |i, j| {
+        scale * covariance[(i, j)] + f64::from(i == j) * 0.4 / weights[i]
+    });
+    let plain = Cholesky::new(&plain).unwrap();
+    let expected = [plain.solve(x.col_as_slice(0).to_vec()), plain.inverse_diagonal()].concat();
+    assert_close(&solved(Rotation::of_low_rank(&design, &weights).unwrap()), &expected, 1e-7);
+    assert_close(&solved(Rotation::new(&covariance, &weights).unwrap()), &expected, 1e-7);
+}
+
+#[test]
 fn a_fixed_effect_for_each_missing_individual_leaves_it_out() {
     let families = Families::new();
     let errors = families.fitted();

@@ -55,14 +55,19 @@ pub fn largest_error(chains: &[&[Draw]], basis: &Basis, shares: &[f64], limit: f
             }
         }
     }
-    // A region's probability is 1 − (1 − P) exp(λ |W|), so its error is that many times the error of P. A
-    // faint region is mostly stray QTL, and would take far more draws than it is worth, so there P is watched.
-    let error = |(event, tally): (&Event, &Tally)| match *event {
-        Event::Qtl(k) if regions[k].probability > 0.5 => {
-            let width: f64 = shares[regions[k].window.clone()].iter().sum();
-            tally.standard_error() * (stray_rate * width).exp()
+    // A region's probability is 1 − (1 − P) exp(λ |W|), so its error is that many times the error of P. A region
+    // that is clearly below the limit is largely stray QTL, and would take far more draws than it is worth, so
+    // there P is watched.
+    let error = |(event, tally): (&Event, &Tally)| {
+        let of_share = tally.standard_error();
+        let Event::Qtl(k) = *event else { return of_share };
+        let width: f64 = shares[regions[k].window.clone()].iter().sum();
+        let (probability, own) = (regions[k].probability, of_share * (stray_rate * width).exp());
+        if probability > (limit - 2.0 * own).max(0.5) {
+            own
+        } else {
+            of_share
         }
-        _ => tally.standard_error(),
     };
     tallies.iter().map(error).fold(0.0, f64::max)
 }

@@ -58,6 +58,8 @@ impl Column {
 pub struct Trait {
     pub white: Vec<f32>,
     pub scores: Vec<Pack>,
+    /// R of the model without columns.
+    pub squares: f64,
 }
 
 #[derive(Clone)]
@@ -282,13 +284,14 @@ impl<'a> Basis<'a> {
         terms.iter().enumerate().map(column).collect()
     }
 
-    pub fn enter_trait(&self, y: &[f64]) -> Arc<Trait> {
-        let white = self
-            .frame
-            .enter(&Mat::from_fn(y.len(), 1, |i, _| y[i] as f32))
-            .col_as_slice(0)
-            .to_vec();
-        Arc::new(Trait { scores: self.scores(&white), white })
+    /// The shifts of any outliers, which have been taken from `y`, add the `further` squares to R.
+    pub fn enter_trait(&self, y: &[f64], further: f64) -> Arc<Trait> {
+        let white = self.frame.enter_vector(y);
+        Arc::new(Trait {
+            scores: self.scores(&white),
+            squares: dot(&white, &white) + further,
+            white,
+        })
     }
 
     /// The products of a vector in the frame with every main column.

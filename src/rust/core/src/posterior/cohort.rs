@@ -27,7 +27,11 @@ pub fn sample_cohort(
     let sample_on = |basis: &Basis, members: &[usize]| -> Vec<(usize, Result<Posterior>)> {
         let one = |&k: &usize| {
             let part = Part::whole(cohort.genome, jobs[k].prior.pairs.is_some());
-            (k, jobs[k].sample(cohort, &part, (basis, &jobs[k].errors(cohort)), monitor))
+            let sample = |y: Vec<f64>| {
+                let (job, outliers) = (&jobs[k], jobs[k].first_outliers(basis.frame, &y));
+                job.sample(cohort, &part, (basis, &job.errors(cohort)), (y, outliers.as_ref()), monitor)
+            };
+            (k, jobs[k].response.single_trait().and_then(sample))
         };
         members.par_iter().map(one).collect()
     };
@@ -60,7 +64,7 @@ pub fn sample_prior(
     let columns = Columns::new(&part.genome(cohort.genome), cohort.rows, monitor)?;
     let frame = frame_of_everyone(cohort)?;
     let basis = Basis::new(&columns, &cohort.covariates, &frame);
-    job.sample(cohort, part, (&basis, &frame.errors), monitor)
+    job.sample(cohort, part, (&basis, &frame.errors), (Vec::new(), None), monitor)
 }
 
 fn frame_of_everyone(cohort: &Cohort) -> Result<Frame> {

@@ -5,17 +5,20 @@
 
 use faer::Mat;
 
-use crate::errors::Errors;
+use crate::errors::{Deviations, Errors, Outliers};
 use crate::kernels::genotype::LANES;
 use crate::kernels::{axpy, dot};
 use crate::least_squares::LeastSquares;
 use crate::linalg::{double, single, Matrix};
+use crate::random::{normal, with_noise, Rng};
 use crate::{Error, Result};
 
 pub struct Frame {
     pub errors: Errors,
     /// The precision of each individual's error; among relatives, the diagonal of V⁻¹.
     pub weights: Vec<f32>,
+    /// σ² over the variance of the independent part of each individual's error.
+    pub error_precisions: Vec<f64>,
     /// The roots of the precisions of the rotated rows.
     roots: Vec<f32>,
     pub fixed: Mat<f32>,
@@ -35,12 +38,14 @@ impl Frame {
         }
         let precisions = singles(&errors.precisions());
         let weights = errors.rotation.as_ref().map_or(precisions.clone(), |rotation| {
-            let diagonal = rotation.inverse_diagonal(errors.heritability);
+            let diagonal = rotation.inverse_diagonal(errors.heritability, &errors.weights);
             errors.observed.iter().map(|&i| diagonal[i] as f32).collect()
         });
+        let independent = |&i: &usize| errors.weights[i] / (1.0 - errors.heritability);
         Ok(Self {
             errors: errors.clone(),
             weights,
+            error_precisions: errors.observed.iter().map(independent).collect(),
             roots: precisions.iter().map(|precision| precision.sqrt()).collect(),
             fixed: single(fixed),
             orthonormal: null_model.orthonormal().iter().map(|q| singles(q)).collect(),
@@ -72,6 +77,10 @@ impl Frame {
         }
     }
 
+    pub fn enter_vector(&self, y: &[f64]) -> Vec<f32> {
+        self.enter(&Mat::from_fn(y.len(), 1, |i, _| y[i] as f32)).col_as_slice(0).to_vec()
+    }
+
     /// The same for columns that are rotated already. Rows of zeros follow, up to a whole number of vectors.
     pub fn enter_rotated(&self, x: &Mat<f32>) -> Mat<f32> {
         let n = x.nrows();
@@ -93,6 +102,42 @@ impl Frame {
         let Some(rotation) = &self.errors.rotation else { return scaled.collect() };
         let of_cohort = rotation.apply_transposed(&scaled.map(f64::from).collect::<Vec<_>>());
         self.errors.observed.iter().map(|&i| of_cohort[i] as f32).collect()
+    }
+
+    /// A draw of each individual's independent error, to which its shift is added again. `residual` is that of
+    /// y − o and some effects, in the frame.
+    ///
+    /// The covariates' coefficients add σ Q ξ to it, for standard normal ξ. Among relatives, a row with the
+    /// precision p then gives the share s = (1 − h²) p of its value to the independent error, which has the
+    /// variance σ² (1 − h²)(1 − s) about that.
+    pub fn draw_deviations(
+        &self,
+        residual: &[f32],
+        outliers: &Outliers,
+        sd: f64,
+        rng: &mut Rng,
+    ) -> Deviations<'_> {
+        let mut rows = residual[..self.roots.len()].to_vec();
+        self.orthonormal.iter().for_each(|q| axpy(&mut rows, sd * normal(rng), q));
+        rows.iter_mut().zip(&self.roots).for_each(|(row, root)| *row /= root);
+        let Errors { rotation, heritability, observed, weights, .. } = &self.errors;
+        let mut values: Vec<f64> = rows.into_iter().map(f64::from).collect();
+        if let Some(rotation) = rotation {
+            let independent = 1.0 - heritability;
+            with_noise(rng, values.len(), |run, normal, _| {
+                for ((value, root), &z) in
+                    values[run.clone()].iter_mut().zip(&self.roots[run]).zip(normal)
+                {
+                    let share = (independent * f64::from(root * root)).min(1.0);
+                    *value =
+                        share * *value + sd * (independent * (1.0 - share)).sqrt() * f64::from(z);
+                }
+            });
+            let weighted = rotation.apply_transposed(&values);
+            values = observed.iter().map(|&i| weighted[i] / weights[i]).collect();
+        }
+        values.iter_mut().zip(&outliers.shifts).for_each(|(value, shift)| *value += shift);
+        Deviations { values, precisions: &self.error_precisions, sd }
     }
 
     /// A draw of the fixed coefficients from their flat prior and the whitened residual `T(y − Xb)`:

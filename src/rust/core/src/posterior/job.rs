@@ -2,14 +2,20 @@
 
 use super::basis::Basis;
 use super::chain::Data;
+use super::frame::Frame;
 use super::genotypes::Pool;
+use super::outliers::settled;
 use super::prior::GenomePrior;
 use super::record::{Part, Posterior};
 use super::run::{sample, Stopping};
 use crate::design::{Chromosome, Covariates};
-use crate::errors::{Errors, Response};
+use crate::errors::{Errors, Outliers, Response};
 use crate::liability::Liability;
+use crate::random::stream;
 use crate::{Monitor, Result};
+
+/// The random stream of the first outliers, which follows those of the chains.
+const OUTLIER_STREAM: u64 = 1 << 15;
 
 /// The individuals that some traits share. A trait may lack a few of them.
 pub struct Cohort<'a> {
@@ -27,6 +33,8 @@ pub struct Job {
     /// Standardised, or starting values where it is hidden.
     pub response: Response,
     pub liability: Liability,
+    /// Whether its errors allow for outliers.
+    pub robust: bool,
     /// Those of its own individuals, if it lacks some.
     pub covariates: Option<Covariates>,
     pub prior: GenomePrior,
@@ -45,16 +53,21 @@ impl Job {
         self.covariates.as_ref().unwrap_or(&cohort.covariates)
     }
 
-    /// Samples the QTL of a `part` of the genome, whose columns are those of the `basis`.
+    /// The outliers that the chains of the trait `y` start from, in a `frame` without any kinship.
+    pub(super) fn first_outliers(&self, frame: &Frame, y: &[f64]) -> Option<Outliers> {
+        self.robust.then(|| settled(frame, y, &mut stream(self.seed, OUTLIER_STREAM)))
+    }
+
+    /// Samples the QTL of the trait `y` on a `part` of the genome, whose columns are those of the `basis`.
     pub(super) fn sample(
         &self,
         cohort: &Cohort,
         part: &Part,
         (basis, errors): (&Basis, &Errors),
+        (y, outliers): (Vec<f64>, Option<&Outliers>),
         monitor: &Monitor,
     ) -> Result<Posterior> {
-        let data =
-            Data { basis, errors, y: self.response.single_trait()?, pool: cohort.pool.as_ref() };
+        let data = Data { basis, errors, y, pool: cohort.pool.as_ref(), outliers };
         let prior = self.prior.on(&part.numbers(cohort.genome, |_| 1), part.pairs);
         let seed = self.seed + part.chromosomes[0] as u64;
         let run = sample(&data, &prior, self.stopping, seed, monitor)?;

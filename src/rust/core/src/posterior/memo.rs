@@ -12,19 +12,20 @@ use super::scan::Weights;
 /// Beyond this, weights are calculated each time.
 const MOST_BYTES: usize = 8 << 20;
 
-/// A model with no interactions, and main effects at one `locus` or none.
+/// A model with no interactions and no outliers, and main effects at one locus, with its scale, or at none.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct SmallModel {
-    pub locus: Option<usize>,
-    /// The bits of φ.
-    pub phi: u64,
-}
+pub struct SmallModel(pub Option<(usize, usize)>);
 
+/// The weights are of a further QTL with some scale.
 #[derive(Default)]
-pub struct Memo(Mutex<FxHashMap<SmallModel, Arc<Weights>>>);
+pub struct Memo(Mutex<FxHashMap<(SmallModel, usize), Arc<Weights>>>);
 
 impl Memo {
-    pub fn get_or(&self, model: SmallModel, calculate: impl FnOnce() -> Weights) -> Arc<Weights> {
+    pub fn get_or(
+        &self,
+        model: (SmallModel, usize),
+        calculate: impl FnOnce() -> Weights,
+    ) -> Arc<Weights> {
         let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(weights) = known().get(&model) {
             return weights.clone();

@@ -1,13 +1,15 @@
 //! The posterior over models of many QTL, with their effects integrated out.
 //!
 //! A model is a set of loci with main effects and a list of interactions. Each enters with all its
-//! contrasts, whose effects are N(0, φσ²). With the covariates projected out, X the model's columns,
-//! A = X'X + I/φ and R = y'y − y'X A⁻¹ X'y, its likelihood is
+//! contrasts, whose effects are N(0, φσ²) for a φ of its own. With the covariates projected out, X the model's
+//! columns, Φ the diagonal of their φ, A = X'X + Φ⁻¹ and R = y'y − y'X A⁻¹ X'y, its likelihood is
 //!
 //! ```text
-//! det(φA)^(−1/2) R^(−m/2)          on m degrees of freedom, with p(σ²) ∝ 1/σ²
-//! det(φA)^(−1/2) exp(−R/2)         for a liability, whose σ² is one
+//! det(ΦA)^(−1/2) R^(−m/2)          on m degrees of freedom, with p(σ²) ∝ 1/σ²
+//! det(ΦA)^(−1/2) exp(−R/2)         for a liability, whose σ² is one
 //! ```
+//!
+//! Where there are outliers, y is the trait less their shifts, which also add to R and m.
 //!
 //! `cohort` takes the traits of some individuals from their data to their draws, and `relatives` does so with a
 //! kinship. `columns` has the loci that they share, `frame` whitens them for one trait, and `basis` holds the
@@ -25,6 +27,7 @@ mod genotypes;
 mod job;
 mod memo;
 mod model;
+mod outliers;
 mod prior;
 mod record;
 mod relatives;

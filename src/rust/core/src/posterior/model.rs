@@ -6,7 +6,7 @@ use super::basis::{Column, Trait};
 use super::square::{padded, Square};
 use crate::error::finite;
 use crate::fault::{self, Fault};
-use crate::kernels::{axpy, dot};
+use crate::kernels::axpy;
 use crate::linalg::explained_squares;
 use crate::random::{normal, Rng};
 use crate::Result;
@@ -70,8 +70,8 @@ pub enum Owner {
 pub struct Model {
     pub columns: Vec<Arc<Column>>,
     pub owners: Vec<Owner>,
-    /// φ
-    pub phi: f64,
+    /// The φ of each column.
+    phis: Vec<f64>,
     noise: Noise,
     pub y: Arc<Trait>,
     /// X'X and V = A⁻¹, and X'y.
@@ -82,20 +82,20 @@ pub struct Model {
     coefficients: Vec<f64>,
     /// R
     pub rss: f64,
-    /// log det(φA)
+    /// log det(ΦA)
     log_determinant: f64,
     /// Those of the last columns that came or went.
     pub steps: Steps,
 }
 
 impl Model {
-    pub fn empty(y: Arc<Trait>, noise: Noise, phi: f64) -> Self {
+    pub fn empty(y: Arc<Trait>, noise: Noise) -> Self {
         Self {
             columns: Vec::new(),
             owners: Vec::new(),
-            phi,
+            phis: Vec::new(),
             noise,
-            rss: dot(&y.white, &y.white),
+            rss: y.squares,
             y,
             gram: Square::default(),
             inverse: Square::default(),
@@ -124,16 +124,17 @@ impl Model {
         self.steps.effects.push(effect);
     }
 
-    pub fn add(&mut self, columns: &[Arc<Column>], owner: Owner) {
+    pub fn add(&mut self, columns: &[Arc<Column>], owner: Owner, phi: f64) {
         self.steps.reset(columns.len(), self.columns.len() + columns.len());
-        columns.iter().for_each(|column| self.add_one(column, owner));
+        columns.iter().for_each(|column| self.add_one(column, owner, phi));
     }
 
     /// Adds a column z. With a = X'z and c = z'z + 1/φ − a'Va, d = (−Va, 1)/√c and e = (z'y − a'b)/√c.
-    fn add_one(&mut self, column: &Arc<Column>, owner: Owner) {
+    fn add_one(&mut self, column: &Arc<Column>, owner: Owner, phi: f64) {
         let (size, score) = (self.columns.len(), column.score(&self.y));
         self.columns.push(column.clone());
         self.owners.push(owner);
+        self.phis.push(phi);
         self.gram.grow();
         self.gram.set_last(self.columns.iter().map(|other| other.product(column)));
         self.inverse.grow();
@@ -142,7 +143,7 @@ impl Model {
         let along = |values: &[f64]| values.iter().zip(products).map(|(v, a)| v * a).sum::<f64>();
         let direction = self.steps.next_direction();
         self.inverse.subtract_product(products, direction);
-        let free = (length + along(direction)).max(0.0) + self.phi.recip();
+        let free = (length + along(direction)).max(0.0) + phi.recip();
         let per_root = free.sqrt().recip();
         let effect = (score - along(&self.coefficients)) * per_root;
         direction[size] = 1.0;
@@ -150,7 +151,7 @@ impl Model {
 
         self.scores.push(score);
         self.coefficients.push(0.0);
-        self.log_determinant += (self.phi * free).ln();
+        self.log_determinant += (phi * free).ln();
         self.take_step(effect, 1.0);
     }
 
@@ -167,7 +168,7 @@ impl Model {
             let row = self.inverse.row(j);
             let (variance, per_root) = (row[j], row[j].sqrt().recip());
             self.steps.next_direction().iter_mut().zip(row).for_each(|(d, v)| *d = v * per_root);
-            self.log_determinant += (variance / self.phi).ln();
+            self.log_determinant += (variance / self.phis[j]).ln();
             self.take_step(self.coefficients[j] * per_root, -1.0);
             self.gram.shrink();
             self.inverse.shrink();
@@ -177,6 +178,7 @@ impl Model {
         self.coefficients.truncate(kept);
         self.columns.truncate(kept);
         self.owners.truncate(kept);
+        self.phis.truncate(kept);
     }
 
     fn swap(&mut self, j: usize, k: usize) {
@@ -186,17 +188,19 @@ impl Model {
         self.coefficients.swap(j, k);
         self.columns.swap(j, k);
         self.owners.swap(j, k);
+        self.phis.swap(j, k);
     }
 
-    /// Gives up all its columns with their owners, and takes a new `phi`.
-    pub fn restart(&mut self, phi: f64) -> (Vec<Arc<Column>>, Vec<Owner>) {
+    /// Gives up all its columns with their owners, and takes the trait `y` with its `noise`.
+    pub fn restart(&mut self, y: Arc<Trait>, noise: Noise) -> (Vec<Arc<Column>>, Vec<Owner>) {
         for _ in 0..self.columns.len() {
             self.gram.shrink();
             self.inverse.shrink();
         }
         self.scores.clear();
         self.coefficients.clear();
-        (self.phi, self.rss, self.log_determinant) = (phi, dot(&self.y.white, &self.y.white), 0.0);
+        self.phis.clear();
+        (self.rss, self.y, self.noise, self.log_determinant) = (y.squares, y, noise, 0.0);
         (self.columns.drain(..).collect(), self.owners.drain(..).collect())
     }
 
@@ -206,43 +210,41 @@ impl Model {
         model
     }
 
-    pub fn with(mut self, columns: &[Arc<Column>], owner: Owner) -> Self {
-        self.add(columns, owner);
+    pub fn with(mut self, columns: &[Arc<Column>], owner: Owner, phi: f64) -> Self {
+        self.add(columns, owner, phi);
         self
     }
 
-    /// For a `phi` φ: A with each column swept out of the later ones, as [`explained_squares`] leaves it, and
-    /// y'X A⁻¹ X'y.
-    fn swept(&self, phi: f64) -> (Vec<f64>, f64) {
+    /// A with each column swept out of the later ones, as [`explained_squares`] leaves it.
+    fn swept(&self) -> Vec<f64> {
         let size = self.scores.len();
         let mut a = Vec::with_capacity(size * (size + 2));
-        for j in 0..size {
+        for (j, phi) in self.phis.iter().enumerate() {
             a.extend_from_slice(self.gram.row(j));
             a[j * size + j] += phi.recip();
         }
-        a.extend(&self.scores);
         a.resize(size * (size + 2), 0.0);
         let (gram, rest) = a.split_at_mut(size * size);
         let (scores, least) = rest.split_at_mut(size);
-        let explained = explained_squares(gram, scores, least).0;
-        (a, explained)
+        explained_squares(gram, scores, least);
+        a
     }
 
-    /// The log likelihood that these columns have at each of some `phis`.
-    pub fn log_likelihoods(&self, phis: &[f64]) -> Vec<f64> {
-        let (size, total) = (self.scores.len(), dot(&self.y.white, &self.y.white));
-        let at = |&phi: &f64| {
-            let (a, explained) = self.swept(phi);
-            let pivots: Vec<f64> = (0..size).map(|j| (phi * a[j * size + j]).max(1.0)).collect();
-            self.noise.log_likelihood(total - explained) - 0.5 * crate::linalg::sum_of_logs(&pivots)
-        };
-        phis.iter().map(at).collect()
+    /// Gives the effects the mean that they would have if the trait were multiplied by a `factor`. Only
+    /// [`Self::draw`] may follow, until the model is made anew.
+    pub fn scale_effects(&mut self, factor: f64) {
+        crate::kernels::scale(&mut self.coefficients, factor);
     }
 
     /// The trait less the posterior mean of the effects, in the frame.
     pub fn residual(&self) -> Vec<f32> {
+        self.residual_of(&self.coefficients)
+    }
+
+    /// The same for other `effects`.
+    pub fn residual_of(&self, effects: &[f64]) -> Vec<f32> {
         let mut residual = self.y.white.clone();
-        for (column, b) in self.columns.iter().zip(&self.coefficients) {
+        for (column, b) in self.columns.iter().zip(effects) {
             axpy(&mut residual, -b, &column.white);
         }
         residual
@@ -257,7 +259,7 @@ impl Model {
             }
         };
         // With A = L D L', the solution of L'x = z/√D has the covariance V.
-        let (size, a) = (self.scores.len(), self.swept(self.phi).0);
+        let (size, a) = (self.scores.len(), self.swept());
         let mut x: Vec<f64> = (0..size).map(|_| normal(rng)).collect();
         for j in (0..size).rev() {
             let (pivot, later) =

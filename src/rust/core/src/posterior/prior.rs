@@ -3,7 +3,8 @@
 //! The number K of loci with main effects has a given prior, and they are distinct loci, in proportion to
 //! their shares of the map. The numbers of pairs and of G×E interactions have priors of their own. Each end
 //! of an interaction is one of the K loci with the chance 1/(K + c) each, and otherwise lies anywhere, so a
-//! known QTL interacts more readily than an unknown locus does. The scale φ is uniform on a grid.
+//! known QTL interacts more readily than an unknown locus does. Each QTL and each interaction has its own
+//! scale φ from a grid, whose weights have a Dirichlet prior.
 
 use crate::fault::{self, Fault};
 
@@ -51,7 +52,9 @@ pub struct Prior {
     log_unknown: Vec<f64>,
     /// For each K, the log of π(K) over the sum of the products of shares of all sets of K loci.
     log_set_weights: Vec<f64>,
+    /// The grid of φ, and the Dirichlet prior α of its weights.
     pub phis: Vec<f64>,
+    pub phi_prior: Vec<f64>,
     pub pairs: Option<Interactions>,
     /// Whether a pair with an end at an unknown locus has any effect.
     pub open_pairs: bool,
@@ -61,7 +64,12 @@ pub struct Prior {
 impl Prior {
     /// A prior without interactions. `log_counts` has log π(K) from K = 0 up, and no more values than there
     /// are loci and one.
-    pub fn new(positions: Vec<f64>, shares: Vec<f64>, log_counts: &[f64], phis: Vec<f64>) -> Self {
+    pub fn new(
+        positions: Vec<f64>,
+        shares: Vec<f64>,
+        log_counts: &[f64],
+        [phis, phi_prior]: [Vec<f64>; 2],
+    ) -> Self {
         // sums[k] is k! times the elementary symmetric polynomial of the shares, which is at most one.
         let mut sums = vec![0.0; log_counts.len()];
         sums[0] = 1.0;
@@ -84,6 +92,7 @@ impl Prior {
             shares,
             log_set_weights,
             phis,
+            phi_prior,
             pairs: None,
             open_pairs: true,
             environment: None,
@@ -130,7 +139,9 @@ pub struct GenomePrior {
     pub shares: Vec<f64>,
     /// π(K), from K = 0 up.
     pub counts: Vec<f64>,
+    /// The grid of φ, and the Dirichlet prior α of its weights.
     pub phis: Vec<f64>,
+    pub phi_prior: Vec<f64>,
     pub pairs: Option<Interactions>,
     pub open_pairs: bool,
     pub environment: Option<Interactions>,
@@ -158,7 +169,7 @@ impl GenomePrior {
             loci.iter().map(|&locus| self.positions[locus]).collect(),
             loci.iter().map(|&locus| self.shares[locus] / total).collect(),
             &counts.iter().enumerate().map(log).collect::<Vec<_>>(),
-            self.phis.clone(),
+            [self.phis.clone(), self.phi_prior.clone()],
         );
         Prior {
             pairs: self.pairs.filter(|_| pairs),

@@ -1,8 +1,10 @@
 //! The draws that a fit keeps.
 
 use super::chain::Draw;
+use super::outliers::MeanOutliers;
 use super::run::Run;
 use crate::design::{Chromosome, Sampled};
+use crate::errors::Blup;
 
 /// Some chromosomes that are sampled together, with or without their pairs.
 #[derive(Clone)]
@@ -40,7 +42,7 @@ pub struct Record {
     pub scalars: Vec<f64>,
     /// The mean over the draws.
     pub fitted: Vec<f64>,
-    /// For each draw: the variance of what its QTL add to the individuals, that of any background, and φ.
+    /// For each draw: the variance of what its QTL add to the individuals, that of any background, and a typical φ.
     pub genetic: Vec<f64>,
     pub background: Vec<f64>,
     pub phi: Vec<f64>,
@@ -91,21 +93,23 @@ impl Record {
 /// The draws of one trait.
 pub struct Posterior {
     pub chains: Vec<Record>,
+    pub outliers: MeanOutliers,
     pub burn_in: usize,
     pub thin: usize,
     /// The largest standard error of a probability.
     pub error: f64,
     /// What was sampled apart.
     pub parts: Vec<Part>,
-    /// Among relatives, the loadings of the background's BLUP.
-    pub loadings: Option<Vec<f64>>,
+    /// Among relatives, the BLUP of the background.
+    pub blup: Option<Blup>,
 }
 
 impl Posterior {
     pub(super) fn new(run: &Run, part: &Part, columns: &[usize]) -> Self {
         let chains = run.chains.iter().map(|draws| Record::new(draws, columns)).collect();
         let Run { burn_in, thin, error, .. } = *run;
-        Self { chains, burn_in, thin, error, parts: vec![part.clone()], loadings: None }
+        let (outliers, parts) = (run.outliers.clone(), vec![part.clone()]);
+        Self { chains, outliers, burn_in, thin, error, parts, blup: None }
     }
 
     /// The QTL of some `parts` that were sampled apart. All else of a draw is still to be added.
@@ -118,8 +122,16 @@ impl Posterior {
             thin: parts.iter().map(|own| own.thin).max().unwrap_or(1),
             error: parts.iter().map(|own| own.error).fold(0.0, f64::max),
             parts: parts.iter().flat_map(|own| own.parts.clone()).collect(),
-            loadings: None,
+            outliers: MeanOutliers::default(),
+            blup: None,
         }
+    }
+
+    /// The mean of its chains' fitted values.
+    pub(super) fn mean_fitted(&self) -> Vec<f64> {
+        let (mut mean, share) = (vec![0.0; self.chains[0].fitted.len()], (self.chains.len() as f64).recip());
+        self.chains.iter().for_each(|chain| crate::kernels::axpy(&mut mean, share, &chain.fitted));
+        mean
     }
 
     /// The share of the draws that have any effect.

@@ -122,9 +122,16 @@ impl Scan {
         }
     }
 
-    /// The log Bayes factor of every locus but those `taken`, as their weights with the prior.
-    pub fn log_bayes_factors(&mut self, basis: &Basis, model: &Model, taken: &[usize]) -> &Weights {
-        let (peak, total) = Arch::new().dispatch(BayesFactors { scan: self, basis, model, taken });
+    /// The log Bayes factor of every locus but those `taken`, at the scale `phi`, as their weights with the prior.
+    pub fn log_bayes_factors(
+        &mut self,
+        basis: &Basis,
+        model: &Model,
+        phi: f64,
+        taken: &[usize],
+    ) -> &Weights {
+        let (peak, total) =
+            Arch::new().dispatch(BayesFactors { scan: self, basis, model, phi, taken });
         self.weights.log_total = f64::from(peak) + f64::from(total).ln();
         self.weights.sums.take();
         &self.weights
@@ -136,6 +143,7 @@ struct BayesFactors<'a> {
     scan: &'a mut Scan,
     basis: &'a Basis<'a>,
     model: &'a Model,
+    phi: f64,
     taken: &'a [usize],
 }
 
@@ -149,9 +157,10 @@ impl WithSimd for BayesFactors<'_> {
                 Scan { products, scores, log_shares, evidence, weights: Weights { packs: weights, .. } },
             basis,
             model,
+            phi,
             taken,
         } = self;
-        let (phi, rss, noise) = (model.phi as f32, model.rss as f32, model.noise());
+        let (phi, rss, noise) = (phi as f32, model.rss as f32, model.noise());
         for band in &basis.columns.bands {
             let own = (&products[band.products.clone()], &scores[band.columns.clone()]);
             eliminate(simd, band.contrasts, own, phi, &mut evidence[band.chunks.clone()]);

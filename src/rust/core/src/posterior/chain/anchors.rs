@@ -73,7 +73,8 @@ impl Chain<'_> {
 
     /// The rough log odds of adding to a `model` some pair that is anchored in a stretch.
     fn log_odds_in(&mut self, model: &Model, stretch: &Range<usize>, prior: Interactions) -> f64 {
-        let log_total = self.offer(model, middle(stretch)).draw(&mut self.rng).1;
+        let log_total =
+            self.offer(model, middle(stretch), self.typical_phi()).draw(&mut self.rng).1;
         prior.log_odds(self.count_of_kind(true)) + self.log_prior_of(stretch) + log_total
     }
 

@@ -2,10 +2,12 @@
 
 use super::Chain;
 use crate::design::Term;
-use crate::kernels::{axpy, dot, sum};
+use crate::errors::Outliers;
+use crate::fault::{self, Fault};
+use crate::kernels::{axpy, dot, scale, sum};
 use crate::linalg::add_columns;
 use crate::posterior::genotypes::Fit;
-use crate::random::normal;
+use crate::random::{gamma, normal};
 use crate::Result;
 
 /// One draw from the posterior.
@@ -19,13 +21,9 @@ pub struct Draw {
     pub deviance: f64,
     /// The variance of what all the effects add to the individuals.
     pub genetic_variance: f64,
-    /// φ
+    /// The φ of a typical QTL.
     pub phi: f64,
     pub fitted: Vec<f32>,
-}
-
-fn widened(values: &[f32]) -> Vec<f64> {
-    values.iter().map(|&value| value.into()).collect()
 }
 
 impl Chain<'_> {
@@ -55,23 +53,34 @@ impl Chain<'_> {
             cuts: self.liability.free_cuts().to_vec(),
             deviance,
             genetic_variance,
-            phi: self.model.phi,
+            phi: self.typical_phi(),
             fitted,
         })
     }
 
-    /// Draws the fixed effects and adds them to the `fitted` values. Also returns the deviance.
+    /// Draws the fixed effects and adds them to the `fitted` values. Also returns the deviance, given the shifts.
     fn draw_fixed(&mut self, fitted: &mut [f32], sd: f64) -> (Vec<f64>, f64) {
-        let frame = self.basis.frame;
-        frame.whiten(&self.y, fitted, &mut self.residual);
+        let (frame, y) = (self.basis.frame, self.shifted_trait().into_owned());
+        frame.whiten(&y, fitted, &mut self.residual);
         let fixed = frame.draw_fixed(&self.residual, sd, || normal(&mut self.rng));
         add_columns(fitted, &frame.fixed, &fixed, 1.0);
         if self.liability.is_latent() {
-            return (fixed, self.liability.deviance(&self.y, &widened(fitted), sd));
+            return (fixed, self.liability.deviance(&self.y, &self.with_shifts(fitted), sd));
         }
-        frame.whiten(&self.y, fitted, &mut self.residual);
+        frame.whiten(&y, fitted, &mut self.residual);
         let constant = self.y.len() as f64 * (std::f64::consts::TAU * sd * sd).ln();
         (fixed, constant + dot(&self.residual, &self.residual) / (sd * sd))
+    }
+
+    /// The `fitted` values plus the shifts of any outliers.
+    fn with_shifts(&self, fitted: &[f32]) -> Vec<f64> {
+        let mut values: Vec<f64> = fitted.iter().map(|&value| value.into()).collect();
+        self.outliers.iter().for_each(|outliers| axpy(&mut values, 1.0, &outliers.shifts));
+        values
+    }
+
+    pub(in crate::posterior) fn outliers(&self) -> Option<&Outliers> {
+        self.outliers.as_ref()
     }
 
     /// Two interactions may be at one place, and are then one effect.
@@ -87,10 +96,24 @@ impl Chain<'_> {
             .collect()
     }
 
+    /// Multiplies the liabilities and their cuts by one factor g (Liu and Wu 1999), which changes no class. With the
+    /// effects integrated out, g² is Gamma(d/2, R/2) for those d values. Their scale would otherwise creep.
+    fn rescale_liabilities(&mut self) {
+        let count = self.y.len() + self.liability.free_cuts().len();
+        let shape = if fault::is(Fault::NoJacobian) { 0.4 } else { 0.5 } * count as f64;
+        let factor = gamma(&mut self.rng, shape, 0.5 * self.model.rss).sqrt();
+        scale(&mut self.y, factor);
+        scale(self.liability.free_cuts(), factor);
+        self.model.scale_effects(factor);
+    }
+
     /// Draws the liabilities or censored values, and the genotypes, given a draw of the effects.
     pub(super) fn update_hidden(&mut self) -> Result<()> {
+        if self.liability.fixes_variance() {
+            self.rescale_liabilities();
+        }
         let draw = self.draw()?;
-        let fitted = widened(&draw.fitted);
+        let fitted = self.with_shifts(&draw.fitted);
         self.liability.draw(&mut self.y, &fitted, draw.residual_variance.sqrt(), &mut self.rng);
         if let Some(pool) = &self.data.pool {
             let weights = &self.basis.frame.weights;

@@ -15,7 +15,7 @@ use crate::fault::{self, Fault};
 use crate::posterior::basis::Column;
 use crate::posterior::model::{Model, Owner};
 use crate::posterior::prior::{End, Interactions};
-use crate::random::{accept, draw_by_logs, Rng};
+use crate::random::{accept, draw_by_logs, draw_by_weights, Rng};
 
 /// Proposals to add or delete an interaction of each kind, in each sweep.
 const JUMPS: usize = 4;
@@ -38,6 +38,8 @@ pub(super) struct Interaction {
     key: u64,
     pub(super) anchor: Anchor,
     pub(super) end: End,
+    /// The place of its φ on the grid.
+    pub(super) scale: usize,
 }
 
 impl Interaction {
@@ -120,7 +122,7 @@ impl Chain<'_> {
     }
 
     /// B̃ takes the columns of an interaction as orthogonal to each other and to the `model`.
-    pub(super) fn offer(&self, model: &Model, anchor: Anchor) -> Offer {
+    pub(super) fn offer(&self, model: &Model, anchor: Anchor, phi: f64) -> Offer {
         let (basis, partners) = (&*self.basis, self.partners(anchor));
         let residual = basis.frame.apply_transposed(&model.residual());
         let total_weight = basis.frame.weights.iter().map(|&w| f64::from(w)).sum();
@@ -132,8 +134,8 @@ impl Chain<'_> {
             let (mut explained, mut determinant) = (0.0, 1.0);
             for term in basis.terms(end.locus, &partners) {
                 let (length, score) = basis.rough_moments(term, &residual, total_weight);
-                explained += score * score / (length + model.phi.recip());
-                determinant *= 1.0 + model.phi * length;
+                explained += score * score / (length + phi.recip());
+                determinant *= 1.0 + phi * length;
             }
             let rss = (model.rss - explained).max(0.01 * model.rss);
             noise.log_likelihood(rss) - before - 0.5 * determinant.min(f64::MAX).ln()
@@ -204,10 +206,12 @@ impl Chain<'_> {
 
     /// A birth is accepted with π(M + 1)/π(M) × prior/proposal of the anchor × Σ prior × B̃ × B/B̃.
     pub(super) fn try_birth(&mut self, anchor: Anchor, prior: Interactions, log_anchor_ratio: f64) {
-        let offer = self.offer(&self.model, anchor);
+        let scale = draw_by_weights(&self.scale_weights, &mut self.rng);
+        let phi = self.prior.phis[scale];
+        let offer = self.offer(&self.model, anchor, phi);
         let (end, log_total) = offer.draw(&mut self.rng);
-        let new = Interaction { key: self.keys, anchor, end };
-        let with = self.model.clone().with(&self.columns_of(&new), new.owner());
+        let new = Interaction { key: self.keys, anchor, end, scale };
+        let with = self.model.clone().with(&self.columns_of(&new), new.owner(), phi);
         let log_ratio = prior.log_odds(self.count_of_kind(new.is_pair()))
             + log_anchor_ratio
             + log_total
@@ -227,7 +231,7 @@ impl Chain<'_> {
         let Some(&k) = own.choose(&mut self.rng) else { return };
         let old = self.interactions[k];
         let without = self.model.without(old.owner());
-        let offer = self.offer(&without, old.anchor);
+        let offer = self.offer(&without, old.anchor, self.prior.phis[old.scale]);
         let log_ratio = prior.log_odds(own.len() - 1)
             + self.log_anchor_ratio(old.anchor)
             + offer.draw(&mut self.rng).1
@@ -242,12 +246,13 @@ impl Chain<'_> {
     fn redraw_end(&mut self, k: usize) {
         let old = self.interactions[k];
         let without = self.model.without(old.owner());
-        let offer = self.offer(&without, old.anchor);
+        let offer = self.offer(&without, old.anchor, self.prior.phis[old.scale]);
         let new = Interaction { end: offer.draw(&mut self.rng).0, ..old };
         if new.end == old.end {
             return;
         }
-        let with = without.clone().with(&self.columns_of(&new), new.owner());
+        let with =
+            without.clone().with(&self.columns_of(&new), new.owner(), self.prior.phis[new.scale]);
         let log_ratio = Self::correction(&offer, new.end, &without, &with)
             - Self::correction(&offer, old.end, &without, &self.model);
         if accept(&mut self.rng, log_ratio) {
@@ -256,7 +261,7 @@ impl Chain<'_> {
     }
 
     /// A symmetric proposal on the same chromosome, with the log ratio of the two shares of the map.
-    fn neighbour(&mut self, locus: usize) -> Option<(usize, f64)> {
+    pub(super) fn neighbour(&mut self, locus: usize) -> Option<(usize, f64)> {
         let steps = self.rng.random_range(1..=REACH);
         let to = if self.rng.random() { locus + steps } else { locus.checked_sub(steps)? };
         let (loci, shares) = (&self.basis.columns.loci, &self.prior.shares);
@@ -265,19 +270,23 @@ impl Chain<'_> {
     }
 
     /// Accepts or rejects a state with these loci and `interactions`, whose prior over its proposal has this log
-    /// ratio to that of the present state.
+    /// ratio to that of the present state. A new locus has its scale already.
     fn try_state(&mut self, mains: Vec<usize>, interactions: Vec<Interaction>, log_ratio: f64) {
         let mut model = self.model.clone();
         for &locus in self.mains.iter().filter(|locus| !mains.contains(locus)) {
             model.remove(Owner::Main(locus), |_, _| ());
         }
         for &locus in mains.iter().filter(|locus| !self.mains.contains(locus)) {
-            model = model.with(self.basis.main_columns(locus), Owner::Main(locus));
+            model.add(
+                self.basis.main_columns(locus),
+                Owner::Main(locus),
+                self.phi_of(Owner::Main(locus)),
+            );
         }
         for (old, new) in self.interactions.iter().zip(&interactions) {
             if (old.anchor, old.end) != (new.anchor, new.end) {
                 model.remove(old.owner(), |_, _| ());
-                model = model.with(&self.columns_of(new), new.owner());
+                model.add(&self.columns_of(new), new.owner(), self.prior.phis[new.scale]);
             }
         }
         if accept(&mut self.rng, log_ratio + model.log_likelihood() - self.model.log_likelihood()) {
@@ -308,7 +317,7 @@ impl Chain<'_> {
             return;
         };
         let mut mains = self.mains.clone();
-        mains[k] = locus;
+        (mains[k], self.scales[locus]) = (locus, self.scales[from.locus]);
         let moved = |other: &Interaction| other.moved(from, End { locus, attached: true });
         self.try_state(mains, self.interactions.iter().map(moved).collect(), log_ratio);
     }
@@ -322,6 +331,7 @@ impl Chain<'_> {
             mains.retain(|&other| other != locus);
         } else if !mains.contains(&locus) && mains.len() < self.prior.slots() {
             mains.push(locus);
+            self.scales[locus] = draw_by_weights(&self.scale_weights, &mut self.rng);
         } else {
             return;
         }

@@ -4,29 +4,31 @@ mod anchors;
 mod hidden;
 mod interactions;
 mod mains;
+mod scales;
+mod shifts;
 #[cfg(test)]
 mod tests;
+mod work;
 
 pub use hidden::Draw;
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::basis::Basis;
+use super::basis::{Basis, Trait};
 use super::genotypes::{Picks, Pool};
 use super::memo::{Memo, SmallModel};
 use super::model::{Model, Noise, Owner};
 use super::prior::{End, Prior};
 use super::scan::Scan;
-use crate::errors::Errors;
+use crate::errors::{Errors, Outliers};
 use crate::liability::Liability;
-use crate::random::{draw_by_logs, Rng};
+use crate::random::Rng;
 use crate::{Monitor, Result};
 use interactions::Interaction;
-use mains::Opening;
 
-/// φ is drawn at least once in this many sweeps.
-const PHI_PERIOD: usize = 4;
+/// The scales and the outliers are drawn at least once in this many sweeps.
+const REFRESH_PERIOD: usize = 4;
 
 pub struct Data<'a> {
     pub basis: &'a Basis<'a>,
@@ -35,6 +37,8 @@ pub struct Data<'a> {
     pub errors: &'a Errors,
     /// Draws of the genotypes, if they are to be sampled.
     pub pool: Option<&'a Pool>,
+    /// Those to start from, unless the errors are normal.
+    pub outliers: Option<&'a Outliers>,
 }
 
 #[derive(Clone)]
@@ -46,8 +50,17 @@ pub(super) struct Chain<'a> {
     picks: Picks,
     y: Vec<f64>,
     liability: Liability,
+    outliers: Option<Outliers>,
+    /// Whether the warm-up met likely outliers. They are then drawn in every sweep, and may give way to a QTL.
+    expects_outliers: bool,
+    /// The trait less their shifts, and what is known of its σ².
+    entered: (Arc<Trait>, Noise),
     /// The loci with main effects.
     mains: Vec<usize>,
+    /// For each of those loci, by its number, the place of its φ on the grid.
+    scales: Vec<usize>,
+    /// The weights of that grid, in proportion.
+    scale_weights: Vec<f64>,
     interactions: Vec<Interaction>,
     /// The number of keys that interactions have been given.
     keys: u64,
@@ -58,23 +71,19 @@ pub(super) struct Chain<'a> {
     scan: Scan,
     /// The small model that the scan was last built for, until it goes on from there.
     scanned: Option<SmallModel>,
-    /// The cached conditional of an empty slot, if the model has not changed since the last sweep.
-    opening: Option<Opening>,
     /// Shared with the copies of this chain.
     memo: Arc<Memo>,
     /// Room for the whitened residual of a draw.
     residual: Vec<f32>,
     sweeps: usize,
+    /// What they have cost.
+    pub(super) work: f64,
     rng: Rng,
 }
 
 impl<'a> Chain<'a> {
     /// A chain without QTL.
     pub(super) fn new(data: &'a Data<'a>, prior: &'a Prior, rng: Rng) -> Self {
-        let frame = data.basis.frame;
-        // Without individuals the chain samples the prior.
-        let is_known = data.errors.liability.fixes_variance() || data.y.is_empty();
-        let noise = if is_known { Noise::One } else { Noise::Unknown(frame.df()) };
         let mut chain = Self {
             data,
             prior,
@@ -82,17 +91,22 @@ impl<'a> Chain<'a> {
             picks: data.pool.map_or_else(Vec::new, Pool::first_picks),
             y: data.y.clone(),
             liability: data.errors.liability.clone(),
+            outliers: data.outliers.cloned(),
+            expects_outliers: data.outliers.is_some_and(Outliers::has_likely),
+            entered: (Arc::default(), Noise::One),
             mains: Vec::new(),
+            scales: vec![0; prior.shares.len()],
+            scale_weights: prior.phi_prior.clone(),
             interactions: Vec::new(),
             keys: 0,
             anchors: prior.shares.clone(),
-            model: Model::empty(Default::default(), noise, prior.phis[prior.phis.len() / 2]),
+            model: Model::empty(Arc::default(), Noise::One),
             scan: Scan::new(data.basis, &prior.shares),
             scanned: None,
-            opening: None,
             memo: Arc::default(),
             residual: Vec::new(),
             sweeps: 0,
+            work: 0.0,
             rng,
         };
         chain.enter_data();
@@ -114,28 +128,69 @@ impl<'a> Chain<'a> {
         self.has_hidden_data() || self.prior.pairs.is_some() || self.prior.environment.is_some()
     }
 
+    /// Whether it needs a long warm-up.
+    pub(super) fn is_slow_to_settle(&self) -> bool {
+        self.is_slow() || self.expects_outliers
+    }
+
+    /// A step of the warm-up.
+    pub(super) fn look_for_outliers(&mut self) {
+        self.expects_outliers |= self.outliers.as_ref().is_some_and(Outliers::has_likely);
+    }
+
+    fn outlier_count(&self) -> usize {
+        self.outliers.as_ref().map_or(0, |outliers| outliers.count)
+    }
+
+    /// The trait less the shifts of its outliers.
+    fn shifted_trait(&self) -> Cow<'_, [f64]> {
+        match self.outliers.as_ref().filter(|outliers| outliers.count > 0) {
+            Some(outliers) => outliers.removed_from(&self.y).into(),
+            None => (&self.y).into(),
+        }
+    }
+
+    /// Takes the current trait and shifts into the frame. The model has them once it is built again.
+    fn enter_trait(&mut self) {
+        // Without individuals the chain samples the prior.
+        let noise = match self.liability.fixes_variance() || self.y.is_empty() {
+            true => Noise::One,
+            false => Noise::Unknown(self.basis.frame.df() + self.outlier_count() as f64),
+        };
+        let further = self.outliers.as_ref().map_or(0.0, |outliers| outliers.squares);
+        self.entered = (self.basis.enter_trait(&self.shifted_trait(), further), noise);
+    }
+
     /// Makes the model anew for the current trait and genotypes.
     fn enter_data(&mut self) {
         if let Some(pool) = &self.data.pool {
             pool.fill(self.basis.to_mut(), &self.picks);
         }
-        let mut model =
-            Model::empty(self.basis.enter_trait(&self.y), self.model.noise(), self.model.phi);
+        self.enter_trait();
+        let mut model = Model::empty(self.entered.0.clone(), self.entered.1);
         for &locus in &self.mains {
-            model = model.with(self.basis.main_columns(locus), Owner::Main(locus));
+            let owner = Owner::Main(locus);
+            model.add(self.basis.main_columns(locus), owner, self.phi_of(owner));
         }
-        for interaction in &self.interactions {
-            model = model.with(&self.columns_of(interaction), interaction.owner());
+        for own in &self.interactions {
+            model.add(&self.columns_of(own), own.owner(), self.prior.phis[own.scale]);
         }
         self.model = model;
     }
 
-    /// Draws φ, and builds the model and the scan for it, free of earlier rounding errors.
-    fn update_phi(&mut self) {
-        let phis = &self.prior.phis;
-        let phi = phis[draw_by_logs(&self.model.log_likelihoods(phis), &mut self.rng).0];
-        let (columns, owners) = self.model.restart(phi);
-        self.opening = None;
+    /// Draws the scales and the outliers, given one draw of the effects.
+    fn refresh(&mut self) -> Result<()> {
+        let (sd, effects) = self.model.draw(&mut self.rng)?;
+        self.draw_scales(sd, &effects);
+        self.update_outliers(sd, &effects)?;
+        self.rebuild();
+        Ok(())
+    }
+
+    /// Builds the model and the scan for the present scales and trait, free of earlier rounding errors.
+    fn rebuild(&mut self) {
+        let (columns, owners) = self.model.restart(self.entered.0.clone(), self.entered.1);
+        self.scanned = None;
         let follows = self.small_model().is_none();
         if follows {
             self.scan.reset(&self.basis, &self.model.y.scores);
@@ -143,7 +198,7 @@ impl<'a> Chain<'a> {
         let mut columns = &columns[..];
         for owners in owners.chunk_by(|a, b| a == b) {
             let (own, rest) = columns.split_at(owners.len());
-            self.model.add(own, owners[0]);
+            self.model.add(own, owners[0], self.phi_of(owners[0]));
             if follows {
                 self.scan.follow(&self.basis, &self.model.columns, &self.model.steps, 1.0);
             }
@@ -157,12 +212,14 @@ impl<'a> Chain<'a> {
             self.update_hidden()?;
         }
         // Hidden data and interactions change the model behind the scan's back.
-        if self.is_slow() || self.sweeps % PHI_PERIOD == 0 {
-            self.update_phi();
+        if self.is_slow_to_settle() || self.sweeps % REFRESH_PERIOD == 0 {
+            self.refresh()?;
         }
+        self.draw_scale_weights();
         self.update_mains();
         self.update_interactions();
         self.sweeps += 1;
+        self.count_work();
         Ok(())
     }
 

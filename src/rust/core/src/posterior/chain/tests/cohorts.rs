@@ -49,6 +49,7 @@ impl Study {
             shares: vec![1.0 / 6.0; 6],
             counts: COUNTS[..3].to_vec(),
             phis: vec![PHI],
+            phi_prior: vec![1.0],
             pairs: None,
             open_pairs: false,
             environment: None,
@@ -56,6 +57,7 @@ impl Study {
         let job = Job {
             response: Response::new(Matrix::from_fn(N, 1, value)),
             liability: Liability::None,
+            robust: false,
             covariates: Some(Self::covariates(self.y.len())),
             prior,
             stopping: Stopping { draws: 10_000, tolerance: 1.0, limit: 0.8 },
@@ -147,7 +149,7 @@ fn each_chromosome_has_the_posterior_under_the_kinship_of_the_others() {
                 true,
                 &monitor,
             )?;
-            let relatives = Relatives::new(kinship, cohort.weights.clone(), 1e6);
+            let relatives = Relatives::new(Some(kinship), None, cohort.weights.clone(), 1e6);
             // A fault is switched on for one thread.
             let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
             pool.install(|| {

@@ -1,7 +1,5 @@
 //! A normal trait, or none: every model is listed, with its likelihood from the covariance of all individuals.
 
-use faer::linalg::solvers::Solve;
-
 use super::*;
 use crate::posterior::chain::interactions::Anchor;
 use crate::posterior::model::Owner;
@@ -16,7 +14,8 @@ struct State {
     mains: Vec<usize>,
     pair: Option<[End; 2]>,
     with_covariate: Option<End>,
-    phi: f64,
+    /// Those of the mains, of the pair and of the G×E interaction, in that order.
+    scales: Vec<usize>,
 }
 
 impl State {
@@ -28,7 +27,12 @@ impl State {
                 Anchor::Environment(_) => with_covariate = Some(interaction.end),
             }
         }
-        Self { mains: chain.mains.clone(), pair, with_covariate, phi: chain.model.phi }
+        let mut scales: Vec<usize> = chain.mains.iter().map(|&locus| chain.scales[locus]).collect();
+        for is_pair in [true, false] {
+            let own = chain.interactions.iter().filter(|own| own.is_pair() == is_pair);
+            scales.extend(own.map(|own| own.scale));
+        }
+        Self { mains: chain.mains.clone(), pair, with_covariate, scales }
     }
 
     fn statistics(&self) -> Vec<f64> {
@@ -40,42 +44,55 @@ impl State {
                 self.with_covariate.is_some_and(|end| end.locus == locus),
             ]
         };
-        let others = [self.mains.is_empty(), ends().any(|end| end.attached), self.phi == SCALES[0]];
+        let (of_mains, of_interactions) = self.scales.split_at(self.mains.len());
+        let others = [
+            self.mains.is_empty(),
+            ends().any(|end| end.attached),
+            of_mains.contains(&1),
+            of_interactions.contains(&1),
+            self.scales.contains(&0) && self.scales.contains(&1),
+        ];
         (0..4).flat_map(of_locus).chain(others).map(f64::from).collect()
     }
 
-    fn columns(&self, tiny: &Tiny) -> Vec<Vec<f64>> {
+    /// The columns of each main, of the pair and of the G×E interaction.
+    fn columns(&self, tiny: &Tiny) -> Vec<Vec<Vec<f64>>> {
         let times =
             |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).collect::<Vec<f64>>();
-        let mut columns: Vec<_> =
-            self.mains.iter().flat_map(|&locus| tiny.contrasts(locus)).collect();
-        if let Some([one, two]) = self.pair.filter(|[one, two]| one.locus != two.locus) {
-            for a in tiny.contrasts(one.locus) {
-                columns.extend(tiny.contrasts(two.locus).iter().map(|b| times(&a, b)));
+        let mut columns: Vec<_> = self.mains.iter().map(|&locus| tiny.contrasts(locus)).collect();
+        if let Some([one, two]) = self.pair {
+            let mut own = Vec::new();
+            for a in tiny.contrasts(one.locus).iter().filter(|_| one.locus != two.locus) {
+                own.extend(tiny.contrasts(two.locus).iter().map(|b| times(a, b)));
             }
+            columns.push(own);
         }
         if let Some(end) = self.with_covariate {
-            columns.extend(tiny.contrasts(end.locus).iter().map(|a| times(a, &tiny.environment)));
+            columns.push(
+                tiny.contrasts(end.locus).iter().map(|a| times(a, &tiny.environment)).collect(),
+            );
         }
         columns
     }
 
-    /// With S = W⁻¹ + φXX' and a flat intercept: det(S)^(−1/2) (1'S⁻¹1)^(−1/2) R^(−(n − 1)/2).
-    fn likelihood(&self, tiny: &Tiny, y: &[f64]) -> f64 {
-        let (n, columns) = (y.len(), self.columns(tiny));
-        if n == 0 {
-            return 1.0;
-        }
-        let covariance = Matrix::from_fn(n, n, |i, j| {
-            f64::from(i == j) / tiny.weights[i]
-                + self.phi * columns.iter().map(|x| x[i] * x[j]).sum::<f64>()
-        });
-        let both = Matrix::from_fn(n, 2, |i, j| [1.0, y[i]][j]);
-        let factor = covariance.llt(faer::Side::Lower).unwrap();
-        let products = both.transpose() * factor.solve(&both);
-        let rss = products[(1, 1)] - products[(0, 1)].powi(2) / products[(0, 0)];
-        let root: f64 = (0..n).map(|i| factor.L()[(i, i)]).product();
-        (rss / n as f64).powf(-0.5 * (n - 1) as f64) / (root * products[(0, 0)].sqrt())
+    /// The state with each choice of its scales, and the prior of that choice times its likelihood, whose
+    /// covariance is W⁻¹ + Σ φ X X'.
+    fn with_scales(&self, tiny: &Tiny, y: &[f64]) -> Vec<(Self, f64)> {
+        let n = y.len();
+        let products = |own: &Vec<Vec<f64>>| {
+            Matrix::from_fn(n, n, |i, j| own.iter().map(|x| x[i] * x[j]).sum())
+        };
+        let products: Vec<Matrix> = self.columns(tiny).iter().map(products).collect();
+        let state = |(scales, chance): (Vec<usize>, f64)| {
+            let mut covariance = Matrix::from_fn(n, n, |i, j| f64::from(i == j) / tiny.weights[i]);
+            products
+                .iter()
+                .zip(&scales)
+                .for_each(|(own, &scale)| covariance += SCALES[scale] * own);
+            let likelihood = if n == 0 { 1.0 } else { likelihood_under(&covariance, y) };
+            (Self { scales, ..self.clone() }, chance * likelihood)
+        };
+        scale_choices(products.len()).map(state).collect()
     }
 }
 
@@ -98,11 +115,13 @@ fn exact_means(tiny: &Tiny, y: &[f64], prior: &Prior) -> Vec<f64> {
                 pairs.extend(prior.pairs.map(|_| (Some([one, two]), chance * second)));
             }
         }
-        for (&(pair, of_pair), phi) in pairs.iter().flat_map(|pair| SCALES.map(|phi| (pair, phi))) {
+        for &(pair, of_pair) in &pairs {
             for &(with_covariate, of_single) in &singles {
-                let state = State { mains: mains.clone(), pair, with_covariate, phi };
+                let state =
+                    State { mains: mains.clone(), pair, with_covariate, scales: Vec::new() };
                 let chance = prior_of_set(&mains, &prior.shares) * of_pair * of_single;
-                states.push((chance * state.likelihood(tiny, y), state.statistics()));
+                let each = state.with_scales(tiny, y).into_iter();
+                states.extend(each.map(|(state, weight)| (chance * weight, state.statistics())));
             }
         }
     }
@@ -158,7 +177,7 @@ fn without_data_the_number_of_pairs_has_its_prior() {
 fn main_effects_with_two_contrasts_and_weights() {
     let mut tiny = Tiny::new(30, 2, 3);
     tiny.weights = (0..30).map(|i| 0.5 + f64::from(i % 3)).collect();
-    check(&tiny, [None; 2], &[Fault::NoOccamFactor, Fault::NoSlotCount]);
+    check(&tiny, [None; 2], &[Fault::NoOccamFactor, Fault::NoSlotCount, Fault::ScaleCountsItself]);
 }
 
 #[test]
@@ -171,13 +190,14 @@ fn a_slot_has_the_same_chance_whether_its_weights_are_remembered_or_followed() {
             return vec![count as f64, 0.0];
         }
         let weight = |locus: usize| {
-            let larger = model.clone().with(chain.basis.main_columns(locus), Owner::Main(locus));
+            let larger =
+                model.clone().with(chain.basis.main_columns(locus), Owner::Main(locus), SCALES[1]);
             prior.shares[locus] * (larger.log_likelihood() - model.log_likelihood()).exp()
         };
         let free = (0..tiny.loci()).filter(|locus| !chain.mains.contains(locus));
         let odds = free.map(weight).sum::<f64>() * prior.log_odds(count, 0).exp()
             / (prior.slots() - count) as f64;
-        vec![count as f64, (chain.open_slot().chance - odds / (1.0 + odds)).abs()]
+        vec![count as f64, (chain.open_slot(1).chance - odds / (1.0 + odds)).abs()]
     };
     let series = tiny.run((y, Liability::None, None), &prior, None, watch);
     assert!([0.0, 1.0, 2.0, 3.0].iter().all(|count| series[0].contains(count)));

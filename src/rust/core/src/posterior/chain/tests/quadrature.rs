@@ -74,6 +74,7 @@ fn a_binary_trait() {
     };
     assert!(miss(None) < 4.0, "{}", miss(None));
     assert!(miss(Some(Fault::NoOccamFactor)) > 6.0);
+    assert!(miss(Some(Fault::NoJacobian)) > 6.0);
 }
 
 #[test]

@@ -1,0 +1,58 @@
+# Noticing that several rows of a cross or population are one line, as the plots of a trial are.
+
+# Fewer repeated rows than this say nothing of a line's own variance, and do no harm.
+least_repeats <- 5
+
+# Genotypes are compared at up to so many markers of each chromosome.
+compared_markers <- 30
+
+# Rows with one id are one line if this share of their genotypes agree.
+least_agreement <- 0.9
+
+repeats_note <- paste(
+  "Many rows have the genotypes of another, so they are replicates of one line, and treating them as",
+  "individuals gives false QTL. Map the line means, or use `qtlbayes()`, which gives each line an effect."
+)
+
+# The number of each row's line, or NULL if the rows are individuals.
+repeated_lines <- function(data) {
+  codes <- lapply(data$geno, compared_genotypes)
+  keys <- vapply(codes, genotype_key, numeric(nrow(data$pheno)))
+  dim(keys) <- c(nrow(data$pheno), length(codes))
+  key <- drop(keys %*% sqrt(seq_along(codes) + 0.5))
+  ids <- individual_ids(data)
+  if (!anyDuplicated(key) && !anyDuplicated(ids)) return(NULL)
+
+  codes <- do.call(cbind, unname(codes))
+  typed <- rowSums(!is.na(codes))
+  if (!any(typed > 0)) return(NULL)
+  # Rows that were hardly typed are alike for that reason alone.
+  is_typed <- typed > 0.5 * max(typed)
+  line <- ifelse(is_typed, match(key, key), seq_along(key))
+  # On a short or sparse map many are alike by chance, as often as their chromosomes say.
+  by_chance <- prod(apply(keys[is_typed, , drop = FALSE], 2, share_alike))
+  if (share_alike(key[is_typed]) <= 3 * by_chance) line <- seq_along(key)
+  first <- match(ids, ids)
+  agreement <- rowMeans(abs(codes - codes[first, , drop = FALSE]) < 0.25, na.rm = TRUE)
+  same <- which(!is.na(ids) & first != seq_along(ids) & agreement >= least_agreement)
+  line[same] <- line[first[same]]
+  if (sum(duplicated(line)) >= least_repeats) match(line, unique(line))
+}
+
+# A matrix of the individuals by some markers of a chromosome. A population has the mean of the genotypes' numbers.
+compared_genotypes <- function(chromosome) {
+  values <- chromosome[["data"]] %||% chromosome$prob
+  markers <- unique(round(seq(1, ncol(values), length.out = compared_markers)))
+  if (is.matrix(values)) return(values[, markers, drop = FALSE])
+  prob <- matrix(values[, markers, ], ncol = dim(values)[3])
+  matrix(prob %*% seq_len(ncol(prob)), nrow(values))
+}
+
+# A number for each row that only the same `codes` give.
+genotype_key <- function(codes) {
+  codes[is.na(codes)] <- 0
+  rowSums(codes * rep(log(seq_len(ncol(codes)) + pi), each = nrow(codes)))
+}
+
+# The share of all pairs of individuals that have the same `key`.
+share_alike <- function(key) sum(choose(tabulate(match(key, key)), 2)) / max(1, choose(length(key), 2))
