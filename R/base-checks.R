@@ -130,15 +130,16 @@ memory_limit <- function() {
 # memory of its container.
 system_memory <- function() {
   lines <- function(path) if (file.exists(path)) tryCatch(readLines(path), condition = function(e) NULL)
-  address <- sub("^Max address space +([0-9]*).*", "\\1", grep("^Max address space", lines("/proc/self/limits"), value = TRUE))
+  address <- grep("^Max address space", lines("/proc/self/limits"), value = TRUE)
+  address <- sub("^Max address space +([0-9]*).*", "\\1", address)
   min(Inf, suppressWarnings(as.numeric(c(address, lines("/sys/fs/cgroup/memory.max")))), na.rm = TRUE)
 }
 
-check_memory <- function(bytes, what, cure) {
-  if (bytes > 1e8 && bytes <= memory_limit() && bytes > system_memory()) {
+check_memory <- function(bytes, what, cure, system = system_memory()) {
+  if (bytes > 1e8 && bytes <= memory_limit() && bytes > system) {
     fail_for_now(
       "{what} would need about {signif(bytes / 1e9, 2)} GB of memory, and the system allows this process",
-      "{signif(system_memory() / 1e9, 2)} GB. {cure}."
+      "{signif(system / 1e9, 2)} GB. {cure}."
     )
   }
   if (bytes > memory_limit()) {

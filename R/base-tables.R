@@ -95,3 +95,13 @@ stack_tables <- function(tables, name, labels) {
   columns <- places_by(names(parts))
   as_table(c(first, stats::setNames(lapply(columns, stack), unique(names(parts)))))
 }
+
+# Which of some `values` are codes for a missing one: all nines, as in -9 or 9999, and over ten median
+# absolute deviations beyond every other value.
+is_missing_code <- function(values) {
+  is_nines <- abs(values) %in% (10^(1:9) - 1)
+  others <- values[!is_nines & is.finite(values)]
+  if (!any(is_nines) || length(others) < 10) return(logical(length(values)))
+  ends <- range(others) + c(-10, 10) * stats::mad(others)
+  is_nines & stats::mad(others) > 0 & (values < ends[1] | values > ends[2])
+}

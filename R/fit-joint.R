@@ -34,7 +34,9 @@ joint_tests <- function(fit, problem, loci, interactions, terms, x) {
       as.list(chr), Map(function(one, two) unique(chr[c(one, two)]), interactions$qtl, interactions$qtl2)
     )
     evidence <- c("lod", "p.value", "estimates")
-    tests[evidence] <- set_tests(view, fixed_columns(problem), x, sets, problem[["cofactors"]], on)[evidence]
+    elsewhere <- function(chr) columns_elsewhere(problem, terms, x, chr)
+    related <- set_tests(view, fixed_columns(problem), x, sets, problem[["cofactors"]], on, elsewhere)
+    tests[evidence] <- related[evidence]
   }
   table <- function(rows) lapply(tests[c("lod", "p.value", "var.explained")], `[`, rows)
   list(
@@ -49,8 +51,9 @@ is_crowded <- function(fixed, x) 2 * ncol(x) + ncol(fixed) >= nrow(x)
 
 # The `lod`, `p.value`, `var.explained` and `estimates` of each of some `sets` of the columns of `x`, and the
 # `total` share of them all, beyond the `fixed` and `given` columns. A kinship leaves out the chromosomes that
-# a set lies `on`. In a crowded model, each set is tested by itself.
-set_tests <- function(view, fixed, x, sets, given = NULL, on = NULL) {
+# a set lies `on`, and is fitted beside the columns `elsewhere`. In a crowded model, each set is tested by
+# itself.
+set_tests <- function(view, fixed, x, sets, given = NULL, on = NULL, elsewhere = function(chr) NULL) {
   if (!length(sets)) {
     return(
       list(lod = numeric(), p.value = numeric(), var.explained = numeric(), estimates = list(), total = 0)
@@ -62,7 +65,7 @@ set_tests <- function(view, fixed, x, sets, given = NULL, on = NULL) {
     columns <- if (alone) sets[[own]] else seq_len(ncol(x))
     list(
       chr = on[[own[1]]], given = given, tested = x[, columns, drop = FALSE],
-      sets = lapply(sets[own], match, columns)
+      sets = lapply(sets[own], match, columns), elsewhere = elsewhere(on[[own[1]]])
     )
   })
   models <- least_squares(view$response, fixed, c(requests, if (alone) list(list(given = given, tested = x))))
@@ -89,8 +92,12 @@ drop_one_tests <- function(model, request, view, fixed) {
   if (is.null(view[["deviance"]])) {
     explained <- model$explained[tested]
     ratio <- explained / df / (model$rss / model$residual_df)
-    tests$lod[tested] <- lod_of(explained, model$rss, view$response)
-    tests$p.value[tested] <- stats::pf(ratio, df, model$residual_df, lower.tail = FALSE)
+    tests$lod[tested] <- lod_of(explained, model$rss, view$response, model$heritability)
+    tests$p.value[tested] <- if (is.null(view$response[["dispersion"]])) {
+      stats::pf(ratio, df, model$residual_df, lower.tail = FALSE)
+    } else {
+      stats::pchisq(tests$lod[tested] * chi_per_lod, df, lower.tail = FALSE)
+    }
     tests$var.explained[tested] <- explained / model$total
   } else {
     x <- request$tested

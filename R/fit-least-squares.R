@@ -1,7 +1,7 @@
 # The door to Rust's least squares, by which every fit's QTL are tested and its profile is scanned.
 #
-# A `response` has the trait `y`, and may have `weights`, a known `dispersion`, and `relatives`. If it leaves out
-# some individuals, it has the numbers of those who are `kept`.
+# A `response` has the trait `y`, and may have `weights`, a known `dispersion`, and `relatives`. If it leaves
+# out some individuals, it has the numbers of those who are `kept`.
 
 # Rust's result for each of some `requests`. All their models have the `fixed` columns.
 least_squares <- function(response, fixed, requests) {
@@ -9,14 +9,15 @@ least_squares <- function(response, fixed, requests) {
   kept <- function(values) if (is.null(response[["kept"]])) values else take_rows(values, response$kept)
   core <- list(
     y = kept(response$y), fixed = kept(fixed), weights = kept(response[["weights"]] %||% rep(1, nrow(fixed))),
-    observed = as.integer(kept(response[["observed"]])), relatives = relatives$pointer
+    observed = as.integer(kept(response[["observed"]])), relatives = relatives$pointer,
+    dispersion = if (!is.null(relatives)) response[["dispersion"]]
   )
   none <- fixed[, 0, drop = FALSE]
   requests <- lapply(requests, function(own) {
     model <- list(
       left_out = sort(match(if (!is.null(relatives)) own[["chr"]], relatives$chr)),
       given = kept(own[["given"]] %||% none), tested = kept(own[["tested"]] %||% none),
-      sets = as.list(own[["sets"]])
+      elsewhere = kept(own[["elsewhere"]] %||% none), sets = as.list(own[["sets"]])
     )
     scan <- own[["scan"]]
     if (!is.null(scan)) scan[c("rows", "partners")] <- lapply(scan[c("rows", "partners")], kept)
@@ -26,11 +27,13 @@ least_squares <- function(response, fixed, requests) {
   run_core("least_squares", core, requests, relatives$control)$models
 }
 
-# The LOD of terms that take the sum of squares `explained` from the residual, and leave `rss`.
-lod_of <- function(explained, rss, response) {
+# The LOD of terms that take the sum of squares `explained` from the residual, and leave `rss`. A known
+# dispersion is the part 1 - `heritability` of the errors' variance.
+lod_of <- function(explained, rss, response, heritability) {
   dispersion <- response[["dispersion"]]
-  if (!is.null(dispersion)) return(explained / dispersion / chi_per_lod)
-  length(response[["kept"]] %||% response$y) / 2 * log10(1 + explained / pmax.int(rss, 1e-12 * explained, .Machine$double.xmin))
+  if (!is.null(dispersion)) return(explained * (1 - heritability) / dispersion / chi_per_lod)
+  n <- length(response[["kept"]] %||% response$y)
+  n / 2 * log10(1 + explained / pmax.int(rss, 1e-12 * explained, .Machine$double.xmin))
 }
 
 # A request to add each of some `loci` of one chromosome, times the `partners`, to the columns `others`. A
@@ -45,8 +48,17 @@ scan_request <- function(problem, loci, others, partners, chr) {
   list(chr = chr, given = cbind(problem[["cofactors"]], others), scan = scan)
 }
 
+# The columns of the QTL that lie on none of the chromosomes `chr`, among the columns `x` of some `terms`. A
+# kinship that leaves those chromosomes out is fitted beside them.
+columns_elsewhere <- function(problem, terms, x, chr) {
+  others <- columns_on(problem, setdiff(problem$layout$chr, chr))
+  kept <- is_on_columns(terms, others) & !is_crowded(fixed_columns(problem), x)
+  cbind(problem[["cofactors"]], x[, kept, drop = FALSE])
+}
+
 # The LOD of each locus of some of those `requests`.
 scanned_lod <- function(problem, response, requests) {
   models <- least_squares(response, fixed_columns(problem), requests)
-  unlist(lapply(models, function(model) lod_of(model$explained, model$rss - model$explained, response)))
+  lod <- function(model) lod_of(model$explained, model$rss - model$explained, response, model$heritability)
+  unlist(lapply(models, lod))
 }

@@ -51,7 +51,7 @@ prediction_scorer <- function(fit) UseMethod("prediction_scorer")
 
 #' @export
 prediction_scorer.qb.fit <- function(fit) {
-  observed <- uncensored_trait(fit)
+  observed <- scored_trait(fit)
   function(predicted) {
     known <- !is.na(predicted + observed)
     squares <- (predicted - observed)[known]^2
@@ -62,9 +62,10 @@ prediction_scorer.qb.fit <- function(fit) {
 
 has_event_times <- function(fit) !is.null(fit[["response"]][["exit"]])
 
-uncensored_trait <- function(fit) {
+# The values that a prediction can be judged by: neither censored nor outliers.
+scored_trait <- function(fit) {
   bounds <- fit$settings[["data"]]$censor[fit$problem$rows, , drop = FALSE]
-  if (is.null(bounds)) fit$problem$y else replace(fit$problem$y, is_censored(bounds), NA)
+  replace(fit$problem$y, is_outlier(fit) | if (is.null(bounds)) FALSE else is_censored(bounds), NA)
 }
 
 # One line that names the model and how it was fitted.
@@ -111,8 +112,9 @@ by_individual <- function(values, problem) stats::setNames(as.vector(values), pr
 #'   individuals that were used.
 #' @param type A string. For a binary or ordinal trait, `"response"` is the expected class, counted
 #'   from 0 (so a probability if there are two), and `"link"` is the liability. For a count they are its
-#'   mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's `transform`, as are fitted values and residuals; `"measured"`
-#'   undoes the transform, and so predicts the median of the trait as it was measured.
+#'   mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's `transform`, as
+#'   are fitted values and residuals; `"measured"` undoes the transform, and so predicts the median of the
+#'   trait as it was measured.
 #' @param ... For `update`, named arguments of the fitter to change. Otherwise not used.
 #'
 #' @return `fitted`, `residuals` and `predict` return a vector named by the individuals' numbers.

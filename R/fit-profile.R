@@ -42,7 +42,10 @@ profile_of <- function(fit, architecture) {
     k <- owner[own[1]]
     moved <- if (k > 0) places_of_qtl(k, length(architecture$loci), architecture$interactions)
     others <- x[, !crowded & !terms$place %in% moved, drop = FALSE]
-    scan_request(problem, own, others, interaction_partners(problem, architecture, k), loci$chr[own[1]])
+    chr <- loci$chr[own[1]]
+    scan <- scan_request(problem, own, others, interaction_partners(problem, architecture, k), chr)
+    if (!is.null(response[["relatives"]])) scan$elsewhere <- columns_elsewhere(problem, terms, x, chr)
+    scan
   }
   lod <- numeric(nrow(loci))
   for (batch in places_by(seq_along(lod) %/% profile_batch)) {

@@ -51,8 +51,8 @@
 #' follow from likelihood ratios in its family; other fits of classes use the mean liability of each class.
 #' The P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
 #' `var.explained` of both its QTL, and the shares of linked QTL need not add up to their total. With a
-#' `kinship`, the LOD and the P-value allow for it and the share does not; so too with random effects. All three
-#' leave out the outliers that [qtlbayes()] names, and use its weights.
+#' `kinship`, the LOD and the P-value allow for it and the share does not; so too with random effects. All
+#' three leave out the outliers that [qtlbayes()] names, and use its weights.
 #'
 #'   If the cross or population has a physical map (`pmap` in [qtlbayes()] or [qb.population()]), the columns
 #'   `Mb`, `Mb.low` and `Mb.high` follow, here and in [qb.effects()].

@@ -63,3 +63,9 @@ censored_residuals <- function(fitted, y, bounds, sd) {
   residuals[hidden] <- ifelse(is.finite(quantiles), sd * quantiles, residuals[hidden])
   residuals
 }
+
+# An individual above this probability is named as an outlier. Tests, shares of variance, the scores of
+# predictions, plots of means and REML leave it out.
+named_outlier <- 0.8
+
+is_outlier <- function(fit) unname(fit[["outliers"]] %||% numeric(length(fit$problem$rows))) > named_outlier

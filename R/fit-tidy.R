@@ -60,11 +60,12 @@ glance.qb.fit <- function(x, ...) {
 }
 
 measures_table <- function(x, diagnostics) {
-  y <- observed_values(x)
-  unexplained <- mean(((y - x$fitted.values) / safe_sd(y))^2)
+  kept <- !is_outlier(x)
+  y <- observed_values(x)[kept]
+  unexplained <- mean(((y - x$fitted.values[kept]) / safe_sd(y))^2)
   list2DF(c(
     list(
-      nobs = length(y), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
+      nobs = length(kept), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
       r.squared = if (has_event_times(x)) NA_real_ else 1 - unexplained * length(y) / (length(y) - 1),
       var.explained = model_share(x)
     ),

@@ -89,7 +89,11 @@ genotype_table <- function(fit, loci, covariate = NA) {
     }
     classes[[covariate]] <- with_colnames(outer(class, levels(class), `==`) + 0, levels(class))
   }
-  c(plotted_trait(fit), list(classes = classes))
+  plotted <- plotted_trait(fit)
+  # An outlier belongs to no class, and so has no part in any mean.
+  outliers <- is_outlier(fit)
+  plotted$y[outliers] <- stats::median(plotted$y)
+  c(plotted, list(classes = lapply(classes, `*`, !outliers)))
 }
 
 # Spreads the two X genotypes of each individual over those of all sexes and cross directions.

@@ -99,6 +99,9 @@ modelled_chromosomes <- function(cross, shown, arguments) {
 posterior_trait <- function(pheno, pheno.col, settings, weights, censor, study) {
   trait <- recode_trait(find_trait(pheno, pheno.col), settings$data$trait)
   if (!is.null(censor)) trait <- censored_trait(trait, censor)
+  if (settings$errors == "robust" && settings$data$trait == "normal" && is.null(censor)) {
+    trait <- without_missing_codes(trait)
+  }
   trait$weights <- individual_values(pheno, weights, "weights")
   if (!is.null(weights)) {
     check_weights(stats::na.omit(trait$weights), NULL)
@@ -120,12 +123,17 @@ posterior_problem <- function(study, trait, settings) {
   }
   problem$robust <- is_robust(problem, settings)
   if (problem$robust) problem$notes <- setdiff(problem$notes, extreme_value_note(problem$y, problem$rows))
-  problem$long_tail <- problem$epistasis && !problem$robust && has_long_tail(problem, settings)
-  if (problem$long_tail) problem$notes <- c(problem$notes, long_tail_note)
+  # A count takes no transform.
+  if (settings$data$trait == "count") {
+    problem$notes <- sub("Check it, or use `transform.*", "Check it.", problem$notes)
+  }
+  problem <- with_tail_guard(problem, settings)
   if (settings$data$trait == "normal" && is.null(settings$data$censor)) {
     groups <- variance_groups(study, problem$rows)
     problem$variance_group <- groups$group
-    problem$notes <- c(problem$notes, groups$note, if (settings$errors == "robust" && !problem$robust) tied_note)
+    problem$notes <- c(
+      problem$notes, groups$note, if (settings$errors == "robust" && !problem$robust) tied_note
+    )
   }
   problem
 }

@@ -60,7 +60,8 @@ posterior_samples <- function(raw, problem, standard, kind) {
   joined <- function(name) unlist(lapply(chains, `[[`, name))
   samples$draws$genetic <- standard$unit^2 * joined("genetic")
   if (has_background(problem)) {
-    samples$draws <- with_background_draws(samples$draws, standard$unit^2 * joined("background"), problem, raw$blup)
+    variances <- standard$unit^2 * joined("background")
+    samples$draws <- with_background_draws(samples$draws, variances, problem, raw$blup)
   }
   if (!is.null(problem[["working"]])) samples$draws <- with_trait_draws(samples$draws, problem$working, kind)
   samples$draws$scale <- joined("scale")
@@ -87,7 +88,7 @@ with_posterior_notes <- function(fit, verbose) {
   fit$shifted <- NULL
   warnings <- c(accuracy_note(fit), cap_note(fit), if (sampled) shape)
   for (text in warnings) caution("{text}")
-  told <- c(outlier_note(fit), if (!sampled) shape)
+  told <- c(outlier_note(fit), unparted_variances_note(fit$problem), if (!sampled) shape)
   tell(told, verbose)
   fit$notes <- c(warnings, told)
   fit

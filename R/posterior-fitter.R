@@ -12,34 +12,36 @@
 #'
 #' By default a trait has no QTL with main effects with prior probability one half, and otherwise a number
 #' that is geometric with ratio 0.85, or 0.7 for classes. Positions are uniform along the map. Pairs and G×E
-#' interactions have numbers of their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with
-#' main effects or, less readily, any other locus, so two loci that act only together can be found. Loci under
-#' 10 cM apart do not interact. See `vignette("models", "qtlbayes")`.
+#' interactions have numbers of their own, with the same chance of none and ratio 0.7. Each of their loci is
+#' either a QTL with main effects or, less readily, any other locus, so two loci that act only together can be
+#' found. Loci under 10 cM apart do not interact. See `vignette("models", "qtlbayes")`.
 #'
 #' Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
 #' genotyped cross, where expectations mislead, are they sampled. Individuals without any genotypes are left
 #' out, by name, unless they are the untyped part of such a cross.
 #'
 #' @section Outliers:
-#' Any value of a measured trait may be an outlier, and their share is learned. An outlier has next to no weight
-#' in the probabilities, effects and predictions, and no part in the heritability. [augment()] gives each
-#' individual's probability as `.outlier`. Those above 0.8 are named in a note, and LOD scores and shares of
-#' variance leave them out. The carriers of a rare allele are not outliers if a QTL explains them better, and
-#' nor is an individual with a crossover beside a large QTL.
+#' Any value of a measured trait may be an outlier, and their share is learned. An outlier has next to no
+#' weight in the probabilities, effects and predictions, and no part in the heritability. [augment()] gives
+#' each individual's probability as `.outlier`. Those above 0.8 are named in a note, and LOD scores and shares
+#' of variance leave them out. The carriers of a rare allele are not outliers if a QTL explains them better,
+#' and nor is an individual with a crossover beside a large QTL.
 #'
-#' A trait with under six values, or with over a third of its individuals at one value, has normal errors, with
-#' a note. Without outliers, a trait with a long tail (a kurtosis above 6) gets pairs only of QTL with main
-#' effects.
+#' A trait with under six values, or with over a third of its individuals at one value, has normal errors,
+#' with a note. So has one whose outliers would share a genotype, as when one genotype varies far more than
+#' the others. A code such as -9999 that stands far out five times or more is taken as missing, with a note.
+#' Without outliers, a trait with a long tail (a kurtosis above 6) gets pairs only of QTL with main effects.
 #'
 #' @section Replicates, groups and random effects:
-#' Each factor of `rancov` has a variance. So do the lines, if five or more rows repeat the genotypes of others
-#' and no factor of `rancov` names those lines. Each level of a factor in `intcov` has its own residual
+#' Each factor of `rancov` has a variance. So do the lines, if five or more rows repeat the genotypes of
+#' others and no factor of `rancov` names those lines. Each level of a factor in `intcov` has its own residual
 #' variance, as does each value of a number with up to five; levels with under ten individuals share one. With
 #' `weights`, lines have a variance beside that of their replicates.
 #'
 #' These variances are estimated by REML beside the reported QTL, and `summary` shows them. The sampler takes
 #' their ratios as known, and runs again if the QTL that it finds change them much. Predictions include the
-#' effects of the levels of `rancov` that the fit has seen, but not those of lines that it noticed itself.
+#' effects of the levels of `rancov` that the fit has seen, but not those of lines that it noticed itself, and
+#' `se.fit` leaves out their uncertainty.
 #'
 #' @section Counts, classes and censored values:
 #' The effects of a count are on the logarithm of its mean, and its variance is that of a negative binomial.
@@ -53,11 +55,12 @@
 #' kinship of the other autosomes, so that the background cannot absorb them, and with the prior on their
 #' number that the genome's prior implies. The background's share of the variance is fixed there at its
 #' restricted maximum likelihood. Chromosomes that may have QTL are sampled again given the clear QTL of the
-#' others. If the genotypes show families of ten or more, which differ by more than the kinship explains, those
-#' get a variance too. With `epistasis`, the chromosomes that have QTL are sampled again together,
-#' with pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; `se.fit`
-#' leaves out the uncertainty of the background. A single matrix gives one model of the whole genome, but if
-#' it was calculated from the markers it absorbs part of each QTL, and the fit warns. See `vignette("populations", "qtlbayes")`.
+#' others. If the genotypes show families of ten or more, which differ by more than the kinship explains,
+#' those get a variance too. With `epistasis`, the chromosomes that have QTL are sampled again together, with
+#' pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; `se.fit` leaves
+#' out the uncertainty of the background. A single matrix gives one model of the whole genome, but if it was
+#' calculated from the markers it absorbs part of each QTL, and the fit warns. See `vignette("populations",
+#' "qtlbayes")`.
 #'
 #' @section What is reported:
 #' A QTL is a region of the map, as wide as the data need; [qb.qtl()] says how it is found. QTL and
@@ -71,8 +74,8 @@
 #' @param cross An R/qtl `cross`, or a [qb.population()].
 #' @param trait A string: `"normal"` for a measurement, `"binary"` or `"ordinal"` for classes, or `"count"`.
 #' @param errors A string: `"robust"` allows for outliers in a measured trait, and `"normal"` does not.
-#' @param rancov Character or integer, or a formula such as `~ cage + litter`: the phenotypes whose levels have
-#'   random effects. Levels with the same name are one level, so number blocks across all their sites.
+#' @param rancov Character or integer, or a formula such as `~ cage + litter`: the phenotypes whose levels
+#'   have random effects. Levels with the same name are one level, so number blocks across all their sites.
 #' @param kinship For individuals who are not one family. `TRUE` calculates it from the genotypes. A numeric
 #'   matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
 #'   `qtl2::calc_kinship(probs, "loco")`, for each chromosome. Individuals are matched by name, which in a
@@ -88,14 +91,14 @@
 #'   inform the genotypes, and any whose genotypes differ much from the last one kept stays too. A population
 #'   has its own positions, which are thinned in the same way, or to just one in each `step` if that is given.
 #' @param weights The character name of a phenotype, or a numeric vector with a value for each individual: how
-#'   precise each trait value is, such as the number of replicates in a line's mean. The variance of a value is
-#'   one part over its weight, plus one that all lines have alike; both are estimated.
+#'   precise each trait value is, such as the number of replicates in a line's mean. The variance of a value
+#'   is one part over its weight, plus one that all lines have alike; both are estimated.
 #' @param mean.nqtl A positive number: the prior mean of a geometric number of QTL with main effects, in place
 #'   of the default prior. It is for the chromosomes in `chr`, and only those are then sampled.
 #' @param nqtl.prior A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.
 #' @param accuracy A positive number: the chains run until every probability of a QTL or interaction has a
-#'   standard error below this; those clearly too low to report may have a few times as much. If that is out of
-#'   reach with a reasonable amount of work, the fit stops and warns.
+#'   standard error below this; those clearly too low to report may have a few times as much. If that is out
+#'   of reach with a reasonable amount of work, the fit stops and warns.
 #' @param seed An integer for the random numbers, which leaves R's own stream alone. With `NULL` or 0 they
 #'   follow [set.seed()]. Results do not depend on `threads`.
 #'
@@ -143,13 +146,16 @@ fit_posteriors <- function(study, arguments, control, finish) {
   })
   sound <- which(succeeded(outcomes))
   is_alone <- vapply(outcomes[sound], function(outcome) has_variances(outcome$value), NA)
-  alone <- function(description, raw) with_posterior(description, replace(control, "verbose", FALSE), finish)
+  quiet <- replace(control, "verbose", FALSE)
+  alone <- function(description, raw) with_posterior(description, quiet, finish)
   outcomes[sound[is_alone]] <- lapply(outcomes[sound[is_alone]], next_outcome, NULL, alone)
   sound <- sound[!is_alone]
   descriptions <- lapply(outcomes[sound], `[[`, "value")
   # A kinship may be large, so only one cohort's is held at a time.
   cohorts <- lapply(descriptions, function(own) if (!is.null(study[["kinship"]])) own$cohort)
-  finished <- function(description, raw) finish(finished_fit(sampled_fit(description, raw), FALSE))
+  finished <- function(description, raw) {
+    with_finished_fit(sampled_fit(description, raw), description, quiet, finish)
+  }
   for (own in places_by(unname(cohorts))) {
     outcomes[sound[own]] <- with_cohorts(descriptions[own], control, function(raws) {
       Map(next_outcome, outcomes[sound[own]], raws, list(finished))

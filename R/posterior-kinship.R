@@ -1,5 +1,5 @@
-# What the genotypes say of a study's kinship: whether one that is given can serve, and whether there are large
-# families.
+# What the genotypes say of a study's kinship: whether one that is given can serve, and whether there are
+# large families.
 
 # The study with its `kinship`, unless that cannot be told from the errors.
 with_kinship <- function(study, kinship) {
@@ -32,8 +32,8 @@ is_one_family <- function(kinship) {
   length(pairs) > 0 && max(diff(range(own)), diff(range(pairs))) <= tolerance && own[1] - pairs[1] > tolerance
 }
 
-# For each autosome, a matrix whose cross-products by row are roughly its part of the kinship of the individuals
-# `rows`. It has up to so many `loci`.
+# For each autosome, a matrix whose cross-products by row are roughly its part of the kinship of the
+# individuals `rows`. It has up to so many `loci`.
 kinship_columns <- function(study, rows, loci) {
   lapply(study$prob[!vapply(study$data$geno[study$layout$chr], is_x, NA)], function(prob) {
     at <- prob[rows, unique(round(seq(1, ncol(prob), length.out = loci))), , drop = FALSE]

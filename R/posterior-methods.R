@@ -29,7 +29,7 @@ least_squares_view.qtlbayes <- function(fit) {
   response <- list(
     y = standard$y, weights = problem[["weights"]], relatives = relatives,
     observed = if (!is.null(relatives)) match(problem$rows, relatives$rows),
-    kept = if (any(outliers)) which(!outliers)
+    dispersion = standard[["dispersion"]], kept = if (any(outliers)) which(!outliers)
   )
   list(response = response, unit = standard$unit)
 }
@@ -102,9 +102,10 @@ print.qb.qtl <- function(x, ...) {
 #'   `pairs`. Its table `overall` has the mean and 95% interval of the number of QTL and of the heritability.
 #'   That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
 #'   the variance beyond the covariates that all QTL explain; for classes, it is that of the liability. With a
-#'   `kinship` it includes the background, and two more rows split it. Random effects count in the variance, but not as
-#'   heritable. `variances` has the REML estimates of any variances of random effects, groups and lines, on the
-#'   scale of the trait or its link. They are given the reported QTL, unless chromosomes were sampled apart.
+#'   `kinship` it includes the background, and two more rows split it. Random effects count in the variance,
+#'   but not as heritable. `variances` has the REML estimates of any variances of random effects, groups and
+#'   lines, on the scale of the trait or its link. They are given the reported QTL, unless chromosomes were
+#'   sampled apart.
 #'
 #'   `predict` returns the mean over all models, or with `se.fit` a list of that `fit` and its `se.fit`.
 #' @examples

@@ -18,9 +18,15 @@ tied_note <- paste(
   "normal. `trait` and `censor` are for classes, counts and values at a limit."
 )
 
-# Where the errors have no outliers, there is a pair of loci to fit each value of a long tail. A normal trait has a
-# kurtosis of 3, and an exponential one of 9.
+# Where the errors have no outliers, there is a pair of loci to fit each value of a long tail. A normal trait
+# has a kurtosis of 3, and an exponential one of 9.
 most_kurtosis <- 6
+
+with_tail_guard <- function(problem, settings) {
+  problem$long_tail <- problem$epistasis && !problem$robust && has_long_tail(problem, settings)
+  if (problem$long_tail) problem$notes <- c(problem$notes, long_tail_note)
+  problem
+}
 
 has_long_tail <- function(problem, settings) {
   if (is_in_classes(settings$data$trait) || !is.null(settings$data$censor)) return(FALSE)
@@ -34,10 +40,46 @@ long_tail_note <- paste(
   "interact."
 )
 
-# An individual above this probability is named, and is left out of LOD scores and of REML.
-named_outlier <- 0.8
+# A few codes for a missing value are outliers like any other, but so many would inflate the residual
+# variance.
+least_missing_codes <- 5
 
-is_outlier <- function(fit) unname(fit[["outliers"]] %||% numeric(length(fit$problem$rows))) > named_outlier
+without_missing_codes <- function(trait) {
+  is_code <- is_missing_code(trait$value)
+  if (sum(is_code) < least_missing_codes) return(trait)
+  codes <- toString(format(unique(trait$value[is_code]), scientific = FALSE, trim = TRUE))
+  note <- sprintf(
+    "%s is %s for %d individuals, which was taken as a code for missing.", trait$label, codes, sum(is_code)
+  )
+  replace(trait, c("value", "notes"), list(replace(trait$value, is_code, NA), c(trait$notes, note)))
+}
+
+# With more outliers than this share of the values, even a QTL that is reported has lost a genotype to them.
+most_outliers <- 0.15
+
+# So many of them can show that they share a genotype, by a P-value below that.
+least_mapped_outliers <- 8
+mapped_outliers_level <- 1e-6
+
+# Why the outliers of a sampled fit are a part of the trait, or NULL. Where one genotype varies far more than
+# the others, or lies far from them by an interaction, it fits best as outliers, and its QTL is lost.
+false_outliers_note <- function(fit) {
+  shifted <- fit[["shifted"]]
+  if (sum(shifted) < least_mapped_outliers) return(NULL)
+  problem <- fit$problem
+  loci <- problem$layout$loci
+  reported <- if (mean(shifted) <= most_outliers) fit$architecture$qtl$chr
+  searched <- places_by(loci$chr)[!unique(loci$chr) %in% reported]
+  request <- function(own) scan_request(problem, own, NULL, matrix(1, length(shifted)), NULL)
+  lod <- as.numeric(scanned_lod(problem, list(y = shifted + 0), lapply(searched, request)))
+  p <- stats::pchisq(lod * chi_per_lod, contrast_counts(problem$layout)[unlist(searched)], lower.tail = FALSE)
+  if (min(1, p) > mapped_outliers_level) return(NULL)
+  sprintf(
+    "%d of the %d values would be outliers, but they share a genotype on chromosome %s. %s", sum(shifted),
+    length(shifted), loci$chr[unlist(searched)][which.min(p)],
+    "So the errors were taken as normal; a `transform` may suit better."
+  )
+}
 
 # Before any fit, a value is taken for an outlier beyond so many median absolute deviations of its group.
 far_deviations <- 6
@@ -54,9 +96,9 @@ far_values <- function(description) {
 # A crossover explains a value if it could move it by more than so many residual standard deviations.
 least_slack <- 2
 
-# The `probabilities` of a fit's outliers, but for individuals whose crossover beside a large QTL explains their
-# value. Their genotype at the QTL is unknown, so an expected genotype fits them badly, and the sampler is right
-# to give them little weight. But nothing is wrong with them, and they alone tell where the QTL lies.
+# The `probabilities` of a fit's outliers, but for individuals whose crossover beside a large QTL explains
+# their value. Their genotype at the QTL is unknown, so an expected genotype fits them badly, and the sampler
+# is right to give them little weight. But nothing is wrong with them, and they alone tell where the QTL lies.
 beside_crossovers <- function(fit, probabilities) {
   if (max(probabilities) < 0.1) return(probabilities)
   problem <- fit$problem

@@ -4,8 +4,8 @@
 main_count_prior <- c(none = 0.5, ratio = 0.85)
 interaction_count_prior <- c(none = 0.5, ratio = 0.7)
 
-# Classes cannot show the residual variance, so ever more small QTL could take its place. Their tail is shorter,
-# and their prior of the scales counts so many times.
+# Classes cannot show the residual variance, so ever more small QTL could take its place. Their tail is
+# shorter, and their prior of the scales counts so many times.
 class_count_prior <- c(none = 0.5, ratio = 0.7)
 class_firmness <- 20
 
@@ -45,13 +45,17 @@ count_prior <- function(settings, loci) {
 }
 
 # The grid of phi, as `phis` with the Dirichlet prior `phi_prior` of their weights. It starts at 0.03 for 200
-# individuals, a QTL that they only just show, and falls with the standard error of an effect. It rises in steps
-# of about three to near one or above, and ends with a scale for a huge QTL, which classes could not measure.
-# Beyond 0.05, a scale is the less likely the larger it is.
+# individuals, a QTL that they only just show, and falls with the standard error of an effect. It rises in
+# steps of about three to near one or above. Beyond 0.04, a scale is the less likely the larger it is.
+#
+# For a measurement that fall has a floor, or a large QTL that is far from any marker would be drawn towards
+# one, where a smaller effect does. A last scale is for a huge QTL. Classes could measure neither.
 effect_scales <- function(n, kind = "normal") {
   least <- 0.03 * sqrt(200 / max(n, 20))
-  phis <- c(least * 10^(0:ceiling(-2 * log10(least / 0.9)) / 2), if (!is_in_classes(kind)) 20)
-  list(phis = phis, phi_prior = pmax(0.01, pmin(1, 0.05 / phis)) * if (is_in_classes(kind)) class_firmness else 1)
+  phis <- least * 10^(0:ceiling(-2 * log10(least / 0.9)) / 2)
+  falling <- pmin(1, 0.04 / phis)
+  if (is_in_classes(kind)) return(list(phis = phis, phi_prior = class_firmness * falling))
+  list(phis = c(phis, 20), phi_prior = c(pmax(falling, 0.15), 0.01))
 }
 
 # The number of independent individuals that tell as much of a QTL as those of a problem do. Replicates of a
@@ -89,7 +93,7 @@ prior_run.qtlbayes <- function(fit) {
   problem <- sampled_problem(fit)
   job <- list(
     response = matrix(0, 0, 1), hidden = core_trait(list(y = numeric())), robust = FALSE,
-    individuals = NULL,
+    dispersion = NULL, individuals = NULL,
     prior = core_posterior_prior(problem, fit$settings), draws = prior_draws / posterior_chains,
     tolerance = 1,
     limit = posterior_rule$least, seed = 1

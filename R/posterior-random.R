@@ -1,15 +1,21 @@
 # The groups of individuals that have a random effect in common, or a variance of their own.
 
-# The study with the factors of its `random` effects: those that `rancov` names, and one for any repeated lines.
+# The study with the factors of its `random` effects: those that `rancov` names, and one for any repeated
+# lines.
 with_random_effects <- function(study, rancov) {
+  if (is.character(rancov) && any(grepl("[:/]", setdiff(rancov, names(study$data$pheno))))) {
+    fail("{.arg rancov} takes phenotypes. For a nested factor add one, such as `paste(site, block)`.")
+  }
   values <- find_covariates(study$data$pheno, rancov, "rancov")
   fixed <- intersect(names(values), names(study$covariate_values))
-  if (length(fixed)) fail("{.val {fixed}} is in both {.arg rancov} and {.arg fixcov}. Keep it in one of them.")
+  if (length(fixed)) {
+    fail("{.val {fixed}} is in both {.arg rancov} and {.arg fixcov}. Keep it in one of them.")
+  }
   random <- lapply(values, factor)
   lines <- study[["lines"]]
   study$notes <- setdiff(study$notes, repeats_note)
   if (!is.null(lines) && !any(vapply(random, is_same_grouping, NA, lines))) {
-    study$line_effect <- utils::tail(make.unique(c(names(study$data$pheno), "line")), 1)
+    study$line_effect <- utils::tail(make.unique(c(names(random), "line")), 1)
     random[[study$line_effect]] <- factor(lines)
   }
   if (length(random)) study$random <- random
@@ -73,8 +79,8 @@ most_numbered_groups <- 5
 # A group with fewer individuals than this has no variance of its own.
 least_group <- 10
 
-# Each individual's combination of the levels of the factors in `intcov`, or NULL if all are in one. A G×E term
-# rests on the individuals of one level, so it is judged wrongly if they vary more than the rest.
+# Each individual's combination of the levels of the factors in `intcov`, or NULL if all are in one. A G×E
+# term rests on the individuals of one level, so it is judged wrongly if they vary more than the rest.
 variance_groups <- function(study, rows) {
   values <- lapply(study$covariate_values[study$interacting], `[`, rows)
   values <- Filter(function(value) is.factor(value) || length(unique(value)) <= most_numbered_groups, values)
@@ -92,7 +98,7 @@ variance_groups <- function(study, rows) {
     group = if (nlevels(group) > 1) group,
     note = if (length(pooled)) {
       sprintf(
-        "A variance cannot be estimated from under %d individuals, so these levels of `intcov` share one: %s.",
+        "A variance cannot be estimated from under %d individuals, so some levels of `intcov` share one: %s.",
         least_group, some_of(sprintf("(%s)", pooled))
       )
     }

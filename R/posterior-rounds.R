@@ -9,9 +9,10 @@ settled_change <- 0.2
 
 # Calls `use` on the fit of a `description`, which has its background for as long as that call lasts.
 with_posterior <- function(description, control, use) {
-  finished <- function(fit) use(finished_fit(fit, control$verbose))
+  finished <- function(fit) with_finished_fit(fit, description, control, use)
   if (!has_variances(description)) {
-    return(with_cohorts(list(description), control, function(raws) finished(sampled_fit(description, raws[[1]]))))
+    at_once <- function(raws) finished(sampled_fit(description, raws[[1]]))
+    return(with_cohorts(list(description), control, at_once))
   }
   kinship <- NULL
   if (!is.null(description$problem[["kinship"]])) {
@@ -40,11 +41,24 @@ with_posterior <- function(description, control, use) {
   }
 }
 
+# Calls `use` on a sampled `fit` once it is finished, or on one with normal errors if its outliers are none.
+with_finished_fit <- function(fit, description, control, use) {
+  doubt <- false_outliers_note(fit)
+  if (is.null(doubt)) return(use(finished_fit(fit, control$verbose)))
+  tell(doubt, control$verbose)
+  problem <- description$problem
+  problem[c("robust", "notes")] <- list(FALSE, c(problem$notes, doubt))
+  description$problem <- with_tail_guard(problem, description$settings)
+  with_posterior(description, control, use)
+}
+
 # The columns of a fit's `qtl`, on the scale of its prior, and who its `outliers` are. Where chromosomes are
-# sampled apart, the QTL of the others are part of the background, and so are not taken from it.
+# sampled apart, the QTL of the others are part of the background, and only counts need them, for their means.
+# Classes would lose more power by that than their effects would gain.
 shown_by <- function(fit) {
   problem <- fit$problem
   terms <- joint_terms(problem, fit$architecture$loci, fit$architecture$interactions)
-  qtl <- if (nrow(terms) && !is_loco(problem)) t(t(term_values(problem, terms)) * term_scale(problem, terms))
+  is_needed <- nrow(terms) > 0 && (!is_loco(problem) || fit$settings$data$trait == "count")
+  qtl <- if (is_needed) t(t(term_values(problem, terms)) * term_scale(problem, terms))
   list(qtl = qtl, outliers = is_outlier(fit))
 }

@@ -61,6 +61,7 @@ core_job <- function(description, recent) {
   list(
     response = matrix(description$standard$y[match(rows, problem$rows)]),
     hidden = core_trait(description$standard), robust = problem$robust,
+    dispersion = description$standard[["dispersion"]],
     individuals = if (length(problem$rows) < length(rows)) core_individuals(problem),
     prior = cached(recent, "prior", key, core_posterior_prior(problem, settings)), draws = draws,
     tolerance = settings$accuracy, limit = posterior_rule$least, seed = settings$seed

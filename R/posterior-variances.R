@@ -5,6 +5,9 @@
 #   random    the variance of each random effect
 #   kinship   that of the kinship or zero, of which any families have the `family_share`
 #   residual  that of the independent error of an individual with the weight one
+#
+# Where the sampler cannot learn the scale of the errors, the problem also has that residual as its
+# `dispersion`.
 
 has_variances <- function(description) {
   problem <- description$problem
@@ -17,10 +20,13 @@ has_unequal_replicates <- function(problem) !is_constant(problem[["replicates"]]
 # Each of the `components` has its `source`, its `role`, and the fields of the struct in components.rs.
 new_component <- function(source, role, variance, diagonal = NULL, design = NULL, kinship = NULL) {
   list(
-    source = source, role = role, diagonal = diagonal, design = design, kinship = kinship, variance = variance,
+    source = source, role = role, diagonal = diagonal, design = design, kinship = kinship,
+    variance = variance,
     is_known = is.na(source)
   )
 }
+
+beside_replicates <- "line, beside its replicates"
 
 # The components of the independent errors, for a response whose variance is about one.
 independent_components <- function(problem, kind, working) {
@@ -35,7 +41,7 @@ independent_components <- function(problem, kind, working) {
   of_level <- function(source, level) own(source, relative * (group == level), 0.5 / mean(relative))
   c(
     unname(Map(of_level, sources, levels(group))),
-    if (has_unequal_replicates(problem)) list(own("line, beside its replicates", everyone, 0.2))
+    if (has_unequal_replicates(problem)) list(own(beside_replicates, everyone, 0.2))
   )
 }
 
@@ -82,6 +88,7 @@ with_variances <- function(description, known, kinship, control) {
   }
   problem$working <- model$state[intersect(c("y", "variance", "cuts"), names(model$state))]
   problem <- with_components(problem, model$components, model$found, model$unit)
+  problem$dispersion <- known_dispersion(problem$components, settings$data$trait, model$unit)
   replace(description, c("problem", "cohort", "standard"), list(
     problem, own_cohort(problem), sampled_trait(problem, settings)
   ))
@@ -107,7 +114,23 @@ mixed_model <- function(problem, settings, known, kinship, control) {
     state$link <- link
     if (is_measured) state$sd <- unit * sqrt(error_variances(components, found)[1] / state$variance[1])
   }
+  # Where chromosomes are sampled apart, the background must still stand for the QTL of the others.
+  is_qtl <- component_field(components, "role") == "qtl"
+  if (is_loco(problem) && any(is_qtl)) {
+    components <- components[!is_qtl]
+    found <- reml_estimates(y, fixed_columns(problem), components, NULL, control)
+  }
   list(components = components, found = found, y = y, unit = unit, state = state)
+}
+
+# The sampler gives the independent errors at least this share of the variance.
+least_independent_share <- 0.01
+
+# A working response of classes or counts has a known dispersion. So has a trait whose replicates all but
+# agree, or they would pass for a great many precise values. It is in the trait's units, and else NULL.
+known_dispersion <- function(components, kind, unit) {
+  least <- least_independent_share * (sum(components$random) + components$kinship + components$residual)
+  if (kind != "normal" || components$residual < least) unit^2 * max(components$residual, least)
 }
 
 # A variance of families costs power, so a `model` keeps it only if that lowers its AIC.
@@ -137,7 +160,7 @@ with_components <- function(problem, components, found, unit) {
   precisions <- 1 / error_variances(components, found)
   # The sampler's residual variance is then that of an individual of average weight.
   problem$weights <- precisions / mean(precisions)
-  is_zero <- is.nan(found$standard_errors)
+  is_zero <- is.nan(found$standard_errors) & !is.na(source)
   table <- table_of(
     source = source, variance = replace(unit^2 * found$variances, is_zero, 0),
     std.error = replace(unit^2 * found$standard_errors, is_zero, NA)
@@ -154,19 +177,38 @@ with_components <- function(problem, components, found, unit) {
 # The trait as the sampler gets it, in the form of `standard_trait`.
 sampled_trait <- function(problem, settings) {
   working <- problem[["working"]]
-  if (is.null(working)) return(standard_trait(problem, settings$data$trait, settings$data$censor))
-  # A value with next to no weight may lie very far out.
-  moments <- stats::cov.wt(cbind(working$y), problem$weights / sum(problem$weights))
-  standard <- list(centre = moments$center[[1]], unit = sqrt(moments$cov[[1]]))
-  c(standard, list(y = (working$y - standard$centre) / standard$unit))
+  standard <- if (is.null(working)) {
+    standard_trait(problem, settings$data$trait, settings$data$censor)
+  } else {
+    # A value with next to no weight may lie very far out.
+    moments <- stats::cov.wt(cbind(working$y), problem$weights / sum(problem$weights))
+    own <- list(centre = moments$center[[1]], unit = sqrt(moments$cov[[1]]))
+    c(own, list(y = (working$y - own$centre) / own$unit))
+  }
+  if (!is.null(problem[["dispersion"]])) standard$dispersion <- problem$dispersion / standard$unit^2
+  standard
 }
 
-# How much the variances of two problems differ: the largest change in the logarithm of an individual's weight, or
-# of the variance of the mean of a level in units of the residual variance.
+# The share of the variance that is the replicates' has a standard error of about sqrt(2 / n) over the
+# coefficient of variation of 1 / weight.
+unparted_variances_note <- function(problem) {
+  relative <- 1 / problem[["replicates"]]
+  if (has_unequal_replicates(problem) && sqrt(2 / length(relative)) > safe_sd(relative) / mean(relative)) {
+    paste(
+      "The `weights` are so alike that the variances of lines and of replicates cannot be estimated apart.",
+      "That hardly matters to the QTL."
+    )
+  }
+}
+
+# How much the variances of two problems differ: the largest change in the logarithm of an individual's
+# weight, or of the variance of the mean of a level in units of the residual variance, or of a known
+# dispersion.
 variance_change <- function(problem, other) {
   logs <- function(own) {
     sizes <- length(own$rows) / vapply(random_factors(own), nlevels, 0L)
     log(c(own$weights, own$components$random / own$components$residual + 1 / sizes))
   }
-  max(abs(logs(problem) - logs(other)))
+  dispersions <- c(problem[["dispersion"]], other[["dispersion"]])
+  max(abs(c(logs(problem) - logs(other), diff(log(as.numeric(dispersions))))))
 }

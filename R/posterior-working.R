@@ -3,16 +3,18 @@
 #
 #   z = eta + s / w, with the variance 1 / w.
 #
-# A `state` has the `link`, and the `cuts` of classes or the `sd` of a censored trait. Each function below gives
-# the state with its `y` = z and that `variance`.
+# A `state` has the `link`, and the `cuts` of classes or the `sd` of a censored trait. Each function below
+# gives the state with its `y` = z and that `variance`.
 
 has_working_response <- function(problem, settings) {
   kind <- settings$data$trait
   kind == "count" || has_background(problem) && (kind != "normal" || !is.null(settings$data$censor))
 }
 
-# No link goes further than this from where it started, as it would if a covariate had only zeros.
-link_reach <- c(count = 8, classes = 4)
+# The response is linear about a link that is no further than this from the middle, or from the cuts. Beyond
+# it the information vanishes, so a QTL that parts the classes, or that has only zeros, would lose its
+# evidence.
+link_reach <- c(count = 4, classes = 1.5)
 
 first_state <- function(problem, settings) {
   y <- problem$y
@@ -40,7 +42,8 @@ working_counts <- function(state, y) {
   replace(state, c("y", "variance"), list(log(mean) + (y - mean) / mean, 1 / mean))
 }
 
-# For a standard normal between `low` and `high`: the `mass` there, and the `score` and the `information` of its mean.
+# For a standard normal between `low` and `high`: the `mass` there, and the `score` and the `information` of
+# its mean.
 interval_moments <- function(low, high) {
   side <- ifelse(low > 0, -1, 1)
   mass <- pmax(abs(stats::pnorm(side * high) - stats::pnorm(side * low)), 1e-300)
@@ -52,10 +55,13 @@ interval_moments <- function(low, high) {
 # The link is the mean liability. The cuts are moved to their maximum likelihood, and w is the mean of s² over
 # the classes.
 working_classes <- function(state, y) {
-  link <- clamped(state$link, -link_reach[["classes"]], max(0, state$cuts) + link_reach[["classes"]])
+  ends <- range(0, state$middle, state$cuts) + c(-1, 1) * link_reach[["classes"]]
+  link <- clamped(state$link, ends[1], ends[2])
   for (k in seq_along(state$cuts)) {
     around <- c(0, state$cuts, max(state$cuts) + 2)[k + c(0, 2)]
-    deviance <- function(cut) standard_deviance(list(y = y, class = y + 1), link, 1, replace(state$cuts, k, cut))
+    deviance <- function(cut) {
+      standard_deviance(list(y = y, class = y + 1), link, 1, replace(state$cuts, k, cut))
+    }
     state$cuts[k] <- stats::optimize(function(cut) min(deviance(cut), 1e300), around)$minimum
   }
   ends <- outer(-link, c(-Inf, 0, state$cuts, Inf), `+`)
@@ -92,6 +98,7 @@ with_trait_draws <- function(draws, working, kind) {
 with_mean_count <- function(fit) {
   problem <- fit$problem
   ratios <- problem$y / predict_problem(fit, problem, "response")
-  fit$samples$draws$fixed[, 1] <- fit$samples$draws$fixed[, 1] + log(stats::weighted.mean(ratios, problem$weights))
+  change <- log(stats::weighted.mean(ratios, problem$weights))
+  fit$samples$draws$fixed[, 1] <- fit$samples$draws$fixed[, 1] + change
   fit
 }

@@ -12,7 +12,9 @@ plain_arguments <- function(arguments, call = NULL) {
     arguments$pheno.col <- named_trait(arguments$pheno.col, call[["pheno.col"]])
   }
   if (!is.null(arguments[["intcov"]])) arguments$intcov <- plain_intcov(arguments$intcov)
-  if (inherits(arguments[["rancov"]], "formula")) arguments$rancov <- sub("^1 \\| ", "", term_labels(arguments$rancov))
+  if (inherits(arguments[["rancov"]], "formula")) {
+    arguments$rancov <- sub("^1 \\| ", "", term_labels(arguments$rancov))
+  }
   if (!inherits(cross, c("cross", "qb.population")) || !is.data.frame(cross$pheno)) return(arguments)
   if (!identical(class(cross$pheno), "data.frame")) cross$pheno <- as.data.frame(cross$pheno)
   if (length(typing)) attr(cross, "given.typing") <- typing
@@ -117,7 +119,7 @@ covariate_recipe <- function(formula, cross) {
   if ("." %in% all.vars(formula)) fail("{.arg fixcov} must name its covariates; `.` would include the trait.")
   if (any(grepl("^[^(]*\\|", term_labels(formula)))) {
     fail(
-      "{.arg fixcov} takes no random effects. `qtlbayes()` takes them as `rancov`, as in `rancov = \"cage\"`.",
+      "{.arg fixcov} takes no random effects. `qtlbayes()` takes them, as in `rancov = \"cage\"`.",
       "Or give the groups as a factor, as in `~ factor(cage)`."
     )
   }

@@ -21,13 +21,14 @@ new_genome <- function(cross, chr, step, default = list(step = 0), dominance = 1
     chr = chr, step = step, grid = found$grid, blank = found$blank, contrasts = contrasts,
     loci = loci, columns = columns_table(loci, contrasts)
   )
-  lines <- repeated_lines(cross)
   autosomes <- found$prob[!vapply(chromosomes, is_x, NA)]
-  relatives <- if (has_relatives(autosomes, which(!duplicated(lines %||% seq_len(nrow(cross$pheno)))))) {
-    relatives_note
-  }
+  lines <- repeated_lines(cross, has_relatives(autosomes, seq_len(nrow(cross$pheno)), 1.4, 1.5))
+  distinct <- which(!duplicated(lines %||% seq_len(nrow(cross$pheno))))
+  relatives <- if (has_relatives(autosomes, distinct)) relatives_note
   notes <- unique(c(found$notes, sexes$notes, relatives, if (length(lines)) repeats_note))
-  c(list(layout = layout, prob = found$prob, group = sexes$group, notes = notes), lines = if (length(lines)) list(lines))
+  genome <- list(layout = layout, prob = found$prob, group = sexes$group, notes = notes)
+  genome$lines <- lines
+  genome
 }
 
 loci_table <- function(cross, prob) {

@@ -57,8 +57,8 @@ kinship_flaws <- c(
   alike = "makes all individuals alike, so it cannot describe a background. Use FALSE."
 )
 
-# The background of a problem's individuals: the `pointer` by which Rust holds it, their `rows`, the `chr` of its
-# genome, and the `control` of work on it. Rust keeps decompositions in the `share` of the memory limit.
+# The background of a problem's individuals: the `pointer` by which Rust holds it, their `rows`, the `chr` of
+# its genome, and the `control` of work on it. Rust keeps decompositions in the `share` of the memory limit.
 new_relatives <- function(problem, control = new_control(), share = 0.005) {
   problem <- with_prob(whole_genome(problem))
   settings <- list(
@@ -98,13 +98,16 @@ core_kinship <- function(problem, control) {
 }
 
 # The factor of each random effect among the individuals that are used.
-random_factors <- function(problem) lapply(problem[["random"]], function(level) droplevels(level[problem$rows]))
+random_factors <- function(problem) {
+  lapply(problem[["random"]], function(level) droplevels(level[problem$rows]))
+}
 
 level_indicators <- function(level) outer(as.integer(level), seq_len(nlevels(level)), `==`) + 0
 
 core_random <- function(problem) {
   variances <- problem$components
-  blocks <- Map(function(level, variance) sqrt(variance) * level_indicators(level), random_factors(problem), variances$random)
+  block <- function(level, variance) sqrt(variance) * level_indicators(level)
+  blocks <- Map(block, random_factors(problem), variances$random)
   list(
     design = do.call(cbind, c(list(matrix(0, length(problem$rows), 0)), unname(blocks))),
     kinship = variances$kinship, families = as.integer(problem[["families"]][problem$rows]),

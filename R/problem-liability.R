@@ -3,7 +3,8 @@
 recode_trait <- function(trait, kind) {
   trait <- switch(
     kind,
-    normal = numeric_trait(trait), count = count_trait(trait), binary = binary_trait(trait), ordinal = class_trait(trait)
+    normal = numeric_trait(trait), count = count_trait(trait), binary = binary_trait(trait),
+    ordinal = class_trait(trait)
   )
   if (length(trait$levels) > 20) {
     fail("{trait$label} has {length(trait$levels)} levels. Map it as normal, or merge levels to 20 or fewer.")

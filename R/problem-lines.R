@@ -14,15 +14,19 @@ repeats_note <- paste(
   "individuals gives false QTL. Map the line means, or use `qtlbayes()`, which gives each line an effect."
 )
 
-# The number of each row's line, or NULL if the rows are individuals.
-repeated_lines <- function(data) {
+# The number of each row's line, or NULL if the rows are individuals. Replicates that were typed apart differ
+# a little. They take longer to find, and are looked for only if the rows may be related.
+repeated_lines <- function(data, may_be_related = FALSE) {
   codes <- lapply(data$geno, compared_genotypes)
   keys <- vapply(codes, genotype_key, numeric(nrow(data$pheno)))
   dim(keys) <- c(nrow(data$pheno), length(codes))
   key <- drop(keys %*% sqrt(seq_along(codes) + 0.5))
   ids <- individual_ids(data)
-  if (!anyDuplicated(key) && !anyDuplicated(ids)) return(NULL)
+  if (!anyDuplicated(key) && !anyDuplicated(ids) && !may_be_related) return(NULL)
 
+  # Rows as unrelated as these could be: each chromosome is that of another individual.
+  shuffled <- function(own) own[sample.int(nrow(own)), , drop = FALSE]
+  strangers <- with_seed(1, do.call(cbind, unname(lapply(codes, shuffled))))
   codes <- do.call(cbind, unname(codes))
   typed <- rowSums(!is.na(codes))
   if (!any(typed > 0)) return(NULL)
@@ -32,6 +36,9 @@ repeated_lines <- function(data) {
   # On a short or sparse map many are alike by chance, as often as their chromosomes say.
   by_chance <- prod(apply(keys[is_typed, , drop = FALSE], 2, share_alike))
   if (share_alike(key[is_typed]) <= 3 * by_chance) line <- seq_along(key)
+  if (may_be_related && !is_population(data) && has_twins(codes, strangers)) {
+    line <- line[first_twins(codes, is_typed)]
+  }
   first <- match(ids, ids)
   agreement <- rowMeans(abs(codes - codes[first, , drop = FALSE]) < 0.25, na.rm = TRUE)
   same <- which(!is.na(ids) & first != seq_along(ids) & agreement >= least_agreement)
@@ -39,7 +46,44 @@ repeated_lines <- function(data) {
   if (sum(duplicated(line)) >= least_repeats) match(line, unique(line))
 }
 
-# A matrix of the individuals by some markers of a chromosome. A population has the mean of the genotypes' numbers.
+# Rows without one id are one line if this share of their genotypes agree.
+least_twin_agreement <- 0.97
+
+# A function that tells, for some rows of the `codes`, which of all the rows are all but the same.
+twin_finder <- function(codes) {
+  known <- +!is.na(codes)
+  indicators <- do.call(cbind, lapply(unique(codes[known > 0]), function(code) known * codes %in% code))
+  function(rows) {
+    compared <- tcrossprod(known[rows, , drop = FALSE], known)
+    agreeing <- tcrossprod(indicators[rows, , drop = FALSE], indicators)
+    compared >= 20 & agreeing >= least_twin_agreement * compared
+  }
+}
+
+# Whether a few rows of the `codes` have many twins, and far more than those of `strangers` have by chance.
+has_twins <- function(codes, strangers) {
+  rows <- unique(round(seq(1, nrow(codes), length.out = 40)))
+  twins <- function(own) mean(pmax(0, rowSums(twin_finder(own)(rows)) - 1))
+  found <- twins(codes)
+  found >= 0.2 && found > 3 * twins(strangers)
+}
+
+# For each row of some `codes`, the first of its twins. Only a row that `is_typed` has any.
+first_twins <- function(codes, is_typed) {
+  twins_of <- twin_finder(codes)
+  first <- seq_len(nrow(codes))
+  open <- is_typed
+  for (row in which(is_typed)) {
+    if (!open[row]) next
+    twins <- open & drop(twins_of(row))
+    first[twins] <- row
+    open[twins] <- FALSE
+  }
+  first
+}
+
+# A matrix of the individuals by some markers of a chromosome. A population has the mean of the genotypes'
+# numbers.
 compared_genotypes <- function(chromosome) {
   values <- chromosome[["data"]] %||% chromosome$prob
   markers <- unique(round(seq(1, ncol(values), length.out = compared_markers)))

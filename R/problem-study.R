@@ -44,9 +44,9 @@ untyped_individuals <- function(data, typed) {
   which((if (is_population(data)) typed else typed_share(data$geno)) == 0)
 }
 
-# For each individual: whether its trait is `known`, its covariates are `complete`, it is `untyped`, and it can
-# be `used`. One without genotypes says nothing of any QTL, and is often a parent or a check. But if the trait
-# decided who was typed, the others are needed for its distribution.
+# For each individual: whether its trait is `known`, its covariates are `complete`, it is `untyped`, and it
+# can be `used`. One without genotypes says nothing of any QTL, and is often a parent or a check. But if the
+# trait decided who was typed, the others are needed for its distribution.
 usable_individuals <- function(study, trait) {
   known <- !is.na(trait$value)
   values <- c(study$covariate_values, study[["random"]])
@@ -54,7 +54,11 @@ usable_individuals <- function(study, trait) {
   complete <- complete & (trait[["complete"]] %||% TRUE)
   used <- known & complete & !is.na(study$group %||% 0)
   untyped <- seq_along(used) %in% study[["untyped"]] & used
-  if (any(untyped) && !is.null(genotyping_strata(study$typed[used], trait$value[used]))) untyped[] <- FALSE
+  are_needed <- function() {
+    sum(used & !untyped) < least_individuals ||
+      !is.null(genotyping_strata(study$typed[used], trait$value[used]))
+  }
+  if (any(untyped) && are_needed()) untyped[] <- FALSE
   list(known = known, complete = complete, untyped = untyped, used = used & !untyped)
 }
 

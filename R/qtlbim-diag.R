@@ -67,7 +67,9 @@ qb.varcomp <- function(qbObject, scan = c("main", "epistasis", "fixcov", "rancov
     switch(
       source,
       fixcov = covariate_products(draws$fixed[, -1, drop = FALSE], qbObject$problem$covariates$x),
-      rancov = with_colnames(draws$random, colnames(draws$random) %||% colnames(qbObject$settings$data$rancoef)),
+      rancov = with_colnames(
+        draws$random, colnames(draws$random) %||% colnames(qbObject$settings$data$rancoef)
+      ),
       genetic(source)
     )
   }))

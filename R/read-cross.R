@@ -56,10 +56,10 @@
 #'
 #' @section Replicates:
 #' Where `phefile` has several rows for a line, a trait `height` becomes the line means, and `n.height` holds
-#' their counts, to be given to a fitter as `weights`. The means are adjusted by least squares for columns such as
-#' `env`, `year`, `site` and `block`, and for text that differs within lines, so a line that missed a good
-#' environment is not ranked low for that. With `by = "site"` there is a trait for each site, such
-#' as `height.north`.
+#' their counts, to be given to a fitter as `weights`. The means are adjusted by least squares for columns
+#' such as `env`, `year`, `site` and `block`, and for text that differs within lines, so a line that missed a
+#' good environment is not ranked low for that. With `by = "site"` there is a trait for each site, such as
+#' `height.north`.
 #'
 #' @param file A string: the path of a text file, which may be gzipped, of an Excel workbook, or of a zip
 #'   archive of R/qtl2.

@@ -52,8 +52,8 @@ is_fixed_within <- function(x, owners) {
   all(x[known] == x[known][match(owners[known], owners[known])])
 }
 
-# Those of some `values`, which differ within lines, that name environments: by their names, or as text. A missing
-# value is an environment too, and one that has few rows is only a label of those rows.
+# Those of some `values`, which differ within lines, that name environments: by their names, or as text. A
+# missing value is an environment too, and one that has few rows is only a label of those rows.
 environment_factors <- function(values) {
   is_named <- grepl(environment_columns, tolower(names(values)))
   is_text <- !vapply(values, is.numeric, NA) & !grepl(design_columns, tolower(names(values)))
@@ -68,8 +68,8 @@ environment_factors <- function(values) {
 
 least_environment_rows <- 5
 
-# The least-squares means of lines, in the model x = line + environment, by backfitting. With every line in every
-# environment those are their plain means.
+# The least-squares means of lines, in the model x = line + environment, by backfitting. With every line in
+# every environment those are their plain means.
 adjusted_means <- function(x, line, environment) {
   means_by <- function(values, level) drop(rowsum(values, level)) / tabulate(level)
   line <- as.integer(factor(line))
@@ -84,12 +84,19 @@ adjusted_means <- function(x, line, environment) {
   means_by(x - effects[environment], line)
 }
 
-# The mean of each individual under `name`, adjusted for any `environment` of its values, and their counts if any
-# is of several.
+# The mean of each individual under `name`, adjusted for any `environment` of its values, and their counts if
+# any is of several.
 line_means <- function(x, owners, name, environment = NULL) {
   known <- !is.na(x) & !is.na(owners)
   counts <- tabulate(owners[known], nlevels(owners))
   means <- as.vector(tapply(x[known], owners[known], mean)) + 0
+  codes <- unique(x[known & is_missing_code(x)])
+  if (length(codes) && any(counts > 1)) {
+    caution(
+      "The line means of {.val {name}} include {codes}, which looks like a code for a missing value.",
+      "If it is, add it to {.arg na.strings}, spelt as in the file."
+    )
+  }
   if (length(environment) && any(counts > 1) && all(is.finite(x[known]))) {
     means[counts > 0] <- adjusted_means(x[known], owners[known], environment[known])
   }
@@ -109,7 +116,9 @@ replicate_notes <- function(owners, columns, by, dropped, environments) {
     },
     if (length(counts)) {
       adjusted <- if (length(environments)) paste(", adjusted for", toString(environments)) else ""
-      sprintf("Took the mean of each line's rows%s. Give their counts (%s) as `weights`.", adjusted, some_of(counts))
+      sprintf(
+        "Took the mean of each line's rows%s. Give their counts (%s) as `weights`.", adjusted, some_of(counts)
+      )
     },
     if (length(dropped)) {
       sprintf("Dropped what differs within a line and is no trait: %s (`by`).", some_of(dropped))

@@ -16,7 +16,8 @@
 #' * `results` has a row for each combination: the mean squared error of prediction `mse` and its standard
 #'   error `se`, the `correlation` of trait and prediction, and the mean number of effects `selected`.
 #'   Classes are predicted by their expectation, so for a binary trait `mse` is the Brier score. Censored
-#'   individuals are not scored. A Cox model has the partial `deviance` and the `concordance` in their place.
+#'   individuals and named outliers are not scored.
+#'   A Cox model has the partial `deviance` and the `concordance` in their place.
 #' * `best` is the list of settings with the least error, and `fit` the fit to all the data with them. That
 #'   least error is a little optimistic, having been chosen.
 #' * `predictions` has a column for each combination, and `foldid` each individual's fold.
@@ -72,7 +73,7 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   structure(class = "qb.cv", list(
     results = results, best = best,
     fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
-    predictions = predictions, observed = uncensored_trait(fit), foldid = foldid
+    predictions = predictions, observed = scored_trait(fit), foldid = foldid
   ))
 }
 
@@ -115,7 +116,9 @@ ready_to_refit <- function(fit, changing) {
 # threads.
 fold_outcomes <- function(fit, jobs, folds, settings, seed, control) {
   is_together <- function(setting) {
-    if (inherits(fit, "qtlbayes")) return(!has_background(fit$problem) && is.null(fit$problem[["components"]]))
+    if (inherits(fit, "qtlbayes")) {
+      return(!has_background(fit$problem) && is.null(fit$problem[["components"]]))
+    }
     inherits(fit, "qb.shrink") && is_on_map(fit$problem) &&
       is_variational(shrink_settings(c(changed_arguments(fit, setting), seed = 1)))
   }

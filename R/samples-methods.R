@@ -4,8 +4,9 @@ draw_count <- function(fit) length(fit$samples$draws$chain)
 
 #' @export
 trait_variance.qb <- function(fit) {
-  if (fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y)^2)
-  mean(fit$samples$draws$envvar) + sum(fit$samples$effects$variance) / draw_count(fit) + mean(covariate_variance(fit))
+  if (fit$settings$data$trait == "normal") return(safe_sd(fit$problem$y[!is_outlier(fit)])^2)
+  genetic <- sum(fit$samples$effects$variance) / draw_count(fit)
+  mean(fit$samples$draws$envvar) + genetic + mean(covariate_variance(fit))
 }
 
 # The variance that the covariates explain in each draw.

@@ -124,7 +124,7 @@ sampled_qtl <- function(problem, effects) {
 # fit allowed for are no part of that shape, but many are a long tail.
 sampler_residual_note <- function(fit, sampled, outliers = FALSE) {
   problem <- fit$problem
-  if (fit$settings$data$trait != "normal") return(NULL)
+  if (fit$settings$data$trait != "normal" || !is.null(problem[["dispersion"]])) return(NULL)
   bounds <- fit$settings$data$censor[problem$rows, , drop = FALSE]
   residuals <- censored_residuals(fit$fitted.values, problem$y, bounds, sqrt(mean(fit$samples$draws$envvar)))
   residuals <- residuals * sqrt(problem[["weights"]] %||% 1)

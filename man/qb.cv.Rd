@@ -47,7 +47,8 @@ A \code{qb.cv} list.
 \item \code{results} has a row for each combination: the mean squared error of prediction \code{mse} and its standard
 error \code{se}, the \code{correlation} of trait and prediction, and the mean number of effects \code{selected}.
 Classes are predicted by their expectation, so for a binary trait \code{mse} is the Brier score. Censored
-individuals are not scored. A Cox model has the partial \code{deviance} and the \code{concordance} in their place.
+individuals and named outliers are not scored.
+A Cox model has the partial \code{deviance} and the \code{concordance} in their place.
 \item \code{best} is the list of settings with the least error, and \code{fit} the fit to all the data with them. That
 least error is a little optimistic, having been chosen.
 \item \code{predictions} has a column for each combination, and \code{foldid} each individual's fold.

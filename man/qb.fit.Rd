@@ -40,8 +40,9 @@ individuals that were used.}
 
 \item{type}{A string. For a binary or ordinal trait, \code{"response"} is the expected class, counted
 from 0 (so a probability if there are two), and \code{"link"} is the liability. For a count they are its
-mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's \code{transform}, as are fitted values and residuals; \code{"measured"}
-undoes the transform, and so predicts the median of the trait as it was measured.}
+mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's \code{transform}, as
+are fitted values and residuals; \code{"measured"} undoes the transform, and so predicts the median of the
+trait as it was measured.}
 }
 \value{
 \code{fitted}, \code{residuals} and \code{predict} return a vector named by the individuals' numbers.

@@ -42,8 +42,8 @@ regression, with the fit's covariates, which include sex when the X chromosome i
 follow from likelihood ratios in its family; other fits of classes use the mean liability of each class.
 The P-value is for one test at a chosen place, and does not allow for the search. An interaction counts in
 \code{var.explained} of both its QTL, and the shares of linked QTL need not add up to their total. With a
-\code{kinship}, the LOD and the P-value allow for it and the share does not; so too with random effects. All three
-leave out the outliers that \code{\link[=qtlbayes]{qtlbayes()}} names, and use its weights.
+\code{kinship}, the LOD and the P-value allow for it and the share does not; so too with random effects. All
+three leave out the outliers that \code{\link[=qtlbayes]{qtlbayes()}} names, and use its weights.
 
 If the cross or population has a physical map (\code{pmap} in \code{\link[=qtlbayes]{qtlbayes()}} or \code{\link[=qb.population]{qb.population()}}), the columns
 \code{Mb}, \code{Mb.low} and \code{Mb.high} follow, here and in \code{\link[=qb.effects]{qb.effects()}}.

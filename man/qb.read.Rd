@@ -135,10 +135,10 @@ in its place, and \code{estimate.map = TRUE} estimates from all markers.
 \section{Replicates}{
 
 Where \code{phefile} has several rows for a line, a trait \code{height} becomes the line means, and \code{n.height} holds
-their counts, to be given to a fitter as \code{weights}. The means are adjusted by least squares for columns such as
-\code{env}, \code{year}, \code{site} and \code{block}, and for text that differs within lines, so a line that missed a good
-environment is not ranked low for that. With \code{by = "site"} there is a trait for each site, such
-as \code{height.north}.
+their counts, to be given to a fitter as \code{weights}. The means are adjusted by least squares for columns
+such as \code{env}, \code{year}, \code{site} and \code{block}, and for text that differs within lines, so a line that missed a
+good environment is not ranked low for that. With \code{by = "site"} there is a trait for each site, such as
+\code{height.north}.
 }
 
 \examples{

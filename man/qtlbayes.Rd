@@ -51,8 +51,8 @@ dropped. A factor becomes indicators of all its levels but the first.}
 \item{intcov}{The covariates among \code{fixcov} that may interact with loci: their character names, a
 one-sided formula, or a numeric 0 or 1 for each of \code{fixcov}.}
 
-\item{rancov}{Character or integer, or a formula such as \code{~ cage + litter}: the phenotypes whose levels have
-random effects. Levels with the same name are one level, so number blocks across all their sites.}
+\item{rancov}{Character or integer, or a formula such as \code{~ cage + litter}: the phenotypes whose levels
+have random effects. Levels with the same name are one level, so number blocks across all their sites.}
 
 \item{chr}{Character, integer or logical: the chromosomes to show, by default all. This is a zoom: the
 whole genome is still fitted, so a QTL has the row that it has there. Predictions and the heritability
@@ -70,8 +70,8 @@ has its own positions, which are thinned in the same way, or to just one in each
 scores of its \code{"rank"}. Effects, fitted values and predictions are then on that scale.}
 
 \item{weights}{The character name of a phenotype, or a numeric vector with a value for each individual: how
-precise each trait value is, such as the number of replicates in a line's mean. The variance of a value is
-one part over its weight, plus one that all lines have alike; both are estimated.}
+precise each trait value is, such as the number of replicates in a line's mean. The variance of a value
+is one part over its weight, plus one that all lines have alike; both are estimated.}
 
 \item{censor}{A numeric matrix with a row for each individual, and two columns: the bounds
 between which a censored value lies. A row of \verb{-Inf, Inf} or of \code{NA} marks a value that was
@@ -91,8 +91,8 @@ of the default prior. It is for the chromosomes in \code{chr}, and only those ar
 \item{nqtl.prior}{A numeric vector, in place of either: the prior weights of 0, 1, 2, ... such QTL.}
 
 \item{accuracy}{A positive number: the chains run until every probability of a QTL or interaction has a
-standard error below this; those clearly too low to report may have a few times as much. If that is out of
-reach with a reasonable amount of work, the fit stops and warns.}
+standard error below this; those clearly too low to report may have a few times as much. If that is out
+of reach with a reasonable amount of work, the fit stops and warns.}
 
 \item{error.prob, map.function}{A number and a string, as in \code{\link[qtl:calc.genoprob]{qtl::calc.genoprob()}}: the chance that a
 genotype is wrong, and one of \code{"haldane"}, \code{"kosambi"}, \code{"c-f"} and \code{"morgan"}. By default they are those
@@ -125,9 +125,9 @@ integrated out, so each step can draw a QTL's position from the whole genome at 
 
 By default a trait has no QTL with main effects with prior probability one half, and otherwise a number
 that is geometric with ratio 0.85, or 0.7 for classes. Positions are uniform along the map. Pairs and G×E
-interactions have numbers of their own, with the same chance of none and ratio 0.7. Each of their loci is either a QTL with
-main effects or, less readily, any other locus, so two loci that act only together can be found. Loci under
-10 cM apart do not interact. See \code{vignette("models", "qtlbayes")}.
+interactions have numbers of their own, with the same chance of none and ratio 0.7. Each of their loci is
+either a QTL with main effects or, less readily, any other locus, so two loci that act only together can be
+found. Loci under 10 cM apart do not interact. See \code{vignette("models", "qtlbayes")}.
 
 Genotypes are replaced by their expectations, which cannot fit the skew of a trait. Only in a selectively
 genotyped cross, where expectations mislead, are they sampled. Individuals without any genotypes are left
@@ -136,27 +136,29 @@ out, by name, unless they are the untyped part of such a cross.
 
 \section{Outliers}{
 
-Any value of a measured trait may be an outlier, and their share is learned. An outlier has next to no weight
-in the probabilities, effects and predictions, and no part in the heritability. \code{\link[=augment]{augment()}} gives each
-individual's probability as \code{.outlier}. Those above 0.8 are named in a note, and LOD scores and shares of
-variance leave them out. The carriers of a rare allele are not outliers if a QTL explains them better, and
-nor is an individual with a crossover beside a large QTL.
+Any value of a measured trait may be an outlier, and their share is learned. An outlier has next to no
+weight in the probabilities, effects and predictions, and no part in the heritability. \code{\link[=augment]{augment()}} gives
+each individual's probability as \code{.outlier}. Those above 0.8 are named in a note, and LOD scores and shares
+of variance leave them out. The carriers of a rare allele are not outliers if a QTL explains them better,
+and nor is an individual with a crossover beside a large QTL.
 
-A trait with under six values, or with over a third of its individuals at one value, has normal errors, with
-a note. Without outliers, a trait with a long tail (a kurtosis above 6) gets pairs only of QTL with main
-effects.
+A trait with under six values, or with over a third of its individuals at one value, has normal errors,
+with a note. So has one whose outliers would share a genotype, as when one genotype varies far more than
+the others. A code such as -9999 that stands far out five times or more is taken as missing, with a note.
+Without outliers, a trait with a long tail (a kurtosis above 6) gets pairs only of QTL with main effects.
 }
 
 \section{Replicates, groups and random effects}{
 
-Each factor of \code{rancov} has a variance. So do the lines, if five or more rows repeat the genotypes of others
-and no factor of \code{rancov} names those lines. Each level of a factor in \code{intcov} has its own residual
+Each factor of \code{rancov} has a variance. So do the lines, if five or more rows repeat the genotypes of
+others and no factor of \code{rancov} names those lines. Each level of a factor in \code{intcov} has its own residual
 variance, as does each value of a number with up to five; levels with under ten individuals share one. With
 \code{weights}, lines have a variance beside that of their replicates.
 
 These variances are estimated by REML beside the reported QTL, and \code{summary} shows them. The sampler takes
 their ratios as known, and runs again if the QTL that it finds change them much. Predictions include the
-effects of the levels of \code{rancov} that the fit has seen, but not those of lines that it noticed itself.
+effects of the levels of \code{rancov} that the fit has seen, but not those of lines that it noticed itself, and
+\code{se.fit} leaves out their uncertainty.
 }
 
 \section{Counts, classes and censored values}{
@@ -174,11 +176,11 @@ With \code{kinship}, a trait has a random background. The QTL of each chromosome
 kinship of the other autosomes, so that the background cannot absorb them, and with the prior on their
 number that the genome's prior implies. The background's share of the variance is fixed there at its
 restricted maximum likelihood. Chromosomes that may have QTL are sampled again given the clear QTL of the
-others. If the genotypes show families of ten or more, which differ by more than the kinship explains, those
-get a variance too. With \code{epistasis}, the chromosomes that have QTL are sampled again together,
-with pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; \code{se.fit}
-leaves out the uncertainty of the background. A single matrix gives one model of the whole genome, but if
-it was calculated from the markers it absorbs part of each QTL, and the fit warns. See \code{vignette("populations", "qtlbayes")}.
+others. If the genotypes show families of ten or more, which differ by more than the kinship explains,
+those get a variance too. With \code{epistasis}, the chromosomes that have QTL are sampled again together, with
+pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; \code{se.fit} leaves
+out the uncertainty of the background. A single matrix gives one model of the whole genome, but if it was
+calculated from the markers it absorbs part of each QTL, and the fit warns. See \code{vignette("populations", "qtlbayes")}.
 }
 
 \section{What is reported}{

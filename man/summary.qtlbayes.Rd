@@ -26,8 +26,9 @@ individuals that were used.}
 
 \item{type}{A string. For a binary or ordinal trait, \code{"response"} is the expected class, counted
 from 0 (so a probability if there are two), and \code{"link"} is the liability. For a count they are its
-mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's \code{transform}, as are fitted values and residuals; \code{"measured"}
-undoes the transform, and so predicts the median of the trait as it was measured.}
+mean and the logarithm of that. Otherwise they agree. Both are on the scale of the fit's \code{transform}, as
+are fitted values and residuals; \code{"measured"} undoes the transform, and so predicts the median of the
+trait as it was measured.}
 
 \item{se.fit}{Logical: also give the posterior standard deviation of each prediction, over models and
 effects?}
@@ -38,9 +39,10 @@ the probability of a QTL on each chromosome in \code{chr}, and those of interact
 \code{pairs}. Its table \code{overall} has the mean and 95\% interval of the number of QTL and of the heritability.
 That number counts QTL too small to be placed, so it leans on its prior. The heritability is the share of
 the variance beyond the covariates that all QTL explain; for classes, it is that of the liability. With a
-\code{kinship} it includes the background, and two more rows split it. Random effects count in the variance, but not as
-heritable. \code{variances} has the REML estimates of any variances of random effects, groups and lines, on the
-scale of the trait or its link. They are given the reported QTL, unless chromosomes were sampled apart.
+\code{kinship} it includes the background, and two more rows split it. Random effects count in the variance,
+but not as heritable. \code{variances} has the REML estimates of any variances of random effects, groups and
+lines, on the scale of the trait or its link. They are given the reported QTL, unless chromosomes were
+sampled apart.
 
 \code{predict} returns the mean over all models, or with \code{se.fit} a list of that \code{fit} and its \code{se.fit}.
 }

@@ -89,3 +89,9 @@ hidden_qtl_cross <- function(at, share, gap = 2, n = 200, type = "bc", chromosom
 holds <- function(qtl, at) any(qtl$chr == "1" & qtl$pos.low <= at & at <= qtl$pos.high)
 
 printed <- function(x) paste(trimws(utils::capture.output(print(x))), collapse = " ")
+
+# The mean of a Bayes factor, `factor_at(phi)`, over the prior of the phi of one QTL among `n` individuals.
+over_scales <- function(n, factor_at) {
+  scales <- effect_scales(n)
+  drop(sapply(scales$phis, factor_at) %*% proportions(scales$phi_prior))
+}

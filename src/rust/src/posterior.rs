@@ -41,6 +41,7 @@ r_struct! {
         /// What is hidden of the trait.
         hidden: Trait,
         robust: bool,
+        dispersion: Option<f64>,
         /// Its own, if it lacks some of the cohort's.
         individuals: Option<Individuals>,
         prior: Prior,
@@ -76,13 +77,24 @@ r_struct! {
 
 impl Job {
     fn in_core(&self) -> posterior::Job {
-        let Self { response, hidden, robust, individuals, prior, draws, tolerance, limit, seed } =
-            self;
+        let Self {
+            response,
+            hidden,
+            robust,
+            dispersion,
+            individuals,
+            prior,
+            draws,
+            tolerance,
+            limit,
+            seed,
+        } = self;
         let interactions = |[none, ratio]: [f64; 2]| Interactions { none, ratio };
         posterior::Job {
             response: Response::new(response.clone()),
             liability: hidden.liability().0,
             robust: *robust,
+            dispersion: *dispersion,
             covariates: individuals.as_ref().map(Individuals::covariates),
             prior: GenomePrior {
                 positions: prior.positions.clone(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use extendr_api::prelude::*;
 use qtlbayes_core::design::Chromosome;
 use qtlbayes_core::errors::{Errors, Relatives};
-use qtlbayes_core::linalg::Matrix;
+use qtlbayes_core::linalg::{beside, Matrix};
 use qtlbayes_core::qtl_tests::QtlModel;
 use qtlbayes_core::{Monitor, Result};
 use rayon::prelude::*;
@@ -21,6 +21,7 @@ r_struct! {
         y: Vec<f64>,
         fixed: Matrix,
         weights: Vec<f64>,
+        dispersion: Option<f64>,
         observed: Indices,
         relatives: Option<Arc<Relatives>>,
     }
@@ -31,6 +32,8 @@ r_struct! {
     struct Model {
         /// The chromosomes that a kinship leaves out.
         left_out: Indices,
+        /// The QTL of the other chromosomes, which h² is estimated beside, as it is in the sampler.
+        elsewhere: Matrix,
         given: Matrix,
         tested: Matrix,
         sets: Each<Indices>,
@@ -71,17 +74,18 @@ impl Trait {
         &self,
         (model, scan): &Task,
         monitor: &Monitor,
-    ) -> Result<[(&'static str, Vec<f64>); 7]> {
+    ) -> Result<[(&'static str, Vec<f64>); 8]> {
         monitor.check()?;
         let errors = match &self.relatives {
             Some(relatives) => {
                 let independent = Errors::new(relatives.weights.clone(), self.observed.0.clone());
-                relatives.errors(
-                    &independent,
-                    relatives.rotation(&model.left_out.0)?,
-                    &self.y,
-                    &self.fixed,
-                )
+                let independent = Errors { dispersion: self.dispersion, ..independent };
+                let rotation = relatives.rotation(&model.left_out.0)?;
+                let fixed = match relatives.has_chromosomes() {
+                    true => beside(&self.fixed, &model.elsewhere),
+                    false => self.fixed.clone(),
+                };
+                relatives.errors(&independent, rotation, &self.y, &fixed)
             }
             None => Errors::new(self.weights.clone(), (0..self.y.len()).collect()),
         };
@@ -97,6 +101,7 @@ impl Trait {
             ("estimates", fit.estimates()),
             ("together", vec![fit.explained()]),
             ("total", vec![fit.total]),
+            ("heritability", vec![errors.heritability]),
             ("rss", vec![fit.rss()]),
             ("residual_df", vec![fit.residual_df() as f64]),
         ])
@@ -119,7 +124,7 @@ fn least_squares(response: Robj, requests: Robj, control: Robj) -> List {
                 tasks.par_iter().map(|task| response.fit(task, monitor)).collect()
             })?,
         };
-        let to_r = |parts: [(&'static str, Vec<f64>); 7]| {
+        let to_r = |parts: [(&'static str, Vec<f64>); 8]| {
             List::from_pairs(parts.map(|(name, values)| (name, Robj::from(values))))
         };
         Ok(list!(models = List::from_values(found.into_iter().map(to_r))))

@@ -23,8 +23,8 @@ pub enum Fault {
     NoRestriction,
     /// A chromosome is sampled under a kinship that includes it.
     NothingLeftOut,
-    /// The prior of a QTL's scale counts that QTL among the others.
-    ScaleCountsItself,
+    /// The draw of a QTL's scale ignores how many effects it has.
+    ScaleIgnoresSize,
     /// The shifts of the outliers add nothing to the residual sum of squares.
     NoShiftSquares,
     /// A QTL takes the place of outliers on its evidence under normal errors.

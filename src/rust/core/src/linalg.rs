@@ -75,6 +75,11 @@ pub fn select_columns(a: &Matrix, columns: &[usize]) -> Matrix {
     out
 }
 
+/// The columns of `a`, and then those of `b`.
+pub fn beside(a: &Matrix, b: &Matrix) -> Matrix {
+    faer::concat![[a, b]]
+}
+
 /// `a` with each row multiplied by the square root of its weight.
 pub fn scale_rows(a: &Matrix, weights: &[f64]) -> Matrix {
     let (mut out, roots) = (a.clone(), weights.iter().map(|w| w.sqrt()).collect::<Vec<_>>());

@@ -95,8 +95,9 @@ fn draw(
     rss: f64,
     rng: &mut Rng,
 ) -> BackgroundDraw {
-    let (variance, missing) =
-        (gamma(rng, 0.5 * model.df(), 0.5 * rss).recip(), errors.missing_effects());
+    let variance =
+        model.known_variance.unwrap_or_else(|| gamma(rng, 0.5 * model.df(), 0.5 * rss).recip());
+    let missing = errors.missing_effects();
     let mut squares = rss / variance;
     for part in &mut along[missing..] {
         let noise = normal(rng);

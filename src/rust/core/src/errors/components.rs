@@ -24,6 +24,7 @@ use crate::{Monitor, Result};
 const FLOOR: f64 = 1e-6;
 /// The search ends when a step gains less log likelihood than this.
 const TOLERANCE: f64 = 1e-5;
+const MOST_FALL: f64 = 0.05;
 const MOST_STEPS: usize = 50;
 const MOST_HALVINGS: usize = 12;
 
@@ -161,25 +162,28 @@ fn factor_of(information: &Matrix, free: &[usize]) -> Result<Cholesky> {
     Cholesky::new(&Matrix::from_fn(free.len(), free.len(), ridged))
 }
 
-/// The step of the `free` components, which leaves out those that it would take from the `floor` to below it.
+/// The step of the `free` components. None may fall further than to the share `MOST_FALL` of itself, or to the
+/// `floor`. One that would is held there and is no longer free, and the others are solved for again.
 fn step(
     variances: &[f64],
     (scores, information): &(Vec<f64>, Matrix),
     free: &mut Vec<usize>,
     floor: f64,
 ) -> Result<Vec<f64>> {
-    free.retain(|&k| variances[k] > floor || scores[k] > 0.0);
+    let least = |k: usize| (MOST_FALL * variances[k]).max(floor) - variances[k];
+    let mut changes = vec![0.0; variances.len()];
     loop {
-        let changes =
-            factor_of(information, free)?.solve(free.iter().map(|&k| scores[k]).collect());
-        match free
-            .iter()
-            .zip(&changes)
-            .position(|(&k, &change)| variances[k] <= floor && change < 0.0)
-        {
-            Some(place) => free.remove(place),
-            None => return Ok(changes),
+        let left = |&k: &usize| scores[k] - dot(information.col_as_slice(k), &changes);
+        let solved = factor_of(information, free)?.solve(free.iter().map(left).collect());
+        let beyond = (0..free.len()).filter(|&place| solved[place] < least(free[place]));
+        // The one that a shorter step would stop at first.
+        let reach = |&place: &usize| least(free[place]) / solved[place];
+        let Some(place) = beyond.min_by(|a, b| reach(a).total_cmp(&reach(b))) else {
+            free.iter().zip(solved).for_each(|(&k, change)| changes[k] = change);
+            return Ok(changes);
         };
+        let held = free.remove(place);
+        changes[held] = least(held);
     }
 }
 
@@ -205,17 +209,13 @@ pub fn estimate(
         standard_errors.fill(f64::NAN);
         let of_free = free.iter().zip(factor_of(&slope.1, &free)?.inverse_diagonal());
         of_free.for_each(|(&k, variance)| standard_errors[k] = variance.sqrt());
-        if 0.5 * free.iter().zip(&changes).map(|(&k, change)| slope.0[k] * change).sum::<f64>()
-            < TOLERANCE
-        {
+        if dot(&slope.0, &changes).abs() < TOLERANCE {
             break;
         }
         let before = equations.log_likelihood(y);
         let better = (0..MOST_HALVINGS).find_map(|halvings| {
             let mut variances = equations.variances.clone();
-            for (&k, change) in free.iter().zip(&changes) {
-                variances[k] = (variances[k] + change / f64::from(1 << halvings)).max(floor);
-            }
+            crate::kernels::axpy(&mut variances, f64::from(1 << halvings).recip(), &changes);
             Equations::new(fixed, components, variances)
                 .ok()
                 .filter(|new| new.log_likelihood(y) > before)

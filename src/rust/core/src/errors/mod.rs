@@ -51,6 +51,8 @@ pub struct Errors {
     pub rotation: Option<Arc<Rotation>>,
     /// h²
     pub heritability: f64,
+    /// σ² (1 − h²), if that is known. A working response could otherwise be fitted without any error.
+    pub dispersion: Option<f64>,
     /// What is hidden of the trait.
     pub liability: Liability,
 }
@@ -58,7 +60,14 @@ pub struct Errors {
 impl Errors {
     /// Independent errors of the `observed` individuals.
     pub fn new(weights: Vec<f64>, observed: Vec<usize>) -> Self {
-        Self { weights, observed, rotation: None, heritability: 0.0, liability: Liability::None }
+        Self {
+            weights,
+            observed,
+            rotation: None,
+            heritability: 0.0,
+            dispersion: None,
+            liability: Liability::None,
+        }
     }
 
     /// These errors among relatives, with the REML estimate of h² for the trait `y` and the `fixed` columns.
@@ -74,6 +83,15 @@ impl Errors {
             Some(rotation) => rotation.precisions(heritability),
             None => self.observed.iter().map(|&i| self.weights[i]).collect(),
         }
+    }
+
+    /// σ² at this `heritability`, if the dispersion is known.
+    pub fn known_variance_at(&self, heritability: f64) -> Option<f64> {
+        self.dispersion.map(|dispersion| dispersion / (1.0 - heritability))
+    }
+
+    pub fn known_variance(&self) -> Option<f64> {
+        self.known_variance_at(self.heritability)
     }
 
     pub fn precisions(&self) -> Vec<f64> {

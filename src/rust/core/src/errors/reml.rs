@@ -6,6 +6,8 @@
 //! ```text
 //! (det(V) det(F'V⁻¹F) RSS^m)^(−1/2)
 //! ```
+//!
+//! If σ² is known, RSS^m becomes σ^(2m) exp(RSS/σ²).
 
 use super::{Errors, MOST_HERITABILITY};
 use crate::fault::{self, Fault};
@@ -22,13 +24,15 @@ pub(super) struct MixedModel {
     pub fixed: LeastSquares,
     /// log det(V), up to a constant.
     pub log_determinant: f64,
+    pub known_variance: Option<f64>,
 }
 
 impl MixedModel {
     pub fn new(errors: &Errors, rotated_fixed: &Matrix, heritability: f64) -> Self {
         let precisions = errors.precisions_at(heritability);
         let fixed = LeastSquares::new(&scale_rows(rotated_fixed, &precisions));
-        Self { log_determinant: -sum_of_logs(&precisions), precisions, fixed }
+        let known_variance = errors.known_variance_at(heritability);
+        Self { log_determinant: -sum_of_logs(&precisions), precisions, fixed, known_variance }
     }
 
     pub fn df(&self) -> f64 {
@@ -40,7 +44,11 @@ impl MixedModel {
             true => 0.0,
             false => self.fixed.log_determinant(self.fixed.rank()),
         };
-        -0.5 * (self.log_determinant + restriction + self.df() * rss.max(f64::MIN_POSITIVE).ln())
+        let misfit = match self.known_variance {
+            Some(variance) => self.df() * variance.ln() + rss / variance,
+            None => self.df() * rss.max(f64::MIN_POSITIVE).ln(),
+        };
+        -0.5 * (self.log_determinant + restriction + misfit)
     }
 
     /// For a `rotated` trait: the parts of it along the fixed columns, and its whitened residual.

@@ -103,6 +103,23 @@ fn several_components_have_the_reml_estimate_of_one_kinship() {
 }
 
 #[test]
+fn a_known_dispersion_gives_the_same_estimate_by_either_search() {
+    use components::{estimate, Component, Shape};
+    let mut families = Families::new();
+    families.errors.dispersion = Some(0.6);
+    let Errors { weights, observed, .. } = &families.errors;
+    let root = select_rows(&Rotation::new(&families.kinship, &[1.0; N]).unwrap().root(), observed);
+    let own = Shape::Diagonal(observed.iter().map(|&i| weights[i].recip()).collect());
+    let both = [
+        Component { shape: Shape::Levels(root), variance: 1.0, is_known: false },
+        Component { shape: own, variance: 0.6, is_known: true },
+    ];
+    let found =
+        estimate(&families.y, &families.fixed, &both, &Monitor::default()).unwrap().variances;
+    assert!((found[0] / (found[0] + 0.6) - families.fitted().heritability).abs() < 0.002);
+}
+
+#[test]
 fn a_rotation_of_low_rank_whitens_as_the_whole_one_does() {
     let weights = Families::new().errors.weights;
     // Two crossed factors, whose indicators are not independent.

@@ -29,7 +29,13 @@ pub fn sample_cohort(
             let part = Part::whole(cohort.genome, jobs[k].prior.pairs.is_some());
             let sample = |y: Vec<f64>| {
                 let (job, outliers) = (&jobs[k], jobs[k].first_outliers(basis.frame, &y));
-                job.sample(cohort, &part, (basis, &job.errors(cohort)), (y, outliers.as_ref()), monitor)
+                job.sample(
+                    cohort,
+                    &part,
+                    (basis, &job.errors(cohort)),
+                    (y, outliers.as_ref()),
+                    monitor,
+                )
             };
             (k, jobs[k].response.single_trait().and_then(sample))
         };

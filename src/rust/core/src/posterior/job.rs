@@ -35,6 +35,8 @@ pub struct Job {
     pub liability: Liability,
     /// Whether its errors allow for outliers.
     pub robust: bool,
+    /// See [`Errors::dispersion`].
+    pub dispersion: Option<f64>,
     /// Those of its own individuals, if it lacks some.
     pub covariates: Option<Covariates>,
     pub prior: GenomePrior,
@@ -46,7 +48,7 @@ impl Job {
     /// Its errors, as yet without any kinship.
     pub(super) fn errors(&self, cohort: &Cohort) -> Errors {
         let errors = Errors::new(cohort.weights.clone(), self.response.observed());
-        Errors { liability: self.liability.clone(), ..errors }
+        Errors { liability: self.liability.clone(), dispersion: self.dispersion, ..errors }
     }
 
     pub(super) fn covariates<'a>(&'a self, cohort: &'a Cohort) -> &'a Covariates {

@@ -6,7 +6,7 @@
 //!
 //! ```text
 //! det(ΦA)^(−1/2) R^(−m/2)          on m degrees of freedom, with p(σ²) ∝ 1/σ²
-//! det(ΦA)^(−1/2) exp(−R/2)         for a liability, whose σ² is one
+//! det(ΦA)^(−1/2) exp(−R/(2σ²))     if σ² is known, as that of a liability is
 //! ```
 //!
 //! Where there are outliers, y is the trait less their shifts, which also add to R and m.

@@ -14,7 +14,7 @@ use crate::Result;
 /// What is known of the residual variance.
 #[derive(Clone, Copy)]
 pub enum Noise {
-    One,
+    Known(f64),
     /// It is integrated out, with these degrees of freedom.
     Unknown(f64),
 }
@@ -23,7 +23,7 @@ impl Noise {
     /// The log likelihood's part in the residual sum of squares R.
     pub fn log_likelihood(self, rss: f64) -> f64 {
         match self {
-            Self::One => -0.5 * rss,
+            Self::Known(variance) => -0.5 * rss / variance,
             Self::Unknown(df) => -0.5 * df * rss.max(f64::MIN_POSITIVE).ln(),
         }
     }
@@ -253,7 +253,7 @@ impl Model {
     /// A draw of the residual standard deviation, from σ² = R/χ²(m), and of the effects, from N(b, σ²V).
     pub fn draw(&self, rng: &mut Rng) -> Result<(f64, Vec<f64>)> {
         let sd = match self.noise {
-            Noise::One => 1.0,
+            Noise::Known(variance) => variance.sqrt(),
             Noise::Unknown(df) => {
                 crate::random::gamma(rng, 0.5 * df, 0.5 * self.rss).sqrt().recip()
             }

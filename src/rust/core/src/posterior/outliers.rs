@@ -35,7 +35,8 @@ pub fn settled(frame: &Frame, y: &[f64], rng: &mut Rng) -> Outliers {
 pub fn update(outliers: &mut Outliers, frame: &Frame, residual: &[f64], rng: &mut Rng) {
     let white = frame.enter_vector(&outliers.removed_from(residual));
     let (df, rss) = (frame.df() + outliers.count as f64, dot(&white, &white) + outliers.squares);
-    let sd = gamma(rng, 0.5 * df, 0.5 * rss).sqrt().recip();
+    let known = frame.errors.known_variance();
+    let sd = known.unwrap_or_else(|| gamma(rng, 0.5 * df, 0.5 * rss).recip()).sqrt();
     let deviations = frame.draw_deviations(&white, outliers, sd, rng);
     outliers.draw_rate(rng);
     outliers.draw_shifts(&deviations, rng);

@@ -129,7 +129,8 @@ impl Posterior {
 
     /// The mean of its chains' fitted values.
     pub(super) fn mean_fitted(&self) -> Vec<f64> {
-        let (mut mean, share) = (vec![0.0; self.chains[0].fitted.len()], (self.chains.len() as f64).recip());
+        let (mut mean, share) =
+            (vec![0.0; self.chains[0].fitted.len()], (self.chains.len() as f64).recip());
         self.chains.iter().for_each(|chain| crate::kernels::axpy(&mut mean, share, &chain.fitted));
         mean
     }

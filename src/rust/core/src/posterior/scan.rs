@@ -173,7 +173,7 @@ impl WithSimd for BayesFactors<'_> {
         // In a loop of their own, the logarithms of several chunks are under way at once.
         for ((weight, own), share) in weights.iter_mut().zip(&*evidence).zip(&*log_shares) {
             let fit = match noise {
-                Noise::One => own.gain * 0.5,
+                Noise::Known(variance) => own.gain * (0.5 / variance) as f32,
                 Noise::Unknown(df) => log_fit(simd, own.gain, df as f32, rss),
             };
             *weight = *share + own.log_occam + fit;

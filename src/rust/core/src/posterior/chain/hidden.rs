@@ -100,7 +100,7 @@ impl Chain<'_> {
     /// effects integrated out, g² is Gamma(d/2, R/2) for those d values. Their scale would otherwise creep.
     fn rescale_liabilities(&mut self) {
         let count = self.y.len() + self.liability.free_cuts().len();
-        let shape = if fault::is(Fault::NoJacobian) { 0.4 } else { 0.5 } * count as f64;
+        let shape = if fault::is(Fault::NoJacobian) { 0.2 } else { 0.5 } * count as f64;
         let factor = gamma(&mut self.rng, shape, 0.5 * self.model.rss).sqrt();
         scale(&mut self.y, factor);
         scale(self.liability.free_cuts(), factor);
@@ -109,7 +109,7 @@ impl Chain<'_> {
 
     /// Draws the liabilities or censored values, and the genotypes, given a draw of the effects.
     pub(super) fn update_hidden(&mut self) -> Result<()> {
-        if self.liability.fixes_variance() {
+        if self.liability.fixes_variance() && self.model.rss > 0.0 {
             self.rescale_liabilities();
         }
         let draw = self.draw()?;

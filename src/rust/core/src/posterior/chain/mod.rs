@@ -93,14 +93,14 @@ impl<'a> Chain<'a> {
             liability: data.errors.liability.clone(),
             outliers: data.outliers.cloned(),
             expects_outliers: data.outliers.is_some_and(Outliers::has_likely),
-            entered: (Arc::default(), Noise::One),
+            entered: (Arc::default(), Noise::Known(1.0)),
             mains: Vec::new(),
             scales: vec![0; prior.shares.len()],
             scale_weights: prior.phi_prior.clone(),
             interactions: Vec::new(),
             keys: 0,
             anchors: prior.shares.clone(),
-            model: Model::empty(Arc::default(), Noise::One),
+            model: Model::empty(Arc::default(), Noise::Known(1.0)),
             scan: Scan::new(data.basis, &prior.shares),
             scanned: None,
             memo: Arc::default(),
@@ -153,9 +153,10 @@ impl<'a> Chain<'a> {
     /// Takes the current trait and shifts into the frame. The model has them once it is built again.
     fn enter_trait(&mut self) {
         // Without individuals the chain samples the prior.
-        let noise = match self.liability.fixes_variance() || self.y.is_empty() {
-            true => Noise::One,
-            false => Noise::Unknown(self.basis.frame.df() + self.outlier_count() as f64),
+        let is_one = self.liability.fixes_variance() || self.y.is_empty();
+        let noise = match is_one.then_some(1.0).or(self.data.errors.known_variance()) {
+            Some(variance) => Noise::Known(variance),
+            None => Noise::Unknown(self.basis.frame.df() + self.outlier_count() as f64),
         };
         let further = self.outliers.as_ref().map_or(0.0, |outliers| outliers.squares);
         self.entered = (self.basis.enter_trait(&self.shifted_trait(), further), noise);

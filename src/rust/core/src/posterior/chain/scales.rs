@@ -45,9 +45,9 @@ impl Chain<'_> {
         let Self { model, prior, rng, mains, scales, interactions, .. } = self;
         let mut redraw = |owner: Owner, scale: &mut usize| {
             let own = || model.owners.iter().zip(effects).filter(move |(&other, _)| other == owner);
-            let size = own().count() as f64;
+            let size = if fault::is(Fault::ScaleIgnoresSize) { 0 } else { own().count() } as f64;
             let squares: f64 = own().map(|(_, b)| (b / sd).powi(2)).sum();
-            counts[*scale] -= f64::from(!fault::is(Fault::ScaleCountsItself));
+            counts[*scale] -= 1.0;
             let log =
                 |(count, phi): (&f64, &f64)| count.ln() - 0.5 * (size * phi.ln() + squares / phi);
             *scale =

@@ -79,7 +79,7 @@ impl<'a> Chain<'a> {
         let y: Vec<f64> = without.values.iter().zip(without.precisions).map(standard).collect();
         let y = self.basis.enter_trait(&y, 0.0);
         self.scan.reset(&self.basis, &y.scores);
-        let (empty, phi) = (Model::empty(y.clone(), Noise::One), self.prior.phis[scale]);
+        let (empty, phi) = (Model::empty(y.clone(), Noise::Known(1.0)), self.prior.phis[scale]);
         let log_total =
             self.scan.log_bayes_factors(&self.basis, &empty, phi, &self.mains).log_total;
         // Every scale is proposed equally often.
@@ -141,8 +141,11 @@ impl<'a> Chain<'a> {
         let proposal = self.proposal(deviations, cut, scale);
         let locus = self.scan.weights.draw(&self.basis, &mut self.rng);
         let (columns, phi) = (self.basis.main_columns(locus), self.prior.phis[scale]);
-        let alone =
-            Model::empty(proposal.y.clone(), Noise::One).with(columns, Owner::Main(locus), phi);
+        let alone = Model::empty(proposal.y.clone(), Noise::Known(1.0)).with(
+            columns,
+            Owner::Main(locus),
+            phi,
+        );
         let effects: Vec<f64> =
             alone.draw(&mut self.rng)?.1.iter().map(|b| b * deviations.sd).collect();
         let with = self.less_qtl(deviations, locus, &effects);

@@ -40,7 +40,9 @@ struct Started<'a> {
 
 impl<'a> Started<'a> {
     fn new(job: &'a Job, y: Vec<f64>, cohort: &Cohort) -> Result<Self> {
-        let frame = Frame::new(&job.errors(cohort), &job.covariates(cohort).fixed)?;
+        // Without the background, the errors hold all of the variance.
+        let errors = Errors { dispersion: None, ..job.errors(cohort) };
+        let frame = Frame::new(&errors, &job.covariates(cohort).fixed)?;
         Ok(Self { job, outliers: job.first_outliers(&frame, &y), y })
     }
 
@@ -71,8 +73,10 @@ pub fn sample_relatives(
     monitor: &Monitor,
 ) -> Result<Vec<Result<Posterior>>> {
     let sampler = Sampler { cohort, relatives, in_kinship, monitor };
-    let jobs: &Vec<Started> =
-        &jobs.iter().map(|job| Started::new(job, job.response.single_trait()?, cohort)).collect::<Result<_>>()?;
+    let jobs: &Vec<Started> = &jobs
+        .iter()
+        .map(|job| Started::new(job, job.response.single_trait()?, cohort))
+        .collect::<Result<_>>()?;
     let strategy = if relatives.has_chromosomes() { Strategy::Loco } else { Strategy::WholeGenome };
     let (found, whole) =
         rayon::join(|| sampler.sample_qtl(strategy, jobs), || relatives.rotation(&[]));
@@ -109,7 +113,11 @@ impl Sampler<'_, '_> {
             let parts = parts.into_iter().collect::<Result<_>>()?;
             let Strategy::Loco = strategy else { return Ok(parts) };
             let parts = self.with_cofactors(own, parts)?;
-            if own.job.prior.pairs.is_some() { self.with_pairs(own, parts) } else { Ok(parts) }
+            if own.job.prior.pairs.is_some() {
+                self.with_pairs(own, parts)
+            } else {
+                Ok(parts)
+            }
         };
         Ok(jobs.par_iter().zip(by_job).map(complete).collect())
     }
@@ -130,7 +138,13 @@ impl Sampler<'_, '_> {
                 self.relatives.errors(&job.errors(cohort), rotation.clone(), &y, &covariates.fixed);
             let frame = Frame::new(&errors, &covariates.fixed)?;
             let basis = Basis::new(&columns, covariates, &frame);
-            job.sample(cohort, part, (&basis, &errors), (own.y.clone(), own.outliers.as_ref()), monitor)
+            job.sample(
+                cohort,
+                part,
+                (&basis, &errors),
+                (own.y.clone(), own.outliers.as_ref()),
+                monitor,
+            )
         };
         Ok(jobs.par_iter().map(one).collect())
     }
@@ -138,9 +152,11 @@ impl Sampler<'_, '_> {
     /// A kinship absorbs only a part of a large QTL, and the rest is noise to the other chromosomes. So those that
     /// may have QTL are sampled again, for the trait less the posterior mean of the others' clear QTL.
     fn with_cofactors(&self, own: &Started, chromosomes: Vec<Posterior>) -> Result<Vec<Posterior>> {
-        let is_clear = |(_, part): &(usize, &Posterior)| part.chance_of_any_effect() > COFACTOR_ABOVE;
+        let is_clear =
+            |(_, part): &(usize, &Posterior)| part.chance_of_any_effect() > COFACTOR_ABOVE;
         let clear = chromosomes.iter().enumerate().filter(is_clear);
-        let cofactors: Vec<(usize, Vec<f64>)> = clear.map(|(c, part)| (c, part.mean_fitted())).collect();
+        let cofactors: Vec<(usize, Vec<f64>)> =
+            clear.map(|(c, part)| (c, part.mean_fitted())).collect();
         let again = |(c, part): (usize, Posterior)| {
             let others: Vec<_> = cofactors.iter().filter(|cofactor| cofactor.0 != c).collect();
             if others.is_empty() || part.chance_of_any_effect() < SAMPLED_AGAIN_ABOVE {

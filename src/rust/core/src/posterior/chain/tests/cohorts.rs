@@ -58,6 +58,7 @@ impl Study {
             response: Response::new(Matrix::from_fn(N, 1, value)),
             liability: Liability::None,
             robust: false,
+            dispersion: None,
             covariates: Some(Self::covariates(self.y.len())),
             prior,
             stopping: Stopping { draws: 10_000, tolerance: 1.0, limit: 0.8 },
@@ -88,7 +89,16 @@ impl Study {
         -0.5 * (factor.log_determinant() + information.ln() + (self.y.len() - 1) as f64 * rss.ln())
     }
 
-    /// The probability of each of some `loci`, from all their sets. `counts` is the prior of a set's size.
+    /// P y, for a `covariance` and a flat intercept.
+    fn projected(&self, covariance: &Matrix) -> Vec<f64> {
+        let factor = Cholesky::new(covariance).unwrap();
+        let (ones, solved) = (factor.solve(vec![1.0; self.y.len()]), factor.solve(self.y.clone()));
+        let mean = dot(&ones, &self.y) / ones.iter().sum::<f64>();
+        solved.iter().zip(ones).map(|(solved, one)| solved - mean * one).collect()
+    }
+
+    /// The probability of each of some `loci`, from all their sets, and then the posterior mean φ X X' P y of what
+    /// they add to each individual. `counts` is the prior of a set's size.
     fn enumerated(
         &self,
         loci: std::ops::Range<usize>,
@@ -98,10 +108,12 @@ impl Study {
         let alike =
             |size: usize| subsets(loci.len()).filter(|set| set.len() == size).count() as f64;
         let state = |set: Vec<usize>| {
-            let covariance = errors + PHI * self.products(set.iter().map(|k| loci.start + k));
+            let genetic = PHI * self.products(set.iter().map(|k| loci.start + k));
+            let covariance = errors + &genetic;
             let prior = counts.get(set.len()).unwrap_or(&0.0) / alike(set.len());
-            let has = (0..loci.len()).map(|k| set.contains(&k).into()).collect();
-            (prior * self.log_likelihood(&covariance).exp(), has)
+            let has = (0..loci.len()).map(|k| set.contains(&k).into());
+            let values = has.chain(dot_columns(&genetic, &self.projected(&covariance))).collect();
+            (prior * self.log_likelihood(&covariance).exp(), values)
         };
         weighted_means(&subsets(loci.len()).map(state).collect::<Vec<_>>())
     }
@@ -126,7 +138,7 @@ fn each_chromosome_has_the_posterior_under_the_kinship_of_the_others() {
     // Each of up to two QTL falls on a chromosome with the chance 1/3.
     let [none, one, two] = [COUNTS[0], COUNTS[1], COUNTS[2]];
     let counts = [none + one * 2.0 / 3.0 + two * 4.0 / 9.0, one / 3.0 + two * 4.0 / 9.0, two / 9.0];
-    let of_chromosome = |c: usize| {
+    let of_chromosome = |study: &Study, c: usize| {
         let others = || (0..6).filter(move |locus| locus / 2 != c);
         let spread = |locus| {
             let x = study.tiny.contrasts(locus).swap_remove(0);
@@ -139,7 +151,12 @@ fn each_chromosome_has_the_posterior_under_the_kinship_of_the_others() {
         let reml = (0..990).max_by(|a, b| likelihood(a).total_cmp(&likelihood(b))).unwrap();
         study.enumerated(2 * c..2 * c + 2, &counts, &errors(0.001 * f64::from(reml)))
     };
-    let expected: Vec<f64> = (0..3).flat_map(of_chromosome).collect();
+    // The first has a clear QTL, so the last, which may have one, is sampled again without it.
+    let [first, second, last] = [0, 1, 2].map(|c| of_chromosome(&study, c));
+    let y = study.y.iter().zip(&first[2..]).map(|(y, cofactor)| y - cofactor).collect();
+    let again = of_chromosome(&Study { y, ..Study::new() }, 2);
+    assert!(largest_miss(&last[..2], &again[..2]) > 0.04);
+    let expected = [&first[..2], &second[..2], &again[..2]].concat();
     let miss = |fault: Option<Fault>| {
         let run = |cohort: &Cohort, jobs: &[Job]| {
             let kinship = Kinship::from_genotypes(

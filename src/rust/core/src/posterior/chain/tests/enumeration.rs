@@ -177,7 +177,7 @@ fn without_data_the_number_of_pairs_has_its_prior() {
 fn main_effects_with_two_contrasts_and_weights() {
     let mut tiny = Tiny::new(30, 2, 3);
     tiny.weights = (0..30).map(|i| 0.5 + f64::from(i % 3)).collect();
-    check(&tiny, [None; 2], &[Fault::NoOccamFactor, Fault::NoSlotCount, Fault::ScaleCountsItself]);
+    check(&tiny, [None; 2], &[Fault::NoOccamFactor, Fault::NoSlotCount, Fault::ScaleIgnoresSize]);
 }
 
 #[test]

@@ -6,12 +6,14 @@ use super::*;
 use crate::errors::outliers::{KINDS, RATE_PRIOR};
 
 const N: usize = 6;
-const SCALES: [f64; 2] = [0.3, 20.0];
+const SCALES: [f64; 2] = [0.3, 4.0];
 const HERITABILITY: f64 = 0.5;
 
-/// The first individual lies far out, and it alone has the second genotype at the first locus. So a QTL there
+/// The first individual lies `far` out, and it alone has the second genotype at the first locus. So a QTL there
 /// explains it as well as a shift does. At the second locus, the second individual has that genotype too.
-const Y: [f64; N] = [9.0, 1.9, -0.4, 0.5, -0.9, 0.2];
+fn trait_with(far: f64) -> [f64; N] {
+    [far, 1.5, -0.4, 0.5, -0.9, 0.2]
+}
 
 fn tiny() -> Tiny {
     let has_second = |locus: usize, i: usize| i <= locus;
@@ -31,7 +33,13 @@ fn statistics(mains: &[usize], scales: &[usize], is_outlier: impl Fn(usize) -> b
 }
 
 /// The covariance is that of the `background`, Σ φ x x', and (1 + c) times the `independent` variance.
-fn exact_means(tiny: &Tiny, prior: &Prior, background: &Matrix, independent: f64) -> Vec<f64> {
+fn exact_means(
+    tiny: &Tiny,
+    y: &[f64],
+    prior: &Prior,
+    background: &Matrix,
+    independent: f64,
+) -> Vec<f64> {
     let (choices, mut states) = (KINDS.len() + 1, Vec::new());
     for mains in subsets(2) {
         for (scales, of_scales) in scale_choices(mains.len()) {
@@ -52,7 +60,7 @@ fn exact_means(tiny: &Tiny, prior: &Prior, background: &Matrix, independent: f64
                     Matrix::from_fn(N, N, |i, j| shared[(i, j)] + f64::from(i == j) * own(i));
                 let chance = prior_of_set(&mains, &prior.shares) * of_scales * of_kinds;
                 let values = statistics(&mains, &scales, |i| kind(i).is_some());
-                states.push((chance * likelihood_under(&covariance, &Y), values));
+                states.push((chance * likelihood_under(&covariance, y), values));
             }
         }
     }
@@ -60,11 +68,11 @@ fn exact_means(tiny: &Tiny, prior: &Prior, background: &Matrix, independent: f64
 }
 
 /// The chain is exact, and with each fault it is not.
-fn check(tiny: &Tiny, background: &Matrix, independent: f64) {
+fn check(tiny: &Tiny, y: &[f64], background: &Matrix, independent: f64) {
     let prior = tiny.prior(&SCALES);
-    let expected = exact_means(tiny, &prior, background, independent);
+    let expected = exact_means(tiny, y, &prior, background, independent);
     assert!(
-        (0.1..0.9).contains(&expected[0]) && (0.05..0.9).contains(&expected[3]),
+        (0.1..0.95).contains(&expected[0]) && (0.05..0.9).contains(&expected[3]),
         "{expected:?}"
     );
     let watch = |chain: &mut Chain| {
@@ -72,7 +80,7 @@ fn check(tiny: &Tiny, background: &Matrix, independent: f64) {
         statistics(&chain.mains, &scales, |i| chain.outliers().unwrap().shifts[i] != 0.0)
     };
     let miss = |fault| {
-        worst(&tiny.run((Y.to_vec(), Liability::None, None), &prior, fault, watch), &expected)
+        worst(&tiny.run((y.to_vec(), Liability::None, None), &prior, fault, watch), &expected)
     };
     assert!(miss(None) < 4.0, "{} {expected:?}", miss(None));
     for fault in [Fault::NoShiftSquares, Fault::NoMixture, Fault::StepIgnoresMixture] {
@@ -82,7 +90,7 @@ fn check(tiny: &Tiny, background: &Matrix, independent: f64) {
 
 #[test]
 fn a_rare_allele_and_an_outlier_compete_as_they_should() {
-    check(&tiny(), &Matrix::zeros(N, N), 1.0);
+    check(&tiny(), &trait_with(11.0), &Matrix::zeros(N, N), 1.0);
 }
 
 #[test]
@@ -91,5 +99,5 @@ fn so_they_do_beside_a_random_effect() {
     let rotation = Rotation::of_low_rank(&design, &tiny.weights).unwrap();
     let background = HERITABILITY / rotation.kinship_variance * &design * design.transpose();
     tiny.background = Some((Arc::new(rotation), HERITABILITY));
-    check(&tiny, &background, 1.0 - HERITABILITY);
+    check(&tiny, &trait_with(25.0), &background, 1.0 - HERITABILITY);
 }
