@@ -23,7 +23,7 @@ test_that("two loci that act only together are found", {
 test_that("probabilities of one QTL equal those from each locus's Bayes factor", {
   small <- null_cross(n = 80, chromosomes = 2, markers = 4, seed = 3)
   small$pheno$y <- small$pheno$y + 0.6 * additive(small, "D1M2")
-  one <- posterior(small, step = 10, nqtl.prior = c(1, 1), accuracy = 0.005)
+  one <- posterior(small, step = 10, nqtl.prior = c(1, 1), accuracy = 0.005, errors = "normal")
   prob <- qtl::pull.genoprob(qtl::calc.genoprob(small), omit.first.prob = TRUE)
   x <- scale(2 * prob - 1, scale = FALSE)
   y <- small$pheno$y - mean(small$pheno$y)
@@ -31,7 +31,7 @@ test_that("probabilities of one QTL equal those from each locus's Bayes factor",
     free <- colSums(x^2) + 1 / scale
     (scale * free)^-0.5 * (1 - drop(crossprod(x, y))^2 / free / sum(y^2))^(-79 / 2)
   }
-  odds <- rowMeans(sapply(0.03 * 2^(0:6), factor_at)) / 8
+  odds <- over_scales(80, factor_at) / 8
   expect_lt(max(abs(qb.profile(one)$probability - odds / (1 + sum(odds)))), 0.015)
 })
 
@@ -96,7 +96,9 @@ test_that("a skewed trait on a sparse map has no QTL", {
   }, 0)
   expect_lte(mean(reports), 0.2)
   skewed <- with_phenotype(null_cross("f2"), "y", function(y) exp(1.5 * y))
-  expect_match(posterior(skewed, epistasis = TRUE)$problem$notes, "long tail")
+  robust <- posterior(skewed, epistasis = TRUE)
+  expect_true(has_open_pairs(robust$problem) && nrow(qb.qtl(robust)) == 0)
+  expect_match(posterior(skewed, epistasis = TRUE, errors = "normal")$problem$notes, "long tail")
   expect_length(posterior(skewed, epistasis = TRUE, transform = "log")$problem$notes, 0)
 })
 
@@ -111,20 +113,29 @@ test_that("a seed gives one result on any number of threads, and other seeds agr
 test_that("in a large genome with one QTL, probabilities equal those of all models with up to two", {
   large <- null_cross(n = 80, chromosomes = 12, markers = 2, seed = 3)
   large$pheno$y <- large$pheno$y + 0.8 * additive(large, "D1M2")
-  run <- function(...) posterior(large, step = 0, nqtl.prior = c(1, 1, 1), accuracy = 0.005, ...)
+  run <- function(...) {
+    posterior(large, step = 0, nqtl.prior = c(1, 1, 1), accuracy = 0.005, errors = "normal", ...)
+  }
   fit <- run(threads = 2)
   expect_identical(run(threads = 1)$samples, fit$samples)
   x <- scale(2 * qtl::pull.genoprob(qtl::calc.genoprob(large), omit.first.prob = TRUE) - 1, scale = FALSE)
   y <- large$pheno$y - mean(large$pheno$y)
-  factor_at <- function(scale, set) {
-    a <- crossprod(x[, set]) + diag(1 / scale, length(set))
+  factor_at <- function(phis, set) {
+    a <- crossprod(x[, set]) + diag(1 / phis, length(set))
     scores <- crossprod(x[, set], y)
-    det(scale * a)^-0.5 * (1 - sum(scores * solve(a, scores)) / sum(y^2))^(-79 / 2)
+    (prod(phis) * det(a))^-0.5 * (1 - sum(scores * solve(a, scores)) / sum(y^2))^(-79 / 2)
+  }
+  # The second QTL's scale follows Polya's urn.
+  scales <- effect_scales(80)
+  factor_of <- function(set) {
+    over_scales(80, function(first) {
+      if (length(set) == 1) return(factor_at(first, set))
+      urn <- proportions(scales$phi_prior + (scales$phis == first))
+      sum(urn * vapply(scales$phis, function(second) factor_at(c(first, second), set), 0))
+    })
   }
   sets <- c(as.list(1:24), utils::combn(24, 2, simplify = FALSE))
-  odds <- vapply(
-    sets, function(set) mean(sapply(0.03 * 2^(0:6), factor_at, set)) / choose(24, length(set)), 0
-  )
+  odds <- vapply(sets, function(set) factor_of(set) / choose(24, length(set)), 0)
   exact <- vapply(
     1:24, function(locus) sum(odds[vapply(sets, is.element, NA, el = locus)]), 0
   ) / (1 + sum(odds))

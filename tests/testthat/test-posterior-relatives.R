@@ -16,7 +16,7 @@ test_that("with a kinship and weights, the LOD is that of least squares at lme4'
   plain <- family_cross()
   null <- posterior(plain, fixcov = "env", weights = weights, kinship = pedigree, step = 10)
   expect_identical(nrow(qb.qtl(null)), 0L)
-  root <- t(chol(family_covariance(y ~ env + (1 | family), plain$pheno, weights)))
+  root <- t(chol(family_covariance(y ~ env + (1 | family), plain$pheno, null$problem$weights)))
   rss <- function(x) {
     sum(
       lm.fit(forwardsolve(root, cbind(1, plain$pheno$env, x)), forwardsolve(root, plain$pheno$y))$residuals^2
@@ -30,7 +30,9 @@ test_that("with a kinship and weights, the LOD is that of least squares at lme4'
 test_that("with a kinship, the probabilities of one QTL are those of each locus's Bayes factor", {
   skip_if_not_installed("lme4")
   weak <- with_phenotype(family_cross(), "y", function(y) y + 0.4 * additive(family_cross(), "D1M2"))
-  one <- posterior(weak, kinship = pedigree, chr = 1, step = 10, nqtl.prior = c(1, 1), accuracy = 0.005)
+  one <- posterior(
+    weak, kinship = pedigree, chr = 1, step = 10, nqtl.prior = c(1, 1), accuracy = 0.005, errors = "normal"
+  )
   root <- t(chol(family_covariance(y ~ (1 | family), weak$pheno)))
   enter <- function(x) lm.fit(forwardsolve(root, matrix(1, 240)), forwardsolve(root, x))$residuals
   x <- enter(2 * qtl::pull.geno(weak, 1))
@@ -39,7 +41,7 @@ test_that("with a kinship, the probabilities of one QTL are those of each locus'
     free <- colSums(x^2) + 1 / scale
     (scale * free)^-0.5 * (1 - drop(crossprod(x, y))^2 / free / sum(y^2))^(-239 / 2)
   }
-  odds <- rowMeans(sapply(effect_scales(240), factor_at)) / 6
+  odds <- over_scales(240, factor_at) / 6
   expect_lt(max(abs(qb.profile(one)$probability - odds / (1 + sum(odds)))), 0.015)
 })
 
@@ -48,15 +50,18 @@ test_that("every kind of kinship keeps the QTL and cuts the false ones", {
     mean(sapply(2:6, function(seed) nrow(qb.qtl(posterior(family_cross(seed = seed), kinship = kinship)))))
   }
   expect_lte(false(pedigree), 0.2)
-  # The families' effect is not genetic, so markers describe it only in part.
-  expect_lt(false(TRUE), false(FALSE) / 2)
-  expect_identical(qb.qtl(fit)$chr[1], "2")
-  # Where the background is genetic, they describe it, and the table holds nothing else.
-  genotypes <- scale(qtl::pull.geno(cross))
+  # The families' effect is not genetic, so it needs a variance beside that of the markers.
+  expect_lte(false(TRUE), 0.2)
+  expect_gt(false(FALSE), 1)
+  expect_true("families, beside the kinship" %in% summary(fit)$variances$source)
+  expect_identical(qb.qtl(fit)$chr, "2")
+  # Where the background is genetic, they describe it, and no chromosome without it has a row.
+  genotypes <- scale(qtl::pull.geno(cross, chr = 1:9))
   for (seed in 1:3) {
-    background <- withr::with_seed(seed, drop(genotypes %*% rnorm(ncol(genotypes), 0, 0.05)))
+    background <- withr::with_seed(seed, drop(genotypes %*% rnorm(ncol(genotypes), 0, 0.07)))
     y <- background + 1.5 * additive(cross, "D2M3") + withr::with_seed(10 + seed, rnorm(240))
-    expect_identical(qb.qtl(posterior(with_phenotype(cross, "y", y), kinship = TRUE))$chr, "2")
+    found <- qb.qtl(posterior(with_phenotype(cross, "y", y), kinship = TRUE))$chr
+    expect_true("2" %in% found && all(found %in% 1:9))
   }
   shuffled <- pedigree[240:1, 240:1]
   expect_identical(qb.qtl(posterior(cross, kinship = shuffled))$chr, "2")
@@ -120,5 +125,4 @@ test_that("a kinship that cannot be one gets a clear error", {
   expect_error(posterior(cross, kinship = diag(3)), "3 rows for 240")
   expect_error(posterior(cross, kinship = list(pedigree)), "each chromosome")
   expect_error(posterior(subset(cross, chr = 1), kinship = TRUE), "needs two")
-  expect_error(posterior(cross, "env", trait = "binary", kinship = TRUE), "needs a normal")
 })

@@ -9,8 +9,8 @@ test_that("the transform that is advised can be used, and helps", {
 
 test_that("advice never points to a call that is refused", {
   cross <- null_cross()
-  expect_error(posterior(cross, "env", trait = "binary", kinship = TRUE), "leaving out `trait`")
-  expect_no_match(posterior(cross, "env", kinship = TRUE)$notes, "binary")
+  expect_match(posterior(cross, "env", kinship = TRUE)$notes, "binary")
+  expect_s3_class(posterior(cross, "env", trait = "binary", kinship = TRUE), "qtlbayes")
   population <- as_population(founder_probs())
   error <- expect_error(posterior(population, fixcov = ~ (1 | env)), "factor")
   expect_no_match(conditionMessage(error), "qb.mcmc")

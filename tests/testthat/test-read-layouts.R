@@ -151,7 +151,8 @@ test_that("replicates give means and counts, or a trait for each level", {
   }
   means <- read()
   expect_named(means, c("line", "yield", "n.yield", "group"))
-  expect_equal(means$yield, unname(c(tapply(trial$yield, trial$line, mean, na.rm = TRUE))))
+  adjusted <- coef(lm(yield ~ 0 + line + I(scale(site == "south", scale = FALSE)), na.omit(trial)))
+  expect_equal(means$yield, unname(adjusted[1:60]))
   expect_equal(means$n.yield, c(3, rep(4, 59)))
   sites <- read(by = "site")
   expect_equal(sites$yield.south, truth$height + 11.5)
@@ -206,4 +207,20 @@ test_that("what a spreadsheet does to chromosomes and totals is undone or said",
   expect_named(read_layout("markers", truth, sub(",([12]),", ",\\1.0,", lines))$geno, c("1", "2"))
   expect_warning(read_layout("markers", truth, replace(lines, 2, sub(",1,", ",#REF!,", lines[2]))), "D1M1")
   expect_truth(qb.read(written(lines), written(c(trait_lines(truth), "Total,1200")), verbose = FALSE))
+})
+
+test_that("line means are adjusted for the environments that each line was in", {
+  trial <- expand.grid(line = rownames(truth$genotypes), env = paste0("e", 1:6))
+  trial$yield <- truth$height + 10 * as.integer(trial$env)
+  set.seed(1)
+  trial <- trial[runif(nrow(trial)) < 0.75, ]
+  files <- list(written(layout_lines$markers(truth)), written(as_lines(as.matrix(trial))))
+  notes <- capture_messages(cross <- do.call(qb.read, files))
+  expect_match(gsub("\n", " ", notes), "adjusted for env", all = FALSE)
+  expect_lt(sd(cross$pheno$yield - truth$height), 1e-6)
+  trial$yield[1] <- "-9999"
+  coded <- written(as_lines(as.matrix(trial)))
+  expect_warning(qb.read(files[[1]], coded, verbose = FALSE), "-9999.*`na.strings`")
+  mended <- qb.read(files[[1]], coded, na.strings = c("-", "NA", "-9999"), verbose = FALSE)
+  expect_lt(sd(mended$pheno$yield - truth$height), 1e-6)
 })

@@ -24,7 +24,9 @@ test_that("a QTL is found with the effect of each founder, and its place in Mb",
 test_that("with eight founders, the probabilities of one QTL are those of each locus's Bayes factor", {
   weak <- founder_probs(n = 80, chromosomes = "1", seed = 2)
   weak$pheno$y <- weak$pheno$y + drop(weak$probs[["1"]][, , 3] %*% effects) / 2
-  one <- posterior(as_population(weak), kinship = FALSE, nqtl.prior = c(1, 1), accuracy = 0.005)
+  one <- posterior(
+    as_population(weak), kinship = FALSE, nqtl.prior = c(1, 1), accuracy = 0.005, errors = "normal"
+  )
   y <- weak$pheno$y - mean(weak$pheno$y)
   factor_at <- function(locus, scale) {
     x <- scale(weak$probs[["1"]][, , locus], scale = FALSE) * one$problem$layout$columns$scale[1]
@@ -32,7 +34,7 @@ test_that("with eight founders, the probabilities of one QTL are those of each l
     det(covariance)^-0.5 * (sum(y * solve(covariance, y)) / sum(y^2))^(-79 / 2)
   }
   shares <- c(6.25, 10, 10, 10, 10, 6.25) / 52.5
-  odds <- shares * rowMeans(outer(1:6, effect_scales(80), Vectorize(factor_at)))
+  odds <- shares * over_scales(80, function(phi) vapply(1:6, factor_at, 0, phi))
   expect_lt(max(abs(qb.profile(one)$probability - odds / (1 + sum(odds)))), 0.015)
 })
 
