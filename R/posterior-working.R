@@ -52,8 +52,8 @@ interval_moments <- function(low, high) {
   list(mass = mass, score = score, information = score^2 + (moment(high) - moment(low)) / mass)
 }
 
-# The link is the mean liability. The cuts are moved to their maximum likelihood, and w is the mean of s² over
-# the classes.
+# The link is the mean liability. The cuts are moved to their maximum likelihood, and w is the mean of s^2
+# over the classes.
 working_classes <- function(state, y) {
   ends <- range(0, state$middle, state$cuts) + c(-1, 1) * link_reach[["classes"]]
   link <- clamped(state$link, ends[1], ends[2])

@@ -57,7 +57,7 @@ impl<'a> Grouping<'a> {
             for locus in effect.term.columns().map(|column| grid.locus_of[column as usize]) {
                 if let Some(k) = owner(regions, locus).filter(|&k| regions[k].span.contains(&locus))
                 {
-                    marks[k].push((effect.draw, locus, effect.variance.max(f64::MIN_POSITIVE)));
+                    marks[k].push((effect.draw, locus, effect.variance.max(1e-150)));
                 }
             }
         }
@@ -67,16 +67,17 @@ impl<'a> Grouping<'a> {
         grouping
     }
 
-    /// Each draw has one vote for the position of the `k`th QTL. Its loci in the span share that by their
-    /// variances, so a small QTL that passes by counts for little.
+    /// Each draw has one vote for the position of the `k`th QTL. Its loci in the span share that by the squares
+    /// of their variances, so a small QTL that passes by counts for little.
     fn place(&self, k: usize, mut marks: Vec<Mark>) -> Qtl {
         let span = self.regions[k].span.clone();
         marks.sort_by_key(|&(draw, locus, _)| (draw, locus));
         let (mut votes, mut draws, mut crowded) = (vec![0.0; span.len()], 0.0, 0.0);
         for own in marks.chunk_by(|a, b| a.0 == b.0) {
-            let total: f64 = own.iter().map(|mark| mark.2).sum();
-            own.iter()
-                .for_each(|(_, locus, variance)| votes[locus - span.start] += variance / total);
+            let total: f64 = own.iter().map(|mark| mark.2.powi(2)).sum();
+            own.iter().for_each(|(_, locus, variance)| {
+                votes[locus - span.start] += variance.powi(2) / total
+            });
             draws += 1.0;
             crowded += f64::from(own[own.len() - 1].1 > own[0].1 + 1);
         }
