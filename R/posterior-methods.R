@@ -31,6 +31,7 @@ least_squares_view.qtlbayes <- function(fit) {
     observed = if (!is.null(relatives)) match(problem$rows, relatives$rows),
     dispersion = standard[["dispersion"]], kept = if (any(outliers)) which(!outliers)
   )
+  response$has_recombinants <- any(fit[["shifted"]] & fit[["outliers"]] < 0.5)
   list(response = response, unit = standard$unit)
 }
 

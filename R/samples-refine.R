@@ -10,7 +10,8 @@ fine_steps <- 60
 # `rows`. The `response` is that of `least_squares_view`.
 #
 # Among relatives, the sampler leaves a chromosome out of its kinship, so the small QTL beside a large one
-# pull at its position unseen. There every interval also holds the one under the whole kinship.
+# pull at its position unseen. There every interval also holds the one under the whole kinship. So it does
+# where the sampler gave little weight to recombinants, who alone tell where a large QTL lies.
 with_fine_intervals <- function(qtl, rows, parts, problem, response) {
   loci <- problem$layout$loci
   span <- function(k) seq(qtl$span_first[k], qtl$span_last[k])
@@ -19,7 +20,7 @@ with_fine_intervals <- function(qtl, rows, parts, problem, response) {
     sum(qtl$low[k] <= pos & pos <= qtl$high[k])
   }
   is_coarse <- vapply(rows, inside, 0) <= 2
-  refined <- which(is_coarse | !is.null(response[["relatives"]]))
+  refined <- which(is_coarse | !is.null(response[["relatives"]]) | isTRUE(response[["has_recombinants"]]))
   if (!length(refined)) return(qtl)
   model <- list(loci = parts$loci$locus, interactions = interactions_of(parts$effects))
   terms <- joint_terms(problem, model$loci, model$interactions)
