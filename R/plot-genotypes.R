@@ -90,10 +90,9 @@ genotype_table <- function(fit, loci, covariate = NA) {
     classes[[covariate]] <- with_colnames(outer(class, levels(class), `==`) + 0, levels(class))
   }
   plotted <- plotted_trait(fit)
-  # An outlier belongs to no class, and so has no part in any mean.
-  outliers <- is_outlier(fit)
-  plotted$y[outliers] <- stats::median(plotted$y)
-  c(plotted, list(classes = lapply(classes, `*`, !outliers)))
+  kept <- !is_outlier(fit)
+  without_outliers <- function(class) structure(class[kept, , drop = FALSE], is_male = attr(class, "is_male"))
+  list(y = plotted$y[kept], trait = plotted$trait, classes = lapply(classes, without_outliers))
 }
 
 # Spreads the two X genotypes of each individual over those of all sexes and cross directions.
