@@ -36,7 +36,8 @@ repeated_lines <- function(data, may_be_related = FALSE) {
   # On a short or sparse map many are alike by chance, as often as their chromosomes say.
   by_chance <- prod(apply(keys[is_typed, , drop = FALSE], 2, share_alike))
   if (share_alike(key[is_typed]) <= 3 * by_chance) line <- seq_along(key)
-  if (may_be_related && !is_population(data) && has_twins(codes, strangers)) {
+  # Ids that repeat say which rows are one line, and close relatives are then left apart.
+  if (may_be_related && !is_population(data) && !anyDuplicated(ids) && has_twins(codes, strangers)) {
     line <- line[first_twins(codes, is_typed)]
   }
   first <- match(ids, ids)
