@@ -2,11 +2,13 @@
 
 /// The probability in an interval for a position.
 pub const LEVEL: f64 = 0.95;
+/// Even of very few draws it holds no more than this.
+const MOST_LEVEL: f64 = 0.975;
 
 /// The share of so many `draws` that an interval must hold. The shortest one follows their chance gaps, and so
 /// holds less of the posterior than of them, by about half a standard error.
 pub fn level_of_draws(draws: f64) -> f64 {
-    (LEVEL + 0.5 * (LEVEL * (1.0 - LEVEL) / draws).sqrt()).min(1.0 - 1e-9)
+    (LEVEL + 0.5 * (LEVEL * (1.0 - LEVEL) / draws).sqrt()).min(MOST_LEVEL)
 }
 
 /// The `weights` belong to loci at ascending `positions`. A QTL lies between loci, so each position's weight is
