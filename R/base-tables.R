@@ -42,6 +42,9 @@ sum_by <- function(values, group, count) {
 
 take_rows <- function(column, rows) if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
 
+# At `most` so many of the numbers from one to `count`, with both ends.
+evenly_spread <- function(count, most) unique(round(seq(1, count, length.out = most)))
+
 # A standard deviation that neither overflows nor underflows. It spares the checks of `sd`, for many traits.
 safe_sd <- function(value) {
   count <- length(value)

@@ -36,7 +36,7 @@ is_one_family <- function(kinship) {
 # individuals `rows`. It has up to so many `loci`.
 kinship_columns <- function(study, rows, loci) {
   lapply(study$prob[!vapply(study$data$geno[study$layout$chr], is_x, NA)], function(prob) {
-    at <- prob[rows, unique(round(seq(1, ncol(prob), length.out = loci))), , drop = FALSE]
+    at <- prob[rows, evenly_spread(ncol(prob), loci), , drop = FALSE]
     x <- matrix(if (has_many_founders(study$data)) at else at[, , dim(at)[3]] - at[, , 1], length(rows))
     scale(x, scale = FALSE) * sqrt(max(1, diff(range(positions(attr(prob, "map"))))) / ncol(at))
   })

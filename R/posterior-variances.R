@@ -21,8 +21,7 @@ has_unequal_replicates <- function(problem) !is_constant(problem[["replicates"]]
 new_component <- function(source, role, variance, diagonal = NULL, design = NULL, kinship = NULL) {
   list(
     source = source, role = role, diagonal = diagonal, design = design, kinship = kinship,
-    variance = variance,
-    is_known = is.na(source)
+    variance = variance, is_known = is.na(source)
   )
 }
 

@@ -17,17 +17,14 @@ repeats_note <- paste(
 # The number of each row's line, or NULL if the rows are individuals. Replicates that were typed apart differ
 # a little. They take longer to find, and are looked for only if the rows may be related.
 repeated_lines <- function(data, may_be_related = FALSE) {
-  codes <- lapply(data$geno, compared_genotypes)
-  keys <- vapply(codes, genotype_key, numeric(nrow(data$pheno)))
-  dim(keys) <- c(nrow(data$pheno), length(codes))
-  key <- drop(keys %*% sqrt(seq_along(codes) + 0.5))
+  by_chromosome <- lapply(data$geno, compared_genotypes)
+  keys <- vapply(by_chromosome, genotype_key, numeric(nrow(data$pheno)))
+  dim(keys) <- c(nrow(data$pheno), length(by_chromosome))
+  key <- drop(keys %*% sqrt(seq_along(by_chromosome) + 0.5))
   ids <- individual_ids(data)
   if (!anyDuplicated(key) && !anyDuplicated(ids) && !may_be_related) return(NULL)
 
-  # Rows as unrelated as these could be: each chromosome is that of another individual.
-  shuffled <- function(own) own[sample.int(nrow(own)), , drop = FALSE]
-  strangers <- with_seed(1, do.call(cbind, unname(lapply(codes, shuffled))))
-  codes <- do.call(cbind, unname(codes))
+  codes <- do.call(cbind, unname(by_chromosome))
   typed <- rowSums(!is.na(codes))
   if (!any(typed > 0)) return(NULL)
   # Rows that were hardly typed are alike for that reason alone.
@@ -37,7 +34,7 @@ repeated_lines <- function(data, may_be_related = FALSE) {
   by_chance <- prod(apply(keys[is_typed, , drop = FALSE], 2, share_alike))
   if (share_alike(key[is_typed]) <= 3 * by_chance) line <- seq_along(key)
   # Ids that repeat say which rows are one line, and close relatives are then left apart.
-  if (may_be_related && !is_population(data) && !anyDuplicated(ids) && has_twins(codes, strangers)) {
+  if (may_be_related && !is_population(data) && !anyDuplicated(ids) && has_twins(codes, by_chromosome)) {
     line <- line[first_twins(codes, is_typed)]
   }
   first <- match(ids, ids)
@@ -61,9 +58,12 @@ twin_finder <- function(codes) {
   }
 }
 
-# Whether a few rows of the `codes` have many twins, and far more than those of `strangers` have by chance.
-has_twins <- function(codes, strangers) {
-  rows <- unique(round(seq(1, nrow(codes), length.out = 40)))
+# Whether a few rows of the `codes` have many twins, and far more than strangers have by chance. Those
+# are made from the same codes `by_chromosome`: each chromosome is that of another individual.
+has_twins <- function(codes, by_chromosome) {
+  shuffled <- function(own) own[sample.int(nrow(own)), , drop = FALSE]
+  strangers <- with_seed(1, do.call(cbind, unname(lapply(by_chromosome, shuffled))))
+  rows <- evenly_spread(nrow(codes), 40)
   twins <- function(own) mean(pmax(0, rowSums(twin_finder(own)(rows)) - 1))
   found <- twins(codes)
   found >= 0.2 && found > 3 * twins(strangers)
@@ -87,7 +87,7 @@ first_twins <- function(codes, is_typed) {
 # numbers.
 compared_genotypes <- function(chromosome) {
   values <- chromosome[["data"]] %||% chromosome$prob
-  markers <- unique(round(seq(1, ncol(values), length.out = compared_markers)))
+  markers <- evenly_spread(ncol(values), compared_markers)
   if (is.matrix(values)) return(values[, markers, drop = FALSE])
   prob <- matrix(values[, markers, ], ncol = dim(values)[3])
   matrix(prob %*% seq_len(ncol(prob)), nrow(values))

@@ -127,7 +127,7 @@ most_permuted_traits <- 20
 # The `maxima` of permutations of traits that are spread evenly through the list, and the `df` of their scale.
 shared_permutations <- function(fit, count, seed, control) {
   sound <- which(is.na(fit$traits$error))
-  chosen <- sound[unique(round(seq(1, length(sound), length.out = most_permuted_traits)))]
+  chosen <- sound[evenly_spread(length(sound), most_permuted_traits)]
   counts <- tabulate(rep_len(seq_along(chosen), count))
   permute <- function(k, control) {
     one <- suppressWarnings(qb.trait(fit, chosen[k], threads = control$threads, verbose = FALSE))

@@ -93,7 +93,7 @@ expected_response <- function(fit, link, cuts, class_values = NULL) {
 # and their `cuts`.
 drawn_links <- function(fit, problem) {
   draws <- fit$samples$draws
-  used <- unique(round(seq(1, draw_count(fit), length.out = most_predictive_draws)))
+  used <- evenly_spread(draw_count(fit), most_predictive_draws)
   effects <- rows_of(fit$samples$effects, fit$samples$effects$draw %in% used)
   per_draw <- tabulate(match(effects$draw, used), length(used))
   genetic <- genetic_values(problem, effects, effects$value, per_draw)
