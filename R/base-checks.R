@@ -111,10 +111,20 @@ check_fit <- function(fit, class = "qb.fit", arg = deparse(substitute(fit))) {
     maker <- if (class[1] %in% names(makers)) makers[[class[1]]] else paste0(class[1], "()")
     fail("{.arg {arg}} must be a fit from {maker}, not {shown(fit)}.", maker = maker)
   }
+  if (identical(class, "qb")) refuse_joint(fit, arg)
   if (!isTRUE(fit$format <= fit_format)) {
     fail("{.arg {arg}} has a format that this version of qtlbayes does not know; update qtlbayes.")
   }
   if (fit$format < fit_format) upgrade_fit(fit) else fit
+}
+
+refuse_joint <- function(fit, arg = "fit") {
+  if (inherits(fit, "qb.joint")) {
+    fail(
+      "{.arg {arg}} is a joint fit of several columns, and this needs one trait. Use `qb.links()` and `plot()` on it,",
+      "or fit one column with `update(fit, pheno.col = )`."
+    )
+  }
 }
 
 upgrade_fit <- function(fit) UseMethod("upgrade_fit")

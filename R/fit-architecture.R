@@ -26,9 +26,9 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   loci <- parts$loci
   effects <- parts$effects
   interactions <- interactions_of(effects)
-  joint <- joint_terms(problem, loci$locus, interactions)
-  tests <- joint_tests(fit, problem, loci$locus, interactions, joint, term_values(problem, joint))
-  qtl <- qtl_table(problem, loci, effects, tests)
+  terms <- full_terms(problem, loci$locus, interactions)
+  tests <- qtl_tests(fit, problem, loci$locus, interactions, terms, term_values(problem, terms))
+  qtl <- with_engine_columns(fit, qtl_table(problem, loci, effects, tests), loci$locus)
   interactions$name <- place_names(problem, qtl$qtl, interactions)
   interactions[names(tests$interactions)] <- tests$interactions
   list(
@@ -36,7 +36,7 @@ new_architecture <- function(fit, problem, parts = qtl_parts(fit, problem)) {
   )
 }
 
-# The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts` and their `joint_tests`.
+# The table of `qb.qtl`, for the `loci` and `effects` of `qtl_parts` and their `qtl_tests`.
 qtl_table <- function(problem, loci, effects, tests) {
   has_main <- seq_along(loci$locus) %in% effects$qtl[term_type(effects) == "main"]
   chr <- problem$layout$loci$chr[loci$locus]
@@ -53,6 +53,12 @@ qtl_table <- function(problem, loci, effects, tests) {
   table$several <- loci[["several"]]
   table
 }
+
+# That table of the QTL at some `loci`, with any columns that only some fits have.
+with_engine_columns <- function(fit, qtl, loci) UseMethod("with_engine_columns")
+
+#' @export
+with_engine_columns.qb.fit <- function(fit, qtl, loci) qtl
 
 in_genome_order <- function(parts) {
   by_locus <- order(parts$loci$locus)

@@ -1,7 +1,8 @@
 # The door to Rust's least squares, by which every fit's QTL are tested and its profile is scanned.
 #
 # A `response` has the trait `y`, and may have `weights`, a known `dispersion`, and `relatives`. If it leaves
-# out some individuals, it has the numbers of those who are `kept`.
+# out some individuals, it has the numbers of those who are `kept`. That of a joint fit has a matrix `y` of
+# uncorrelated columns.
 
 # Rust's result for each of some `requests`. All their models have the `fixed` columns.
 least_squares <- function(response, fixed, requests) {
@@ -36,6 +37,14 @@ lod_of <- function(explained, rss, response, heritability) {
   n / 2 * log10(1 + explained / pmax.int(rss, 1e-12 * explained, .Machine$double.xmin))
 }
 
+column_responses <- function(response) {
+  lapply(seq_len(ncol(response$y)), function(t) replace(response, "y", list(response$y[, t])))
+}
+
+# For each row of the `lods` of uncorrelated columns in `n` individuals, the LOD of them all. Their ratios of explained
+# to residual squares add up. For a single contrast that gives the LOD of Wilks's lambda.
+pooled_lod <- function(lods, n) n / 2 * log10(1 + rowSums(10^(2 * lods / n) - 1))
+
 # A request to add each of some `loci` of one chromosome, times the `partners`, to the columns `others`. A
 # kinship leaves out the chromosomes `chr`.
 scan_request <- function(problem, loci, others, partners, chr) {
@@ -58,6 +67,10 @@ columns_elsewhere <- function(problem, terms, x, chr) {
 
 # The LOD of each locus of some of those `requests`.
 scanned_lod <- function(problem, response, requests) {
+  if (is.matrix(response$y)) {
+    each <- lapply(column_responses(response), scanned_lod, problem = problem, requests = requests)
+    return(pooled_lod(do.call(cbind, each), nrow(response$y)))
+  }
   models <- least_squares(response, fixed_columns(problem), requests)
   lod <- function(model) lod_of(model$explained, model$rss - model$explained, response, model$heritability)
   unlist(lapply(models, lod))

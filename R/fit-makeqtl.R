@@ -19,6 +19,7 @@
 #' @export
 qb.makeqtl <- function(fit) {
   fit <- check_fit(fit)
+  refuse_joint(fit)
   problem <- fit$problem
   if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix; R/qtl needs a cross.")
   refuse_population(problem$data, "fit")

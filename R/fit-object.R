@@ -52,12 +52,14 @@ prediction_scorer <- function(fit) UseMethod("prediction_scorer")
 #' @export
 prediction_scorer.qb.fit <- function(fit) {
   observed <- scored_trait(fit)
-  function(predicted) {
-    known <- !is.na(predicted + observed)
-    squares <- (predicted - observed)[known]^2
-    correlation <- if (is_constant(predicted[known])) 0 else stats::cor(predicted[known], observed[known])
-    c(mse = mean(squares), se = stats::sd(squares) / sqrt(length(squares)), correlation = correlation)
-  }
+  function(predicted) squared_errors(predicted, observed)
+}
+
+squared_errors <- function(predicted, observed) {
+  known <- !is.na(predicted + observed)
+  squares <- (predicted - observed)[known]^2
+  correlation <- if (is_constant(predicted[known])) 0 else stats::cor(predicted[known], observed[known])
+  c(mse = mean(squares), se = stats::sd(squares) / sqrt(length(squares)), correlation = correlation)
 }
 
 has_event_times <- function(fit) !is.null(fit[["response"]][["exit"]])
@@ -89,7 +91,10 @@ given_arguments <- function(call, frame = parent.frame()) {
 
 fixed_names <- function(problem) c("(Intercept)", colnames(problem$covariates$x))
 
-by_individual <- function(values, problem) stats::setNames(as.vector(values), problem$rows)
+by_individual <- function(values, problem) {
+  if (!is_joint(problem)) return(stats::setNames(as.vector(values), problem$rows))
+  matrix(values, length(problem$rows), dimnames = list(problem$rows, problem$joint$names))
+}
 
 #' Coefficients, predictions and refits
 #'

@@ -58,7 +58,7 @@ summary.qb.fit <- function(object, ..., perms = NULL, alpha = 0.05) {
     var.explained = architecture$var.explained,
     closing = if (is.null(perms)) lines_below_table(object) else threshold_line(perms, alpha),
     architecture = architecture, columns = object$problem$layout$columns["contrast"],
-    fixed = with_rownames(fixed_estimates(object), fixed_names(object$problem)),
+    fixed = fixed_table(object),
     measures = measures_table(object, diagnostics), diagnostics = diagnostics,
     notes = c(if (any(!is.na(object$qtl$p.value))) selection_note, fit_notes(object, architecture))
   ))
@@ -124,11 +124,23 @@ selection_note <- paste(
 # The rows of `all_estimates` for the intercept and the covariates.
 fixed_estimates <- function(fit, level = 0.95) UseMethod("fixed_estimates")
 
+# The same, with their names.
+fixed_table <- function(fit) UseMethod("fixed_table")
+
+#' @export
+fixed_table.qb.fit <- function(fit) with_rownames(fixed_estimates(fit), fixed_names(fit$problem))
+
+# A summary's tables of `effects` and of `fixed` coefficients, as far as they are to be printed.
+printed_tables <- function(summary) {
+  tables <- summary[["printed"]] %||% summary[c("effects", "fixed")]
+  replace(tables, "effects", list(tables[["effects"]] %||% rows_of(summary$effects, 0)))
+}
+
 #' @rdname print.qb.fit
 #' @export
 print.summary.qb.fit <- function(x, digits = 3, ...) {
   print_head(x, digits)
-  print_section("Intercept and covariates", x$fixed, digits = digits)
+  print_section("Intercept and covariates", printed_tables(x)$fixed, digits = digits)
   print_section("Fit", Filter(Negate(is.na), x$measures), digits = digits, row.names = FALSE)
   for (title in names(x$sections)) print_section(title, x$sections[[title]], digits = digits)
   print_section("Convergence of the chains", x$diagnostics, digits = digits, row.names = FALSE)
@@ -140,7 +152,7 @@ print_head <- function(summary, digits) {
   writeLines(c(summary$title, "Call:", paste0("  ", deparse(summary$call)), ""))
   print_architecture(summary$architecture, summary$columns, digits)
   print_sentences(summary$closing)
-  print_section("Effects", readable_effects(summary$effects, digits), row.names = FALSE)
+  print_section("Effects", readable_effects(printed_tables(summary)$effects, digits), row.names = FALSE)
 }
 
 print_section <- function(title, table, ...) {
@@ -156,7 +168,7 @@ data_line <- function(problem) {
     if (length(problem$covariates$interacting)) "GxE"
   )
   sprintf(
-    "Trait %s%s: %s, %s; %s", problem$trait,
+    "%s%s: %s, %s; %s", if (is_joint(problem)) table_label(problem) else paste("Trait", problem$trait),
     if (identical(problem$transform$name, "rank")) ", as normal scores" else "",
     count_of(length(problem$rows), "individual"),
     if (is_on_map(problem)) {
@@ -166,6 +178,11 @@ data_line <- function(problem) {
     },
     toString(searched)
   )
+}
+
+table_label <- function(problem) {
+  missing <- mean(is.na(problem$y))
+  paste0(problem$trait, if (missing > 0) sprintf(" with %.2g%% of the values missing", 100 * missing))
 }
 
 data_kind <- function(data) {

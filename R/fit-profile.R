@@ -33,7 +33,7 @@ profile_of <- function(fit, architecture) {
   problem <- fit$problem <- with_relatives(fit$problem)
   loci <- problem$layout$loci
   response <- least_squares_view(fit)$response
-  terms <- joint_terms(problem, architecture$loci, architecture$interactions)
+  terms <- full_terms(problem, architecture$loci, architecture$interactions)
   x <- term_values(problem, terms)
   # With too many terms for the individuals, the profile is that of a single QTL.
   crowded <- is_crowded(fixed_columns(problem), x)

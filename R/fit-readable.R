@@ -48,7 +48,9 @@ readable_qtl <- function(architecture, columns, digits = 3) {
   qtl <- architecture$qtl
   main <- rows_of(architecture$effects, term_type(architecture$effects) == "main")
   effect <- vapply(seq_len(nrow(qtl)), function(k) {
-    effects_text(rows_of(main, main$qtl == k), columns, digits, main$estimate)
+    own <- rows_of(main, main$qtl == k)
+    # Different traits have different units.
+    effects_text(own, columns, digits, if (is.null(qtl[["traits"]])) main$estimate else own$estimate)
   }, "")
   readable_qtl_columns(qtl, effect)
 }
@@ -59,10 +61,11 @@ readable_qtl_columns <- function(qtl, effect = NULL) {
   text_table(
     QTL = qtl$qtl, interval = if (on_map) interval_text(qtl$pos.low, qtl$pos.high, 0),
     Mb = if (!is.null(qtl[["Mb"]])) interval_text(qtl$Mb.low, qtl$Mb.high, 1),
-    marker = if (on_map) qtl$marker, effect = effect,
+    marker = if (on_map) qtl$marker, effect = effect, "on" = if (is.null(qtl[["time"]])) qtl[["clearest"]],
+    at = if (!is.null(qtl[["time"]])) format(signif(qtl$time, 6)),
     high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
     "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability),
-    "genome P" = genome_p(qtl)
+    stable = if (!is.null(qtl[["stable"]])) sprintf("%.2f", qtl$stable), "genome P" = genome_p(qtl)
   )
 }
 
@@ -80,9 +83,14 @@ readable_interactions <- function(architecture, columns, digits = 3) {
 }
 
 readable_effects <- function(effects, digits = 3) {
-  text <- function(values) same_digits(values, digits, effects$estimate)
+  text <- function(values) {
+    for (own in places_by(effects[["trait"]] %||% character(nrow(effects)))) {
+      values[own] <- same_digits(as.numeric(values[own]), digits, effects$estimate[own])
+    }
+    as.character(values)
+  }
   text_table(
-    term = readable_names(effects$term), estimate = text(effects$estimate),
+    term = readable_names(effects$term), trait = effects[["trait"]], estimate = text(effects$estimate),
     "95% interval" = sprintf("%s to %s", text(effects$conf.low), text(effects$conf.high)),
     "%var" = percent(effects$var.explained), LOD = if (!anyNA(effects$lod)) sprintf("%.1f", effects$lod),
     P = if (!anyNA(effects$p.value)) sprintf("%.1e", effects$p.value),

@@ -126,14 +126,21 @@ significant_architecture <- function(fit, perms, alpha, all = FALSE) {
 
 # For each locus, the LOD of its profile that has the genome-wide error rate `alpha`: by `perms`, or else by
 # the approximation that the robust search uses.
-profile_thresholds <- function(fit, perms, alpha) {
+profile_thresholds <- function(fit, perms, alpha) UseMethod("profile_thresholds")
+
+# The P-value that each locus must reach for the genome-wide error rate `alpha`; NA where none would do.
+threshold_p_values <- function(problem, alpha) {
+  genome <- whole_genome(problem)
+  p <- run_core("thresholds", core_problem(genome), alpha)$p[genome$layout$loci$chr %in% problem$layout$loci$chr]
+  replace(p, p >= 1, NA)
+}
+
+#' @export
+profile_thresholds.qb.fit <- function(fit, perms, alpha) {
   problem <- fit$problem
   scale <- test_scale(contrast_counts(problem$layout))
   lod <- if (is.null(perms)) {
-    genome <- whole_genome(problem)
-    p <- run_core("thresholds", core_problem(genome), alpha)$p
-    p <- p[genome$layout$loci$chr %in% problem$layout$loci$chr]
-    ifelse(p < 1, stats::qchisq(p, scale$df, lower.tail = FALSE) / chi_per_lod, NA)
+    stats::qchisq(threshold_p_values(problem, alpha), scale$df, lower.tail = FALSE) / chi_per_lod
   } else {
     lod_of_strength(strength_of_lod(permutation_threshold(perms, alpha), perms_scale(perms)), scale)
   }

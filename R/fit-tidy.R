@@ -59,15 +59,22 @@ glance.qb.fit <- function(x, ...) {
   measures_table(x, chain_diagnostics(x))
 }
 
+# The share of the variance that the fitted values explain.
+r_squared <- function(fit) UseMethod("r_squared")
+
+#' @export
+r_squared.qb.fit <- function(fit) {
+  if (has_event_times(fit)) return(NA_real_)
+  kept <- !is_outlier(fit)
+  y <- observed_values(fit)[kept]
+  1 - mean(((y - fit$fitted.values[kept]) / safe_sd(y))^2) * length(y) / (length(y) - 1)
+}
+
 measures_table <- function(x, diagnostics) {
-  kept <- !is_outlier(x)
-  y <- observed_values(x)[kept]
-  unexplained <- mean(((y - x$fitted.values[kept]) / safe_sd(y))^2)
   list2DF(c(
     list(
-      nobs = length(kept), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
-      r.squared = if (has_event_times(x)) NA_real_ else 1 - unexplained * length(y) / (length(y) - 1),
-      var.explained = model_share(x)
+      nobs = length(x$problem$rows), n.loci = nrow(x$problem$layout$loci), n.selected = nrow(x$qtl),
+      r.squared = r_squared(x), var.explained = model_share(x)
     ),
     fit_measures(x), chain_measures(diagnostics)
   ))

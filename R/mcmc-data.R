@@ -47,7 +47,7 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
   if (check_flag(boxcox)) found <- box_cox_trait(found)
   if (check_flag(standardize)) {
     known <- stats::na.omit(found$value)
-    check_trait_values(known, found$label, seq_along(known))
+    check_trait_values(known, found$label)
     found <- map_trait(found, function(y) (y - mean(known)) / safe_sd(known))
   }
   groups_individuals <- function(level) nlevels(level) > 1 && anyDuplicated(stats::na.omit(level)) > 0
@@ -72,7 +72,7 @@ qb.data <- function(cross, pheno.col = 1, trait = c("normal", "binary", "ordinal
 box_cox_trait <- function(trait) {
   y <- stats::na.omit(trait$value)
   if (any(y <= 0)) fail("{trait$label} must be positive for {.arg boxcox}. Shift it, or leave that out.")
-  check_trait_values(y, trait$label, seq_along(y))
+  check_trait_values(y, trait$label)
   power <- function(y, lambda) if (abs(lambda) < 1e-8) log(y) else expm1(lambda * log(y)) / lambda
   relative <- y / exp(mean(log(y)))
   trait$lambda <- stats::optimize(function(lambda) stats::var(power(relative, lambda)), c(-2, 2))$minimum

@@ -55,7 +55,8 @@ qb.compare <- function(..., chr = NULL, main = "") {
 
 # A table of effects for each row that a fit gets, named by its label.
 compared_effects <- function(fit, label, has_others) {
-  effects <- qb.effects(fit)
+  # A joint fit has one row, with the effects that it prints.
+  effects <- if (inherits(fit, "qb.joint")) qb.effects.qb.fit(fit) else qb.effects(fit)
   if (!inherits(fit, "qb.traits")) return(stats::setNames(list(effects), label))
   traits <- fit$traits$trait
   if (length(traits) > most_named_traits) {

@@ -11,6 +11,9 @@
 #'     main effects that were not selected. Symbols tell additive from dominance effects and, on the X
 #'     chromosome, the sexes; effects at one place stand side by side. The axis is that of R/qtl's
 #'     `plot.scanone`.
+#'
+#'     For a joint fit it is a heat map of [qb.links()], with each effect in standard deviations of its trait or
+#'     environment. For times it is each QTL's effect as a curve with its 95% band.
 #'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
 #'   * `"founders"`: in a population with many founders, the effect of each at the nine largest QTL.
@@ -49,7 +52,11 @@ plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "p
   tables <- chosen_tables(x, perms, if (!is.null(perms)) alpha, probability, all = TRUE)
   model <- if (is.null(probability)) tables else x$architecture
   profile <- function(...) plot_profile(x, model, tables$qtl, axis, perms, alpha, ...)
-  effects <- function(...) plot_effects(x, tables, axis, ...)
+  effects <- function(...) {
+    if (!is_joint(x$problem)) return(plot_effects(x, tables, axis, ...))
+    plot_joint_effects(x, links_on(x, tables, axis, probability), together = type == "qtl", ...)
+  }
+  if (is_joint(x$problem) && type == "pairs") fail("A joint fit has no pairs; choose another {.arg type}.")
   drawn <- switch(type,
     profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...),
     pairs = plot_pairs(tables$table, axis, x$problem$trait, ...),

@@ -9,6 +9,8 @@
 #'   explains most. A G×E effect is split by its covariate, at the median if that has many values. The names
 #'   of one or two markers, or of the fit's QTL, draw those.
 #' @param chr,pos One or two chromosomes and numeric positions, to use in place of `term`.
+#' @param trait For a joint fit, the name of the column to draw as a string, or its number. By default it is the one of which the QTL
+#'   explains most.
 #' @param ... Graphical arguments for [plot.default()].
 #' @return A data frame of each class's expected `n`, `mean` and `se`, invisibly.
 #' @examples
@@ -18,8 +20,10 @@
 #' qb.effectplot(fit, "D4Mit164")
 #' qb.effectplot(fit, chr = c(6, 15), pos = c(60, 18))
 #' @export
-qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ...) {
+qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ..., trait = NULL) {
   fit <- check_fit(fit)
+  if (is_joint(fit$problem)) return(do.call(qb.effectplot, c(joint_effectplot(fit, term, chr, pos, trait), list(...)), quote = TRUE))
+  if (!is.null(trait)) fail("{.arg trait} chooses a column of a joint fit, and {.arg fit} has only one.")
   effects <- qb.effects(fit)
   problem <- fit$problem
   if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix, so it has no genotypes.")

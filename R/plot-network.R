@@ -13,6 +13,7 @@
 #' @export
 qb.network <- function(fit, ...) {
   fit <- check_fit(fit)
+  refuse_joint(fit)
   effects <- qb.effects(fit)
   open_plot(
     list(

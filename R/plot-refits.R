@@ -21,7 +21,12 @@ plot.qb.cv <- function(x, ...) {
   results <- x$results
   if (!length(x$best)) {
     labels <- list(xlab = "Prediction when left out", ylab = x$fit$problem$trait, col = palette_colours[1])
-    open_plot(c(labels, list(x = x$predictions[, 1], y = x$observed, type = "p")), ...)
+    values <- list(x = drop(x$predictions), y = x$observed)
+    if (is_joint(x$fit$problem)) {
+      values <- lapply(values, function(own) c(standard_columns(x$fit, own)))
+      labels$ylab <- paste0(labels$ylab, ", standardised")
+    }
+    open_plot(c(labels, values, type = "p"), ...)
     if ("mse" %in% names(results)) graphics::abline(0, 1, lty = 2)
     return(invisible(results))
   }

@@ -31,13 +31,17 @@ fit_report <- function(fit, threshold) {
   tags <- htmltools::tags
   outcome <- outcome_of(do.call(summary, c(list(fit), threshold)))
   summary <- outcome$value %||% fail("{outcome$error}")
-  sections <- Filter(length, summary$sections)
-  caption <- "The evidence along the genome, and the effects with their 95% intervals."
+  sections <- Filter(length, summary$sections[!startsWith(as.character(names(summary$sections)), "Effects")])
+  printed <- printed_tables(summary)
+  kind <- fit$problem[["joint"]]$kind %||% "trait"
+  is_map <- kind %in% c("traits", "environments")
+  caption <- paste0("The evidence along the genome, and the effects", if (!is_map) " with their 95% intervals", ".")
   list(
-    report_qtl(summary), html_figure(caption, 560, do.call(plot, c(list(fit), threshold))),
+    report_qtl(summary), html_figure(caption, if (is_map) 800 else 560, do.call(plot, c(list(fit), threshold))),
     html_sentences(unique(c(summary$notes, outcome$warnings)), class = "note"),
-    tags$h2("Effects"), html_table(readable_effects(summary$effects)), report_figures(fit),
-    tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(summary$fixed), summary$fixed)),
+    tags$h2("Effects"), html_table(readable_effects(printed$effects)),
+    if (kind == "trait") report_figures(fit) else joint_report(fit, summary),
+    tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(printed$fixed), printed$fixed)),
     tags$h2("Data"), html_table(data_facts(fit$problem)),
     tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
     Map(function(name, x) list(tags$h3(name), html_table(section_table(x))), names(sections), sections),
@@ -54,7 +58,8 @@ data_facts <- function(problem) {
     Trait = problem$trait, "Cross type" = if (!is.null(cross)) class(cross)[1],
     Founders = problem$data[["founders"]],
     Individuals = sprintf("%d of %d", length(problem$rows), nrow(problem$data$pheno)),
-    "Trait mean and SD" = signif(c(mean(problem$y), safe_sd(problem$y)), 4), Chromosomes = problem$layout$chr,
+    "Trait mean and SD" = if (!is_joint(problem)) signif(c(mean(problem$y), safe_sd(problem$y)), 4),
+    Columns = if (is_joint(problem)) some_of(problem$joint$names, 100), Chromosomes = problem$layout$chr,
     Markers = if (!is.null(cross)) sum(qtl::nmar(cross)[problem$layout$chr]),
     "Genotypes typed" = if (!is.null(cross)) sprintf("%.0f%%", 100 * mean(problem$typed)),
     "Loci searched" = nrow(problem$layout$loci), Covariates = colnames(problem$covariates$x),
@@ -106,15 +111,30 @@ report_figures <- function(fit) {
   )
 }
 
+joint_report <- function(fit, summary) {
+  kind <- fit$problem$joint$kind
+  if (!nrow(summary$qtl)) return(NULL)
+  grid <- summary$sections[1]
+  pleiotropy <- if (kind == "traits") qb.pleiotropy(fit)
+  list(
+    if (kind != "traits") list(htmltools::p(names(grid)), html_table(section_table(grid[[1]]))),
+    if (kind == "times") html_figure("The effect of each QTL over time.", 620, plot(fit, "effects")),
+    if (NROW(pleiotropy)) list(htmltools::h3("One QTL of two traits, or two QTL"), html_table(pleiotropy)),
+    if (is_exchangeable(fit$problem)) {
+      html_figure("The effects of the founders, with their 95% intervals.", 560, plot(fit, "founders"))
+    }
+  )
+}
+
 report_diagnostics <- function(fit) {
   residual_plot <- function() {
     labels <- list(xlab = "Fitted value", ylab = paste(fit$problem$trait, "less fitted value"))
-    open_plot(
-      c(
-        labels,
-        list(x = fitted(fit), y = observed_values(fit) - fitted(fit), type = "p", col = palette_colours[1])
-      )
-    )
+    values <- list(fitted(fit), observed_values(fit))
+    if (is_joint(fit$problem)) {
+      values <- lapply(values, function(own) c(standard_columns(fit, own)))
+      labels <- list(xlab = "Fitted value, in standard deviations of its column", ylab = "Residual")
+    }
+    open_plot(c(labels, list(x = values[[1]], y = values[[2]] - values[[1]], type = "p", col = palette_colours[1])))
     graphics::abline(h = 0, lty = 2)
   }
   list(

@@ -2,9 +2,9 @@
 
 # Opens a plot with the `labels` down its left side, inside the plot so that no margin need change,
 # and returns the height of each row.
-open_row_plot <- function(labels, limits, defaults, ...) {
+open_row_plot <- function(labels, limits, defaults, ..., has_axis = TRUE) {
   at <- rev(seq_along(labels))
-  limits <- grDevices::extendrange(limits + c(-0.5, 0.5) * (limits[1] == limits[2]))
+  limits <- grDevices::extendrange(limits + c(-0.5, 0.5) * (limits[1] == limits[2]), f = if (has_axis) 0.05 else 0.005)
   open_plot(c(defaults, list(xlim = limits, ylim = c(0.5, max(1, at) + 0.5), axes = FALSE, ylab = "")), ...)
   size <- graphics::par("pin")
   widest <- max(0.01, graphics::strwidth(labels, "inches"))
@@ -15,12 +15,12 @@ open_row_plot <- function(labels, limits, defaults, ...) {
     c(limits[1] - diff(limits) * share / (1 - share), limits[2]), c(0.5, max(1, at) + 0.5), xaxs = "i"
   )
   ticks <- pretty(limits)
-  graphics::axis(1, ticks[ticks >= limits[1] & ticks <= limits[2]])
+  if (has_axis) graphics::axis(1, ticks[ticks >= limits[1] & ticks <= limits[2]])
   if (!length(at)) {
     empty_plot_note("Nothing was sampled")
     return(at)
   }
-  graphics::segments(limits[1], at, limits[2], col = "grey90")
+  if (has_axis) graphics::segments(limits[1], at, limits[2], col = "grey90")
   graphics::text(limits[1], at, labels, adj = c(1, 0.5), cex = cex, xpd = NA)
   at
 }

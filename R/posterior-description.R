@@ -60,6 +60,7 @@ own_cohort <- function(problem) {
 }
 
 describe_posterior <- function(study, arguments, settings) {
+  if (joint_kind(arguments) == "times") check_times(arguments[["times"]], 1)
   column <- if ("pheno.col" %in% names(arguments)) arguments$pheno.col else 1
   trait <- posterior_trait(
     study$data$pheno, column, settings, arguments[["weights"]], arguments[["censor"]], study
@@ -115,17 +116,16 @@ samples_genotypes <- function(problem) !is.null(problem$strata) && can_sample_ge
 can_sample_genotypes <- function(study) !has_background(study) && !is_population(study$data)
 
 posterior_problem <- function(study, trait, settings) {
-  problem <- new_problem(study, trait, expectations = !can_sample_genotypes(study))
+  problem <- new_problem(study, trait, expectations = !can_sample_genotypes(study), notes_extreme = FALSE)
   problem$replicates <- trait[["weights"]][problem$rows]
   problem <- with_checked_random(problem)
   if (samples_genotypes(problem)) {
     problem$notes <- c(problem$notes, "This cross is selectively genotyped, so its genotypes were sampled.")
   }
   problem$robust <- is_robust(problem, settings)
-  if (problem$robust) problem$notes <- setdiff(problem$notes, extreme_value_note(problem$y, problem$rows))
-  # A count takes no transform.
-  if (settings$data$trait == "count") {
-    problem$notes <- sub("Check it, or use `transform.*", "Check it.", problem$notes)
+  if (!problem$robust) {
+    extreme <- extreme_value_note(problem$y, problem$rows, takes_transform = settings$data$trait != "count")
+    problem$notes <- c(problem$notes, extreme)
   }
   problem <- with_tail_guard(problem, settings)
   if (settings$data$trait == "normal" && is.null(settings$data$censor)) {

@@ -120,6 +120,7 @@
 #' @export
 qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "ordinal", "count"),
                      epistasis = FALSE, fixcov = NULL, intcov = NULL, rancov = NULL, chr = NULL, step = 2.5,
+                     joint = c("traits", "environments", "times"), times = NULL,
                      errors = c("robust", "normal"),
                      transform = c("none", "log", "sqrt", "rank"), weights = NULL, censor = NULL,
                      kinship = NULL, pmap = NULL, mean.nqtl = NULL, nqtl.prior = NULL, accuracy = 0.03,
@@ -130,9 +131,12 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   if (missing(cross)) fail("{.arg cross} is missing; give an R/qtl cross.")
   settings <- posterior_settings(arguments)
   control <- new_control(threads, verbose)
-  description <- describe_posterior(posterior_study(arguments$cross, arguments), arguments, settings)
+  study <- posterior_study(arguments$cross, arguments)
+  describe <- if (has_several_columns(arguments[["pheno.col"]], study$data$pheno)) describe_joint else describe_posterior
+  description <- describe(study, arguments, settings)
   tell(description$problem$notes, verbose)
-  kept_fit(with_posterior(description, control, identity), tidy_call(call, "qtlbayes"))
+  sampled <- if (is_joint(description$problem)) with_joint_posterior else with_posterior
+  kept_fit(sampled(description, control, identity), tidy_call(call, "qtlbayes"))
 }
 
 # The outcome of `finish(fit)` for each of some lists of `arguments`, which differ only in the trait and the
@@ -202,5 +206,7 @@ check_accuracy <- function(accuracy) {
 #' @export
 kept_arguments.qtlbayes <- function(fit, changes) {
   priors <- c("mean.nqtl", "nqtl.prior")
-  fit$arguments[setdiff(names(fit$arguments), if (any(priors %in% names(changes))) priors)]
+  is_other_table <- !identical(changes[["joint"]] %||% "times", "times") || identical(length(changes[["pheno.col"]]), 1L)
+  outdated <- c(if (any(priors %in% names(changes))) priors, if (is_other_table) "times")
+  fit$arguments[setdiff(names(fit$arguments), outdated)]
 }

@@ -8,7 +8,10 @@ most_tied_share <- 1 / 3
 is_robust <- function(problem, settings) {
   if (settings$errors != "robust" || settings$data$trait != "normal") return(FALSE)
   bounds <- settings$data$censor[problem$rows, , drop = FALSE]
-  y <- if (is.null(bounds) || has_background(problem)) problem$y else problem$y[!is_censored(bounds)]
+  is_untied(if (is.null(bounds) || has_background(problem)) problem$y else problem$y[!is_censored(bounds)])
+}
+
+is_untied <- function(y) {
   counts <- tabulate(match(y, unique(y)))
   length(counts) >= least_distinct_values && max(counts) <= most_tied_share * length(y)
 }

@@ -14,7 +14,7 @@ with_background_draws <- function(draws, variances, problem, blup) {
 # trait with that `unit`. That of a level is its variance times the sum of its individuals' loadings.
 with_blup <- function(fit, blup, unit) {
   problem <- fit$problem
-  if (!is.null(problem[["kinship"]])) fit$background <- background_blup(problem, blup, unit)
+  if (!is.null(problem[["kinship"]])) fit$background <- background_blup(problem, blup$kinship, unit)
   of_levels <- function(level, variance) unit * variance * c(tapply(blup$loadings, level, sum))
   random <- Map(of_levels, random_factors(problem), problem[["components"]]$random)
   # Lines that were noticed have no names by which new data could have them.
@@ -32,17 +32,18 @@ background_blup <- function(problem, blup, unit) {
   }
   kinship <- whole_kinship(problem$kinship)
   cohort <- kinship_rows(kinship, replace(problem, "rows", problem$relatives["rows"]))
-  list(by_id = unit * drop(kinship[, cohort, drop = FALSE] %*% blup$kinship_loadings))
+  list(by_id = unit * drop(kinship[, cohort, drop = FALSE] %*% blup$loadings))
 }
 
 #' @export
 random_values.qtlbayes <- function(fit, problem) {
-  background <- fit[["background"]]
-  if (is.null(background)) return(NextMethod())
+  NextMethod() + if (is.null(fit[["background"]])) 0 else background_values(fit$background, problem)
+}
+
+# What a `background_blup` adds to each individual of a `problem`.
+background_values <- function(background, problem) {
   effects <- background[["effects"]]
-  if (!is.null(effects)) {
-    return(NextMethod() + genetic_values(whole_genome(problem), effects, effects$estimate))
-  }
+  if (!is.null(effects)) return(genetic_values(whole_genome(problem), effects, effects$estimate))
   ids <- individual_ids(problem$data)[problem$rows]
   known <- match_ids(unique(ids), names(background$by_id), "kinship")[match(ids, unique(ids))]
   if (anyNA(known)) {
@@ -51,7 +52,7 @@ random_values.qtlbayes <- function(fit, problem) {
       "The kinship lacks some ids of {.arg newdata} ({lacking}), which got no background.", lacking = lacking
     )
   }
-  NextMethod() + replace(unname(background$by_id[known]), is.na(known), 0)
+  replace(unname(background$by_id[known]), is.na(known), 0)
 }
 
 # An earlier version did not record its `runs`. The chromosomes that have pairs were sampled together.

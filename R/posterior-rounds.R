@@ -57,7 +57,7 @@ with_finished_fit <- function(fit, description, control, use) {
 # Classes would lose more power by that than their effects would gain.
 shown_by <- function(fit) {
   problem <- fit$problem
-  terms <- joint_terms(problem, fit$architecture$loci, fit$architecture$interactions)
+  terms <- full_terms(problem, fit$architecture$loci, fit$architecture$interactions)
   is_needed <- nrow(terms) > 0 && (!is_loco(problem) || fit$settings$data$trait == "count")
   qtl <- if (is_needed) t(t(term_values(problem, terms)) * term_scale(problem, terms))
   list(qtl = qtl, outliers = is_outlier(fit))

@@ -45,12 +45,15 @@ core_target_of <- function(description, relatives, recent) {
   ))
 }
 
+# The draws of a chain. Independent ones would give a probability of one half the standard error
+# 1 / (2 sqrt(draws)).
+least_draws <- function(settings) max(100, 10 * ceiling(0.04 / settings$accuracy^2 / posterior_chains))
+
 core_job <- function(description, recent) {
   problem <- description$problem
   settings <- description$settings
   rows <- description$cohort$rows
-  # Independent draws would give a probability of one half the standard error 1 / (2 sqrt(draws)).
-  draws <- max(100, 10 * ceiling(0.04 / settings$accuracy^2 / posterior_chains))
+  draws <- least_draws(settings)
   counts <- contrast_counts(problem$layout)
   columns <- if (is_loco(problem)) max(rowsum(counts, problem$layout$loci$chr)) else sum(counts)
   check_memory(

@@ -6,12 +6,12 @@ zoomed_fit <- function(fit, chr) {
   problem <- fit$problem
   if (identical(chr, problem$layout$chr)) return(fit)
   whole <- fit$architecture
-  terms <- joint_terms(problem, whole$loci, whole$interactions)
+  terms <- full_terms(problem, whole$loci, whole$interactions)
   fit$problem <- on_chromosomes(problem, chr)
   fit$problem$cofactors <- term_columns(
     problem, rows_of(terms, !is_on_columns(terms, columns_on(problem, chr)))
   )
-  fit$samples <- samples_on(problem, fit$samples, chr, is_in_classes(fit$settings$data$trait))
+  fit$samples <- shown_samples(fit, problem, chr)
   fit$samples$qtl <- sampled_qtl(fit$problem, fit$samples$effects)
   fit$means <- NULL
   fit <- with_predictions(fit, fit$problem)
@@ -22,6 +22,14 @@ zoomed_fit <- function(fit, chr) {
   pairs <- rows_of(whole$interactions, whole$interactions$qtl2 > 0)
   fit$hidden.pairs <- pairs$name[is_shown[pairs$qtl] != is_shown[pairs$qtl2]]
   fit
+}
+
+# The samples of a fit to a `problem`, on the chromosomes `chr`.
+shown_samples <- function(fit, problem, chr) UseMethod("shown_samples")
+
+#' @export
+shown_samples.qtlbayes <- function(fit, problem, chr) {
+  samples_on(problem, fit$samples, chr, is_in_classes(fit$settings$data$trait))
 }
 
 # The `candidates` on the chromosomes `chr`, numbered as there.

@@ -16,6 +16,7 @@
 #   components  the estimated variances from which those follow (posterior-variances.R)
 #   genome      the layout of all chromosomes, if `layout` has only some of them (problem-zoom.R)
 #   cofactors   the columns of the QTL that were found on the other chromosomes of that genome
+#   joint       the columns of a joint model, whose `y` is a matrix (problem-columns.R)
 #   relatives   the kinship as Rust holds it; not kept in a fit
 #   notes       what was done to the data
 
@@ -89,16 +90,18 @@ cached <- function(recent, name, key, code) {
 }
 
 # `trait` comes from `find_trait` and a recoding such as `numeric_trait`. It is given its `transform` here,
-# so that ranks are those of the individuals who are used.
-new_problem <- function(study, trait, expectations = TRUE, transform = "none") {
+# so that ranks are those of the individuals who are used. A fitter that allows for outliers `notes_extreme`
+# values itself.
+new_problem <- function(study, trait, expectations = TRUE, transform = "none", notes_extreme = TRUE) {
   who <- usable_individuals(study, trait)
   trait <- with_transform(trait, transform, who$used)
   rows <- which(who$used)
   y <- trait$value[rows]
   recent <- study[["recent"]]
+  check_trait_values(y, trait$label)
   notes <- c(
     trait$notes, cached(recent, "notes", who, dropped_notes(who, study$data)),
-    check_trait_values(y, trait$label, rows)
+    if (notes_extreme) extreme_value_note(y, rows)
   )
   covariates <- cached(recent, "covariates", rows, covariates_of(study, rows))
   check_covariates_leave_trait(covariates, y, trait$label)
@@ -125,7 +128,7 @@ with_prob <- function(problem) {
 }
 
 # The trait as it was mapped, for every individual of the data; NA for those that were not used.
-mapped_trait <- function(problem) replace(rep(NA_real_, nrow(problem$data$pheno)), problem$rows, problem$y)
+mapped_trait <- function(problem) take_rows(problem$y, match(seq_len(nrow(problem$data$pheno)), problem$rows))
 
 # The study of a fitter's `arguments`. Its `grid` is for a cross without genotype probabilities.
 study_from <- function(data, arguments, grid = NULL, ...) {

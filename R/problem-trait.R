@@ -22,7 +22,7 @@ find_phenotypes <- function(pheno, which, arg) {
 # A trait as given: its `value`, its `name`, and the words for it in a message.
 find_trait <- function(pheno, pheno.col, arg = "pheno.col") {
   if (arg == "pheno.col" && is_several_traits(pheno.col, pheno)) {
-    fail("{.arg pheno.col} gives several traits. Give one, or map them all with `qb.traits()`.")
+    fail("{.arg pheno.col} gives several traits. Give one, map each with `qb.traits()`, or all with `qtlbayes()`.")
   }
   if (length(pheno.col) == 1 && arg == "pheno.col") {
     column <- find_phenotypes(pheno, pheno.col, arg)
@@ -123,8 +123,8 @@ count_trait <- function(trait) {
   trait
 }
 
-# Checks the values that enter a fit, and returns notes on them.
-check_trait_values <- function(y, label, rows) {
+# Checks the values that enter a fit.
+check_trait_values <- function(y, label) {
   if (length(y) < least_individuals) {
     fail(
       "{label} and its covariates are known for only {length(y)} individual{?s}.",
@@ -134,18 +134,18 @@ check_trait_values <- function(y, label, rows) {
   if (is_constant(y)) {
     fail("{label} is constant (always {y[1]}), so there is nothing to map. Choose another trait.")
   }
-  extreme_value_note(y, rows)
 }
 
-extreme_value_note <- function(y, rows) {
+extreme_value_note <- function(y, rows, takes_transform = TRUE) {
   share <- ((y - mean(y)) / safe_sd(y))^2 / (length(y) - 1)
   if (length(y) >= 20 && max(share) > 0.4 && length(unique(y)) > 2) {
     sprintf(
       paste(
         "Individual %d is an extreme outlier (%s): it alone holds %.0f%% of the trait's variance,",
-        "and may hide QTL or make false ones. Check it, or use `transform = \"rank\"`."
+        "and may hide QTL or make false ones. Check it%s."
       ),
-      rows[which.max(share)], format(y[which.max(share)]), 100 * max(share)
+      rows[which.max(share)], format(y[which.max(share)]), 100 * max(share),
+      if (takes_transform) ", or use `transform = \"rank\"`" else ""
     )
   }
 }

@@ -27,7 +27,7 @@ with_transform <- function(trait, name, used) {
   }
   transform <- list(name = name, of = trait$name)
   if (name == "rank") {
-    check_trait_values(values, trait$label, which(used))
+    check_trait_values(values, trait$label)
     # Normal scores, as in `qtl::nqrank()`. Tied values share the score of their mean rank.
     scores <- stats::qnorm((rank(values) - 0.5) / length(values))
     transform$values <- sort(unique(values))

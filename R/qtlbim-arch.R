@@ -78,6 +78,7 @@ new_arch <- function(chr, pos, pairs, numbers = seq_along(chr)) {
 #' @export
 qb.arch.qb.fit <- function(object, ...) {
   check_no_dots(...)
+  refuse_joint(object, "object")
   architecture <- check_fit(object)$architecture
   pairs <- rows_of(architecture$interactions, architecture$interactions$qtl2 > 0)
   new_arch(architecture$qtl$chr, architecture$qtl$pos, cbind(pairs$qtl, pairs$qtl2))

@@ -10,13 +10,13 @@ design_columns <- paste0(
 environment_columns <- "^(block|trial|year|env|environment|loc|location|site)$"
 
 # `values` is a list of columns, whose rows belong to the `owners` among `count` individuals. Returns the
-# `pheno` of the individuals, and `notes`.
-one_row_each <- function(values, owners, count, by) {
+# `pheno` of the individuals, and `notes`. The table is that of the argument `arg`.
+one_row_each <- function(values, owners, count, by, arg = "phefile") {
   if (is.null(by) && !anyDuplicated(owners)) {
     return(list(pheno = lapply(values, `[`, match(seq_len(count), owners))))
   }
   owners <- factor(owners, seq_len(count))
-  level <- if (!is.null(by)) replicate_levels(values, by)
+  level <- if (!is.null(by)) replicate_levels(values, by, arg)
   values[by] <- NULL
   is_fixed <- vapply(values, is_fixed_within, NA, owners)
   is_measured <- vapply(values, is.numeric, NA) & !grepl(design_columns, tolower(names(values)))
@@ -35,16 +35,16 @@ one_row_each <- function(values, owners, count, by) {
   pheno <- c(traits, lapply(values[is_fixed & !is_trait], first_known))
   list(
     pheno = stats::setNames(pheno, make.unique(names(pheno))),
-    notes = replicate_notes(owners, names(traits), by, names(values)[!is_fixed & !is_trait], names(places))
+    notes = replicate_notes(owners, names(traits), by, names(values)[!is_fixed & !is_trait], names(places), arg)
   )
 }
 
-replicate_levels <- function(values, by) {
-  if (!by %in% names(values)) {
-    fail("{.arg by} must be a column of {.arg phefile}: {some_of(names(values), 12)}.")
+replicate_levels <- function(values, by, arg) {
+  if (!all(by %in% names(values))) {
+    fail("{.arg by} must be a column of {.arg {arg}}: {some_of(names(values), 12)}.")
   }
-  if (anyNA(values[[by]])) fail("The column {.val {by}} of {.arg by} has empty cells; fill them.")
-  factor(values[[by]])
+  for (name in by) if (anyNA(values[[name]])) fail("The column {.val {name}} of {.arg by} has empty cells; fill them.")
+  interaction(values[by], drop = TRUE, lex.order = TRUE)
 }
 
 is_fixed_within <- function(x, owners) {
@@ -104,15 +104,15 @@ line_means <- function(x, owners, name, environment = NULL) {
   stats::setNames(columns, c(name, paste0("n.", name)))[c(TRUE, max(counts) > 1)]
 }
 
-replicate_notes <- function(owners, columns, by, dropped, environments) {
+replicate_notes <- function(owners, columns, by, dropped, environments, arg) {
   repeated <- sum(table(owners) > 1)
   if (is.null(by) && repeated < 0.1 * length(unique(owners))) {
-    caution("Only {repeated} id{?s} of {.arg phefile} {?is/are} repeated. Check that these are replicates.")
+    caution("Only {repeated} id{?s} of {.arg {arg}} {cli::qty(repeated)}{?is/are} repeated. Check that these are replicates.")
   }
   counts <- intersect(paste0("n.", columns), columns)
   c(
     if (!is.null(by)) {
-      sprintf("Made a trait for each level of \"%s\" (`by`): %s.", by, some_of(setdiff(columns, counts)))
+      sprintf("Made a trait for each level of \"%s\" (`by`): %s.", toString(by), some_of(setdiff(columns, counts)))
     },
     if (length(counts)) {
       adjusted <- if (length(environments)) paste(", adjusted for", toString(environments)) else ""

@@ -21,6 +21,9 @@
 #' * `best` is the list of settings with the least error, and `fit` the fit to all the data with them. That
 #'   least error is a little optimistic, having been chosen.
 #' * `predictions` has a column for each combination, and `foldid` each individual's fold.
+#' * For a joint fit, a fold hides all the values of its individuals. `results` then counts each column in units of
+#'   its own variance, `columns` has the errors of each column under the best settings, and `predictions` is an
+#'   array by individual, column and combination.
 #'
 #' `plot` shows how the error and the number of effects depend on the settings; without a grid, the trait
 #' against its prediction.
@@ -50,10 +53,10 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   for (warning in unique(unlist(lapply(outcomes, `[[`, "warnings")))) caution("In a fold: {warning}")
 
   values <- lapply(outcomes, `[[`, "value")
-  hidden <- Map(function(value, fold) value$predicted[problem$rows[folds[[fold]]]], values, jobs$fold)
-  predictions <- matrix(unlist(hidden), length(foldid))
-  predictions <- predictions[order(unlist(folds)), , drop = FALSE]
-  unseen <- sum(is.na(predictions[, 1]))
+  hidden <- Map(function(value, fold) value$predicted[problem$rows[folds[[fold]]], , drop = FALSE], values, jobs$fold)
+  of_setting <- function(own) do.call(rbind, own)[order(unlist(folds)), ]
+  predictions <- matrix(unlist(lapply(split(hidden, jobs$setting), of_setting)), ncol = length(settings))
+  unseen <- sum(is.na(predictions[seq_along(foldid), 1]))
   if (unseen) {
     tell(
       sprintf(
@@ -70,11 +73,16 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
       stats::setNames(table_of(vapply(settings, function(x) setting_label(x[[name]]), "")), name), results
     )
   }
-  structure(class = "qb.cv", list(
+  cv <- list(
     results = results, best = best,
     fit = if (length(best)) do.call(update, c(list(fit), best, verbose = FALSE)) else fit,
     predictions = predictions, observed = scored_trait(fit), foldid = foldid
-  ))
+  )
+  if (is_joint(problem)) {
+    cv$predictions <- array(predictions, c(dim(problem$y), length(settings)), list(NULL, colnames(problem$y), NULL))
+    cv$columns <- as_table(column_scores(fit, cv$predictions[, , which.min(cv_loss(cv))]))
+  }
+  structure(cv, class = "qb.cv")
 }
 
 grid_combinations <- function(grid) {
@@ -82,7 +90,7 @@ grid_combinations <- function(grid) {
   if (!is.list(grid) || !named || !all(lengths(grid) > 0)) {
     fail("{.arg grid} must be a list of values to try, named by the fitter's arguments.")
   }
-  of_data <- c("cross", "pheno.col", "x", "y", "data", "fixcov", "censor")
+  of_data <- c("cross", "pheno.col", "x", "y", "data", "fixcov", "censor", "times")
   if (any(names(grid) %in% c(of_data, "boxcox", "standardize", "trait", "transform"))) {
     fail("{.arg grid} must not change the data or the trait's scale, or its errors could not be compared.")
   }
@@ -102,7 +110,8 @@ ready_to_refit <- function(fit, changing) {
   problem <- fit$problem
   arguments <- fit$arguments
   arguments[c("boxcox", "standardize", "transform")] <- NULL
-  given <- find_trait(problem$data$pheno, arguments[["pheno.col"]] %||% 1)$value
+  given <- if (!is_joint(problem)) find_trait(problem$data$pheno, arguments[["pheno.col"]] %||% 1)$value
+  arguments$times <- problem[["joint"]]$times
   # Two columns of successes and failures also hold the numbers of trials, and survival times their events.
   arguments$pheno.col <- if (NCOL(given) > 1) given else mapped_trait(problem)
   arguments$censor <- fit$settings[["data"]]$censor
@@ -117,7 +126,7 @@ ready_to_refit <- function(fit, changing) {
 fold_outcomes <- function(fit, jobs, folds, settings, seed, control) {
   is_together <- function(setting) {
     if (inherits(fit, "qtlbayes")) {
-      return(!has_background(fit$problem) && is.null(fit$problem[["components"]]))
+      return(!is_joint(fit$problem) && !has_background(fit$problem) && is.null(fit$problem[["components"]]))
     }
     inherits(fit, "qb.shrink") && is_on_map(fit$problem) &&
       is_variational(shrink_settings(c(changed_arguments(fit, setting), seed = 1)))
@@ -137,18 +146,20 @@ fold_changes <- function(k, fit, folds, seed) {
   c(list(seed = seed + k), lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide))
 }
 
-# What a fit to a `part` predicts for everyone.
-fold_prediction <- function(part) {
+# What a fit to a `part` predicts for everyone, as a matrix. It may have had to drop some `columns` of a joint fit.
+fold_prediction <- function(part, columns = NULL) {
   everyone <- problem_for(part$problem, part$problem$data, unseen = "missing")
   # A rare class may be in the hidden fold alone; the others keep the numbers that the whole fit gave them.
   if (!is.null(everyone$levels)) everyone$class_values <- as.numeric(everyone$levels)
-  list(predicted = unname(predict_known(part, everyone, "response")), selected = nrow(part$qtl))
+  predicted <- as.matrix(predict_known(part, everyone, "response"))
+  if (!is.null(columns)) predicted <- predicted[, match(columns, colnames(predicted) %||% part$problem$trait)]
+  list(predicted = unname(predicted), selected = nrow(part$qtl))
 }
 
 predict_fold <- function(job, fit, folds, settings, seed, control) {
   changes <- fold_changes(job[["fold"]], fit, folds, seed)
   changes <- c(settings[[job[["setting"]]]], changes, list(threads = control$threads, verbose = FALSE))
-  outcome_of(fold_prediction(refit(fit, changes)))
+  outcome_of(fold_prediction(refit(fit, changes), fit$problem[["joint"]]$names))
 }
 
 predict_folds <- function(setting, fit, folds, seed, control) {
@@ -172,11 +183,18 @@ summary.qb.cv <- function(object, ...) object$results
 
 #' @export
 print.qb.cv <- function(x, ...) {
-  variance <-
-    if ("mse" %in% names(x$results)) sprintf(", whose variance is %.4g", stats::var(x$observed, na.rm = TRUE))
+  variance <- if (!is.null(x[["columns"]])) {
+    ", each in units of its variance"
+  } else if ("mse" %in% names(x$results)) {
+    sprintf(", whose variance is %.4g", stats::var(x$observed, na.rm = TRUE))
+  }
   cat(length(unique(x$foldid)), "-fold cross-validation of ", x$fit$problem$trait, variance, ":\n", sep = "")
   print(x$results, digits = 3, row.names = FALSE)
   if (length(x$best)) writeLines(paste("Least error:", setting_labels(x)[which.min(cv_loss(x))]))
+  if (!is.null(x[["columns"]])) {
+    printed <- x$columns$trait %in% printed_columns(x$fit$problem$joint)
+    print_section("By column", rows_of(x$columns, printed), digits = 3, row.names = FALSE)
+  }
   invisible(x)
 }
 

@@ -168,6 +168,9 @@ traits_job <- function(cross, fitter, arguments) {
   check_known(
     arguments, setdiff(unlist(lapply(fitters, function(f) names(formals(f)))), c("x", "y", "data", "model"))
   )
+  if (any(c("joint", "times") %in% names(arguments))) {
+    fail("`qb.traits()` maps each trait by itself. For a {.arg joint} model give the columns to `qtlbayes()`.")
+  }
   of_model <- setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))
   settings <- switch(
     fitter,

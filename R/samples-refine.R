@@ -23,7 +23,7 @@ with_fine_intervals <- function(qtl, rows, parts, problem, response) {
   refined <- which(is_coarse | !is.null(response[["relatives"]]) | isTRUE(response[["has_recombinants"]]))
   if (!length(refined)) return(qtl)
   model <- list(loci = parts$loci$locus, interactions = interactions_of(parts$effects))
-  terms <- joint_terms(problem, model$loci, model$interactions)
+  terms <- full_terms(problem, model$loci, model$interactions)
   x <- term_values(problem, terms)
   crowded <- is_crowded(fixed_columns(problem), x)
   for (j in refined) {

@@ -23,6 +23,7 @@ sampled_regions <- function(layout, samples, rule) {
 # 0), its estimates and mean `variance` when it is present, its `probability`, its `place`, and the
 # probability `of_place` that any term is there. Neither is above the probability of its QTL.
 group_draws <- function(layout, samples, regions) {
+  if (!is.null(samples[["columns"]])) samples <- with_shown_values(layout, samples, regions)
   effects <- samples$effects
   loci <- list(
     chromosome = match(layout$loci$chr, layout$chr), position = layout$loci$pos,
@@ -51,7 +52,7 @@ separate_effect <- 7
 separable_qtl <- function(problem, samples, regions, rule) {
   repeat {
     found <- group_draws(problem$layout, samples, regions)
-    likeness <- neighbour_likeness(problem, found, rule)
+    likeness <- neighbour_likeness(problem, samples, found, rule)
     joined <- which(likeness > inseparable_likeness)
     if (!length(joined)) return(found)
     # A region may be like both its neighbours, so each chromosome joins only its likest two in one round.
@@ -63,15 +64,19 @@ separable_qtl <- function(problem, samples, regions, rule) {
 
 # The likeness of each QTL to the next; zero if they are unlinked, if neither is likely, or if they plainly
 # are two, because their effects are opposite, they interact, or the data tell them apart.
-neighbour_likeness <- function(problem, found, rule) {
+neighbour_likeness <- function(problem, samples, found, rule) {
   qtl <- unclass(found$qtl)
   terms <- unclass(found$terms)
   chr <- problem$layout$loci$chr[qtl$locus]
   is_main <- term_kind(terms) == 1
+  are_unlike <- function(k) {
+    if (!is.null(samples[["columns"]])) return(act_differently(problem$layout, samples, qtl, k))
+    effects <- lapply(k + 0:1, function(own) terms$estimate[is_main & terms$group == own])
+    length(effects[[1]]) == length(effects[[2]]) && sum(sign(effects[[1]]) * effects[[2]]) < 0
+  }
   likeness <- function(k) {
     if (any(terms$group == k & terms$group2 == k + 1 & terms$of_place > rule$least)) return(0)
-    effects <- lapply(k + 0:1, function(own) terms$estimate[is_main & terms$group == own])
-    if (length(effects[[1]]) == length(effects[[2]]) && sum(sign(effects[[1]]) * effects[[2]]) < 0) return(0)
+    if (are_unlike(k)) return(0)
     z <- function(own) {
       max(0, abs(terms$estimate / terms$std.error)[is_main & terms$group == own], na.rm = TRUE)
     }

@@ -106,7 +106,7 @@ with_new_tables.qb <- function(fit, problem) with_architecture(fit, problem)
 
 with_predictions <- function(fit, problem) {
   fit$fitted.values <- by_individual(predict_problem(fit, problem, "response"), problem)
-  fit$residuals <- problem$y - fit$fitted.values
+  fit$residuals <- by_individual(problem$y - fit$fitted.values, problem)
   fit
 }
 

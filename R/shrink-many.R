@@ -95,7 +95,7 @@ effect_homes <- function(study, parts, trait, terms, effects) {
   homes
 }
 
-# What `joint_tests()` gives for the QTL at all `loci`, and each trait's `totals`. `qtl_rows` says which of
+# What `qtl_tests()` gives for the QTL at all `loci`, and each trait's `totals`. `qtl_rows` says which of
 # the QTL are each trait's.
 stacked_tests <- function(study, parts, loci, qtl_rows) {
   whole <- place_terms(study, loci)

@@ -31,6 +31,9 @@ support interval of its position, an arc joins the loci of a pair, and grey dots
 main effects that were not selected. Symbols tell additive from dominance effects and, on the X
 chromosome, the sexes; effects at one place stand side by side. The axis is that of R/qtl's
 \code{plot.scanone}.
+
+For a joint fit it is a heat map of \code{\link[=qb.links]{qb.links()}}, with each effect in standard deviations of its trait or
+environment. For times it is each QTL's effect as a curve with its 95\% band.
 \item \code{"pairs"}: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 \item \code{"convergence"}: the lower bound of a variational fit, or traces of the chains.
 \item \code{"founders"}: in a population with many founders, the effect of each at the nine largest QTL.

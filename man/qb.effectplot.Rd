@@ -4,7 +4,7 @@
 \alias{qb.effectplot}
 \title{The trait by genotype at a QTL or a pair}
 \usage{
-qb.effectplot(fit, term = NULL, chr = NULL, pos = NULL, ...)
+qb.effectplot(fit, term = NULL, chr = NULL, pos = NULL, ..., trait = NULL)
 }
 \arguments{
 \item{fit}{A \code{qb.fit} made from a cross.}
@@ -16,6 +16,9 @@ of one or two markers, or of the fit's QTL, draw those.}
 \item{chr, pos}{One or two chromosomes and numeric positions, to use in place of \code{term}.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}.}
+
+\item{trait}{For a joint fit, the name of the column to draw as a string, or its number. By default it is the one of which the QTL
+explains most.}
 }
 \value{
 A data frame of each class's expected \code{n}, \code{mean} and \code{se}, invisibly.

@@ -15,6 +15,8 @@ qtlbayes(
   rancov = NULL,
   chr = NULL,
   step = 2.5,
+  joint = c("traits", "environments", "times"),
+  times = NULL,
   errors = c("robust", "normal"),
   transform = c("none", "log", "sqrt", "rank"),
   weights = NULL,

@@ -2,10 +2,15 @@
 
 use extendr_api::prelude::*;
 use qtlbayes_core::design::{Partner, Sampled, Term};
+use qtlbayes_core::linalg::Matrix;
 use qtlbayes_core::{guarded, Result};
 
 pub fn integers(values: impl Iterator<Item = usize>) -> Robj {
     values.map(|value| value as i32).collect::<Vec<_>>().into()
+}
+
+pub fn matrix_to_r(a: &Matrix) -> Robj {
+    RMatrix::new_matrix(a.nrows(), a.ncols(), |i, j| a[(i, j)]).into()
 }
 
 /// Three integer vectors counted from one, with zero where a term has no such part.

@@ -10,6 +10,7 @@ mod glm_search;
 mod grouping;
 mod hotspots;
 mod jobs;
+mod joint;
 mod lasso;
 mod multipoint;
 mod posterior;
@@ -40,6 +41,7 @@ extendr_module! {
     use glm_search;
     use grouping;
     use hotspots;
+    use joint;
     use lasso;
     use multipoint;
     use posterior;

@@ -16,6 +16,7 @@ use rayon::prelude::*;
 use crate::convert::{answer, integers, sampled_to_r};
 use crate::fields::{malformed, needed, r_struct, Each, FromR, Indices};
 use crate::problem::{Individuals, Source, Trait};
+use crate::relatives::kinship_blup_to_r;
 use crate::run::run;
 
 r_struct! {
@@ -173,14 +174,10 @@ impl Task<'_> {
         let blup = blup.zip(self.relatives).map(|(blup, (relatives, _))| {
             let of_kinship: Vec<f64> =
                 blup.loadings.iter().map(|a| a * blup.kinship_factor).collect();
-            let kinship = relatives.kinship.as_ref();
-            let effects = kinship.map_or(Vec::new(), |kinship| kinship.blup_effects(&of_kinship));
             list!(
                 loadings = blup.loadings,
-                kinship_loadings = of_kinship,
                 variance = blup.variance,
-                column = integers(effects.iter().map(|effect| effect.0 as usize + 1)),
-                effect = effects.iter().map(|effect| effect.1).collect_robj()
+                kinship = kinship_blup_to_r(relatives, of_kinship)
             )
         });
         list!(

@@ -8,7 +8,7 @@ use qtlbayes_core::errors::{Flaw, Kinship, RandomEffects, Relatives};
 use qtlbayes_core::linalg::Matrix;
 use qtlbayes_core::Result;
 
-use crate::convert::answer;
+use crate::convert::{answer, integers};
 use crate::fields::{malformed, r_struct, Each, FromR, Indices};
 use crate::problem::Source;
 use crate::run::run;
@@ -50,6 +50,17 @@ impl FromR for Arc<Relatives> {
         let pointer = <&ExternalPtr<Self>>::try_from(value).map_err(|_| malformed(name))?;
         pointer.try_addr().cloned().map_err(|_| malformed(name))
     }
+}
+
+/// The BLUP K a of a kinship: its `loadings` a, and for a calculated one the `effect` of each `column` of the genome.
+pub fn kinship_blup_to_r(relatives: &Relatives, loadings: Vec<f64>) -> List {
+    let effects =
+        relatives.kinship.as_ref().map_or(Vec::new(), |kinship| kinship.blup_effects(&loadings));
+    list!(
+        loadings = loadings,
+        column = integers(effects.iter().map(|effect| effect.0 as usize + 1)),
+        effect = effects.iter().map(|effect| effect.1).collect_robj()
+    )
 }
 
 /// The `pointer` to the background of a problem's individuals, and its `flaw` if it has one.

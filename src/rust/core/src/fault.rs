@@ -33,6 +33,12 @@ pub enum Fault {
     NoJacobian,
     /// A large QTL steps along its chromosome whatever the outliers say.
     StepIgnoresMixture,
+    /// A cell that is missing counts as a residual of zero.
+    MissingCellsCount,
+    /// The prior of a set of columns ignores how many sets have its size.
+    NoSubsetCount,
+    /// Rescaling a factor and its loadings lacks the Jacobian of the loadings.
+    NoLoadingJacobian,
 }
 
 #[cfg(test)]

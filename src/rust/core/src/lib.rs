@@ -12,6 +12,7 @@ pub mod glm;
 pub mod grouping;
 pub mod hotspots;
 pub mod interval;
+pub mod joint;
 pub mod kernels;
 pub mod least_squares;
 pub mod liability;
@@ -28,6 +29,7 @@ pub mod regions;
 pub mod ridge;
 pub mod search;
 pub mod shrink;
+pub mod stopping;
 #[cfg(test)]
 mod testing;
 pub mod thinning;

@@ -7,6 +7,7 @@ use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::{Accum, ColMut, MatRef, Par, Side};
 
 use crate::kernels::{add_four, axpy, dot, dot_four, widest, Real};
+use crate::random::{normal, Rng};
 use crate::{Error, Result};
 
 /// Column-major, with each column aligned for vector loads.
@@ -117,6 +118,21 @@ pub fn add_columns<T: Real>(v: &mut [T], a: &faer::Mat<T>, weights: &[f64], fact
     }
 }
 
+/// The eigenvectors of a covariance, and its eigenvalues from the least up.
+pub fn eigen(covariance: &Matrix) -> Result<(Matrix, Vec<f64>)> {
+    if covariance.nrows() == 1 {
+        return Ok((Matrix::ones(1, 1), vec![covariance[(0, 0)].max(0.0)]));
+    }
+    let found = covariance.self_adjoint_eigen(Side::Lower).map_err(|_| Error::NotFinite)?;
+    let values = found.S().column_vector().iter().map(|value| value.max(0.0)).collect();
+    Ok((found.U().to_owned(), values))
+}
+
+/// The rows and columns `kept` of a square matrix.
+pub fn select_square(a: &Matrix, kept: &[usize]) -> Matrix {
+    Matrix::from_fn(kept.len(), kept.len(), |i, j| a[(kept[i], kept[j])])
+}
+
 /// The factor `L` of a positive definite matrix `L L'`.
 pub struct Cholesky(Llt<f64>);
 
@@ -135,6 +151,14 @@ impl Cholesky {
         let upper = self.0.L().transpose();
         upper.solve_upper_triangular_in_place(ColMut::from_slice_mut(&mut noise));
         noise
+    }
+
+    /// A draw from the normal distribution whose precision is the factored matrix A, and whose mean is
+    /// A⁻¹ `score`.
+    pub fn draw(&self, score: Vec<f64>, rng: &mut Rng) -> Vec<f64> {
+        let mut drawn = self.correlate(score.iter().map(|_| normal(rng)).collect());
+        axpy(&mut drawn, 1.0, &self.solve(score));
+        drawn
     }
 
     /// `L⁻¹ a`

@@ -7,6 +7,7 @@ use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 
 use crate::kernels::noise::{normals, uniform_at};
 use crate::kernels::widest;
+use crate::linalg::Matrix;
 
 pub type Rng = rand_pcg::Pcg64;
 
@@ -41,6 +42,15 @@ pub fn uniform(rng: &mut Rng) -> f64 {
 #[inline]
 pub fn normal(rng: &mut Rng) -> f64 {
     rng.sample(StandardNormal)
+}
+
+/// A matrix of independent normal values, each with the `variance` of its row and column.
+pub fn normal_matrix(
+    rng: &mut Rng,
+    [rows, columns]: [usize; 2],
+    variance: impl Fn(usize, usize) -> f64,
+) -> Matrix {
+    Matrix::from_fn(rows, columns, |i, j| variance(i, j).sqrt() * normal(rng))
 }
 
 /// A draw from Gamma(shape, rate); NaN for a shape that is not positive.

@@ -36,7 +36,7 @@ use std::sync::Arc;
 
 use crate::least_squares::LeastSquares;
 use crate::liability::Liability;
-use crate::linalg::{matrix, scale_rows, Matrix};
+use crate::linalg::{beside, matrix, scale_rows, Matrix};
 
 /// h² is never above this.
 pub const MOST_HERITABILITY: f64 = 0.99;
@@ -142,7 +142,7 @@ impl Errors {
     /// The rotated columns of those effects, and then the rotated `fixed` columns.
     pub fn rotated_fixed(&self, fixed: &Matrix) -> Matrix {
         let Some(rotation) = &self.rotation else { return fixed.clone() };
-        rotation.apply(&faer::concat![[self.missing_indicators(), self.on_cohort(fixed)]])
+        rotation.apply(&beside(&self.missing_indicators(), &self.on_cohort(fixed)))
     }
 
     /// Generalised least squares on those columns.

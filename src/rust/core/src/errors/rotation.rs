@@ -10,7 +10,7 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::householder;
 use faer::linalg::solvers::Qr;
-use faer::{Conj, Par, Side};
+use faer::{Conj, Par};
 
 use crate::linalg::{add_columns, cross_product, dot_columns, flatten, matrix, scale_rows, Matrix};
 use crate::{Error, Result};
@@ -39,15 +39,10 @@ pub(super) fn variance_under(kinship: &Matrix) -> f64 {
     kinship.diagonal().column_vector().sum() / n - kinship.sum() / (n * n)
 }
 
-/// The eigenvectors and eigenvalues of a covariance.
-fn eigen(covariance: &Matrix) -> Result<(Matrix, Vec<f64>)> {
-    let found = covariance.self_adjoint_eigen(Side::Lower).map_err(|_| {
+fn eigen(kinship: &Matrix) -> Result<(Matrix, Vec<f64>)> {
+    crate::linalg::eigen(kinship).map_err(|_| {
         Error::Invalid("the kinship could not be decomposed; use `kinship = FALSE`".into())
-    })?;
-    Ok((
-        found.U().to_owned(),
-        found.S().column_vector().iter().map(|value| value.max(0.0)).collect(),
-    ))
+    })
 }
 
 /// Replaces `x` by Q x, or by Q'x if it is `transposed`.
@@ -155,6 +150,20 @@ impl Rotation {
         let columns: Vec<_> =
             self.leading().map(|(vector, value)| (vector, value.sqrt())).collect();
         Matrix::from_fn(self.values.len(), columns.len(), |i, j| columns[j].0[i] * columns[j].1)
+    }
+
+    /// λ
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// √W U r for each column r.
+    pub fn restore(&self, r: &Matrix) -> Matrix {
+        if let Vectors::Whole(vectors) = &self.vectors {
+            return vectors * r;
+        }
+        let columns = (0..r.ncols()).flat_map(|j| self.apply_transposed(r.col_as_slice(j)));
+        matrix(&columns.collect::<Vec<_>>(), r.nrows(), r.ncols())
     }
 
     /// σ² over the variance of each rotated row.

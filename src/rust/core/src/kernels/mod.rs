@@ -1,7 +1,7 @@
 //! Vector kernels. Each is written once, generically over the width of a vector; `pulp` picks the
 //! widest instructions of the running processor, and plain scalars where it has none.
 
-mod elementary;
+pub(crate) mod elementary;
 pub mod genotype;
 pub mod narrow;
 pub mod noise;

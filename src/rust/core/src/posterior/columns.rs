@@ -36,7 +36,7 @@ pub struct Band {
 
 pub struct Columns {
     pub loci: Vec<Locus>,
-    sites: Vec<Site>,
+    pub sites: Vec<Site>,
     pub chunks: Vec<Chunk>,
     pub bands: Vec<Band>,
     /// Each locus's chunk.

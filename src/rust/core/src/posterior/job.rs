@@ -7,11 +7,12 @@ use super::genotypes::Pool;
 use super::outliers::settled;
 use super::prior::GenomePrior;
 use super::record::{Part, Posterior};
-use super::run::{sample, Stopping};
+use super::run::sample;
 use crate::design::{Chromosome, Covariates};
 use crate::errors::{Errors, Outliers, Response};
 use crate::liability::Liability;
 use crate::random::stream;
+use crate::stopping::Stopping;
 use crate::{Monitor, Result};
 
 /// The random stream of the first outliers, which follows those of the chains.

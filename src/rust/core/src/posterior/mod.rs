@@ -15,9 +15,8 @@
 //! kinship. `columns` has the loci that they share, `frame` whitens them for one trait, and `basis` holds the
 //! result. `model` keeps the likelihood of the current model, and `scan` what each locus of the genome would add
 //! to it, so that a QTL's position is drawn from the whole genome at once. `prior` has the prior on models,
-//! `chain` the moves, `run` decides how long the chains go on, and `record` keeps their draws.
+//! `chain` the moves, `run` warms the chains up, and `record` keeps their draws.
 
-mod accuracy;
 mod basis;
 mod chain;
 mod cohort;
@@ -35,10 +34,10 @@ mod run;
 mod scan;
 mod square;
 
+pub use crate::stopping::Stopping;
 pub use cohort::{sample_cohort, sample_prior};
 pub use genotypes::{Pool, POOL_SIZE};
 pub use job::{Cohort, Job};
 pub use prior::{GenomePrior, Interactions};
 pub use record::{Part, Posterior, Record};
 pub use relatives::sample_relatives;
-pub use run::Stopping;

@@ -1,25 +1,21 @@
-//! Running several chains until their probabilities are accurate.
+//! The warm-up and the run of the chains of one trait.
 
 use rayon::prelude::*;
 
-use super::accuracy::largest_error;
 use super::chain::{Chain, Data, Draw};
 use super::outliers::MeanOutliers;
 use super::prior::Prior;
+use crate::design::Term;
 use crate::random::stream;
+use crate::stopping::{Draws, Genome, HasTerms, Sampler, Stopping, CHAINS};
 use crate::{Monitor, Result};
 
-const CHAINS: u64 = 4;
 /// The warm-up has this many stages, each of which ends by adapting the proposals of pairs, and then one more.
 const ADAPTATIONS: usize = 3;
 /// The sweeps of a stage. A chain with hidden data, interactions or outliers takes longer to settle.
 const STAGE: usize = 5;
 const SLOW_STAGE: usize = 25;
-/// The spacing of the draws that are kept is doubled no further than this.
-const MOST_THIN: usize = 64;
-/// A run gives up when each draw that it must keep has cost about so many nanoseconds, which is half a minute in all
-/// at the usual accuracy. A large study may always have the sweeps of `LEAST_THIN` in a model of the `USUAL_SIZE`.
-const COST_OF_A_DRAW: f64 = 6e7;
+/// A large study may always have the sweeps of `LEAST_THIN` in a model of the `USUAL_SIZE`.
 const LEAST_THIN: f64 = 16.0;
 const USUAL_SIZE: (usize, usize) = (20, 1);
 
@@ -32,73 +28,62 @@ pub struct Run {
     pub error: f64,
 }
 
-/// When a run ends.
-#[derive(Clone, Copy)]
-pub struct Stopping {
-    /// The least draws of a chain.
-    pub draws: usize,
-    /// The standard error that every probability must be below.
-    pub tolerance: f64,
-    /// The probability above which a QTL is reported, on which the regions depend.
-    pub limit: f64,
+/// A chain, with the mean of the outliers of its draws.
+struct Kept<'a>(Chain<'a>, MeanOutliers);
+
+impl Sampler for Kept<'_> {
+    type Draw = Draw;
+
+    fn sweep(&mut self, monitor: &Monitor) -> Result<()> {
+        self.0.sweep(monitor)
+    }
+
+    fn keep(&mut self) -> Result<Draw> {
+        let draw = self.0.draw()?;
+        self.0.outliers().into_iter().for_each(|own| self.1.add(own));
+        Ok(draw)
+    }
+
+    fn work(&self) -> f64 {
+        self.0.work
+    }
 }
 
-/// Samples until the probabilities are accurate. Each chain keeps between `draws` and twice as many: when it
-/// has that many, it drops every other one and doubles their spacing.
+impl HasTerms for Draw {
+    fn terms(&self) -> impl Iterator<Item = Term> {
+        self.effects.iter().map(|effect| effect.0)
+    }
+}
+
+/// Warms some chains up, and samples until their probabilities are accurate.
 pub fn sample(
     data: &Data,
     prior: &Prior,
-    Stopping { draws, tolerance, limit }: Stopping,
+    stopping: Stopping,
     seed: u64,
     monitor: &Monitor,
 ) -> Result<Run> {
     let first = Chain::new(data, prior, stream(seed, 0));
-    let start = |number: u64| {
-        (first.with_stream(stream(seed, number)), Vec::new(), MeanOutliers::default())
-    };
-    let mut chains: Vec<(Chain, Vec<Draw>, MeanOutliers)> = (0..CHAINS).map(start).collect();
+    let start =
+        |number: u64| Kept(first.with_stream(stream(seed, number)), MeanOutliers::default());
+    let mut chains: Vec<Kept> = (0..CHAINS).map(start).collect();
     let stage = if first.is_slow_to_settle() { SLOW_STAGE } else { STAGE };
-    let of_a_draw = COST_OF_A_DRAW.max(LEAST_THIN * first.sweep_cost(USUAL_SIZE.0, USUAL_SIZE.1));
-    let budget = of_a_draw * (CHAINS as usize * draws) as f64;
+    let usual_sweep = first.sweep_cost(USUAL_SIZE.0, USUAL_SIZE.1);
     drop(first);
-    chains.par_iter_mut().try_for_each(|(chain, ..)| {
+    chains.par_iter_mut().try_for_each(|own| {
         let mut weights = vec![0.0; prior.shares.len()];
         for _ in 0..ADAPTATIONS {
-            sweeps(chain, stage, monitor)?;
-            chain.look_for_outliers();
-            chain.adapt_proposals(&mut weights, monitor)?;
+            own.sweeps(stage, monitor)?;
+            own.0.look_for_outliers();
+            own.0.adapt_proposals(&mut weights, monitor)?;
         }
-        sweeps(chain, stage, monitor)
+        own.sweeps(stage, monitor)
     })?;
 
-    let (mut thin, mut wanted) = (1, draws);
-    loop {
-        chains.par_iter_mut().try_for_each(|(chain, kept, outliers)| {
-            while kept.len() < wanted {
-                sweeps(chain, thin, monitor)?;
-                kept.push(chain.draw()?);
-                chain.outliers().into_iter().for_each(|own| outliers.add(own));
-            }
-            Ok(())
-        })?;
-        let kept: Vec<&[Draw]> = chains.iter().map(|(_, kept, _)| &kept[..]).collect();
-        let error = largest_error(&kept, data.basis, &prior.shares, limit);
-        let is_spent = chains.iter().map(|(chain, ..)| chain.work).sum::<f64>() > budget;
-        if error <= tolerance || is_spent || (wanted >= 2 * draws && thin == MOST_THIN) {
-            let outliers = MeanOutliers::pooled(chains.iter().map(|chain| &chain.2));
-            let chains = chains.into_iter().map(|(_, kept, _)| kept).collect();
-            return Ok(Run { chains, outliers, burn_in: (ADAPTATIONS + 1) * stage, thin, error });
-        }
-        if wanted >= 2 * draws {
-            for (_, kept, _) in &mut chains {
-                *kept = std::mem::take(kept).into_iter().skip(1).step_by(2).collect();
-            }
-            (thin, wanted) = (2 * thin, draws);
-        }
-        wanted += draws / 4;
-    }
-}
-
-fn sweeps(chain: &mut Chain, count: usize, monitor: &Monitor) -> Result<()> {
-    (0..count).try_for_each(|_| chain.sweep(monitor))
+    let columns = data.basis.columns;
+    let genome = Genome { loci: &columns.loci, sites: &columns.sites, shares: &prior.shares };
+    let Draws { chains: draws, thin, error } =
+        stopping.draw(&mut chains, genome, LEAST_THIN * usual_sweep, monitor)?;
+    let outliers = MeanOutliers::pooled(chains.iter().map(|chain| &chain.1));
+    Ok(Run { chains: draws, outliers, burn_in: (ADAPTATIONS + 1) * stage, thin, error })
 }

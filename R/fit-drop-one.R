@@ -1,7 +1,7 @@
 # The model in which every QTL and every interaction has all its contrasts, as in R/qtl's `fitqtl`.
 
 # Its terms, each with its `place`: the QTL at `loci` are the first places, and the `interactions` follow.
-joint_terms <- function(problem, loci, interactions) {
+full_terms <- function(problem, loci, interactions) {
   none <- integer(length(loci))
   place_terms(
     problem, c(loci, loci[interactions$qtl]), c(none, or_none(loci, interactions$qtl2, 0L)),
@@ -16,14 +16,21 @@ places_of_qtl <- function(k, count, interactions) {
 
 # Drops each QTL, with its interactions, and then each interaction. Gives tables of their `lod`, `p.value` and
 # `var.explained`, the `total` share of all, and a list of the `estimates` of each QTL's contrasts. `x` has
-# the columns of the `joint_terms`.
-joint_tests <- function(fit, problem, loci, interactions, terms, x) {
+# the columns of the `full_terms`.
+qtl_tests <- function(fit, problem, loci, interactions, terms, x) UseMethod("qtl_tests")
+
+#' @export
+qtl_tests.qb.fit <- function(fit, problem, loci, interactions, terms, x) {
+  drop_each(if (length(loci)) least_squares_view(fit), problem, loci, interactions, terms, x)
+}
+
+# The same for the `view` of one trait.
+drop_each <- function(view, problem, loci, interactions, terms, x) {
   places <- c(
     lapply(seq_along(loci), places_of_qtl, length(loci), interactions),
     length(loci) + seq_len(nrow(interactions))
   )
   sets <- lapply(places, function(dropped) which(terms$place %in% dropped))
-  view <- if (length(loci)) least_squares_view(fit)
   # A share is of the trait's own variance, which a kinship must not weigh.
   unrelated <- view
   unrelated$response$relatives <- NULL

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::basis::Basis;
-use super::chain::Draw;
+use super::{Genome, HasTerms};
 use crate::design::{Partner, Term};
 use crate::regions::{find_regions, owner, Region, Regions, Visit};
 
@@ -37,17 +36,16 @@ impl Tally {
 }
 
 /// The largest standard error of the probability of any region, effect or interaction, from the spread of its
-/// share of the draws between batches. Chains that disagree widen that spread. The loci have those `shares` of
-/// the map, and QTL above the `limit` are reported.
-pub fn largest_error(chains: &[&[Draw]], basis: &Basis, shares: &[f64], limit: f64) -> f64 {
-    let batches: Vec<&[Draw]> =
+/// share of the draws between batches. Chains that disagree widen that spread. QTL above the `limit` are reported.
+pub fn largest_error<D: HasTerms>(chains: &[Vec<D>], genome: Genome, limit: f64) -> f64 {
+    let batches: Vec<&[D]> =
         chains.iter().flat_map(|draws| draws.chunks_exact(draws.len() / BATCHES)).collect();
-    let draws: Vec<&Draw> = batches.iter().copied().flatten().collect();
-    let Regions { regions, stray_rate } = regions_of(&draws, basis, shares, limit);
+    let draws: Vec<&D> = batches.iter().copied().flatten().collect();
+    let Regions { regions, stray_rate } = regions_of(&draws, genome, limit);
 
     let (mut tallies, size) = (HashMap::<Event, Tally>::new(), batches[0].len());
     for (number, draw) in draws.iter().enumerate() {
-        for event in draw.effects.iter().flat_map(|effect| events(effect.0, basis, &regions)) {
+        for event in draw.terms().flat_map(|term| events(term, genome, &regions)) {
             let unseen = || Tally { shares: vec![0.0; batches.len()], last: None };
             let tally = tallies.entry(event).or_insert_with(unseen);
             if tally.last.replace(number) != Some(number) {
@@ -61,7 +59,7 @@ pub fn largest_error(chains: &[&[Draw]], basis: &Basis, shares: &[f64], limit: f
     let error = |(event, tally): (&Event, &Tally)| {
         let of_share = tally.standard_error();
         let Event::Qtl(k) = *event else { return of_share };
-        let width: f64 = shares[regions[k].window.clone()].iter().sum();
+        let width: f64 = genome.shares[regions[k].window.clone()].iter().sum();
         let (probability, own) = (regions[k].probability, of_share * (stray_rate * width).exp());
         if probability > (limit - 2.0 * own).max(0.5) {
             own
@@ -72,24 +70,23 @@ pub fn largest_error(chains: &[&[Draw]], basis: &Basis, shares: &[f64], limit: f
     tallies.iter().map(error).fold(0.0, f64::max)
 }
 
-fn regions_of(draws: &[&Draw], basis: &Basis, shares: &[f64], limit: f64) -> Regions {
+fn regions_of(draws: &[&impl HasTerms], genome: Genome, limit: f64) -> Regions {
     let mut visits = Vec::new();
     for (draw, own) in draws.iter().enumerate() {
-        let columns = own.effects.iter().flat_map(|effect| effect.0.columns());
-        visits.extend(columns.map(|u| Visit { draw, locus: basis.site(u).locus as usize }));
+        let columns = own.terms().flat_map(|term| term.columns());
+        visits.extend(columns.map(|u| Visit { draw, locus: genome.locus_of(u) }));
     }
     visits.sort_unstable();
     visits.dedup();
-    let chromosome =
-        |locus: &crate::design::Locus| basis.site(locus.columns.start).chromosome as usize;
-    let chromosomes: Vec<usize> = basis.columns.loci.iter().map(chromosome).collect();
-    find_regions(&chromosomes, shares, &visits, draws.len(), limit)
+    let chromosomes: Vec<usize> =
+        genome.loci.iter().map(|locus| locus.chromosome as usize).collect();
+    find_regions(&chromosomes, genome.shares, &visits, draws.len(), limit)
 }
 
 /// The events that a draw has by having a `term`.
-fn events(term: Term, basis: &Basis, regions: &[Region]) -> impl Iterator<Item = Event> {
+fn events(term: Term, genome: Genome, regions: &[Region]) -> impl Iterator<Item = Event> {
     let end = |column: u32| {
-        let locus = basis.site(column).locus as usize;
+        let locus = genome.locus_of(column);
         owner(regions, locus).map(|k| (k, regions[k].span.contains(&locus)))
     };
     let own = end(term.column);
