@@ -31,6 +31,9 @@
 #' | `probability` | its posterior probability of inclusion, where the model has one |
 #' | `qtl` | the name of its QTL in [qb.qtl()], or of both QTL of a pair |
 #'
+#' A joint fit has these rows for each of its columns, which a first column `trait` names. For traits they are those of the
+#' likely links, and `probability` is as in [qb.links()].
+#'
 #' A position's interval is its 1.5-LOD support, or holds 95% of the posterior where positions are sampled.
 #'
 #' `var.explained` is the squared estimate times the variance of the effect's column. It is not what the

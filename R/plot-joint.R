@@ -53,7 +53,7 @@ plot_heat_map <- function(fit, links, ..., col = c(palette_colours[1], "white", 
   graphics::axis(1, seq_len(count), names, tick = FALSE, line = -0.8, cex.axis = 0.75, las = if (is_wide) 2 else 1, gap.axis = -1)
   keys <- signif(limit * c(-1, -0.5, 0.5, 1), 2)
   top_legend(
-    c(paste0(keys, c("", "", "", " SD")), if (joint$kind == "traits") "acts on it" else "interval excludes 0"),
+    c(paste0(" ", keys, c("  ", "  ", "  ", " SD  ")), if (joint$kind == "traits") "acts on it" else "interval excludes 0"),
     pch = c(rep(15, 4), 16), col = c(colour(keys), "black"), pt.cex = c(rep(1.8, 4), 0.6)
   )
 }
@@ -65,7 +65,7 @@ without_shared_start <- function(names) {
 }
 
 # The largest so many QTL get a curve.
-most_curves <- c(together = 8, apart = 12)
+most_curves <- c(together = 5, apart = 12)
 
 plot_effect_curves <- function(links, together, ..., col = palette_colours) {
   links$name <- drawn_names(links)
@@ -75,7 +75,7 @@ plot_effect_curves <- function(links, together, ..., col = palette_colours) {
   curves <- curves[sort(utils::head(order(-sizes), most_curves[[2 - together]]))]
   col <- rep_len(if (together) col else col[1], length(curves))
   frame <- list(
-    xlim = range(links$time), ylim = range(0, links$conf.low, links$conf.high), xlab = "Time", ylab = "Effect, with its 95% band"
+    xlim = range(links$time), ylim = range(0, links$conf.low, links$conf.high), xlab = "Time", ylab = if (together) "Effect, with its 95% band" else "Effect"
   )
   open <- function(...) {
     open_plot(frame, ...)
@@ -83,10 +83,11 @@ plot_effect_curves <- function(links, together, ..., col = palette_colours) {
   }
   band <- function(own, col) {
     outline <- list(x = c(own$time, rev(own$time)), y = c(own$conf.low, rev(own$conf.high)))
-    graphics::polygon(outline, col = grDevices::adjustcolor(col, 0.2), border = NA)
+    graphics::polygon(outline, col = grDevices::adjustcolor(col, if (together) 0.12 else 0.2), border = NA)
   }
   curve <- function(own, col) graphics::lines(own$time, own$estimate, col = col, lwd = 2)
   names <- vapply(curves, function(own) own$name[1], "")
+  if (length(curves) < length(sizes)) frame$xlab <- sprintf("Time (the %d largest of %d QTL)", length(curves), length(sizes))
   if (together) {
     open(...)
     Map(band, curves, col)

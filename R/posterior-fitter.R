@@ -62,6 +62,24 @@
 #' calculated from the markers it absorbs part of each QTL, and the fit warns. See `vignette("populations",
 #' "qtlbayes")`.
 #'
+#' @section Several traits, environments or times:
+#' With several columns in `pheno.col`, one model has them all. `joint` says what they are.
+#'
+#' * `"traits"`: up to 30 measurements in any units. A QTL acts on any set of them. [qb.links()] says on which, and
+#'   [qb.pleiotropy()] whether two traits share a QTL or have two close ones.
+#' * `"environments"`: one trait in up to 100 environments, as from [qb.phenotypes()]. [qb.qtl()] gives the probability
+#'   that each QTL is `stable`, and [qb.links()] its effect in each environment. `predict` also gives the plots that were
+#'   never grown, from the QTL and from the line's other plots.
+#' * `"times"`: one trait at any number of `times`. Each QTL's effect is a smooth curve. More than 12 times are
+#'   averaged over 12 stretches, so an effect that lasts for less than one of those is blurred.
+#'
+#' Any values may be missing. The errors of the columns are correlated, by a factor model that is learned. An outlier
+#' is a single value, which the fit then leaves out. `fixcov` has its own effects on each column, and `transform`
+#' applies to each by itself. A `kinship` gives a background whose share differs between the columns. A joint model takes
+#' no `epistasis`, `intcov`, `rancov`, `weights` or `censor`, and no other `trait`. A column that is constant, that repeats
+#' others, or that has under six values is dropped with a warning. One column gives the fit of that trait. See
+#' [summary.qb.joint()] and `vignette("joint", "qtlbayes")`.
+#'
 #' @section What is reported:
 #' A QTL is a region of the map, as wide as the data need; [qb.qtl()] says how it is found. QTL and
 #' interactions with a probability above 0.8 are reported, `print` names those that come near, and
@@ -72,6 +90,10 @@
 #' @inheritParams qb.shrink
 #' @inheritParams qb.data
 #' @param cross An R/qtl `cross`, or a [qb.population()].
+#' @param pheno.col The trait: the character name or the number of a phenotype, or a vector of values. For a joint model,
+#'   several names or numbers, or a matrix or data frame with a row for each individual.
+#' @param joint A string: what several columns are. It is `"times"` if `times` is given.
+#' @param times A numeric vector, or dates: the time of each column, by default 1, 2, 3, ...
 #' @param trait A string: `"normal"` for a measurement, `"binary"` or `"ordinal"` for classes, or `"count"`.
 #' @param errors A string: `"robust"` allows for outliers in a measured trait, and `"normal"` does not.
 #' @param rancov Character or integer, or a formula such as `~ cage + litter`: the phenotypes whose levels
@@ -105,7 +127,7 @@
 #' @return A `qtlbayes` fit, which inherits from `qb`: a plain list, which [saveRDS()] keeps whole. See
 #'   [qb.qtl()], [summary.qtlbayes()], [plot.qb.fit()] and [qb.report()]. Every summary of a [qb.mcmc()] fit,
 #'   such as [qb.scanone()] and [qb.BayesFactor()], works on it too. `$std.error` is the largest standard
-#'   error of a probability.
+#'   error of a probability. A joint fit also has the class `qb.joint`, and the summaries of qtlbim refuse it.
 #' @references Yi N, Shriner D (2008). Advances in Bayesian multiple quantitative trait loci mapping
 #'   in experimental crosses. *Heredity* 100: 240–252.
 #'

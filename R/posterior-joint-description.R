@@ -23,6 +23,9 @@ refuse_for_joint <- function(arguments, settings) {
   }
 }
 
+# Large families may differ by more than markers can say, so they have this share of the background.
+joint_family_share <- 0.5
+
 # The study of a joint model. Its only background is a kinship, so repeated lines become one.
 joint_study <- function(study) {
   if (!is.null(study[["line_effect"]]) && is.null(study[["kinship"]])) {
@@ -32,7 +35,10 @@ joint_study <- function(study) {
     study[c("kinship", "has_line_kinship")] <- list(outer(line, line, `==`) + 0, TRUE)
     study$notes <- c(study$notes, line_note(factor(study$lines)))
   }
-  study[c("random", "line_effect", "families")] <- NULL
+  if (!is.null(study[["families"]])) {
+    study$components <- list(kinship = 1, family_share = joint_family_share, residual = 1)
+  }
+  study[c("random", "line_effect")] <- NULL
   study
 }
 
@@ -54,7 +60,8 @@ describe_joint <- function(study, arguments, settings) {
   columns <- lapply(columns, function(own) with_transform(own, settings$transform, used & !is.na(own$value)))
   problem <- joint_problem(joint_study(study), columns, kind, times[is_usable], settings)
   if (length(arguments[["joint"]]) != 1 && kind == "traits") problem$notes <- c(problem$notes, as_traits_note)
-  settings[c("joint", "counts")] <- list(kind, count_prior(settings, nrow(problem$layout$loci)))
+  settings$joint <- kind
+  settings$counts <- count_prior(settings, nrow(problem$layout$loci))
   arguments$cross <- NULL
   list(arguments = arguments, settings = settings, problem = problem)
 }

@@ -8,6 +8,13 @@
 #   background   with a kinship, the BLUP of each of the sampler's columns, as a single trait has it
 #   line.effects for environments, what each line's own plots add to its predictions
 
+# Many columns can show dozens of small QTL, and any wide stretch then has some. So a region is no wider than one that
+# has this many by chance.
+joint_rule <- function() c(posterior_rule, most_strays = 1)
+
+#' @export
+reporting_rule.qb.joint <- function(fit) joint_rule()
+
 # Calls `use` on the fit of a `description`, which has its kinship for as long as that call lasts.
 with_joint_posterior <- function(description, control, use) {
   problem <- description$problem
@@ -35,7 +42,8 @@ with_joint_posterior <- function(description, control, use) {
 # It has the keys of the struct in the bindings' joint.rs.
 core_joint_job <- function(problem, settings) {
   y <- problem$joint$y
-  draws <- least_draws(settings)
+  # Beside stray QTL, a region's probability takes more draws.
+  draws <- 2 * least_draws(settings)
   counts <- contrast_counts(problem$layout)
   check_memory(
     8 * nrow(y) * (sum(counts) + posterior_chains * ncol(y)^2) + 2e3 * posterior_chains * draws * max(counts) * ncol(y),
@@ -46,7 +54,7 @@ core_joint_job <- function(problem, settings) {
     y = y, robust = problem$joint$robust, relatives = relatives$pointer,
     in_kinship = match(problem$layout$chr, relatives$chr %||% problem$layout$chr),
     prior = core_joint_prior(problem, settings), draws = draws, tolerance = settings$accuracy,
-    limit = posterior_rule$least, seed = settings$seed
+    rule = core_rule(joint_rule()), seed = settings$seed
   )
 }
 
@@ -85,8 +93,7 @@ joint_samples <- function(raw, problem) {
     values <- values - (rowsum(values, owner) / tabulate(owner))[owner, , drop = FALSE]
   }
   effects <- as_table(c(list(draw = qtl$draw[owner]), terms[term_parts], list(
-    value = rowMeans(values), variance = (qtl$variance / tabulate(owner))[owner], shape = qtl$shape[owner],
-    number = owner
+    value = rowMeans(values), variance = (qtl$variance / tabulate(owner))[owner], shape = qtl$shape[owner]
   )))
   fixed <- on_covariate_units(t(matrix(raw$fixed, 1 + ncol(problem$covariates$x))), problem$covariates)
   list(

@@ -4,14 +4,13 @@
 #' time. `qb.pleiotropy` says whether two traits with QTL in one region share a QTL, or have two close ones.
 #'
 #' @section Links:
-#' The `probability` of a link is that the QTL is there and acts on that column. It may act by next to nothing, so
-#' read it with the `estimate`. For environments and times most QTL act on every column by their prior, and the
-#' interval tells where they matter. Effects are given that the QTL is there, and count as zero where it does not act.
+#' The `probability` of a link is that the QTL is there and acts on that column *in the direction of the `estimate`*.
+#' A QTL may act on a column by next to nothing, and such a link then has a probability near one half. Effects are given that the QTL is there, and count as zero where it does not act.
 #'
 #' @section Pleiotropy:
 #' That a QTL acts on two traits does not rule out two QTL: each of those may touch the other's trait a little. So the
 #' `probability` is that the region has a QTL of both traits *and none of only one*, given that it has QTL of both. A
-#' region is a run of reported QTL, each within 30 cM of the next, that more likely than not act on either trait. Two
+#' region is a run of reported QTL, each within 30 cM of the next, that act on either trait with a probability above 0.8. Two
 #' QTL within a few cM cannot be told from one.
 #'
 #' @param fit A `qtlbayes` fit. For `qb.pleiotropy` it must have `joint = "traits"`.
@@ -54,13 +53,26 @@ as_one_column <- function(samples) {
   list(effects = effects, columns = list(values = matrix(effects$value), expansion = diag(1)))
 }
 
-# The probability that the QTL of a `candidate` with those `region_values` acts on each of the sampler's columns.
-link_probabilities <- function(values, candidate) candidate$probability * colMeans(Reduce(`|`, lapply(values, `!=`, 0)))
+# For the `region_values` of a QTL, by contrast and by our column: the probability that its effect has the sign of its
+# mean, given that it is there.
+sign_probabilities <- function(values, expansion) {
+  of_contrast <- function(own) {
+    own <- tcrossprod(own, expansion)
+    colMeans(t(t(own) * colMeans(own)) > 0)
+  }
+  do.call(rbind, lapply(values, of_contrast))
+}
+
+# For each of our columns, that of the QTL's clearest contrast there.
+link_probabilities <- function(values, expansion) {
+  clearest <- max.col(t(squared_z(values, expansion)), "first")
+  sign_probabilities(values, expansion)[cbind(clearest, seq_along(clearest))]
+}
 
 # A row for each listed QTL, contrast and column: its genetic `column` and its `squared_z`, and what `qb.links` has.
 column_effects <- function(fit, probability = NULL) {
   problem <- fit$problem
-  joint <- problem[["joint"]] %||% list(names = problem$trait, of_column = 1)
+  joint <- problem[["joint"]] %||% list(names = problem$trait)
   samples <- if (is_joint(problem)) fit$samples else as_one_column(fit$samples)
   expansion <- samples$columns$expansion
   qtl <- listed_candidates(fit, probability)
@@ -72,7 +84,7 @@ column_effects <- function(fit, probability = NULL) {
     c(
       list(
         number = rep(k, length(t)), t = t, column = column, squared_z = c(t(squared_z(values, expansion))),
-        probability = link_probabilities(values, rows_of(qtl, k))[joint$of_column[t]]
+        probability = qtl$probability[k] * c(t(sign_probabilities(values, expansion)))
       ),
       sample_estimates(asplit(do.call(cbind, lapply(values, tcrossprod, expansion)), 2))
     )
@@ -91,7 +103,12 @@ qb.effects.qb.joint <- function(fit, perms = NULL, alpha = 0.05, ..., probabilit
   problem <- fit$problem
   shown <- chosen_tables(fit, perms, if (!missing(alpha)) alpha, probability)$table
   effects <- column_effects(fit, probability)
-  if (problem$joint$kind == "traits") effects <- rows_of(effects, effects$probability > (probability %||% posterior_rule$least))
+  if (problem$joint$kind == "traits") {
+    # A link has all its contrasts, and every QTL has its likeliest link.
+    of_link <- stats::ave(effects$probability, effects$qtl, effects$trait, FUN = max)
+    limit <- pmin(probability %||% posterior_rule$least, stats::ave(of_link, effects$qtl, FUN = max))
+    effects <- rows_of(effects, of_link >= limit)
+  }
   terms <- new_terms(effects$column)
   table <- rows_of(shown, match(effects$qtl, shown$qtl))
   table[c("term", "contrast")] <- term_table(problem, terms)[c("term", "contrast")]
@@ -126,7 +143,9 @@ with_engine_columns.qb.joint <- function(fit, qtl, loci) {
   qtl$clearest <- joint$names[clearest]
   qtl$time <- joint$times[clearest]
   if (joint$kind == "traits") {
-    qtl$traits <- each(function(own) toString(joint$names[link_probabilities(values(own), own) > posterior_rule$least]), "")
+    qtl$traits <- each(value = "", function(own) {
+      toString(joint$names[own$probability * link_probabilities(values(own), joint$expansion) > posterior_rule$least])
+    })
   }
   qtl
 }
@@ -147,12 +166,16 @@ qb.pleiotropy <- function(fit, probability = NULL) {
   qtl <- listed_candidates(fit, probability)
   chr <- layout$loci$chr[qtl$locus]
   is_linked <- vapply(seq_len(nrow(qtl)), function(k) {
-    link_probabilities(region_values(layout, samples, qtl$first[k], qtl$last[k]), list(probability = 1)) > 0.5
+    link_probabilities(region_values(layout, samples, qtl$first[k], qtl$last[k]), joint$expansion) > posterior_rule$least
   }, logical(length(joint$names)))
   of_run <- function(run, pair) {
     if (!all(rowSums(is_linked[pair, run, drop = FALSE]) > 0)) return(NULL)
     rows <- effects_between(layout, samples, qtl$first[run[1]], qtl$last[max(run)])
-    number <- samples$effects$number[rows]
+    locus <- layout$columns$locus[samples$effects$column[rows]]
+    in_order <- order(samples$effects$draw[rows], locus)
+    rows <- rows[in_order]
+    # Two loci side by side count as one QTL, since that is how a grid fits a large one between them.
+    number <- cumsum(c(TRUE, diff(samples$effects$draw[rows]) != 0 | diff(locus[in_order]) > 1))
     acts <- rowsum(abs(samples$columns$values[rows, pair, drop = FALSE]), number) > 0
     # For each draw: whether it has a QTL of each trait, and one of only one.
     has <- rowsum(cbind(acts, acts[, 1] != acts[, 2]) + 0, samples$effects$draw[rows][!duplicated(number)]) > 0

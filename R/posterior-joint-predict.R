@@ -43,6 +43,7 @@ predict_problem.qb.joint <- function(fit, problem, type) {
   t(t(expanded(joint, values)) + joint$centre)
 }
 
+#' @rdname summary.qb.joint
 #' @export
 predict.qb.joint <- function(object, newdata = NULL, type = c("response", "link", "measured"), se.fit = FALSE, ...) {
   object <- check_fit(object)
@@ -73,6 +74,11 @@ column_fit <- function(fit, t) {
   joint <- problem$joint
   known <- !is.na(problem$y[, t])
   fit$samples <- column_samples(fit$samples, joint$expansion[t, ])
+  # Two QTL of one draw may share a locus.
+  effects <- fit$samples$effects
+  term <- vctrs::vec_group_id(effects[c("draw", "column")])
+  fit$samples$effects <- rows_of(effects, !duplicated(term))
+  fit$samples$effects$value <- sum_by(effects$value, term, attr(term, "n"))
   fit$samples$draws$fixed[, 1] <- fit$samples$draws$fixed[, 1] + joint$centre[t]
   problem[c("rows", "covariates")] <- on_rows(problem, known)
   problem[c("y", "trait")] <- list(problem$y[known, t], joint$names[t])

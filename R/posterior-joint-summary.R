@@ -7,13 +7,18 @@ fit_title.qb.joint <- function(fit) sub("normal trait", paste("joint for", fit$p
 #' @export
 trait_variance.qb.joint <- function(fit) 1
 
+# Of a QTL with more traits than this, only their number is printed.
+most_named_links <- 4
+
 #' @export
 closing_lines.qb.joint <- function(fit) {
   qtl <- fit$architecture$qtl
-  shared <- grep(", ", qtl[["traits"]], fixed = TRUE)
+  traits <- strsplit(as.character(qtl[["traits"]]), ", ", fixed = TRUE)
+  named <- function(own) if (length(own) > most_named_links) count_of(length(own), "trait") else toString(own)
+  shared <- lengths(traits) > 1
   heritability <- sample_estimates(list(heritability_draws(fit)))
   c(
-    sprintf("%s acts on %s.", qtl$qtl[shared], qtl[["traits"]][shared]),
+    if (any(shared)) paste0(paste(qtl$qtl[shared], "acts on", vapply(traits[shared], named, ""), collapse = "; "), "."),
     if (nrow(qtl)) {
       c(switch(
         fit$problem$joint$kind,
@@ -45,6 +50,31 @@ fixed_table.qb.joint <- function(fit) {
   with_rownames(stack_tables(tables, "trait", names(tables))[-1], names)
 }
 
+#' Summary and predictions of a joint fit
+#'
+#' For a fit of [qtlbayes()] to several traits, environments or times.
+#'
+#' For environments, the prediction for a line that the fit has seen includes what its plots show beyond the QTL, as far as
+#' the environments share that. So a plot that was never grown is predicted from the line's other plots. A line of
+#' `newdata` has been seen if it has the id and the genotypes of one in the fit. All other predictions are from genotypes
+#' and covariates alone.
+#'
+#' @inheritParams summary.qtlbayes
+#' @param object A `qb.joint` fit.
+#' @param se.fit Logical: also give the posterior standard deviation of what the covariates and the QTL predict? It
+#'   leaves out the uncertainty of a background and of a line's own effect.
+#' @return `summary` returns what [summary.qtlbayes()] does, with the table of [qb.links()] as `links`, the
+#'   `heritability` of each column, and the `genetic` and `residual` matrices of `correlations`. Genetic correlations are
+#'   those of what the QTL and any kinship explain, on all chromosomes. For more than 12 times, these are of the stretches of time.
+#'
+#'   `predict`, `fitted` and `residuals` return a matrix with a row for each individual and the columns of the fit. `coef`
+#'   and `confint` also gain a dimension for those, and [tidy()] a column `trait`. [augment()] has a row for each
+#'   individual and column, with its `.trait`, `.value`, `.fitted`, `.resid` and `.outlier`.
+#' @examples
+#' data(multitrait)
+#' fit <- qtlbayes(multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1)
+#' summary(fit)$correlations
+#' head(predict(fit, type = "measured"))
 #' @export
 summary.qb.joint <- function(object, ...) {
   object <- check_fit(object)

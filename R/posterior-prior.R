@@ -35,8 +35,10 @@ count_prior <- function(settings, loci) {
   weights <- if (!is.null(mean)) {
     stats::dgeom(0:max(usual_slots, 5 * mean), 1 / (1 + mean))
   } else {
-    prior <- as.list(if (is_in_classes(settings$data$trait)) class_count_prior else main_count_prior)
-    tail <- (1 - prior$none) * stats::dgeom(seq_len(usual_slots) - 1, 1 - prior$ratio)
+    is_repeated <- any(settings[["joint"]] != "traits")
+    prior <- if (is_in_classes(settings$data$trait)) class_count_prior else main_count_prior
+    prior <- as.list(if (is_repeated) repeated_count_prior else prior)
+    tail <- (1 - prior$none) * stats::dgeom(seq_len(if (is_repeated) repeated_slots else usual_slots) - 1, 1 - prior$ratio)
     settings$nqtl.prior %||% c(prior$none, tail)
   }
   weights <- utils::head(weights, loci + 1)
@@ -96,7 +98,7 @@ prior_run.qtlbayes <- function(fit) {
     dispersion = NULL, individuals = NULL,
     prior = core_posterior_prior(problem, fit$settings), draws = prior_draws / posterior_chains,
     tolerance = 1,
-    limit = posterior_rule$least, seed = 1
+    rule = core_rule(posterior_rule), seed = 1
   )
   # Only the places of a prior's effects are read, so one founder's column stands for all.
   sampled <- problem

@@ -67,7 +67,7 @@ core_job <- function(description, recent) {
     dispersion = description$standard[["dispersion"]],
     individuals = if (length(problem$rows) < length(rows)) core_individuals(problem),
     prior = cached(recent, "prior", key, core_posterior_prior(problem, settings)), draws = draws,
-    tolerance = settings$accuracy, limit = posterior_rule$least, seed = settings$seed
+    tolerance = settings$accuracy, rule = core_rule(posterior_rule), seed = settings$seed
   )
 }
 

@@ -40,7 +40,7 @@ in_stretches <- function(joint) {
   centre <- vapply(asplit(y, 2), function(own) column_scale(own)[["centre"]], 0)
   deviations <- t(y) - centre
   means <- averaging %*% apply(deviations, 2, without_gaps, joint$times)
-  means[averaging %*% !is.na(deviations) == 0] <- NA
+  means[rowsum(1 - is.na(deviations), stretch) == 0] <- NA
 
   along <- drop(averaging %*% axis)
   splines <- apply(diag(length(along)), 2, function(own) stats::spline(along, own, xout = axis, method = "natural")$y)

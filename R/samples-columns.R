@@ -6,7 +6,7 @@
 #   expansion    see problem-columns.R
 #   is_averaged  whether a QTL is shown by its mean effect, or else by that in its clearest column
 #
-# The `effects` also have the `shape` of their QTL, and its `number` among those of all draws.
+# The `effects` also have the `shape` of their QTL.
 
 # The rows of the sampled effects that lie from the locus `first` to the `last`.
 effects_between <- function(layout, samples, first, last) {

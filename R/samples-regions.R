@@ -7,6 +7,9 @@
 # its contrasts, and the prior of a position is uniform along the map and not over the loci.
 majority_rule <- list(least = 0.5, whole = FALSE)
 
+# A rule as Rust reads it. It may limit the `most_strays` that a region is wide enough for.
+core_rule <- function(rule) c(rule$least, rule[["most_strays"]] %||% Inf)
+
 # No region is less probable than this.
 least_probability <- function() call_rust("least_probability")
 
@@ -15,7 +18,7 @@ sampled_regions <- function(layout, samples, rule) {
   as_table(call_core("sampled_regions", list(
     chromosome = match(layout$loci$chr, layout$chr),
     share = if (rule$whole) map_shares(layout) else rep(1 / count, count), draw = samples$qtl$draw,
-    locus = samples$qtl$locus, count = length(samples$draws$chain), limit = rule$least
+    locus = samples$qtl$locus, count = length(samples$draws$chain), rule = core_rule(rule)
   )))
 }
 
@@ -70,7 +73,10 @@ neighbour_likeness <- function(problem, samples, found, rule) {
   chr <- problem$layout$loci$chr[qtl$locus]
   is_main <- term_kind(terms) == 1
   are_unlike <- function(k) {
-    if (!is.null(samples[["columns"]])) return(act_differently(problem$layout, samples, qtl, k))
+    # The columns of one large QTL may prefer different loci beside it.
+    if (!is.null(samples[["columns"]])) {
+      return(diff(qtl$locus[k + 0:1]) > 2 && act_differently(problem$layout, samples, qtl, k))
+    }
     effects <- lapply(k + 0:1, function(own) terms$estimate[is_main & terms$group == own])
     length(effects[[1]]) == length(effects[[2]]) && sum(sign(effects[[1]]) * effects[[2]]) < 0
   }

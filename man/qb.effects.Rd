@@ -44,6 +44,9 @@ A data frame with one row for each selected genetic effect, and no rows if there
 }
 
 
+A joint fit has these rows for each of its columns, which a first column \code{trait} names. For traits they are those of the
+likely links, and \code{probability} is as in \code{\link[=qb.links]{qb.links()}}.
+
 A position's interval is its 1.5-LOD support, or holds 95\% of the posterior where positions are sampled.
 
 \code{var.explained} is the squared estimate times the variance of the effect's column. It is not what the

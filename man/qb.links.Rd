@@ -29,16 +29,15 @@ time. \code{qb.pleiotropy} says whether two traits with QTL in one region share 
 }
 \section{Links}{
 
-The \code{probability} of a link is that the QTL is there and acts on that column. It may act by next to nothing, so
-read it with the \code{estimate}. For environments and times most QTL act on every column by their prior, and the
-interval tells where they matter. Effects are given that the QTL is there, and count as zero where it does not act.
+The \code{probability} of a link is that the QTL is there and acts on that column \emph{in the direction of the \code{estimate}}.
+A QTL may act on a column by next to nothing, and such a link then has a probability near one half. Effects are given that the QTL is there, and count as zero where it does not act.
 }
 
 \section{Pleiotropy}{
 
 That a QTL acts on two traits does not rule out two QTL: each of those may touch the other's trait a little. So the
 \code{probability} is that the region has a QTL of both traits \emph{and none of only one}, given that it has QTL of both. A
-region is a run of reported QTL, each within 30 cM of the next, that more likely than not act on either trait. Two
+region is a run of reported QTL, each within 30 cM of the next, that act on either trait with a probability above 0.8. Two
 QTL within a few cM cannot be told from one.
 }
 

@@ -36,8 +36,8 @@ qtlbayes(
 \arguments{
 \item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}.}
 
-\item{pheno.col}{The trait: a character name or integer number of a phenotype, or a numeric
-vector with a value for each individual. Individuals without a value are dropped.}
+\item{pheno.col}{The trait: the character name or the number of a phenotype, or a vector of values. For a joint model,
+several names or numbers, or a matrix or data frame with a row for each individual.}
 
 \item{...}{Not used. Later arguments must be named in full.}
 
@@ -65,6 +65,10 @@ individuals' sex is unknown. To leave out others and save their time, \code{subs
 alone. Where markers are dense, one is kept in each cM, or in each \code{step} if that is smaller; all of them
 inform the genotypes, and any whose genotypes differ much from the last one kept stays too. A population
 has its own positions, which are thinned in the same way, or to just one in each \code{step} if that is given.}
+
+\item{joint}{A string: what several columns are. It is \code{"times"} if \code{times} is given.}
+
+\item{times}{A numeric vector, or dates: the time of each column, by default 1, 2, 3, ...}
 
 \item{errors}{A string: \code{"robust"} allows for outliers in a measured trait, and \code{"normal"} does not.}
 
@@ -111,7 +115,7 @@ follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threa
 A \code{qtlbayes} fit, which inherits from \code{qb}: a plain list, which \code{\link[=saveRDS]{saveRDS()}} keeps whole. See
 \code{\link[=qb.qtl]{qb.qtl()}}, \code{\link[=summary.qtlbayes]{summary.qtlbayes()}}, \code{\link[=plot.qb.fit]{plot.qb.fit()}} and \code{\link[=qb.report]{qb.report()}}. Every summary of a \code{\link[=qb.mcmc]{qb.mcmc()}} fit,
 such as \code{\link[=qb.scanone]{qb.scanone()}} and \code{\link[=qb.BayesFactor]{qb.BayesFactor()}}, works on it too. \verb{$std.error} is the largest standard
-error of a probability.
+error of a probability. A joint fit also has the class \code{qb.joint}, and the summaries of qtlbim refuse it.
 }
 \description{
 The fitter to start with. It averages over all models of the trait, with up to 100 QTL at any
@@ -183,6 +187,27 @@ those get a variance too. With \code{epistasis}, the chromosomes that have QTL a
 pairs of those QTL. Heritability and predictions come from the QTL and the whole kinship; \code{se.fit} leaves
 out the uncertainty of the background. A single matrix gives one model of the whole genome, but if it was
 calculated from the markers it absorbs part of each QTL, and the fit warns. See \code{vignette("populations", "qtlbayes")}.
+}
+
+\section{Several traits, environments or times}{
+
+With several columns in \code{pheno.col}, one model has them all. \code{joint} says what they are.
+\itemize{
+\item \code{"traits"}: up to 30 measurements in any units. A QTL acts on any set of them. \code{\link[=qb.links]{qb.links()}} says on which, and
+\code{\link[=qb.pleiotropy]{qb.pleiotropy()}} whether two traits share a QTL or have two close ones.
+\item \code{"environments"}: one trait in up to 100 environments, as from \code{\link[=qb.phenotypes]{qb.phenotypes()}}. \code{\link[=qb.qtl]{qb.qtl()}} gives the probability
+that each QTL is \code{stable}, and \code{\link[=qb.links]{qb.links()}} its effect in each environment. \code{predict} also gives the plots that were
+never grown, from the QTL and from the line's other plots.
+\item \code{"times"}: one trait at any number of \code{times}. Each QTL's effect is a smooth curve. More than 12 times are
+averaged over 12 stretches, so an effect that lasts for less than one of those is blurred.
+}
+
+Any values may be missing. The errors of the columns are correlated, by a factor model that is learned. An outlier
+is a single value, which the fit then leaves out. \code{fixcov} has its own effects on each column, and \code{transform}
+applies to each by itself. A \code{kinship} gives a background whose share differs between the columns. A joint model takes
+no \code{epistasis}, \code{intcov}, \code{rancov}, \code{weights} or \code{censor}, and no other \code{trait}. A column that is constant, that repeats
+others, or that has under six values is dropped with a warning. One column gives the fit of that trait. See
+\code{\link[=summary.qb.joint]{summary.qb.joint()}} and \code{vignette("joint", "qtlbayes")}.
 }
 
 \section{What is reported}{

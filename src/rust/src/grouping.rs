@@ -6,7 +6,7 @@ use extendr_api::prelude::*;
 use qtlbayes_core::design::{Sampled, Term};
 use qtlbayes_core::grouping::{Effect, Grid, Grouping, Qtl};
 use qtlbayes_core::interval::{shortest_interval, LEVEL};
-use qtlbayes_core::regions::{find_regions, Region, Visit, LEAST_PROBABILITY};
+use qtlbayes_core::regions::{find_regions, Region, Rule, Visit, LEAST_PROBABILITY};
 
 use crate::convert::{answer, integers, terms_to_r};
 use crate::fields::{malformed, r_struct, FromR, Indices};
@@ -20,7 +20,7 @@ r_struct! {
         draw: Indices,
         locus: Indices,
         count: usize,
-        limit: f64,
+        rule: Rule,
     }
 }
 
@@ -55,6 +55,12 @@ r_struct! {
     }
 }
 
+impl FromR for Rule {
+    fn from_r(value: &Robj, name: &str) -> qtlbayes_core::Result<Self> {
+        <[f64; 2]>::from_r(value, name).map(|[limit, most_strays]| Self { limit, most_strays })
+    }
+}
+
 impl RegionTable {
     fn regions(&self) -> Vec<Region> {
         let region = |(k, &probability): (usize, &f64)| Region {
@@ -86,14 +92,14 @@ impl Samples {
 #[extendr]
 fn sampled_regions(visits: Robj) -> List {
     answer(|| {
-        let Visits { chromosome, share, draw, locus, count, limit } =
+        let Visits { chromosome, share, draw, locus, count, rule } =
             Visits::from_r(&visits, "visits")?;
         let visits: Vec<Visit> =
             draw.0.into_iter().zip(locus.0).map(|(draw, locus)| Visit { draw, locus }).collect();
         if visits.iter().any(|visit| visit.draw >= count || visit.locus >= share.len()) {
             return Err(malformed("samples"));
         }
-        let regions = find_regions(&chromosome.0, &share, &visits, count, limit).regions;
+        let regions = find_regions(&chromosome.0, &share, &visits, count, rule).regions;
         let first = |of: fn(&Region) -> &Range<usize>| {
             integers(regions.iter().map(|own| of(own).start + 1))
         };

@@ -8,6 +8,7 @@ use qtlbayes_core::joint::{
     sample_joint, Draw, DrawnQtl, JointPosterior, JointPrior, Shape, Study, Table, MOST_COLUMNS,
 };
 use qtlbayes_core::linalg::{flatten, Matrix};
+use qtlbayes_core::regions::Rule;
 use qtlbayes_core::stopping::Stopping;
 
 use crate::convert::{answer, integers, matrix_to_r};
@@ -48,7 +49,7 @@ r_struct! {
         prior: Prior,
         draws: usize,
         tolerance: f64,
-        limit: f64,
+        rule: Rule,
         seed: f64,
     }
 }
@@ -77,7 +78,6 @@ fn qtl_to_r(draws: &[&Draw]) -> List {
         ),
         locus = integers(qtl.iter().map(|own| own.locus + 1)),
         shape = integers(qtl.iter().map(|own| own.pattern.shape + 1)),
-        size = integers(qtl.iter().map(|own| own.pattern.size())),
         variance = qtl.iter().map(|own| own.variance).collect_robj(),
         effects = qtl
             .iter()
@@ -96,7 +96,7 @@ fn posterior_to_r(
         .map(|k| all.iter().flat_map(|draw| draw.variances[k].clone()).collect::<Vec<_>>());
     let blup = |relatives| {
         (0..means.loadings.ncols())
-            .map(move |t| kinship_blup_to_r(relatives, means.loadings.col_as_slice(t).to_vec()))
+            .map(move |t| kinship_blup_to_r(relatives, means.loadings.col_as_slice(t)))
     };
     list!(
         chains = draws.chains.len() as i32,
@@ -121,7 +121,7 @@ fn joint_mcmc(problem: Robj, job: Robj, control: Robj) -> List {
     answer(|| {
         let source = Source::from_r(&problem, "problem")?;
         let problem = source.problem()?;
-        let Job { y, robust, relatives, in_kinship, prior, draws, tolerance, limit, seed } =
+        let Job { y, robust, relatives, in_kinship, prior, draws, tolerance, rule, seed } =
             Job::from_r(&job, "job")?;
         if !(1..=MOST_COLUMNS).contains(&y.ncols()) {
             return Err(malformed("y"));
@@ -138,7 +138,7 @@ fn joint_mcmc(problem: Robj, job: Robj, control: Robj) -> List {
                 relatives,
                 monitor,
             )?;
-            sample_joint(&study, Stopping { draws, tolerance, limit }, seed as u64, monitor)
+            sample_joint(&study, Stopping { draws, tolerance, rule }, seed as u64, monitor)
         })?;
         Ok(posterior_to_r(&posterior, relatives.as_deref()))
     })

@@ -10,6 +10,7 @@ use qtlbayes_core::posterior::{
     self, sample_cohort, sample_prior, sample_relatives, Cohort, GenomePrior, Interactions, Part,
     Pool, Posterior, Record, Stopping, POOL_SIZE,
 };
+use qtlbayes_core::regions::Rule;
 use qtlbayes_core::{Monitor, Result};
 use rayon::prelude::*;
 
@@ -48,7 +49,7 @@ r_struct! {
         prior: Prior,
         draws: usize,
         tolerance: f64,
-        limit: f64,
+        rule: Rule,
         seed: f64,
     }
 }
@@ -87,7 +88,7 @@ impl Job {
             prior,
             draws,
             tolerance,
-            limit,
+            rule,
             seed,
         } = self;
         let interactions = |[none, ratio]: [f64; 2]| Interactions { none, ratio };
@@ -107,7 +108,7 @@ impl Job {
                 open_pairs: prior.open_pairs,
                 environment: prior.environment.map(interactions),
             },
-            stopping: Stopping { draws: *draws, tolerance: *tolerance, limit: *limit },
+            stopping: Stopping { draws: *draws, tolerance: *tolerance, rule: *rule },
             seed: *seed as u64,
         }
     }
@@ -172,13 +173,8 @@ impl Task<'_> {
             list!(chr = integers(chromosomes.iter().map(|c| c + 1)), epistasis = pairs)
         };
         let blup = blup.zip(self.relatives).map(|(blup, (relatives, _))| {
-            let of_kinship: Vec<f64> =
-                blup.loadings.iter().map(|a| a * blup.kinship_factor).collect();
-            list!(
-                loadings = blup.loadings,
-                variance = blup.variance,
-                kinship = kinship_blup_to_r(relatives, of_kinship)
-            )
+            let kinship = kinship_blup_to_r(relatives, &blup.loadings);
+            list!(loadings = blup.loadings, variance = blup.variance, kinship = kinship)
         });
         list!(
             chains = List::from_values(chains.into_iter().map(chain)),

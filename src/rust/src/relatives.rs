@@ -52,8 +52,9 @@ impl FromR for Arc<Relatives> {
     }
 }
 
-/// The BLUP K a of a kinship: its `loadings` a, and for a calculated one the `effect` of each `column` of the genome.
-pub fn kinship_blup_to_r(relatives: &Relatives, loadings: Vec<f64>) -> List {
+/// From the `loadings` of a whole background, the BLUP K a of its kinship: those a, and for a calculated one the `effect` of each `column` of the genome.
+pub fn kinship_blup_to_r(relatives: &Relatives, loadings: &[f64]) -> List {
+    let loadings: Vec<f64> = loadings.iter().map(|a| a * relatives.kinship_factor()).collect();
     let effects =
         relatives.kinship.as_ref().map_or(Vec::new(), |kinship| kinship.blup_effects(&loadings));
     list!(

@@ -1,10 +1,12 @@
 //! Dense linear algebra through `faer`, always on the calling thread.
 
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Accum, ColMut, MatRef, Par, Side};
+use faer::{Accum, ColMut, MatMut, MatRef, Par, Side};
 
 use crate::kernels::{add_four, axpy, dot, dot_four, widest, Real};
 use crate::random::{normal, Rng};
@@ -20,7 +22,9 @@ pub fn matrix(values: &[f64], rows: usize, columns: usize) -> Matrix {
 
 /// A copy in single precision.
 pub fn single(a: &Matrix) -> faer::Mat<f32> {
-    faer::Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] as f32)
+    let mut out = faer::Mat::zeros(a.nrows(), a.ncols());
+    faer::zip!(&mut out, a).for_each(|faer::unzip!(out, value)| *out = *value as f32);
+    out
 }
 
 /// A copy in double precision.
@@ -131,6 +135,21 @@ pub fn eigen(covariance: &Matrix) -> Result<(Matrix, Vec<f64>)> {
 /// The rows and columns `kept` of a square matrix.
 pub fn select_square(a: &Matrix, kept: &[usize]) -> Matrix {
     Matrix::from_fn(kept.len(), kept.len(), |i, j| a[(kept[i], kept[j])])
+}
+
+/// Replaces the lower triangle of a positive definite matrix `L L'` by `L`.
+pub fn factor_in_place(a: MatMut<'_, f64>) -> Result<()> {
+    let room =
+        llt::factor::cholesky_in_place_scratch::<f64>(a.nrows(), Par::Seq, Default::default());
+    let mut room = MemBuffer::new(room);
+    let done = llt::factor::cholesky_in_place(
+        a,
+        Default::default(),
+        Par::Seq,
+        MemStack::new(&mut room),
+        Default::default(),
+    );
+    done.map(drop).map_err(|_| Error::Singular)
 }
 
 /// The factor `L` of a positive definite matrix `L L'`.

@@ -37,8 +37,7 @@ pub struct Blup {
     /// For each individual of the cohort: that BLUP, and the loading a.
     pub values: Vec<f64>,
     pub loadings: Vec<f64>,
-    /// What K is multiplied by in G, and the variance of the individuals under G.
-    pub kinship_factor: f64,
+    /// The variance of the individuals under G.
     pub variance: f64,
 }
 
@@ -71,12 +70,13 @@ impl Relatives {
         self.kinship.as_ref().is_some_and(Kinship::has_chromosomes)
     }
 
-    fn kinship_factor(&self) -> f64 {
+    /// What K is multiplied by in G.
+    pub fn kinship_factor(&self) -> f64 {
         let both = self.kinship.as_ref().zip(self.random.as_ref());
         both.map_or(1.0, |(kinship, random)| random.kinship / kinship.variance())
     }
 
-    fn decompose(&self, chromosomes: &[usize]) -> Result<Rotation> {
+    fn decompose(&self, chromosomes: &[usize], with_families: bool) -> Result<Rotation> {
         let none = Matrix::zeros(self.weights.len(), 0);
         let design = self.random.as_ref().map_or(&none, |random| &random.design);
         let Some(kinship) = &self.kinship else {
@@ -85,7 +85,7 @@ impl Relatives {
         let mut covariance = kinship.without(chromosomes);
         if let Some(RandomEffects { kinship: variance, families, family_share, .. }) = &self.random
         {
-            let share = if chromosomes.is_empty() { 0.0 } else { *family_share };
+            let share = if with_families { *family_share } else { 0.0 };
             covariance = (1.0 - share) * self.kinship_factor() * covariance
                 + cross_product(design.transpose(), design.transpose());
             for (j, family) in families.iter().enumerate() {
@@ -105,12 +105,20 @@ impl Relatives {
         if let Some(rotation) = kept().get(key) {
             return Ok(rotation.clone());
         }
-        let rotation = Arc::new(self.decompose(key)?);
+        let rotation = Arc::new(self.decompose(key, !key.is_empty())?);
         let mut kept = kept();
         if kept.len() < self.room || key.is_empty() {
             kept.insert(key.to_vec(), rotation.clone());
         }
         Ok(rotation)
+    }
+
+    /// The whole background, with any families as they are where a chromosome is left out.
+    pub fn rotation_with_families(&self) -> Result<Arc<Rotation>> {
+        match self.random.as_ref().is_some_and(|random| !random.families.is_empty()) {
+            true => self.decompose(&[], true).map(Arc::new),
+            false => self.rotation(&[]),
+        }
     }
 
     /// Some `independent` errors under one of its rotations. Where the variances θ are all there is to the
@@ -143,6 +151,6 @@ impl Relatives {
             add_columns(&mut values, design, &dot_columns(design, &loadings), 1.0);
         }
         let variance = errors.rotation.as_ref().map_or(1.0, |rotation| rotation.kinship_variance);
-        Blup { values, loadings, kinship_factor, variance }
+        Blup { values, loadings, variance }
     }
 }

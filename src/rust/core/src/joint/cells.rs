@@ -8,6 +8,7 @@ use super::precision::Independent;
 use super::prior::{members, ColumnSet};
 use super::study::Table;
 use crate::errors::outliers::{KINDS, RATE_PRIOR};
+use crate::kernels::dot;
 use crate::linalg::Matrix;
 use crate::random::{gamma, uniform, Rng};
 
@@ -78,8 +79,9 @@ impl Cells {
                 / gamma(rng, RATE_PRIOR[1] + (rows.len() - count) as f64, 1.0)
         };
         let prior_odds: Vec<f64> = (0..errors.ncols()).map(prior_odds).collect();
+        let mut weighed = Vec::new();
         for i in 0..self.used.len() {
-            let mut weighed = precision.of_row(i).times(|t| errors[(i, t)]);
+            precision.of_row(i).times(|t| errors[(i, t)], &mut weighed);
             for t in members(self.observed[i] & self.robust) {
                 let (deviation, variance) = given_others(t, errors[(i, t)], &weighed, precision, i);
                 let usual = (-0.5 * deviation * deviation / variance).exp() / variance.sqrt();
@@ -87,7 +89,7 @@ impl Cells {
                 if (uniform(rng) * (usual + wide) < usual) != self.is_used(i, t) {
                     self.used[i] ^= 1 << t;
                     precision.set_columns(i, self.used[i]);
-                    weighed = precision.of_row(i).times(|t| errors[(i, t)]);
+                    precision.of_row(i).times(|t| errors[(i, t)], &mut weighed);
                 }
             }
         }
@@ -104,18 +106,11 @@ fn given_others(
     row: usize,
 ) -> (f64, f64) {
     let inverse = precision.of_row(row);
-    if let Ok(k) = inverse.columns.binary_search(&t) {
-        let variance = inverse.diagonal(k).recip();
-        return (variance * weighed[k], variance);
+    if let Some(own) = inverse.diagonal(t) {
+        return (weighed[t] / own, own.recip());
     }
-    let with_others = |values: &[f64]| {
-        inverse
-            .columns
-            .iter()
-            .zip(values)
-            .map(|(&u, value)| precision.covariance[(u, t)] * value)
-            .sum::<f64>()
-    };
-    let explained = with_others(&inverse.times(|u| precision.covariance[(u, t)]));
-    (error - with_others(weighed), precision.covariance[(t, t)] - explained)
+    let (covariances, mut regression) = (precision.covariance.col_as_slice(t), Vec::new());
+    inverse.times(|u| covariances[u], &mut regression);
+    let with_others = |values: &[f64]| dot(covariances, &values[..covariances.len()]);
+    (error - with_others(weighed), covariances[t] - with_others(&regression))
 }

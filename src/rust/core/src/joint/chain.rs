@@ -6,6 +6,10 @@
 
 use std::sync::Arc;
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Par};
+use rand::Rng as _;
+
 use super::cells::Cells;
 use super::evidence::Evidence;
 use super::factors::{Factors, RowPrecisions};
@@ -14,8 +18,10 @@ use super::precision::{Canonical, Independent, Precision};
 use super::prior::{first_columns, EffectPriors, Qtl};
 use super::record::{Draw, Means};
 use super::scan::Directions;
-use super::study::{Rotated, Study};
+use super::strand::Rotated;
+use super::study::Study;
 use crate::errors::Rotation;
+use crate::kernels::genotype::LANES;
 use crate::linalg::{cross_product, flatten, matrix, select_columns, Cholesky, Matrix};
 use crate::random::Rng;
 use crate::stopping::Sampler;
@@ -28,6 +34,12 @@ pub(super) const FIXED_VARIANCE: f64 = 10.0;
 const DRAWN_PATTERNS: usize = 4;
 /// Σ is updated so many times from its start before any QTL is.
 const FIRST_UPDATES: usize = 20;
+/// A window is to have about so many effects, but at least so many QTL and chunks of loci.
+const WINDOW_EFFECTS: f64 = 32.0;
+const WINDOW_QTL: f64 = 1.5;
+const LEAST_WINDOW: usize = 2;
+/// A sweep takes about so many times as long as the arithmetic that is counted.
+const OVERHEAD: f64 = 3.0;
 /// Until outliers are allowed for, a standardised value counts as no more than this.
 const LARGEST_VALUE: f64 = 100.0;
 
@@ -48,6 +60,7 @@ pub struct Chain<'a> {
     pub(super) residual: Matrix,
     pub(super) cells: Cells,
     allows_outliers: bool,
+    pub(super) window_chunks: usize,
     pub(super) factors: Factors,
     pub(super) means: Means,
     work: f64,
@@ -96,6 +109,7 @@ impl<'a> Chain<'a> {
             qtl: vec![Vec::new(); study.strands.len()],
             effects: vec![Vec::new(); study.strands.len()],
             allows_outliers: false,
+            window_chunks: study.loci.len(),
             means: Means::new([n, count]),
             work: 0.0,
             study,
@@ -273,10 +287,10 @@ impl<'a> Chain<'a> {
     }
 
     /// What the QTL of the chromosome `c` add to each cell, beyond the covariates.
-    pub(super) fn genetic_values(&self, c: usize) -> Option<Matrix> {
+    fn genetic_values(&self, c: usize) -> Matrix {
         let each = self.qtl[c].iter().zip(&self.effects[c]);
-        each.map(|(qtl, effects)| self.study.strands[c].locus(qtl.locus) * effects)
-            .reduce(|sum, own| sum + own)
+        let values = each.map(|(qtl, effects)| self.study.strands[c].locus(qtl.locus) * effects);
+        values.fold(Matrix::zeros(self.filled.nrows(), self.filled.ncols()), |sum, own| sum + own)
     }
 
     fn update_qtl(&mut self, errors: &Errors, monitor: &Monitor) -> Result<()> {
@@ -288,45 +302,102 @@ impl<'a> Chain<'a> {
             }
         }
         let mean_precision = self.mean_precision(errors);
-        let scanned = patterns
-            .iter()
-            .map(|&pattern| Directions::new(pattern, &effect_priors, &mean_precision))
-            .collect::<Result<_>>()?;
         self.work += patterns.iter().map(|pattern| 2 * pattern.size().pow(3)).sum::<usize>() as f64;
+        let scanned = Directions::new(patterns, &effect_priors, &mean_precision)?;
         let setting =
             Setting { prior: study.prior, effects: &effect_priors, mean_precision, scanned };
 
-        // The weighed residual serves the next chromosome too, if neither has QTL or a kinship of its own.
+        // The weighed residual serves the next window too, if neither has QTL or a kinship of its own.
         let mut unchanged: Option<Matrix> = None;
         for (c, strand) in study.strands.iter().enumerate() {
             monitor.check()?;
-            if let Some(values) = self.genetic_values(c) {
-                self.residual += values;
-                unchanged = None;
-            }
-            let rotation = strand.rotated.as_ref().map(|own| &*own.rotation);
-            let weighed = errors.under(rotation, |precision| -> Result<Matrix> {
-                let weighed = unchanged
-                    .take()
-                    .unwrap_or_else(|| precision.weigh(&rotate(rotation, &self.residual)));
-                let evidence =
-                    Evidence::new(strand, precision, (&effect_priors, &study.prior.phis), &weighed);
-                let own = std::mem::take(&mut self.qtl[c]);
-                let mut moves = Moves::new(&setting, evidence, self.qtl.concat(), own)?;
-                moves.sweep(&mut self.rng)?;
-                self.effects[c] = moves.evidence.effects(&moves.qtl, Some(&mut self.rng))?;
-                self.work += moves.evidence.work
-                    + rotation
-                        .map_or(0.0, |_| 0.1 * (weighed.nrows().pow(2) * weighed.ncols()) as f64);
-                self.qtl[c] = moves.qtl;
-                Ok(weighed)
+            let Some(Rotated { rotation, .. }) = &strand.rotated else {
+                let mut residual = std::mem::replace(&mut self.residual, Matrix::new());
+                errors.under(None, |precision| {
+                    self.update_strand(c, &setting, precision, (&mut residual, &mut unchanged))
+                })?;
+                self.residual = residual;
+                continue;
+            };
+            let mut residual = rotation.apply(&self.residual);
+            self.work += 0.1 * (residual.nrows().pow(2) * residual.ncols()) as f64;
+            let before = self.genetic_values(c);
+            errors.under(Some(rotation), |precision| {
+                self.update_strand(c, &setting, precision, (&mut residual, &mut None))
             })?;
-            match self.genetic_values(c) {
-                Some(values) => self.residual -= values,
-                None => unchanged = rotation.is_none().then_some(weighed),
+            self.residual += before - self.genetic_values(c);
+        }
+        Ok(())
+    }
+
+    /// Updates the QTL of the chromosome `c` a window at a time. The `residual` is in rows whose errors are
+    /// independent, and comes with its `weighed` rows if those are known.
+    fn update_strand(
+        &mut self,
+        c: usize,
+        setting: &Setting,
+        precision: &dyn Precision,
+        (residual, weighed): (&mut Matrix, &mut Option<Matrix>),
+    ) -> Result<()> {
+        let strand = &self.study.strands[c];
+        let follow = |qtl: &Qtl,
+                      effects: &Matrix,
+                      sign: f64,
+                      weighed: &mut Option<Matrix>,
+                      residual: &mut Matrix| {
+            matmul(
+                residual,
+                Accum::Add,
+                strand.independent_locus(qtl.locus),
+                effects,
+                sign,
+                Par::Seq,
+            );
+            *weighed = None;
+        };
+        for window in
+            strand.windows(self.window_chunks, self.rng.random_range(0..self.window_chunks))
+        {
+            let mut own = Vec::new();
+            while let Some(k) =
+                self.qtl[c].iter().position(|qtl| window.loci().contains(&qtl.locus))
+            {
+                follow(&self.qtl[c][k], &self.effects[c].swap_remove(k), 1.0, weighed, residual);
+                own.push(self.qtl[c].swap_remove(k));
+            }
+            let priors = (setting.effects, &setting.prior.phis[..]);
+            let evidence = Evidence::new(
+                window,
+                precision,
+                priors,
+                weighed.get_or_insert_with(|| precision.weigh(residual)),
+            );
+            let mut moves = Moves::new(setting, evidence, self.qtl.concat(), own)?;
+            moves.sweep(&mut self.rng)?;
+            let effects = moves.evidence.effects(&moves.qtl, Some(&mut self.rng))?;
+            self.work += moves.evidence.work;
+            for (qtl, effects) in moves.into_qtl().into_iter().zip(effects) {
+                follow(&qtl, &effects, -1.0, weighed, residual);
+                self.qtl[c].push(qtl);
+                self.effects[c].push(effects);
             }
         }
         Ok(())
+    }
+
+    /// The work of a window grows as the cube of its effects. So where QTL are many, the warm-up narrows the windows
+    /// until they have about `WINDOW_EFFECTS`.
+    pub fn adapt_windows(&mut self) {
+        let each = self.qtl.iter().zip(&self.study.strands);
+        let effects: usize = each
+            .map(|(qtl, strand)| {
+                strand.contrasts * qtl.iter().map(|own| own.pattern.size()).sum::<usize>()
+            })
+            .sum();
+        let share = (WINDOW_EFFECTS / (1 + effects) as f64)
+            .max(WINDOW_QTL / (1 + self.qtl.concat().len()) as f64);
+        self.window_chunks =
+            ((share * self.study.loci.len() as f64) as usize / LANES).max(LEAST_WINDOW);
     }
 }
 
@@ -346,6 +417,6 @@ impl Sampler for Chain<'_> {
     }
 
     fn work(&self) -> f64 {
-        self.work
+        OVERHEAD * self.work
     }
 }

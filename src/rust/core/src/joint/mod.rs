@@ -9,8 +9,8 @@
 //! and how alike. The rows of E have the covariance Σ = ΛΛ' + Ψ of a factor model, which stays sound when few
 //! individuals have any two columns. Among relatives, each factor and each column's specific error has its own h².
 //!
-//! `prior` has the patterns and the prior on models, and `study` the data that the chains share. `factors` samples Σ,
-//! `precision` weighs residuals by it, and `cells` knows which cells count. For one chromosome, `evidence` has the
+//! `prior` has the patterns and the prior on models, `study` the data that the chains share, and `strand` its chromosomes. `factors` samples Σ,
+//! `precision` weighs residuals by it, and `cells` knows which cells count. For a window of one chromosome, `evidence` has the
 //! likelihood with the effects integrated out, `scan` a rough one for every locus, and `moves` the updates of its QTL.
 //! `chain` puts those together, `record` keeps the draws, and `run` warms the chains up.
 
@@ -24,6 +24,7 @@ mod prior;
 mod record;
 mod run;
 mod scan;
+mod strand;
 mod study;
 #[cfg(test)]
 mod tests;

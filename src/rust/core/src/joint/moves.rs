@@ -1,21 +1,21 @@
-//! The updates of the QTL of one chromosome, given the effects of all others.
+//! The updates of the QTL in one window of a chromosome, given the effects of all others.
 //!
 //! Their own effects are integrated out together, so that one QTL of two traits can become two, and two one. Loci and
 //! patterns are proposed from the rough Bayes factors of a scan, and every move is accepted on the exact ones.
 
 use faer::Mat;
-use rand::seq::{IndexedRandom, SliceRandom};
+use rand::seq::{IteratorRandom, SliceRandom};
 use rand::Rng as _;
 
 use super::evidence::Evidence;
-use super::prior::{first_columns, members, EffectPriors, JointPrior, Pattern, Qtl};
+use super::prior::{first_columns, members, EffectPriors, JointPrior, Pattern, Qtl, Urn};
 use super::scan::{Directions, Proposal};
 use crate::fault::{self, Fault};
 use crate::linalg::Matrix;
 use crate::random::{accept, draw_by_weights, uniform, Rng};
 use crate::Result;
 
-/// The QTL of one scale on a chromosome are put in so many slots at random. Any more are left to the other moves.
+/// The QTL of one scale in a window are put in so many slots at random. Any more are left to the other moves.
 const SLOTS: usize = 8;
 /// A sweep updates the slots of about so many scales, and more often those of the likelier ones.
 const SCALES_A_SWEEP: f64 = 2.5;
@@ -24,27 +24,27 @@ const MOST_FLIPS: usize = 8;
 /// A step along the chromosome is of up to so many loci.
 const LONGEST_STEP: usize = 3;
 
-/// What the moves of all chromosomes share in one sweep.
+/// What the moves of all windows share in one sweep.
 pub struct Setting<'a> {
     pub prior: &'a JointPrior,
     pub effects: &'a EffectPriors,
     pub mean_precision: Matrix,
     /// The patterns that a slot can take.
-    pub scanned: Vec<Directions>,
+    pub scanned: Directions,
 }
 
-/// What a scan found, given some `others` of the chromosome.
+/// What a scan found, given some `others` of the window.
 struct Scan {
     others: Vec<Qtl>,
     scores: Mat<f32>,
-    /// The parts of those scores for each scanned pattern, once a slot has needed them.
-    parts: Vec<Mat<f32>>,
+    /// The parts of those scores for the scanned patterns.
+    parts: Mat<f32>,
 }
 
 pub struct Moves<'a> {
     setting: &'a Setting<'a>,
     pub evidence: Evidence<'a>,
-    /// The QTL of the other chromosomes.
+    /// The QTL of the other windows.
     elsewhere: Vec<Qtl>,
     /// Those of this one, and their log Bayes factor.
     pub qtl: Vec<Qtl>,
@@ -63,6 +63,10 @@ impl<'a> Moves<'a> {
         Ok(Self { setting, evidence, elsewhere, qtl, log_bayes_factor, scans: Vec::new() })
     }
 
+    pub fn into_qtl(self) -> Vec<Qtl> {
+        self.qtl
+    }
+
     pub fn sweep(&mut self, rng: &mut Rng) -> Result<()> {
         let weights = &self.setting.prior.phi_prior;
         for (scale, weight) in weights.iter().enumerate() {
@@ -79,13 +83,14 @@ impl<'a> Moves<'a> {
         Ok(())
     }
 
-    /// The QTL of the chromosome but for the `k`th, if there is such a one.
+    /// The QTL of the window but for the `k`th, if there is such a one.
     fn without(&self, k: Option<usize>) -> Vec<Qtl> {
         self.qtl.iter().enumerate().filter(|(j, _)| Some(*j) != k).map(|(_, own)| *own).collect()
     }
 
-    fn with_elsewhere(&self, others: &[Qtl]) -> Vec<Qtl> {
-        [others, &self.elsewhere].concat()
+    /// The chances of one more QTL, given some `others` of this window.
+    fn urn(&self, others: &[Qtl]) -> Urn<'a> {
+        self.setting.prior.urn(others.iter().chain(&self.elsewhere))
     }
 
     /// The number of the scan given some `others`.
@@ -94,7 +99,10 @@ impl<'a> Moves<'a> {
             return Ok(number);
         }
         let scores = self.evidence.scores_beyond(others)?;
-        self.scans.push(Scan { others: others.to_vec(), scores, parts: Vec::new() });
+        let parts = self.setting.scanned.parts(&scores);
+        self.evidence.work +=
+            (parts.nrows() * parts.ncols()) as f64 * (2.0 + 0.05 * scores.ncols() as f64);
+        self.scans.push(Scan { others: others.to_vec(), scores, parts });
         Ok(self.scans.len() - 1)
     }
 
@@ -120,19 +128,20 @@ impl<'a> Moves<'a> {
 
     /// The proposal for a slot of that `scale` beside some `others`, with every scanned pattern.
     fn slot_proposal(&mut self, others: &[Qtl], scale: usize) -> Result<Proposal> {
-        let (Setting { prior, scanned, .. }, all) = (self.setting, self.with_elsewhere(others));
+        let (Setting { prior, scanned, .. }, urn) = (self.setting, self.urn(others));
         let number = self.scan(others)?;
-        let Scan { scores, parts, .. } = &mut self.scans[number];
-        if parts.is_empty() {
-            *parts = scanned.iter().map(|own| own.parts(scores)).collect();
-        }
-        self.evidence.work +=
-            parts.iter().map(|own| (own.nrows() * own.ncols()) as f64 + 200.0).sum::<f64>();
-        let each = scanned.iter().zip(parts.iter());
-        let patterns: Vec<_> = each
-            .map(|(own, parts)| (own, parts, prior.log_chance(own.pattern, scale, &all)))
+        let patterns: Vec<_> = scanned
+            .patterns
+            .iter()
+            .map(|&pattern| urn.log_chance(pattern, scale))
+            .enumerate()
             .collect();
-        Ok(Proposal::new(&patterns, self.evidence.strand, prior.phis[scale]))
+        Ok(Proposal::new(
+            (scanned, &self.scans[number].parts),
+            &patterns,
+            &self.evidence.window,
+            prior.phis[scale],
+        ))
     }
 
     /// Each slot in turn is emptied, and then stays empty or takes a locus and a pattern, with the odds
@@ -144,7 +153,7 @@ impl<'a> Moves<'a> {
     /// The Metropolis rule then replaces the rough Bayes factors by the exact ones.
     fn update_slots(&mut self, scale: usize, rng: &mut Rng) -> Result<()> {
         let Setting { prior, scanned, .. } = self.setting;
-        let number_of = |qtl: &Qtl| scanned.iter().position(|own| own.pattern == qtl.pattern);
+        let number_of = |qtl: &Qtl| scanned.number_of(qtl.pattern);
         let is_slotted = |qtl: &&Qtl| qtl.scale == scale && number_of(qtl).is_some();
         let mut slots: Vec<Option<Qtl>> =
             self.qtl.iter().filter(is_slotted).map(|&own| Some(own)).collect();
@@ -168,8 +177,8 @@ impl<'a> Moves<'a> {
             let log_odds = prior.log_odds(others.len() + self.elsewhere.len()) + proposal.log_total
                 - (empty as f64).ln();
             let new = (uniform(rng) * (1.0 + (-log_odds).exp()) < 1.0).then(|| {
-                let (number, locus) = proposal.draw(self.evidence.strand, rng);
-                Qtl { locus, pattern: scanned[number].pattern, scale }
+                let (number, locus) = proposal.draw(rng);
+                Qtl { locus, pattern: scanned.patterns[number], scale }
             });
             if new != slot {
                 let rough = |qtl: Option<Qtl>| {
@@ -190,21 +199,23 @@ impl<'a> Moves<'a> {
 
     /// The scan misjudges a QTL beside another, so such a one is also proposed from the prior, or dropped.
     fn add_or_drop_neighbour(&mut self, rng: &mut Rng) -> Result<()> {
-        let (prior, shares) = (self.setting.prior, &self.evidence.strand.shares);
+        let (prior, loci) = (self.setting.prior, self.evidence.window.loci());
+        let shares = &self.evidence.window.strand.shares[loci.clone()];
         let is_added = rng.random_bool(0.5);
         if self.qtl.len() + usize::from(is_added) < 2 {
             return Ok(());
         }
         let dropped = (!is_added).then(|| rng.random_range(0..self.qtl.len()));
         let own = dropped.map(|k| self.qtl[k]).unwrap_or_else(|| Qtl {
-            locus: draw_by_weights(shares, rng),
+            locus: loci.start + draw_by_weights(shares, rng),
             pattern: prior.draw_pattern(rng),
             scale: draw_by_weights(&prior.phi_prior, rng),
         });
         let others = self.without(dropped);
-        let all = self.with_elsewhere(&others);
-        let chance = |given: &[Qtl]| prior.log_chance(own.pattern, own.scale, given);
-        let log_odds = prior.log_odds(all.len()) + chance(&all) - chance(&[])
+        let chance = |urn: Urn| urn.log_chance(own.pattern, own.scale);
+        let log_odds = prior.log_odds(others.len() + self.elsewhere.len())
+            + chance(self.urn(&others))
+            - chance(prior.urn([].iter()))
             + (shares.iter().sum::<f64>() / (others.len() + 1) as f64).ln();
         match is_added {
             true => self.try_model([&others[..], &[own]].concat(), log_odds, rng)?,
@@ -215,17 +226,18 @@ impl<'a> Moves<'a> {
 
     /// Proposes a locus from the scan of the QTL's own pattern, and then a short step.
     fn update_locus(&mut self, k: usize, rng: &mut Rng) -> Result<()> {
-        let (Setting { prior, effects, mean_precision, scanned }, strand) =
-            (self.setting, self.evidence.strand);
-        let (own, mut unscanned) = (self.qtl[k], None);
-        let directions = match scanned.iter().find(|directions| directions.pattern == own.pattern) {
-            Some(directions) => directions,
-            None => unscanned.insert(Directions::new(own.pattern, effects, mean_precision)?),
+        let (Setting { prior, effects, mean_precision, scanned }, window) =
+            (self.setting, &self.evidence.window.clone());
+        let (own, number) = (self.qtl[k], self.scan(&self.without(Some(k)))?);
+        let (Scan { scores, parts, .. }, phi) = (&self.scans[number], prior.phis[own.scale]);
+        let proposal = match scanned.number_of(own.pattern) {
+            Some(number) => Proposal::new((scanned, parts), &[(number, 0.0)], window, phi),
+            None => {
+                let directions = Directions::new(vec![own.pattern], effects, mean_precision)?;
+                Proposal::new((&directions, &directions.parts(scores)), &[(0, 0.0)], window, phi)
+            }
         };
-        let number = self.scan(&self.without(Some(k)))?;
-        let parts = directions.parts(&self.scans[number].scores);
-        let proposal = Proposal::new(&[(directions, &parts, 0.0)], strand, prior.phis[own.scale]);
-        let locus = proposal.draw(strand, rng).1;
+        let locus = proposal.draw(rng).1;
         self.try_qtl(
             k,
             Qtl { locus, ..own },
@@ -235,11 +247,11 @@ impl<'a> Moves<'a> {
 
         let own = self.qtl[k];
         let step = (own.locus + rng.random_range(0..=2 * LONGEST_STEP)).checked_sub(LONGEST_STEP);
-        if let Some(locus) = step.filter(|&locus| locus < strand.shares.len()) {
+        if let Some(locus) = step.filter(|locus| window.loci().contains(locus)) {
             self.try_qtl(
                 k,
                 Qtl { locus, ..own },
-                (strand.shares[locus] / strand.shares[own.locus]).ln(),
+                (window.strand.shares[locus] / window.strand.shares[own.locus]).ln(),
                 rng,
             )?;
         }
@@ -248,7 +260,7 @@ impl<'a> Moves<'a> {
 
     /// Proposes the next scale, another shape, columns to gain, lose or exchange, and a pattern from the prior.
     fn update_pattern(&mut self, k: usize, rng: &mut Rng) -> Result<()> {
-        let (prior, all) = (self.setting.prior, self.with_elsewhere(&self.without(Some(k))));
+        let (prior, urn) = (self.setting.prior, self.urn(&self.without(Some(k))));
         let count = prior.columns();
         let offer =
             |moves: &mut Self, pattern: Pattern, scale: usize, log_reverse: f64, rng: &mut Rng| {
@@ -256,8 +268,8 @@ impl<'a> Moves<'a> {
                     return Ok(false);
                 }
                 let own = moves.qtl[k];
-                let log_prior = prior.log_chance(pattern, scale, &all)
-                    - prior.log_chance(own.pattern, own.scale, &all);
+                let log_prior =
+                    urn.log_chance(pattern, scale) - urn.log_chance(own.pattern, own.scale);
                 moves.try_qtl(k, Qtl { pattern, scale, ..own }, log_prior + log_reverse, rng)
             };
         let next_scale =
@@ -279,7 +291,7 @@ impl<'a> Moves<'a> {
         }
         let Qtl { pattern, scale, .. } = self.qtl[k];
         let [lost, gained] = [pattern.columns, first_columns(count) & !pattern.columns]
-            .map(|set| members(set).choose(rng).copied());
+            .map(|set| members(set).choose(rng));
         if let Some((lost, gained)) = lost.zip(gained) {
             offer(
                 self,
@@ -289,8 +301,8 @@ impl<'a> Moves<'a> {
                 rng,
             )?;
         }
-        let (own, pattern) = (self.qtl[k], prior.draw_pattern(rng));
-        let log_reverse = prior.log_chance(own.pattern, 0, &[]) - prior.log_chance(pattern, 0, &[]);
+        let (own, pattern, first) = (self.qtl[k], prior.draw_pattern(rng), prior.urn([].iter()));
+        let log_reverse = first.log_chance(own.pattern, 0) - first.log_chance(pattern, 0);
         offer(self, pattern, next_scale(own, rng), log_reverse, rng)?;
         Ok(())
     }

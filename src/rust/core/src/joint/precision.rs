@@ -36,29 +36,52 @@ pub trait Precision {
     }
 }
 
-/// The inverse of Σ on some `columns`, by rows.
+/// Rows of an inverse are stored as whole vectors of so many values.
+const WIDTH: usize = 4;
+
+type Vector = [f64; WIDTH];
+
+/// `sum += factor * row`
+#[inline(always)]
+fn add_row(sum: &mut [Vector], factor: f64, row: &[Vector]) {
+    for (sum, row) in sum.iter_mut().zip(row) {
+        (0..WIDTH).for_each(|k| sum[k] += factor * row[k]);
+    }
+}
+
+/// The inverse of Σ on some `columns`. It has a row for each of those, with zeros for the other columns.
 pub struct Inverse {
-    pub columns: Vec<usize>,
-    values: Vec<f64>,
+    columns: Vec<usize>,
+    rows: Vec<Vector>,
+    width: usize,
 }
 
 impl Inverse {
-    pub fn rows(&self) -> impl Iterator<Item = (usize, &[f64])> {
-        self.columns.iter().copied().zip(self.values.chunks_exact(self.columns.len().max(1)))
+    #[inline(always)]
+    fn rows(&self) -> impl Iterator<Item = (usize, &[Vector])> {
+        self.columns
+            .iter()
+            .enumerate()
+            .map(|(k, &t)| (t, &self.rows[k * self.width..][..self.width]))
     }
 
-    pub fn diagonal(&self, k: usize) -> f64 {
-        self.values[k * (self.columns.len() + 1)]
+    /// Its diagonal at the column `t`, if it has that.
+    pub fn diagonal(&self, t: usize) -> Option<f64> {
+        self.columns
+            .binary_search(&t)
+            .ok()
+            .map(|k| self.rows[k * self.width + t / WIDTH][t % WIDTH])
     }
 
-    /// Its product with the cells that `value` gives for its columns.
-    pub fn times(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut product = vec![0.0; self.columns.len()];
+    /// Writes its product with the cells that `value` gives for its columns.
+    #[inline(always)]
+    pub fn times(&self, value: impl Fn(usize) -> f64, product: &mut Vec<f64>) {
+        product.clear();
+        product.resize(WIDTH * self.width, 0.0);
+        let product = pulp::as_arrays_mut::<WIDTH, _>(product).0;
         for (t, row) in self.rows() {
-            let value = value(t);
-            product.iter_mut().zip(row).for_each(|(sum, p)| *sum += p * value);
+            add_row(product, value(t), row);
         }
-        product
     }
 }
 
@@ -92,7 +115,9 @@ fn sweep(values: &mut [f64], size: usize, pivots: impl Iterator<Item = usize>) {
 /// inverse of Σ on its own columns, and zero elsewhere. Rows with the same columns share that.
 pub struct Independent {
     pub covariance: Matrix,
+    /// Its inverse, and the same values by column.
     complete: Matrix,
+    complete_values: Vec<f64>,
     inverses: Vec<Inverse>,
     numbers: FxHashMap<ColumnSet, usize>,
     of_rows: Vec<usize>,
@@ -103,6 +128,7 @@ impl Independent {
         let complete = Cholesky::new(&covariance)?.inverse();
         let mut precision = Self {
             covariance,
+            complete_values: flatten(&complete),
             complete,
             inverses: Vec::new(),
             numbers: FxHashMap::default(),
@@ -113,23 +139,30 @@ impl Independent {
     }
 
     fn invert(&self, set: ColumnSet) -> Inverse {
-        let (columns, count) = (members(set), self.covariance.nrows());
-        let values = if fault::is(Fault::MissingCellsCount) {
-            flatten(&select_square(&self.complete, &columns))
-        } else if columns.len().pow(3) < (count - columns.len()) * count * count {
+        let (columns, count) = (members(set).collect::<Vec<_>>(), self.covariance.nrows());
+        let (size, width) = (columns.len(), count.div_ceil(WIDTH));
+        let mut rows = vec![[0.0; WIDTH]; size * width];
+        let mut fill = |value: &dyn Fn(usize, usize) -> f64| {
+            for (k, row) in rows.chunks_exact_mut(width).enumerate() {
+                columns
+                    .iter()
+                    .enumerate()
+                    .for_each(|(l, &u)| row[u / WIDTH][u % WIDTH] = value(k, l));
+            }
+        };
+        if fault::is(Fault::MissingCellsCount) {
+            fill(&|k, l| self.complete[(columns[k], columns[l])]);
+        } else if size.pow(3) < (count - size) * count * count {
             let mut values = flatten(&select_square(&self.covariance, &columns));
-            sweep(&mut values, columns.len(), 0..columns.len());
-            values.iter().map(|value| -value).collect()
+            sweep(&mut values, size, 0..size);
+            fill(&|k, l| -values[k * size + l]);
         } else {
             // It is also the Schur complement of the missing columns in the inverse of all.
-            let mut all = flatten(&self.complete);
-            sweep(&mut all, count, members(first_columns(count) & !set).into_iter());
-            columns
-                .iter()
-                .flat_map(|t| columns.iter().map(|u| all[t * count + u]).collect::<Vec<_>>())
-                .collect()
-        };
-        Inverse { columns, values }
+            let mut all = self.complete_values.clone();
+            sweep(&mut all, count, members(first_columns(count) & !set));
+            fill(&|k, l| all[columns[k] * count + columns[l]]);
+        }
+        Inverse { columns, rows, width }
     }
 
     /// Gives a `row` just the columns of a `set`.
@@ -149,40 +182,47 @@ impl Independent {
 impl Precision for Independent {
     fn weigh(&self, residual: &Matrix) -> Matrix {
         let count = self.complete.nrows();
-        let mut weighed = Matrix::zeros(residual.nrows(), count);
         let complete = self.numbers.get(&first_columns(count));
-        if complete.is_some() {
-            weighed = residual * &self.complete;
-        }
-        for (i, number) in
-            self.of_rows.iter().enumerate().filter(|(_, number)| Some(*number) != complete)
-        {
-            let own = &self.inverses[*number];
-            weighed.row_mut(i).fill(0.0);
-            own.columns
-                .iter()
-                .zip(own.times(|t| residual[(i, t)]))
-                .for_each(|(&t, value)| weighed[(i, t)] = value);
-        }
+        let mut weighed = match complete {
+            Some(_) => residual * &self.complete,
+            None => Matrix::zeros(residual.nrows(), count),
+        };
+        let (mut product, residual, mut out) = (Vec::new(), residual.as_ref(), weighed.as_mut());
+        widest(
+            #[inline(always)]
+            || {
+                for (i, number) in
+                    self.of_rows.iter().enumerate().filter(|(_, number)| Some(*number) != complete)
+                {
+                    self.inverses[*number].times(|t| residual[(i, t)], &mut product);
+                    (0..count).for_each(|t| out[(i, t)] = product[t]);
+                }
+            },
+        );
         weighed
     }
 
     fn weighted_sum(&self, weights: &[f64]) -> Matrix {
         let mut totals = vec![0.0; self.inverses.len()];
         self.of_rows.iter().zip(weights).for_each(|(&number, weight)| totals[number] += weight);
-        let mut sum = Matrix::zeros(self.complete.nrows(), self.complete.nrows());
-        for (inverse, total) in self.inverses.iter().zip(totals) {
-            for (t, row) in inverse.rows() {
-                let column = sum.col_as_slice_mut(t);
-                inverse.columns.iter().zip(row).for_each(|(&u, p)| column[u] += total * p);
-            }
-        }
-        sum
+        let (count, width) = (self.complete.nrows(), self.complete.nrows().div_ceil(WIDTH));
+        let mut sum = vec![[0.0; WIDTH]; count * width];
+        widest(
+            #[inline(always)]
+            || {
+                for (inverse, &total) in self.inverses.iter().zip(&totals) {
+                    for (t, row) in inverse.rows() {
+                        add_row(&mut sum[t * width..][..width], total, row);
+                    }
+                }
+            },
+        );
+        Matrix::from_fn(count, count, |u, t| sum[t * width + u / WIDTH][u % WIDTH])
     }
 
     fn cost(&self) -> f64 {
-        (self.inverses.iter().map(|own| own.values.len()).sum::<usize>() + 2 * self.of_rows.len())
-            as f64
+        (self.inverses.iter().map(|own| own.rows.len() + 2 * own.columns.len()).sum::<usize>()
+            + 2 * self.of_rows.len()) as f64
     }
 }
 

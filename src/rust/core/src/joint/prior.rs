@@ -1,14 +1,13 @@
 //! The prior on joint models.
 //!
 //! The number K of QTL has a given prior, and each lies anywhere, in proportion to the map. Each has a scale φ from a
-//! grid, and a pattern: a *shape*, and the set of columns that it acts on. A shape with a number of columns is a class,
-//! whose sets are equally likely. The weights of the scales and of the classes have Dirichlet priors α. They are
+//! grid, and a pattern: a *shape*, and the set of columns that it acts on. All sets of one size are equally likely. A
+//! shape with a group of sizes is a class. The weights of the scales and of the classes have Dirichlet priors α. They are
 //! integrated out, so a QTL has a scale or class with the chance (α + others who have it) / (Σ α + all others).
 
 use std::sync::Arc;
 
 use rand::seq::index::sample;
-use statrs::function::factorial::ln_binomial;
 
 use crate::fault::{self, Fault};
 use crate::linalg::{select_square, Cholesky, Matrix};
@@ -24,8 +23,12 @@ pub fn first_columns(count: usize) -> ColumnSet {
     ColumnSet::MAX >> (MOST_COLUMNS - count)
 }
 
-pub fn members(set: ColumnSet) -> Vec<usize> {
-    (0..MOST_COLUMNS - set.leading_zeros() as usize).filter(|t| set >> t & 1 == 1).collect()
+pub fn members(mut set: ColumnSet) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let first = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(first)
+    })
 }
 
 /// How alike the effects of a QTL are. In units of each column's residual standard deviation, their covariance is
@@ -33,7 +36,7 @@ pub fn members(set: ColumnSet) -> Vec<usize> {
 pub struct Shape {
     pub kernel: Matrix,
     pub like_errors: f64,
-    /// α of its classes, for one column, two, and so on.
+    /// α for one column, two, and so on. That of a class is the sum over its sizes.
     pub weights: Vec<f64>,
 }
 
@@ -75,30 +78,30 @@ impl JointPrior {
         self.shapes[0].weights.len()
     }
 
-    fn class_weight(&self, pattern: Pattern) -> f64 {
-        pattern.size().checked_sub(1).map_or(0.0, |k| self.shapes[pattern.shape].weights[k])
-    }
-
     pub fn allows(&self, pattern: Pattern) -> bool {
-        self.class_weight(pattern) > 0.0
+        pattern.size().checked_sub(1).is_some_and(|k| self.shapes[pattern.shape].weights[k] > 0.0)
     }
 
-    /// The log of the chance of a `pattern` and a `scale`, given some `others`.
-    pub(super) fn log_chance(&self, pattern: Pattern, scale: usize, others: &[Qtl]) -> f64 {
-        let in_class = |other: &&Qtl| {
-            other.pattern.shape == pattern.shape && other.pattern.size() == pattern.size()
+    /// The chances of the next QTL, given some `others`.
+    pub(super) fn urn<'a>(&self, others: impl Iterator<Item = &'a Qtl>) -> Urn<'_> {
+        let mut urn = Urn {
+            prior: self,
+            classes: vec![0.0; self.shapes.len() * GROUPS],
+            scales: self.phi_prior.clone(),
+            total: 0.0,
         };
-        let all_classes: f64 = self.shapes.iter().flat_map(|shape| &shape.weights).sum();
-        let class = (self.class_weight(pattern) + others.iter().filter(in_class).count() as f64)
-            / (all_classes + others.len() as f64);
-        let in_scale = others.iter().filter(|other| other.scale == scale).count();
-        let scale = (self.phi_prior[scale] + in_scale as f64)
-            / (self.phi_prior.iter().sum::<f64>() + others.len() as f64);
-        let sets = match fault::is(Fault::NoSubsetCount) {
-            true => 0.0,
-            false => ln_binomial(self.columns() as u64, pattern.size() as u64),
-        };
-        (class * scale).ln() - sets
+        for (shape, own) in self.shapes.iter().enumerate() {
+            own.weights
+                .iter()
+                .enumerate()
+                .for_each(|(k, weight)| urn.classes[class(shape, k + 1)] += weight);
+        }
+        for other in others {
+            urn.classes[class(other.pattern.shape, other.pattern.size())] += 1.0;
+            urn.scales[other.scale] += 1.0;
+        }
+        urn.total = urn.classes.iter().sum::<f64>() * urn.scales.iter().sum::<f64>();
+        urn
     }
 
     /// The log prior odds that one more QTL joins `count` others, with any locus, pattern and scale.
@@ -114,10 +117,10 @@ impl JointPrior {
     /// The pattern of a first QTL.
     pub(super) fn draw_pattern(&self, rng: &mut Rng) -> Pattern {
         let weights: Vec<f64> =
-            self.shapes.iter().flat_map(|shape| shape.weights.clone()).collect();
-        let (class, count) = (draw_by_weights(&weights, rng), self.columns());
-        let columns = sample(rng, count, class % count + 1).iter().map(|t| 1 << t).sum();
-        Pattern { shape: class / count, columns }
+            self.shapes.iter().flat_map(|shape| shape.weights.iter().copied()).collect();
+        let (drawn, count) = (draw_by_weights(&weights, rng), self.columns());
+        let columns = sample(rng, count, drawn % count + 1).iter().map(|t| 1 << t).sum();
+        Pattern { shape: drawn / count, columns }
     }
 
     /// The patterns of one column, and those of all.
@@ -126,6 +129,40 @@ impl JointPrior {
         let sets = (0..count).map(|t| 1 << t).chain((count > 1).then(|| first_columns(count)));
         let shaped = |columns| (0..self.shapes.len()).map(move |shape| Pattern { shape, columns });
         sets.flat_map(shaped).filter(|&pattern| self.allows(pattern)).collect()
+    }
+}
+
+/// Numbers of columns are taken in so many groups: 1, 2, 3 and 4, 5 to 8, and so on.
+const GROUPS: usize = 1 + MOST_COLUMNS.ilog2() as usize;
+
+fn class(shape: usize, size: usize) -> usize {
+    shape * GROUPS + size.next_power_of_two().ilog2() as usize
+}
+
+/// α plus the number of QTL, for each class and each scale.
+pub struct Urn<'a> {
+    prior: &'a JointPrior,
+    classes: Vec<f64>,
+    scales: Vec<f64>,
+    total: f64,
+}
+
+impl Urn<'_> {
+    /// The log of the chance of a `pattern` and a `scale`.
+    pub fn log_chance(&self, pattern: Pattern, scale: usize) -> f64 {
+        let (weights, size) = (&self.prior.shapes[pattern.shape].weights, pattern.size());
+        let (count, largest) = (weights.len(), size.next_power_of_two());
+        let of_size =
+            weights[size - 1] / weights[largest / 2..largest.min(count)].iter().sum::<f64>();
+        let sets = match fault::is(Fault::NoSubsetCount) {
+            true => 1.0,
+            false => {
+                (0..size.min(count - size)).map(|k| (count - k) as f64 / (k + 1) as f64).product()
+            }
+        };
+        (self.classes[class(pattern.shape, size)] * self.scales[scale] * of_size
+            / (self.total * sets))
+            .ln()
     }
 }
 
@@ -164,7 +201,10 @@ impl EffectPriors {
         };
         let of_shapes: Vec<Matrix> = prior.shapes.iter().map(in_units).collect();
         let made = |pattern: Pattern| {
-            Ok((pattern, EffectPrior::new(&of_shapes[pattern.shape], members(pattern.columns))?))
+            Ok((
+                pattern,
+                EffectPrior::new(&of_shapes[pattern.shape], members(pattern.columns).collect())?,
+            ))
         };
         let plain = prior.plain_patterns().into_iter().map(made).collect::<Result<_>>()?;
         Ok(Self { of_shapes, plain })
@@ -173,7 +213,9 @@ impl EffectPriors {
     pub fn of(&self, pattern: Pattern) -> Result<Arc<EffectPrior>> {
         match self.plain.iter().find(|(own, _)| *own == pattern) {
             Some((_, known)) => Ok(known.clone()),
-            None => EffectPrior::new(&self.of_shapes[pattern.shape], members(pattern.columns)),
+            None => {
+                EffectPrior::new(&self.of_shapes[pattern.shape], members(pattern.columns).collect())
+            }
         }
     }
 }

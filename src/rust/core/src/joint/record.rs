@@ -34,9 +34,8 @@ impl HasTerms for Draw {
     /// A QTL's columns count as covariates that it interacts with.
     fn terms(&self) -> impl Iterator<Item = Term> {
         self.qtl.iter().flat_map(|qtl| {
-            let links = if self.has_links { members(qtl.pattern.columns) } else { Vec::new() };
+            let links = members(if self.has_links { qtl.pattern.columns } else { 0 });
             links
-                .into_iter()
                 .map(|t| Term::environment(qtl.first_column, t as u32))
                 .chain([Term::main(qtl.first_column)])
         })
@@ -139,7 +138,7 @@ impl Chain<'_> {
         independent: &Matrix,
     ) -> Result<(Matrix, Matrix)> {
         let shared = self.factors.shared();
-        let Some(whole) = &self.study.whole else {
+        let Some(whole) = &self.study.predicting else {
             let weighed =
                 Independent::new(independent.clone(), &self.cells.used)?.weigh(&self.residual);
             return Ok((&weighed * shared, Matrix::zeros(weighed.nrows(), weighed.ncols())));

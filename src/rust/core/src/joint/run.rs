@@ -16,7 +16,7 @@ use crate::{Monitor, Result};
 /// The sweeps of each stage of the warm-up. The first has no outliers.
 const STAGES: [usize; 4] = [5, 10, 15, 15];
 /// A large study may always have so many sweeps for each draw.
-const LEAST_THIN: f64 = 4.0;
+const LEAST_THIN: f64 = 2.0;
 
 pub struct JointPosterior {
     pub draws: Draws<Draw>,
@@ -30,6 +30,7 @@ fn mean_covariance(chain: &mut Chain, sweeps: usize, monitor: &Monitor) -> Resul
     let mut sum = Matrix::zeros(count, count);
     for _ in 0..sweeps {
         chain.sweep(monitor)?;
+        chain.adapt_windows();
         sum += chain.factors.background() + chain.factors.independent();
     }
     Ok(sum / sweeps as f64)

@@ -343,3 +343,29 @@ fn an_outlier_has_its_exact_probability_among_relatives_too() {
         case.check(&[]);
     }
 }
+
+#[test]
+fn windows_tile_a_chromosome_at_every_offset() {
+    let (probability, codes) = (Array3::from_elem((2, 70, N), 0.5), Array3::ones((1, 2, 1)));
+    let chromosome = Chromosome {
+        probability: probability.view(),
+        codes: codes.view(),
+        group: vec![0; N],
+        additive: 1,
+        contrast_groups: Vec::new(),
+    };
+    let strand = super::strand::Strand::new(
+        &chromosome,
+        &Vec::from_iter(0..N),
+        &Matrix::ones(N, 1),
+        0,
+        &[0.01; 70],
+    )
+    .unwrap();
+    for (chunks, offset) in
+        (1..7).flat_map(|chunks| (0..chunks).map(move |offset| (chunks, offset)))
+    {
+        assert!(strand.windows(chunks, offset).all(|window| !window.loci().is_empty()));
+        assert!(strand.windows(chunks, offset).flat_map(|window| window.loci()).eq(0..70));
+    }
+}

@@ -42,20 +42,29 @@ pub struct Region {
     pub probability: f64,
 }
 
+#[derive(Clone, Copy)]
+pub struct Rule {
+    /// The probability above which a QTL is reported.
+    pub limit: f64,
+    /// The largest λ |W| of a window. One that would have several QTL wherever it lay locates none, and its E rests
+    /// on the few draws that lack them all.
+    pub most_strays: f64,
+}
+
 /// The regions of a genome in order, and the rate λ of the QTL outside the likely ones.
 pub struct Regions {
     pub regions: Vec<Region>,
     pub stray_rate: f64,
 }
 
-/// Each locus has its `chromosome` and its `share` of the map. Windows whose probability is above the `limit`
+/// Each locus has its `chromosome` and its `share` of the map. Windows whose probability is above the rule's limit
 /// are chosen first and together; the less likely ones fill the gaps.
 pub fn find_regions(
     chromosome: &[usize],
     share: &[f64],
     visits: &[Visit],
     draws: usize,
-    limit: f64,
+    Rule { limit, most_strays }: Rule,
 ) -> Regions {
     let mut visits = visits.to_vec();
     visits.sort_unstable_by_key(|visit| (visit.locus, visit.draw));
@@ -64,7 +73,7 @@ pub fn find_regions(
         let number = chromosome[own[0].locus];
         let loci = chromosome.partition_point(|&other| other < number)
             ..chromosome.partition_point(|&other| other <= number);
-        Strand::new(own, loci, share, draws)
+        Strand::new(own, loci, share, draws, most_strays)
     };
     let by_chromosome = visits.chunk_by(|a, b| chromosome[a.locus] == chromosome[b.locus]);
     let mut strands: Vec<Strand> = by_chromosome.filter(is_enough).map(strand).collect();
@@ -103,6 +112,8 @@ struct Strand {
     absent: Vec<Vec<f32>>,
     /// Half a draw: what 1 − P may well be when no draw lacks a QTL.
     unseen: f64,
+    /// The largest exp(λ |W|) of a window.
+    most_growth: f64,
 }
 
 /// The first and last cell of a window.
@@ -110,7 +121,13 @@ type Cells = [usize; 2];
 
 impl Strand {
     /// The `visits` are in the order of their loci.
-    fn new(visits: &[Visit], loci: Range<usize>, share: &[f64], draws: usize) -> Self {
+    fn new(
+        visits: &[Visit],
+        loci: Range<usize>,
+        share: &[f64],
+        draws: usize,
+        most_strays: f64,
+    ) -> Self {
         let at_loci: Vec<&[Visit]> = visits.chunk_by(|a, b| a.locus == b.locus).collect();
         let in_cells: Vec<_> = at_loci.chunks(at_loci.len().div_ceil(MOST_CELLS)).collect();
         let count = in_cells.len();
@@ -138,7 +155,7 @@ impl Strand {
         let edge = |cell: &Range<usize>| [cell.start, cell.end].map(|end| along[end - loci.start]);
         let edges = cells.iter().map(edge).collect();
         let (growth, unseen) = (vec![[1.0; 2]; count], 0.5 / draws as f64);
-        Self { loci, cells, edges, growth, absent, unseen }
+        Self { loci, cells, edges, growth, absent, unseen, most_growth: most_strays.exp() }
     }
 
     fn set_stray_rate(&mut self, rate: f64) {
@@ -152,6 +169,9 @@ impl Strand {
     fn probability(&self, [first, last]: Cells) -> f64 {
         let absent = f64::from(self.absent[first][last - first]);
         let growth = self.growth[first][0] * self.growth[last][1];
+        if growth > self.most_growth && last > first {
+            return 0.0;
+        }
         1.0 - absent - absent.max(self.unseen) * (growth - 1.0)
     }
 

@@ -17,7 +17,13 @@ fn regions_of(sources: &[(Range<usize>, f64)], seed: u64) -> Regions {
         }
     }
     let chromosome: Vec<usize> = (0..200).map(|locus| locus / 40).collect();
-    find_regions(&chromosome, &[0.005; 200], &visits, DRAWS, 0.8)
+    find_regions(
+        &chromosome,
+        &[0.005; 200],
+        &visits,
+        DRAWS,
+        Rule { limit: 0.8, most_strays: f64::INFINITY },
+    )
 }
 
 fn above(found: &Regions, least: f64) -> Vec<&Region> {

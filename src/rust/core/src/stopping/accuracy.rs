@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{Genome, HasTerms};
 use crate::design::{Partner, Term};
-use crate::regions::{find_regions, owner, Region, Regions, Visit};
+use crate::regions::{find_regions, owner, Region, Regions, Rule, Visit};
 
 /// Each chain is cut into this many batches.
 const BATCHES: usize = 5;
@@ -36,12 +36,12 @@ impl Tally {
 }
 
 /// The largest standard error of the probability of any region, effect or interaction, from the spread of its
-/// share of the draws between batches. Chains that disagree widen that spread. QTL above the `limit` are reported.
-pub fn largest_error<D: HasTerms>(chains: &[Vec<D>], genome: Genome, limit: f64) -> f64 {
+/// share of the draws between batches. Chains that disagree widen that spread.
+pub fn largest_error<D: HasTerms>(chains: &[Vec<D>], genome: Genome, rule: Rule) -> f64 {
     let batches: Vec<&[D]> =
         chains.iter().flat_map(|draws| draws.chunks_exact(draws.len() / BATCHES)).collect();
     let draws: Vec<&D> = batches.iter().copied().flatten().collect();
-    let Regions { regions, stray_rate } = regions_of(&draws, genome, limit);
+    let Regions { regions, stray_rate } = regions_of(&draws, genome, rule);
 
     let (mut tallies, size) = (HashMap::<Event, Tally>::new(), batches[0].len());
     for (number, draw) in draws.iter().enumerate() {
@@ -61,7 +61,7 @@ pub fn largest_error<D: HasTerms>(chains: &[Vec<D>], genome: Genome, limit: f64)
         let Event::Qtl(k) = *event else { return of_share };
         let width: f64 = genome.shares[regions[k].window.clone()].iter().sum();
         let (probability, own) = (regions[k].probability, of_share * (stray_rate * width).exp());
-        if probability > (limit - 2.0 * own).max(0.5) {
+        if probability > (rule.limit - 2.0 * own).max(0.5) {
             own
         } else {
             of_share
@@ -70,7 +70,7 @@ pub fn largest_error<D: HasTerms>(chains: &[Vec<D>], genome: Genome, limit: f64)
     tallies.iter().map(error).fold(0.0, f64::max)
 }
 
-fn regions_of(draws: &[&impl HasTerms], genome: Genome, limit: f64) -> Regions {
+fn regions_of(draws: &[&impl HasTerms], genome: Genome, rule: Rule) -> Regions {
     let mut visits = Vec::new();
     for (draw, own) in draws.iter().enumerate() {
         let columns = own.terms().flat_map(|term| term.columns());
@@ -80,7 +80,7 @@ fn regions_of(draws: &[&impl HasTerms], genome: Genome, limit: f64) -> Regions {
     visits.dedup();
     let chromosomes: Vec<usize> =
         genome.loci.iter().map(|locus| locus.chromosome as usize).collect();
-    find_regions(&chromosomes, genome.shares, &visits, draws.len(), limit)
+    find_regions(&chromosomes, genome.shares, &visits, draws.len(), rule)
 }
 
 /// The events that a draw has by having a `term`.

@@ -5,6 +5,7 @@ mod accuracy;
 use rayon::prelude::*;
 
 use crate::design::{Locus, Site, Term};
+use crate::regions::Rule;
 use crate::{Monitor, Result};
 
 pub const CHAINS: u64 = 4;
@@ -65,8 +66,8 @@ pub struct Stopping {
     pub draws: usize,
     /// The standard error that every probability must be below.
     pub tolerance: f64,
-    /// The probability above which a QTL is reported, on which the regions depend.
-    pub limit: f64,
+    /// That of the regions whose probabilities those are.
+    pub rule: Rule,
 }
 
 impl Stopping {
@@ -79,7 +80,7 @@ impl Stopping {
         least_work: f64,
         monitor: &Monitor,
     ) -> Result<Draws<S::Draw>> {
-        let Self { draws, tolerance, limit } = self;
+        let Self { draws, tolerance, rule } = self;
         let budget = COST_OF_A_DRAW.max(least_work) * (samplers.len() * draws) as f64;
         let mut chains: Vec<Vec<S::Draw>> = samplers.iter().map(|_| Vec::new()).collect();
         let (mut thin, mut wanted) = (1, draws);
@@ -91,7 +92,7 @@ impl Stopping {
                 }
                 Ok(())
             })?;
-            let error = accuracy::largest_error(&chains, genome, limit);
+            let error = accuracy::largest_error(&chains, genome, rule);
             let is_spent = samplers.iter().map(S::work).sum::<f64>() > budget;
             if error <= tolerance || is_spent || (wanted >= 2 * draws && thin == MOST_THIN) {
                 return Ok(Draws { chains, thin, error });

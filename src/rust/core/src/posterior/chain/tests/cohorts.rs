@@ -61,7 +61,11 @@ impl Study {
             dispersion: None,
             covariates: Some(Self::covariates(self.y.len())),
             prior,
-            stopping: Stopping { draws: 10_000, tolerance: 1.0, limit: 0.8 },
+            stopping: Stopping {
+                draws: 10_000,
+                tolerance: 1.0,
+                rule: crate::regions::Rule { limit: 0.8, most_strays: f64::INFINITY },
+            },
             seed: 1,
         };
         let chains = run(&cohort, &[job]).unwrap().remove(0).unwrap().chains;
