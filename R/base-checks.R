@@ -121,7 +121,8 @@ check_fit <- function(fit, class = "qb.fit", arg = deparse(substitute(fit))) {
 refuse_joint <- function(fit, arg = "fit") {
   if (inherits(fit, "qb.joint")) {
     fail(
-      "{.arg {arg}} is a joint fit of several columns, and this needs one trait. Use `qb.links()` and `plot()` on it,",
+      "{.arg {arg}} is a joint fit of several columns, and this needs one trait. Use `qb.links()` and",
+      "`plot()` on it,",
       "or fit one column with `update(fit, pheno.col = )`."
     )
   }

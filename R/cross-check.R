@@ -88,3 +88,9 @@ select_chromosomes <- function(names, chr) {
   if (!length(chosen)) fail("{.arg chr} leaves no chromosome; choose among {.val {names}}.")
   chosen
 }
+
+# The first locus of a `map` in each stretch of `spacing` cM.
+spaced_loci <- function(map, spacing) which(!duplicated(floor(positions(map) / spacing)))
+
+# Those `spaced` loci of an array, and each other that is unlike the last one kept.
+distinct_loci <- function(prob, spaced) call_core("distinct_loci", prob, spaced)$loci

@@ -144,5 +144,7 @@ overlap_notes <- function(qtl) {
 several_notes <- function(qtl) {
   names <- qtl$qtl[which(qtl[["several"]] > 0.5)]
   if (length(names) > 2) names <- paste("Each of", toString(names))
-  sprintf("%s may be several QTL, which these genotypes cannot tell apart, or one beside mistyped genotypes.", names)
+  sprintf(
+    "%s may be several QTL, which these genotypes cannot tell apart, or one beside mistyped genotypes.", names
+  )
 }

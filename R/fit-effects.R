@@ -10,6 +10,8 @@
 #' @param alpha A number between 0 and 1: with `perms`, the genome-wide error rate.
 #' @param probability A number between 0 and 1, for a fit that samples models: list the effects whose
 #'   posterior probability is above this, in place of the fit's own limit.
+#' @param reference A string, for a population of more than two founders: the founder from whose main effect
+#'   those of the others are measured, in place of their mean.
 #' @param ... Not used.
 #'
 #' @return A data frame with one row for each selected genetic effect, and no rows if there is none.
@@ -31,8 +33,8 @@
 #' | `probability` | its posterior probability of inclusion, where the model has one |
 #' | `qtl` | the name of its QTL in [qb.qtl()], or of both QTL of a pair |
 #'
-#' A joint fit has these rows for each of its columns, which a first column `trait` names. For traits they are those of the
-#' likely links, and `probability` is as in [qb.links()].
+#' A joint fit has these rows for each of its columns, which a first column `trait` names. For traits they are
+#' those of the likely links, and `probability` is as in [qb.links()].
 #'
 #' A position's interval is its 1.5-LOD support, or holds 95% of the posterior where positions are sampled.
 #'

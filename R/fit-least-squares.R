@@ -41,8 +41,8 @@ column_responses <- function(response) {
   lapply(seq_len(ncol(response$y)), function(t) replace(response, "y", list(response$y[, t])))
 }
 
-# For each row of the `lods` of uncorrelated columns in `n` individuals, the LOD of them all. Their ratios of explained
-# to residual squares add up. For a single contrast that gives the LOD of Wilks's lambda.
+# For each row of the `lods` of uncorrelated columns in `n` individuals, the LOD of them all. Their ratios of
+# explained to residual squares add up. For a single contrast that gives the LOD of Wilks's lambda.
 pooled_lod <- function(lods, n) n / 2 * log10(1 + rowSums(10^(2 * lods / n) - 1))
 
 # A request to add each of some `loci` of one chromosome, times the `partners`, to the columns `others`. A

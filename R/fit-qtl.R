@@ -54,11 +54,13 @@
 #' `kinship`, the LOD and the P-value allow for it and the share does not; so too with random effects. All
 #' three leave out the outliers that [qtlbayes()] names, and use its weights.
 #'
-#'   For a joint fit, `lod` and `p.value` are for all its columns together, and `var.explained` is their mean. With
-#'   environments, `high` is for the mean over them, and `stable` is the probability that the QTL's effects are alike in all: that
-#'   they have a correlation of 0.85 or more, in units of each environment's residual standard deviation. Otherwise `high`
-#'   is for the QTL's `clearest` column. Times add the `time` of that, and traits the list of the `traits` that the QTL acts on
-#'   with a probability above 0.8.
+#'   For a joint fit, `lod` and `p.value` are for all its columns together, and `var.explained` is their mean.
+#'   That test spends degrees of freedom on every column, so with many of them a probable QTL may lie below
+#'   the threshold of `plot`. With environments, `high` is for the mean over them, and `stable` is the
+#'   probability that the QTL's effects are alike in all: that they have a correlation of 0.85 or more, in
+#'   units of each environment's residual standard deviation. Otherwise `high` is for the QTL's `clearest`
+#'   column. Times add the `time` of that, and traits the list of the `traits` that the QTL acts on with a
+#'   probability above 0.8.
 #'
 #'   If the cross or population has a physical map (`pmap` in [qtlbayes()] or [qb.population()]), the columns
 #'   `Mb`, `Mb.low` and `Mb.high` follow, here and in [qb.effects()].

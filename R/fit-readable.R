@@ -62,7 +62,7 @@ readable_qtl_columns <- function(qtl, effect = NULL) {
     QTL = qtl$qtl, interval = if (on_map) interval_text(qtl$pos.low, qtl$pos.high, 0),
     Mb = if (!is.null(qtl[["Mb"]])) interval_text(qtl$Mb.low, qtl$Mb.high, 1),
     marker = if (on_map) qtl$marker, effect = effect, "on" = if (is.null(qtl[["time"]])) qtl[["clearest"]],
-    at = if (!is.null(qtl[["time"]])) format(signif(qtl$time, 6)),
+    at = if (!is.null(qtl[["time"]])) time_text(qtl$time),
     high = if (on_map) replace(qtl$high, is.na(qtl$high), ""), LOD = sprintf("%.1f", qtl$lod),
     "%var" = percent(qtl$var.explained), prob = if (!anyNA(qtl$probability)) sprintf("%.2f", qtl$probability),
     stable = if (!is.null(qtl[["stable"]])) sprintf("%.2f", qtl$stable), "genome P" = genome_p(qtl)

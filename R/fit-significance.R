@@ -131,7 +131,9 @@ profile_thresholds <- function(fit, perms, alpha) UseMethod("profile_thresholds"
 # The P-value that each locus must reach for the genome-wide error rate `alpha`; NA where none would do.
 threshold_p_values <- function(problem, alpha) {
   genome <- whole_genome(problem)
-  p <- run_core("thresholds", core_problem(genome), alpha)$p[genome$layout$loci$chr %in% problem$layout$loci$chr]
+  p <- run_core(
+    "thresholds", core_problem(genome), alpha
+  )$p[genome$layout$loci$chr %in% problem$layout$loci$chr]
   replace(p, p >= 1, NA)
 }
 

@@ -12,11 +12,17 @@
 #'     chromosome, the sexes; effects at one place stand side by side. The axis is that of R/qtl's
 #'     `plot.scanone`.
 #'
-#'     For a joint fit it is a heat map of [qb.links()], with each effect in standard deviations of its trait or
-#'     environment. For times it is each QTL's effect as a curve with its 95% band.
+#'     Many founders stand side by side at each QTL, each in its colour. Eight get those of the Collaborative
+#'     Cross.
+#'
+#'     For a joint fit it is a heat map of [qb.links()], with each effect in standard deviations of its trait
+#'     or environment. For times it is each QTL's effect as a curve with its 95% band.
 #'   * `"pairs"`: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 #'   * `"convergence"`: the lower bound of a variational fit, or traces of the chains.
 #'   * `"founders"`: in a population with many founders, the effect of each at the nine largest QTL.
+#'   * `"chromosome"`: in such a population, the profile of one chromosome above each founder's effect along
+#'   it. Those are
+#'     ridge estimates at each position by itself, beside the covariates and the QTL of the other chromosomes.
 #' @param chr Character or integer: the chromosomes to show, by default all.
 #' @param perms A [qb.perm()] object, from which the threshold is taken. Effects that pass it are then drawn
 #'   too, although the fit did not select them. Without it the threshold is that of the robust search, which
@@ -24,6 +30,10 @@
 #' @param alpha A number between 0 and 1: the genome-wide error rate of the threshold.
 #' @param probability A number between 0 and 1, for a fit that samples models: draw the QTL and effects whose
 #'   probability is above this, in place of the fit's own limit. The profile stays that of the fit.
+#' @param units A string: `"cM"` or `"Mb"`, for the axis of the genome. The default is Mb for a population
+#'   with a physical map.
+#' @param reference A string: the founder from whose effect those of the others are measured, in place of
+#'   their mean.
 #' @param ... Graphical arguments for [plot.default()], such as `main` and `ylim`. `col` colours the curve
 #'   and the effects, and `lwd` and `lty` apply to the curve.
 #'
@@ -35,34 +45,82 @@
 #' plot(fit, "pairs")
 #' plot(fit, "convergence")
 #' @export
-plot.qb.fit <- function(x, type = c("qtl", "effects", "pairs", "convergence", "profile", "founders"),
-                        chr = NULL, perms = NULL, alpha = 0.05, ..., probability = NULL) {
+plot.qb.fit <- function(x,
+                        type = c(
+                          "qtl", "effects", "pairs", "convergence", "profile", "founders", "chromosome"
+                        ),
+                        chr = NULL, perms = NULL, alpha = 0.05, ..., probability = NULL, units = NULL,
+                          reference = NULL) {
   x <- check_fit(x)
-  # "p" is short for the pairs.
-  type <- if (identical(type, "p")) "pairs" else check_choice(type)
+  # These letters are short for the first types that began with them.
+  type <- if (identical(
+    type, "p"
+  )) "pairs" else if (identical(type, "c")) "convergence" else check_choice(type)
   check_probability(alpha)
-  axis <- genome_axis(x$problem$layout$loci, chr)
-  if (type %in% c("pairs", "convergence", "founders") && !is.null(perms)) {
-    fail("{.arg perms} does not apply to `type = \"{type}\"`.")
+  given <- names(
+    Filter(
+      Negate(is.null), list(perms = perms, probability = probability, units = units, reference = reference)
+    )
+  )
+  misplaced <- intersect(given, inapplicable_arguments[[type]])
+  if (length(misplaced)) fail("{.arg {misplaced[1]}} does not apply to `type = \"{type}\"`.")
+  if (is_joint(x$problem) && (type %in% c("pairs", "chromosome") || !is.null(reference))) {
+    fail(
+      "A joint fit has no pairs, no plot of one chromosome and no {.arg reference}; choose another",
+      "{.arg type}."
+    )
   }
-  if (type == "convergence") {
-    if (!is.null(probability)) fail("{.arg probability} does not apply to `type = \"convergence\"`.")
-    return(invisible(plot_convergence(x, ...)))
-  }
+  if (type == "chromosome") chr <- drawn_chromosome(x, chr)
+  axis <- genome_axis(x$problem$layout$loci, chr, physical = physical_data(x$problem$data, units))
+  if (type == "convergence") return(invisible(plot_convergence(x, ...)))
   tables <- chosen_tables(x, perms, if (!is.null(perms)) alpha, probability, all = TRUE)
+  tables$table <- against_reference(x, tables$table, probability, reference)
   model <- if (is.null(probability)) tables else x$architecture
   profile <- function(...) plot_profile(x, model, tables$qtl, axis, perms, alpha, ...)
   effects <- function(...) {
-    if (!is_joint(x$problem)) return(plot_effects(x, tables, axis, ...))
-    plot_joint_effects(x, links_on(x, tables, axis, probability), together = type == "qtl", ...)
+    if (type == "chromosome") return(plot_founder_curves(x, axis, reference, ...))
+    if (is_joint(x$problem)) {
+      return(plot_joint_effects(x, links_on(x, tables, axis, probability), type == "qtl", ...))
+    }
+    if (is_exchangeable(x$problem)) {
+      plot_founder_effects(x, tables, axis, reference, ...)
+    } else {
+      plot_effects(x, tables, axis, ...)
+    }
   }
-  if (is_joint(x$problem) && type == "pairs") fail("A joint fit has no pairs; choose another {.arg type}.")
   drawn <- switch(type,
-    profile = profile(...), effects = effects(...), qtl = stack_plots(profile, effects, ...),
+    profile = profile(...), effects = effects(...),
+    qtl = , chromosome = stack_plots(profile, effects, founder_legend_rows(x$problem), ...),
     pairs = plot_pairs(tables$table, axis, x$problem$trait, ...),
-    founders = plot_founders(x, tables, axis, ...)
+    founders = plot_founders(x, tables, axis, reference, ...)
   )
   invisible(drawn)
+}
+
+inapplicable_arguments <- list(
+  pairs = c("perms", "reference"), founders = c("perms", "units"), profile = "reference",
+  convergence = c("perms", "probability", "units", "reference")
+)
+
+# The one chromosome of `type = "chromosome"`: by default that of the largest QTL.
+drawn_chromosome <- function(fit, chr) {
+  check_founders_type(fit, "chromosome")
+  qtl <- fit$architecture$qtl
+  chr <- select_chromosomes(fit$problem$layout$chr, chr %||% if (nrow(qtl)) qtl$chr[which.max(qtl$lod)])
+  if (length(chr) > 1) fail("`type = \"chromosome\"` draws one chromosome. Choose it with {.arg chr}.")
+  chr
+}
+
+# The `data` of a fit if its axis is to be in Mb, as that of a population is wherever it can be.
+physical_data <- function(data, units) {
+  is_known <- inherits(data, c("cross", "qb.population")) && has_physical_map(data)
+  units <- check_choice(
+    units %||% if (is_known && is_population(data)) "Mb" else "cM", c("cM", "Mb"), "units"
+  )
+  if (units == "Mb" && !is_known) {
+    fail("{.arg units} can be \"Mb\" only with a physical map. Give the fit a {.arg pmap}.")
+  }
+  if (units == "Mb") data
 }
 
 # The main effects that were not selected, as `chr`, `pos` and `estimate`.
@@ -90,10 +148,10 @@ plot_effects <- function(fit, tables, axis, ..., col = type_colours) {
   }
 
   colour <- colours[effects$type]
-  kind <- if (is_exchangeable(fit$problem)) "additive" else contrast_kind(effects$contrast)
+  kind <- contrast_kind(effects$contrast)
   height <- effects$estimate
   draw_effect_loci(effects, axis, height, -sign(height) * 0.15 * diff(heights), function(at) {
-    at <- side_by_side(at, graphics::xinch(if (is_exchangeable(fit$problem)) 0.03 else 0.08))
+    at <- side_by_side(at, graphics::xinch(0.08))
     graphics::segments(at, effects$conf.low, at, effects$conf.high, col = colour, lwd = 2)
     graphics::points(at, height, pch = contrast_symbols[kind], col = colour, bg = colour)
   }, colour)

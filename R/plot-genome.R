@@ -9,23 +9,28 @@ type_colours <- c(main = palette_colours[1], epistasis = palette_colours[2], GxE
 colours_for <- function(n) rep_len(palette_colours, n)
 
 # Chromosomes end to end with a gap between them, where `plot.scanone` puts them. `at(chr, pos)`
-# gives the place of a locus. One chromosome, or the columns of a matrix, keep their own scale.
-genome_axis <- function(loci, chr = NULL, gap = 25) {
+# gives the place of a locus. One chromosome, or the columns of a matrix, keep their own scale. The axis is in
+# Mb if a `physical` cross or population has the map for that; `at` still takes cM.
+genome_axis <- function(loci, chr = NULL, gap = 25, physical = NULL) {
   names <- unique(loci$chr)
   if (!is.null(chr)) names <- select_chromosomes(names, chr)
-  spans <- vapply(names, function(name) range(loci$pos[loci$chr %in% name]), numeric(2))
+  drawn <- function(chr, pos) {
+    if (is.null(physical)) pos else megabases(physical, rep_len(chr, length(pos)), pos)
+  }
+  spans <- vapply(names, function(name) range(drawn(name, loci$pos[loci$chr %in% name])), numeric(2))
+  if (!is.null(physical)) gap <- max(0.2 * mean(spans[2, ] - spans[1, ]), 1e-3)
   ends <- cumsum(spans[2, ] - spans[1, ] + gap) - gap
   offset <- unname(if (length(names) > 1) ends - spans[2, ] else 0)
   list(
     chr = names, start = spans[1, ] + offset, end = spans[2, ] + offset,
-    at = function(chr, pos) pos + offset[match(chr, names)],
+    at = function(chr, pos) drawn(chr, pos) + offset[match(chr, names)], is_physical = !is.null(physical),
     limits = range(spans + rep(offset, each = 2)), gap = gap,
     label = if (length(names) > 1) {
       "Chromosome"
     } else if (is.na(names)) {
       "Column"
     } else {
-      sprintf("Position on chromosome %s (cM)", names)
+      sprintf("Position on chromosome %s (%s)", names, if (is.null(physical)) "cM" else "Mb")
     }
   )
 }

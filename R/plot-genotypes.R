@@ -4,13 +4,17 @@
 #' errors. The means weigh individuals by their genotype probabilities, and are not adjusted for other
 #' QTL or covariates.
 #'
-#' @param fit A `qb.fit` made from a cross.
+#' With more than two founders it draws the mean of two copies of each founder's allele, by regression. There
+#' the trait is adjusted for the covariates and for the QTL of other chromosomes, and an individual is drawn
+#' for each founder that it carries.
+#'
+#' @param fit A `qb.fit` made from a cross or a population.
 #' @param term An integer row or a character `term` of [qb.effects()]; by default the effect that
 #'   explains most. A G×E effect is split by its covariate, at the median if that has many values. The names
 #'   of one or two markers, or of the fit's QTL, draw those.
 #' @param chr,pos One or two chromosomes and numeric positions, to use in place of `term`.
-#' @param trait For a joint fit, the name of the column to draw as a string, or its number. By default it is the one of which the QTL
-#'   explains most.
+#' @param trait For a joint fit, the name of the column to draw as a string, or its number. By default it is
+#'   the one of which the QTL explains most.
 #' @param ... Graphical arguments for [plot.default()].
 #' @return A data frame of each class's expected `n`, `mean` and `se`, invisibly.
 #' @examples
@@ -22,14 +26,13 @@
 #' @export
 qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ..., trait = NULL) {
   fit <- check_fit(fit)
-  if (is_joint(fit$problem)) return(do.call(qb.effectplot, c(joint_effectplot(fit, term, chr, pos, trait), list(...)), quote = TRUE))
+  if (is_joint(fit$problem)) {
+    return(do.call(qb.effectplot, c(joint_effectplot(fit, term, chr, pos, trait), list(...)), quote = TRUE))
+  }
   if (!is.null(trait)) fail("{.arg trait} chooses a column of a joint fit, and {.arg fit} has only one.")
   effects <- qb.effects(fit)
   problem <- fit$problem
   if (!is_on_map(problem)) fail("{.arg fit} was made from a matrix, so it has no genotypes.")
-  if (is_exchangeable(problem)) {
-    fail("{.arg fit} has many founders, and no genotypes to draw. Use `plot(fit, \"founders\")`.")
-  }
   covariate <- NA
   if (!is.null(chr) || !is.null(pos)) {
     if (!is_numbers(pos, 1:2) || length(chr) != length(pos) || !is.null(term)) {
@@ -50,13 +53,21 @@ qb.effectplot <- function(fit, term = NULL, chr = NULL, pos = NULL, ..., trait =
     loci <- stats::na.omit(locus_of(problem, c(fit$selected$column[row], fit$selected$column2[row])))
     covariate <- effects$covar[row]
   }
+  if (is_exchangeable(problem)) {
+    if (length(loci) > 1 || !is.na(covariate)) {
+      fail("With many founders only one locus can be drawn. Choose it with {.arg chr} and {.arg pos}.")
+    }
+    return(invisible(draw_founder_means(fit, loci, ...)))
+  }
   invisible(draw_genotype_means(genotype_table(fit, loci, covariate), ...))
 }
 
 # The loci of one or two markers or QTL. A marker that is not on the fit's grid gets the nearest locus.
 named_loci <- function(fit, names) {
   problem <- fit$problem
-  maps <- lapply(problem$data$geno[problem$layout$chr], function(chromosome) positions(chromosome$map))
+  maps <- lapply(problem$data$geno[problem$layout$chr], function(chromosome) {
+    chromosome[["whole_map"]] %||% positions(chromosome$map)
+  })
   qtl <- qb.qtl(fit)
   chr <- c(rep(names(maps), lengths(maps)), qtl$chr)
   pos <- c(unlist(unname(maps)), stats::setNames(qtl$pos, qtl$qtl))

@@ -25,8 +25,8 @@ drawn_names <- function(links) {
   ifelse(is_one & !all(links$contrast == "a"), paste(links$qtl, links$contrast), links$qtl)
 }
 
-# Effects are in standard deviations of their columns. The colours end at the largest, or at this share of them if a
-# few are far larger than the rest.
+# Effects are in standard deviations of their columns. The colours end at the largest, or at this share of
+# them if a few are far larger than the rest.
 coloured_share <- 0.97
 
 plot_heat_map <- function(fit, links, ..., col = c(palette_colours[1], "white", palette_colours[2])) {
@@ -42,7 +42,11 @@ plot_heat_map <- function(fit, links, ..., col = c(palette_colours[1], "white", 
   labels <- without_shared_start(joint$names)
   at <- open_row_plot(labels, c(0.5, count + 0.5), list(xlab = ""), ..., has_axis = FALSE)
   graphics::rect(k - 0.5, at[t] - 0.5, k + 0.5, at[t] + 0.5, col = colour(size), border = "grey85", lwd = 0.5)
-  is_clear <- if (joint$kind == "traits") links$probability > posterior_rule$least else links$conf.low * links$conf.high > 0
+  is_clear <- if (joint$kind == "traits") {
+    links$probability > posterior_rule$least
+  } else {
+    links$conf.low * links$conf.high > 0
+  }
   row_height <- abs(diff(graphics::grconvertY(0:1, to = "inches"))) / graphics::par("csi")
   graphics::points(k[is_clear], at[t][is_clear], pch = 16, cex = min(0.6, row_height))
   if (length(unique(paste(k, links$contrast))) > count && row_height > 0.6) {
@@ -50,10 +54,16 @@ plot_heat_map <- function(fit, links, ..., col = c(palette_colours[1], "white", 
   }
   names <- drawn_names(links)[!duplicated(k)]
   is_wide <- max(graphics::strwidth(names, cex = 0.75)) > 0.95
-  graphics::axis(1, seq_len(count), names, tick = FALSE, line = -0.8, cex.axis = 0.75, las = if (is_wide) 2 else 1, gap.axis = -1)
+  graphics::axis(
+    1, seq_len(count), names, tick = FALSE, line = -0.8, cex.axis = 0.75, las = if (is_wide) 2 else 1,
+    gap.axis = -1
+  )
   keys <- signif(limit * c(-1, -0.5, 0.5, 1), 2)
   top_legend(
-    c(paste0(" ", keys, c("  ", "  ", "  ", " SD  ")), if (joint$kind == "traits") "acts on it" else "interval excludes 0"),
+    c(
+      paste0(" ", keys, c("  ", "  ", "  ", " SD  ")),
+      if (joint$kind == "traits") "acts on it" else "interval excludes 0"
+    ),
     pch = c(rep(15, 4), 16), col = c(colour(keys), "black"), pt.cex = c(rep(1.8, 4), 0.6)
   )
 }
@@ -75,7 +85,8 @@ plot_effect_curves <- function(links, together, ..., col = palette_colours) {
   curves <- curves[sort(utils::head(order(-sizes), most_curves[[2 - together]]))]
   col <- rep_len(if (together) col else col[1], length(curves))
   frame <- list(
-    xlim = range(links$time), ylim = range(0, links$conf.low, links$conf.high), xlab = "Time", ylab = if (together) "Effect, with its 95% band" else "Effect"
+    x = range(links$time), y = range(0, links$conf.low, links$conf.high), xlab = "Time",
+    ylab = if (together) "Effect, with its 95% band" else "Effect"
   )
   open <- function(...) {
     open_plot(frame, ...)
@@ -87,7 +98,9 @@ plot_effect_curves <- function(links, together, ..., col = palette_colours) {
   }
   curve <- function(own, col) graphics::lines(own$time, own$estimate, col = col, lwd = 2)
   names <- vapply(curves, function(own) own$name[1], "")
-  if (length(curves) < length(sizes)) frame$xlab <- sprintf("Time (the %d largest of %d QTL)", length(curves), length(sizes))
+  if (length(curves) < length(sizes)) {
+    frame$xlab <- sprintf("Time (the %d largest of %d QTL)", length(curves), length(sizes))
+  }
   if (together) {
     open(...)
     Map(band, curves, col)

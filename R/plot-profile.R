@@ -61,7 +61,7 @@ draw_qtl_intervals <- function(qtl, axis, height) {
   ends <- lapply(qtl[c("pos.low", "pos.high")], function(pos) axis$at(qtl$chr, pos))
   graphics::segments(ends$pos.low, height, ends$pos.high, col = colour, lwd = 2)
   graphics::points(axis$at(qtl$chr, qtl$pos), height, pch = 25, col = colour, bg = colour, cex = 0.8)
-  if (length(qtl[["Mb"]])) {
+  if (length(qtl[["Mb"]]) && !(axis$is_physical && length(axis$chr) == 1)) {
     labels <- sprintf("   %.0f Mb", qtl$Mb)
     beside <- axis$at(qtl$chr, qtl$pos.high) + graphics::strwidth(labels, cex = 0.65) / 2
     draw_labels(beside, height, labels, 0.65)
@@ -70,13 +70,13 @@ draw_qtl_intervals <- function(qtl, axis, height) {
 
 # Draws two plots along the genome, one above the other, within one figure of the device's layout. The title
 # goes to the upper, and the vertical axis's label and limits to the lower.
-stack_plots <- function(upper, lower, ..., main = NULL, xlab = NULL, ylab = NULL, ylim = NULL) {
+stack_plots <- function(upper, lower, legend_rows, ..., main = NULL, xlab = NULL, ylab = NULL, ylim = NULL) {
   margins <- graphics::par("mar")
   on.exit(graphics::par(mar = margins))
   graphics::plot.new()
   height <- graphics::par("fin")[2] / graphics::par("csi") / graphics::par("mex")
   # Between the plots lie the chromosomes of the upper and the legend of the lower.
-  between <- 3
+  between <- 2.3 + 0.7 * legend_rows
   outer <- pmin(margins[c(1, 3)], c(3.9, if (is.null(main)) 1.8 else 4))
   each <- (height - sum(outer) - between) / 2
   if (each < 1) fail("The device is too small for two plots; enlarge it, or use `type = \"effects\"`.")

@@ -35,9 +35,12 @@ fit_report <- function(fit, threshold) {
   printed <- printed_tables(summary)
   kind <- fit$problem[["joint"]]$kind %||% "trait"
   is_map <- kind %in% c("traits", "environments")
-  caption <- paste0("The evidence along the genome, and the effects", if (!is_map) " with their 95% intervals", ".")
+  caption <- paste0(
+    "The evidence along the genome, and the effects", if (!is_map) " with their 95% intervals", "."
+  )
   list(
-    report_qtl(summary), html_figure(caption, if (is_map) 800 else 560, do.call(plot, c(list(fit), threshold))),
+    report_qtl(summary),
+    html_figure(caption, if (is_map) 800 else 560, do.call(plot, c(list(fit), threshold))),
     html_sentences(unique(c(summary$notes, outcome$warnings)), class = "note"),
     tags$h2("Effects"), html_table(readable_effects(printed$effects)),
     if (kind == "trait") report_figures(fit) else joint_report(fit, summary),
@@ -134,7 +137,9 @@ report_diagnostics <- function(fit) {
       values <- lapply(values, function(own) c(standard_columns(fit, own)))
       labels <- list(xlab = "Fitted value, in standard deviations of its column", ylab = "Residual")
     }
-    open_plot(c(labels, list(x = values[[1]], y = values[[2]] - values[[1]], type = "p", col = palette_colours[1])))
+    open_plot(
+      c(labels, list(x = values[[1]], y = values[[2]] - values[[1]], type = "p", col = palette_colours[1]))
+    )
     graphics::abline(h = 0, lty = 2)
   }
   list(

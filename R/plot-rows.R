@@ -4,7 +4,9 @@
 # and returns the height of each row.
 open_row_plot <- function(labels, limits, defaults, ..., has_axis = TRUE) {
   at <- rev(seq_along(labels))
-  limits <- grDevices::extendrange(limits + c(-0.5, 0.5) * (limits[1] == limits[2]), f = if (has_axis) 0.05 else 0.005)
+  limits <- grDevices::extendrange(
+    limits + c(-0.5, 0.5) * (limits[1] == limits[2]), f = if (has_axis) 0.05 else 0.005
+  )
   open_plot(c(defaults, list(xlim = limits, ylim = c(0.5, max(1, at) + 0.5), axes = FALSE, ylab = "")), ...)
   size <- graphics::par("pin")
   widest <- max(0.01, graphics::strwidth(labels, "inches"))

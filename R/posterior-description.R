@@ -25,10 +25,12 @@ posterior_study <- function(cross, arguments) {
   grid$strict <- if (is_population(cross)) !is.null(given)
   shown <- select_chromosomes(names(cross$geno), arguments[["chr"]])
   arguments$chr <- modelled_chromosomes(cross, shown, arguments)
+  if (has_families(cross)) arguments <- with_family_means(cross, arguments)
   study <- study_from(
     with_physical_map(cross, arguments[["pmap"]]), arguments, grid, dominance = dominance_variance
   )
-  kinship <- check_kinship(arguments[["kinship"]] %||% is_exchangeable(study), cross, study$layout$chr)
+  kinship <- check_kinship(arguments[["kinship"]] %||% needs_kinship(cross), cross, study$layout$chr)
+  if (has_families(cross)) study$notes <- setdiff(study$notes, relatives_note)
   study <- with_random_effects(with_kinship(study, kinship), arguments[["rancov"]])
   study[c("shown", "cohort")] <- list(shown, study_cohort(study))
   if (has_own_prior(arguments)) on_chromosomes(study, shown) else study
@@ -85,7 +87,7 @@ has_own_prior <- function(arguments) !is.null(arguments[["mean.nqtl"]] %||% argu
 # The chromosomes that a fit needs in order to show some: the default prior and a calculated kinship are those
 # of the whole genome. The X chromosome stays out if it alone was left out, or if it would cost individuals.
 modelled_chromosomes <- function(cross, shown, arguments) {
-  kinship <- arguments[["kinship"]] %||% has_many_founders(cross)
+  kinship <- arguments[["kinship"]] %||% needs_kinship(cross)
   if (has_own_prior(arguments) && !isTRUE(kinship)) return(shown)
   modelled <- names(Filter(Negate(is_x), cross$geno))
   if (!all(modelled %in% shown) && !has_own_prior(arguments)) {

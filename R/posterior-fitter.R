@@ -65,20 +65,21 @@
 #' @section Several traits, environments or times:
 #' With several columns in `pheno.col`, one model has them all. `joint` says what they are.
 #'
-#' * `"traits"`: up to 30 measurements in any units. A QTL acts on any set of them. [qb.links()] says on which, and
-#'   [qb.pleiotropy()] whether two traits share a QTL or have two close ones.
-#' * `"environments"`: one trait in up to 100 environments, as from [qb.phenotypes()]. [qb.qtl()] gives the probability
-#'   that each QTL is `stable`, and [qb.links()] its effect in each environment. `predict` also gives the plots that were
-#'   never grown, from the QTL and from the line's other plots.
-#' * `"times"`: one trait at any number of `times`. Each QTL's effect is a smooth curve. More than 12 times are
-#'   averaged over 12 stretches, so an effect that lasts for less than one of those is blurred.
+#' * `"traits"`: up to 30 measurements in any units. A QTL acts on any set of them. [qb.links()] says on
+#'   which, and [qb.pleiotropy()] whether two traits share a QTL or have two close ones.
+#' * `"environments"`: one trait in up to 100 environments, as from [qb.phenotypes()]. [qb.qtl()] gives the
+#'   probability that each QTL is `stable`, and [qb.links()] its effect in each environment. `predict` also
+#'   gives the plots that were never grown, from the QTL and from the line's other plots.
+#' * `"times"`: one trait at any number of `times`. Each QTL's effect is a smooth curve. More than 12 times
+#'   are averaged over 12 stretches, so an effect that lasts for less than one of those is blurred.
 #'
-#' Any values may be missing. The errors of the columns are correlated, by a factor model that is learned. An outlier
-#' is a single value, which the fit then leaves out. `fixcov` has its own effects on each column, and `transform`
-#' applies to each by itself. A `kinship` gives a background whose share differs between the columns. A joint model takes
-#' no `epistasis`, `intcov`, `rancov`, `weights` or `censor`, and no other `trait`. A column that is constant, that repeats
-#' others, or that has under six values is dropped with a warning. One column gives the fit of that trait. See
-#' [summary.qb.joint()] and `vignette("joint", "qtlbayes")`.
+#' Any values may be missing. The errors of the columns are correlated, by a factor model that is learned. An
+#' outlier is a single value, or one individual's stretch of time, which the fit then leaves out. `fixcov` has
+#' its own effects on each column, and `transform` applies to each by itself. A `kinship` gives a background
+#' whose share differs between the columns. A joint model takes no `epistasis`, `intcov`, `rancov`, `weights`
+#' or `censor`, and no other `trait`. A column that is constant, that repeats others, or that is known for
+#' under six individuals is dropped with a warning; such sparse times are kept if they are averaged. One
+#' column gives the fit of that trait. See [summary.qb.joint()] and `vignette("joint", "qtlbayes")`.
 #'
 #' @section What is reported:
 #' A QTL is a region of the map, as wide as the data need; [qb.qtl()] says how it is found. QTL and
@@ -90,8 +91,9 @@
 #' @inheritParams qb.shrink
 #' @inheritParams qb.data
 #' @param cross An R/qtl `cross`, or a [qb.population()].
-#' @param pheno.col The trait: the character name or the number of a phenotype, or a vector of values. For a joint model,
-#'   several names or numbers, or a matrix or data frame with a row for each individual.
+#' @param pheno.col The trait: the character name or the number of a phenotype, or a vector of values. For a
+#'   joint model, several names or numbers, or a matrix or data frame with a row for each individual. Values
+#'   that are named by the individuals' ids are matched by them.
 #' @param joint A string: what several columns are. It is `"times"` if `times` is given.
 #' @param times A numeric vector, or dates: the time of each column, by default 1, 2, 3, ...
 #' @param trait A string: `"normal"` for a measurement, `"binary"` or `"ordinal"` for classes, or `"count"`.
@@ -101,7 +103,8 @@
 #' @param kinship For individuals who are not one family. `TRUE` calculates it from the genotypes. A numeric
 #'   matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
 #'   `qtl2::calc_kinship(probs, "loco")`, for each chromosome. Individuals are matched by name, which in a
-#'   cross is the phenotype `id`. The default is `TRUE` with more than two founders, and otherwise `FALSE`.
+#'   cross is the phenotype `id`. The default is `TRUE` with more than two founders, unless they are the
+#'   parents of [qb.families()], and otherwise `FALSE`.
 #' @param chr Character, integer or logical: the chromosomes to show, by default all. This is a zoom: the
 #'   whole genome is still fitted, so a QTL has the row that it has there. Predictions and the heritability
 #'   are of the QTL shown. The X chromosome does leave the model with `"-X"`, or if it is not shown and some
@@ -154,7 +157,11 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
   settings <- posterior_settings(arguments)
   control <- new_control(threads, verbose)
   study <- posterior_study(arguments$cross, arguments)
-  describe <- if (has_several_columns(arguments[["pheno.col"]], study$data$pheno)) describe_joint else describe_posterior
+  describe <- if (has_several_columns(arguments[["pheno.col"]], study$data$pheno)) {
+    describe_joint
+  } else {
+    describe_posterior
+  }
   description <- describe(study, arguments, settings)
   tell(description$problem$notes, verbose)
   sampled <- if (is_joint(description$problem)) with_joint_posterior else with_posterior
@@ -228,7 +235,8 @@ check_accuracy <- function(accuracy) {
 #' @export
 kept_arguments.qtlbayes <- function(fit, changes) {
   priors <- c("mean.nqtl", "nqtl.prior")
-  is_other_table <- !identical(changes[["joint"]] %||% "times", "times") || identical(length(changes[["pheno.col"]]), 1L)
+  is_other_table <- !identical(changes[["joint"]] %||% "times", "times") ||
+    identical(length(changes[["pheno.col"]]), 1L)
   outdated <- c(if (any(priors %in% names(changes))) priors, if (is_other_table) "times")
   fit$arguments[setdiff(names(fit$arguments), outdated)]
 }

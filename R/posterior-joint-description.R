@@ -72,11 +72,13 @@ as_traits_note <- paste(
 )
 
 selective_joint_note <- paste(
-  "This cross is selectively genotyped, and a joint model takes expected genotypes, which exaggerate effects at",
+  "This cross is selectively genotyped, and a joint model takes expected genotypes, which exaggerate",
+  "effects at",
   "sparsely typed markers. Check its QTL by mapping each column alone."
 )
 
-# The trait by which the individuals of a joint model are chosen: their mean rank in the `columns` that they have.
+# The trait by which the individuals of a joint model are chosen: their mean rank in the `columns` that they
+# have.
 mean_trait <- function(columns) {
   ranks <- lapply(columns, function(own) rank(own$value, "keep") / sum(!is.na(own$value)))
   list(
@@ -89,16 +91,28 @@ joint_problem <- function(study, columns, kind, times, settings) {
   problem <- new_problem(study, mean_trait(columns), expectations = FALSE, notes_extreme = FALSE)
   y <- column_matrix(columns)[problem$rows, , drop = FALSE]
   check_column_count(ncol(y), kind, nrow(y))
-  if (kind != "times") warn_of_classes(y)
   for (t in which(colSums(!is.na(y)) >= ncol(problem$covariates$x) + least_individuals)) {
     known <- !is.na(y[, t])
     check_covariates_leave_trait(on_rows(problem, known)$covariates, y[known, t], columns[[t]]$label)
   }
-  is_selective <- function(own) !is.null(genotyping_strata(problem$typed[problem$rows][!is.na(own)], stats::na.omit(own)))
+  is_selective <- function(own) {
+    !is.null(genotyping_strata(problem$typed[problem$rows][!is.na(own)], stats::na.omit(own)))
+  }
   if (any(apply(y[, evenly_spread(ncol(y), 30), drop = FALSE], 2, is_selective))) {
     problem$notes <- c(problem$notes, selective_joint_note)
   }
-  joint <- new_joint(y, kind, times, function(values) settings$errors == "robust" && is_untied(values))
+  may_have_outliers <- function(values) settings$errors == "robust" && is_untied(values)
+  joint <- new_joint(y, kind, times, may_have_outliers, standard_covariates(problem$covariates))
+  warn_of_classes(with_colnames(joint$y, joint$labels))
+  warn_of_unseen_levels(joint, fixed_columns(problem))
+  sparse <- colnames(y)[colSums(!is.na(y)) < least_individuals]
+  if (length(sparse)) {
+    problem$notes <- c(problem$notes, sprintf(
+      "%s with under %d values (%s) will count only together with their neighbours.",
+      count_of(length(sparse), "time"),
+      least_individuals, some_of(sparse)
+    ))
+  }
   joint$transforms <- lapply(columns, `[[`, "transform")
   problem[c("strata", "relative_variance")] <- NULL
   problem[c("y", "joint", "trait")] <- list(y, joint, columns_label(joint))

@@ -1,15 +1,15 @@
 # From the description of a joint model to its fit.
 #
-# Its `samples` are those of a single trait (samples-run.R), with its `columns` (samples-columns.R). The variances in
-# its `draws` are means over the standardised columns. The fit also has:
+# Its `samples` are those of a single trait (samples-run.R), with its `columns` (samples-columns.R). The
+# variances in its `draws` are means over the standardised columns. The fit also has:
 #
 #   covariances  the posterior means of those between the sampler's columns: genetic, background and residual
 #   working      the complete columns by which its QTL are tested (posterior-joint-tests.R)
 #   background   with a kinship, the BLUP of each of the sampler's columns, as a single trait has it
 #   line.effects for environments, what each line's own plots add to its predictions
 
-# Many columns can show dozens of small QTL, and any wide stretch then has some. So a region is no wider than one that
-# has this many by chance.
+# Many columns can show dozens of small QTL, and any wide stretch then has some. So a region is no wider than
+# one that has this many by chance.
 joint_rule <- function() c(posterior_rule, most_strays = 1)
 
 #' @export
@@ -23,7 +23,9 @@ with_joint_posterior <- function(description, control, use) {
     on.exit(call_core("free_relatives", problem$relatives$pointer))
   }
   repeat {
-    raw <- run_core("joint_mcmc", core_problem(problem), core_joint_job(problem, description$settings), control, "Sweeps")
+    raw <- run_core(
+      "joint_mcmc", core_problem(problem), core_joint_job(problem, description$settings), control, "Sweeps"
+    )
     fit <- sampled_joint_fit(description, problem, raw)
     doubts <- false_outlier_notes(fit)
     if (!length(doubts)) break
@@ -46,7 +48,8 @@ core_joint_job <- function(problem, settings) {
   draws <- 2 * least_draws(settings)
   counts <- contrast_counts(problem$layout)
   check_memory(
-    8 * nrow(y) * (sum(counts) + posterior_chains * ncol(y)^2) + 2e3 * posterior_chains * draws * max(counts) * ncol(y),
+    8 * nrow(y) * (sum(counts) + posterior_chains * ncol(y)^2) + 2e3 * posterior_chains * draws *
+      max(counts) * ncol(y),
     "The sampler", "Use a larger `step`, a coarser `accuracy` or fewer columns"
   )
   relatives <- problem[["relatives"]]
@@ -74,7 +77,9 @@ sampled_joint_fit <- function(description, problem, raw) {
   if (length(raw$blup) && is.null(problem[["has_line_kinship"]])) {
     fit$background <- lapply(raw$blup, background_blup, problem = problem, unit = 1)
   }
-  if (joint$kind == "environments") fit$line.effects <- raw$predicted_errors - column_backgrounds(fit, problem)
+  if (joint$kind == "environments") {
+    fit$line.effects <- raw$predicted_errors - column_backgrounds(fit, problem)
+  }
   fit$working <- working_columns(fit, replace(joint$y, raw$outliers > 0.5, NA))
   with_architecture(with_predictions(fit, problem), problem)
 }
@@ -103,13 +108,16 @@ joint_samples <- function(raw, problem) {
     effects = effects, qtl = sampled_qtl(problem, effects),
     columns = list(
       values = unname(values), fixed = aperm(array(fixed, c(count, draws, ncol(fixed))), c(2, 3, 1)),
-      variances = variances, expansion = problem$joint$expansion, is_averaged = problem$joint$kind == "environments"
+      variances = variances, expansion = problem$joint$expansion,
+      is_averaged = problem$joint$kind == "environments"
     )
   )
 }
 
 pooled_variances <- function(variances) {
-  stats::setNames(lapply(variances[c("genetic", "background", "residual")], rowMeans), c("genetic", "background", "envvar"))
+  stats::setNames(
+    lapply(variances[c("genetic", "background", "residual")], rowMeans), c("genetic", "background", "envvar")
+  )
 }
 
 # For each column whose outliers are a part of the trait, by its number: why.
@@ -128,13 +136,18 @@ false_outlier_notes <- function(fit) {
 # The `rows` and `covariates` of a problem, for those of its individuals who are `kept`.
 on_rows <- function(problem, kept) {
   covariates <- problem$covariates
-  list(rows = problem$rows[kept], covariates = replace(covariates, "x", list(covariates$x[kept, , drop = FALSE])))
+  list(
+    rows = problem$rows[kept], covariates = replace(covariates, "x", list(covariates$x[kept, , drop = FALSE]))
+  )
 }
 
 outlying_cells_note <- function(fit) {
   problem <- fit$problem
   joint <- problem$joint
-  cells <- unique(which(is_outlier(fit), arr.ind = TRUE) |> apply(1, function(own) c(own[1], joint$of_column[own[2]]), simplify = FALSE))
+  cells <- unique(
+    which(is_outlier(fit), arr.ind = TRUE) |>
+      apply(1, function(own) c(own[1], joint$of_column[own[2]]), simplify = FALSE)
+  )
   if (!length(cells)) return(NULL)
   cells <- do.call(rbind, cells)
   cells <- cells[order(-abs(joint$y[cells])), , drop = FALSE]

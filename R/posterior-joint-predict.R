@@ -1,7 +1,7 @@
 # The predictions and coefficients of a joint fit. They are made in the sampler's columns, and then expanded.
 
-# For each individual of a `problem` and each of the sampler's columns, the posterior mean of what the intercept, the
-# covariates and the QTL give.
+# For each individual of a `problem` and each of the sampler's columns, the posterior mean of what the
+# intercept, the covariates and the QTL give.
 fixed_and_qtl <- function(fit, problem) {
   columns <- fit$samples$columns
   sampled <- sampled_terms(fit$samples$effects)
@@ -45,7 +45,8 @@ predict_problem.qb.joint <- function(fit, problem, type) {
 
 #' @rdname summary.qb.joint
 #' @export
-predict.qb.joint <- function(object, newdata = NULL, type = c("response", "link", "measured"), se.fit = FALSE, ...) {
+predict.qb.joint <- function(object, newdata = NULL, type = c("response", "link", "measured"), se.fit = FALSE,
+                             ...) {
   object <- check_fit(object)
   check_no_dots(...)
   transforms <- if (check_choice(type) == "measured") object$problem$joint$transforms
@@ -58,7 +59,9 @@ predict.qb.joint <- function(object, newdata = NULL, type = c("response", "link"
 
   problem <- with_prob(problem)
   expansion <- problem$joint$expansion
-  of_column <- function(weights) c(drawn_links(list(samples = column_samples(object$samples, weights)), problem)$link)
+  of_column <- function(weights) {
+    c(drawn_links(list(samples = column_samples(object$samples, weights)), problem)$link)
+  }
   drawn <- apply(diag(ncol(expansion)), 2, of_column)
   error <- function(t) {
     values <- matrix(drawn %*% expansion[t, ], nrow(predicted))
@@ -73,6 +76,11 @@ column_fit <- function(fit, t) {
   problem <- fit$problem
   joint <- problem$joint
   known <- !is.na(problem$y[, t])
+  name <- if (is.null(problem[["transform"]])) {
+    joint$names[t]
+  } else {
+    sprintf("%s(%s)", problem$transform$name, joint$names[t])
+  }
   fit$samples <- column_samples(fit$samples, joint$expansion[t, ])
   # Two QTL of one draw may share a locus.
   effects <- fit$samples$effects
@@ -81,7 +89,7 @@ column_fit <- function(fit, t) {
   fit$samples$effects$value <- sum_by(effects$value, term, attr(term, "n"))
   fit$samples$draws$fixed[, 1] <- fit$samples$draws$fixed[, 1] + joint$centre[t]
   problem[c("rows", "covariates")] <- on_rows(problem, known)
-  problem[c("y", "trait")] <- list(problem$y[known, t], joint$names[t])
+  problem[c("y", "trait")] <- list(problem$y[known, t], name)
   problem$joint <- NULL
   fit[c("problem", "outliers")] <- list(problem, fit$outliers[known, t])
   structure(fit, class = class(fit)[-1])
@@ -98,7 +106,11 @@ coef.qb.joint <- function(object, ...) do.call(cbind, by_column(object, coef, ..
 
 #' @export
 confint.qb.joint <- function(object, parm, level = 0.95, ...) {
-  limits <- if (missing(parm)) by_column(object, confint, level = level, ...) else by_column(object, confint, parm, level, ...)
+  limits <- if (missing(parm)) {
+    by_column(object, confint, level = level, ...)
+  } else {
+    by_column(object, confint, parm, level, ...)
+  }
   simplify2array(limits)
 }
 
@@ -119,7 +131,9 @@ augment.qb.joint <- function(x, newdata = NULL, ...) {
   table$.time <- x$problem$joint$times[col(fitted)]
   if (is.null(newdata)) table$.value <- c(x$problem$y)
   table$.fitted <- c(fitted)
-  if (is.null(newdata)) table[c(".resid", ".outlier")] <- list(c(x$residuals), c(replace(x$outliers, is.na(x$problem$y), NA)))
+  if (is.null(newdata)) {
+    table[c(".resid", ".outlier")] <- list(c(x$residuals), c(replace(x$outliers, is.na(x$problem$y), NA)))
+  }
   table
 }
 

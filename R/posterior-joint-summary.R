@@ -1,7 +1,9 @@
 # What a joint fit prints, and how it is scored.
 
 #' @export
-fit_title.qb.joint <- function(fit) sub("normal trait", paste("joint for", fit$problem$joint$kind), NextMethod())
+fit_title.qb.joint <- function(fit) {
+  sub("normal trait", paste("joint for", fit$problem$joint$kind), NextMethod())
+}
 
 # The effects of a joint fit are in many units, and its sampler's columns have a variance of one.
 #' @export
@@ -18,13 +20,15 @@ closing_lines.qb.joint <- function(fit) {
   shared <- lengths(traits) > 1
   heritability <- sample_estimates(list(heritability_draws(fit)))
   c(
-    if (any(shared)) paste0(paste(qtl$qtl[shared], "acts on", vapply(traits[shared], named, ""), collapse = "; "), "."),
+    if (any(shared)) paste0(
+      paste(qtl$qtl[shared], "acts on", vapply(traits[shared], named, ""), collapse = "; "), "."
+    ),
     if (nrow(qtl)) {
       c(switch(
         fit$problem$joint$kind,
-        traits = "Each effect is on the QTL's clearest trait; `qb.links()` has all, and `%var` is their mean.",
-        environments = "Effects and `%var` are means over the environments; `qb.links()` has the effect in each.",
-        times = "Each effect is at the QTL's clearest time; `qb.links()` has all, and `%var` is their mean."
+        traits = "Effects are on each QTL's clearest trait, and `%var` is a mean; `qb.links()` has all.",
+        environments = "Effects and `%var` are means over the environments; `qb.links()` has each.",
+        times = "Effects are at each QTL's clearest time, and `%var` is a mean; `qb.links()` has all."
       ), false_qtl_line(qtl))
     },
     sprintf(
@@ -54,22 +58,23 @@ fixed_table.qb.joint <- function(fit) {
 #'
 #' For a fit of [qtlbayes()] to several traits, environments or times.
 #'
-#' For environments, the prediction for a line that the fit has seen includes what its plots show beyond the QTL, as far as
-#' the environments share that. So a plot that was never grown is predicted from the line's other plots. A line of
-#' `newdata` has been seen if it has the id and the genotypes of one in the fit. All other predictions are from genotypes
-#' and covariates alone.
+#' For environments, the prediction for a line that the fit has seen includes what its plots show beyond the
+#' QTL, as far as the environments share that. So a plot that was never grown is predicted from the line's
+#' other plots. A line of `newdata` has been seen if it has the id and the genotypes of one in the fit. All
+#' other predictions are from genotypes and covariates alone.
 #'
 #' @inheritParams summary.qtlbayes
 #' @param object A `qb.joint` fit.
-#' @param se.fit Logical: also give the posterior standard deviation of what the covariates and the QTL predict? It
-#'   leaves out the uncertainty of a background and of a line's own effect.
+#' @param se.fit Logical: also give the posterior standard deviation of what the covariates and the QTL
+#'   predict? It leaves out the uncertainty of a background and of a line's own effect.
 #' @return `summary` returns what [summary.qtlbayes()] does, with the table of [qb.links()] as `links`, the
-#'   `heritability` of each column, and the `genetic` and `residual` matrices of `correlations`. Genetic correlations are
-#'   those of what the QTL and any kinship explain, on all chromosomes. For more than 12 times, these are of the stretches of time.
+#'   `heritability` of each column, and the `genetic` and `residual` matrices of `correlations`. Genetic
+#'   correlations are those of what the QTL and any kinship explain, on all chromosomes. For more than 12
+#'   times, these are of the stretches of time.
 #'
-#'   `predict`, `fitted` and `residuals` return a matrix with a row for each individual and the columns of the fit. `coef`
-#'   and `confint` also gain a dimension for those, and [tidy()] a column `trait`. [augment()] has a row for each
-#'   individual and column, with its `.trait`, `.value`, `.fitted`, `.resid` and `.outlier`.
+#'   `predict`, `fitted` and `residuals` return a matrix with a row for each individual and the columns of the
+#'   fit. `coef` and `confint` also gain a dimension for those, and [tidy()] a column `trait`. [augment()] has
+#'   a row for each individual and column, with its `.trait`, `.value`, `.fitted`, `.resid` and `.outlier`.
 #' @examples
 #' data(multitrait)
 #' fit <- qtlbayes(multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1)
@@ -86,7 +91,8 @@ summary.qb.joint <- function(object, ...) {
   }
   covariances <- object$covariances
   summary$correlations <- list(
-    genetic = correlation(covariances$genetic + covariances$background), residual = correlation(covariances$residual)
+    genetic = correlation(covariances$genetic + covariances$background),
+    residual = correlation(covariances$residual)
   )
   variances <- object$samples$columns$variances
   shares <- (variances$genetic + variances$background) / Reduce(`+`, variances)
@@ -95,15 +101,20 @@ summary.qb.joint <- function(object, ...) {
 
   printed <- printed_columns(joint)
   is_printed <- rep(joint$names %in% printed, each = length(fixed_names(object$problem)))
-  summary$printed <- list(fixed = summary$fixed[is_printed, ], effects = if (joint$kind == "traits") summary$effects)
+  summary$printed <- list(
+    fixed = summary$fixed[is_printed, ], effects = if (joint$kind == "traits") summary$effects
+  )
   sections <- list(
     if (joint$kind != "traits") effect_grid(summary$links, printed), round(summary$heritability, 2),
     correlation_table(summary$correlations$genetic), correlation_table(summary$correlations$residual)
   )
   names(sections) <- c(
-    "Effects (* where the 95% interval excludes zero)", "Heritability", "Genetic correlations", "Residual correlations"
+    "Effects (* where the 95% interval excludes zero)", "Heritability", "Genetic correlations",
+    "Residual correlations"
   )
-  summary$sections <- c(sections, summary$sections[!startsWith(names(summary$sections), "Probability of epistasis")])
+  summary$sections <- c(
+    sections, summary$sections[!startsWith(names(summary$sections), "Probability of epistasis")]
+  )
   summary
 }
 
@@ -122,7 +133,9 @@ correlation_table <- function(correlations) {
     return(round(stats::quantile(correlations[lower.tri(correlations)], na.rm = TRUE), 2))
   }
   numbers <- seq_len(nrow(correlations))
-  as.data.frame(structure(round(correlations, 2), dimnames = list(paste0(numbers, ". ", rownames(correlations)), numbers)))
+  as.data.frame(
+    structure(round(correlations, 2), dimnames = list(paste0(numbers, ". ", rownames(correlations)), numbers))
+  )
 }
 
 #' @export
@@ -132,7 +145,9 @@ chain_draws.qb.joint <- function(fit) {
     nqtl = tabulate(fit$samples$qtl$draw, draw_count(fit)), envvar = draws$envvar, var = draws$genetic,
     heritability = heritability_draws(fit)
   )
-  array(values, c(fit$settings$n.iter, fit$settings$n.chains, ncol(values)), list(NULL, NULL, colnames(values)))
+  array(
+    values, c(fit$settings$n.iter, fit$settings$n.chains, ncol(values)), list(NULL, NULL, colnames(values))
+  )
 }
 
 # The residual standard deviation is that of the standardised columns, and so says nothing.
@@ -148,7 +163,9 @@ r_squared.qb.joint <- function(fit) mean(column_scores(fit, fit$fitted.values)$r
 # For each column, how well it is `predicted`.
 column_scores <- function(fit, predicted) {
   observed <- scored_trait(fit)
-  scores <- as.data.frame(t(vapply(seq_len(ncol(observed)), function(t) squared_errors(predicted[, t], observed[, t]), numeric(3))))
+  scores <- as.data.frame(
+    t(vapply(seq_len(ncol(observed)), function(t) squared_errors(predicted[, t], observed[, t]), numeric(3)))
+  )
   c(list(trait = colnames(observed)), scores, list(r.squared = 1 - scores$mse / column_sds(fit)^2))
 }
 

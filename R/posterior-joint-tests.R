@@ -1,9 +1,10 @@
 # The LOD scores of a joint fit, by the least squares of single traits.
 #
-# Missing cells are put right by one step of Fisher scoring. With P_i the inverse of Σ on the cells of a row, zero
-# elsewhere, and P the mean of those, the working response fitted_i + P⁻¹ P_i residual_i is complete, has the
-# covariance P⁻¹ on average, and is the table itself if no cell is missing. It is turned into columns whose errors are
-# uncorrelated, and those of any background too. Each is tested as a trait, and their evidence is pooled.
+# Missing cells are put right by one step of Fisher scoring. With P_i the inverse of Σ on the cells of a row,
+# zero elsewhere, and P the mean of those, the working response fitted_i + P⁻¹ P_i residual_i is complete, has
+# the covariance P⁻¹ on average, and is the table itself if no cell is missing. It is turned into columns
+# whose errors are uncorrelated, and those of any background too. Each is tested as a trait, and their
+# evidence is pooled.
 
 # The working response `y` for some `values` of the sampler's columns, and the `whitening` that turns it.
 working_columns <- function(fit, values) {
@@ -37,7 +38,10 @@ least_squares_view.qb.joint <- function(fit) {
 qtl_tests.qb.joint <- function(fit, problem, loci, interactions, terms, x) {
   if (!length(loci)) return(NextMethod())
   each <- function(response) {
-    lapply(column_responses(response), function(own) drop_each(list(response = own), problem, loci, interactions, terms, x))
+    lapply(
+      column_responses(response),
+      function(own) drop_each(list(response = own), problem, loci, interactions, terms, x)
+    )
   }
   of_qtl <- function(tests, name) do.call(cbind, lapply(tests, function(own) own$qtl[[name]]))
   n <- length(problem$rows)
@@ -53,7 +57,9 @@ qtl_tests.qb.joint <- function(fit, problem, loci, interactions, terms, x) {
   list(
     qtl = list(
       lod = lod, var.explained = shares(of_qtl(plain, "var.explained")),
-      p.value = stats::pchisq(joint_chi_square(lod, problem, ncol(x)), joint_df(problem)[loci], lower.tail = FALSE)
+      p.value = stats::pchisq(
+        joint_chi_square(lod, problem, ncol(x)), joint_df(problem)[loci], lower.tail = FALSE
+      )
     ),
     interactions = whitened[[1]]$interactions, total = shares(vapply(plain, `[[`, 0, "total")),
     estimates = unname(split(shown$estimate[match(terms$column, shown$column)], terms$place))
@@ -61,10 +67,12 @@ qtl_tests.qb.joint <- function(fit, problem, loci, interactions, terms, x) {
 }
 
 # The degrees of freedom of each locus in all the columns.
-joint_df <- function(problem) (contrast_counts(problem$layout) - is_exchangeable(problem)) * ncol(problem$joint$y)
+joint_df <- function(problem) {
+  (contrast_counts(problem$layout) - is_exchangeable(problem)) * ncol(problem$joint$y)
+}
 
-# The degrees of freedom by which a pooled `lod` becomes a chi-square, beside so many `others` of QTL's columns. Those
-# that Σ takes are left out, as in Hotelling's T².
+# The degrees of freedom by which a pooled `lod` becomes a chi-square, beside so many `others` of QTL's
+# columns. Those that Σ takes are left out, as in Hotelling's T².
 joint_residual_df <- function(problem, others = 0) {
   n <- length(problem$rows)
   max(1, n - ncol(problem$covariates$x) - others - 1 - min(ncol(problem$joint$y), n / 4))

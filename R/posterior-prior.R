@@ -38,7 +38,9 @@ count_prior <- function(settings, loci) {
     is_repeated <- any(settings[["joint"]] != "traits")
     prior <- if (is_in_classes(settings$data$trait)) class_count_prior else main_count_prior
     prior <- as.list(if (is_repeated) repeated_count_prior else prior)
-    tail <- (1 - prior$none) * stats::dgeom(seq_len(if (is_repeated) repeated_slots else usual_slots) - 1, 1 - prior$ratio)
+    tail <- (1 - prior$none) * stats::dgeom(
+      seq_len(if (is_repeated) repeated_slots else usual_slots) - 1, 1 - prior$ratio
+    )
     settings$nqtl.prior %||% c(prior$none, tail)
   }
   weights <- utils::head(weights, loci + 1)

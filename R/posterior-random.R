@@ -79,10 +79,13 @@ most_numbered_groups <- 5
 # A group with fewer individuals than this has no variance of its own.
 least_group <- 10
 
-# Each individual's combination of the levels of the factors in `intcov`, or NULL if all are in one. A G×E
-# term rests on the individuals of one level, so it is judged wrongly if they vary more than the rest.
+# Each individual's combination of the levels of the factors in `intcov` and of any connected families, or
+# NULL if all are in one. A G×E term rests on the individuals of one level, as a parent's effect does on its
+# families, so it is judged wrongly if they vary more than the rest.
 variance_groups <- function(study, rows) {
-  values <- lapply(study$covariate_values[study$interacting], `[`, rows)
+  values <- study$covariate_values[study$interacting]
+  if (has_families(study$data)) values$family <- factor(study$data$pheno$family)
+  values <- lapply(values, `[`, rows)
   values <- Filter(function(value) is.factor(value) || length(unique(value)) <= most_numbered_groups, values)
   if (!length(values)) return(NULL)
   labels <- Map(function(value, name) paste(name, "=", value), values, names(values))
@@ -98,8 +101,9 @@ variance_groups <- function(study, rows) {
     group = if (nlevels(group) > 1) group,
     note = if (length(pooled)) {
       sprintf(
-        "A variance cannot be estimated from under %d individuals, so some levels of `intcov` share one: %s.",
-        least_group, some_of(sprintf("(%s)", pooled))
+        "A variance cannot be estimated from under %d individuals, so some %s share one: %s.",
+        least_group, if (has_families(study$data)) "families" else "levels of `intcov`",
+        some_of(sprintf("(%s)", pooled))
       )
     }
   )

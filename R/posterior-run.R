@@ -10,6 +10,7 @@ genotype_pool_size <- 64
 # Samples some `descriptions` of one genome, and calls `use` on Rust's results. With a background they must
 # have one cohort, and each result has its `relatives` for as long as that call lasts.
 with_cohorts <- function(descriptions, control, use) {
+  if (all(vapply(descriptions, is_windowed, NA))) return(use(lapply(descriptions, windowed_run, control)))
   first <- descriptions[[1]]
   relatives <- NULL
   if (has_background(first$problem)) {

@@ -9,6 +9,8 @@ plain_arguments <- function(arguments, call = NULL) {
     fail("{.arg {names(typing)}} can apply only to the genotypes of an R/qtl cross, not to probabilities.")
   }
   if (!is.null(arguments[["pheno.col"]])) {
+    is_values <- !is.character(arguments$pheno.col) && inherits(cross, c("cross", "qb.population"))
+    if (is_values) arguments$pheno.col <- in_order_of(cross, arguments$pheno.col, "pheno.col")
     arguments$pheno.col <- named_trait(arguments$pheno.col, call[["pheno.col"]])
   }
   if (!is.null(arguments[["intcov"]])) arguments$intcov <- plain_intcov(arguments$intcov)
@@ -84,15 +86,18 @@ is_covariate_values <- function(fixcov, pheno) {
 }
 
 # Rows that are named by the individuals' ids, as R/qtl2's are, are matched by them. An individual without
-# a row then has a missing covariate.
-in_order_of <- function(cross, values) {
+# a row then has a missing value.
+in_order_of <- function(cross, values, arg = "fixcov") {
   names <- if (is.data.frame(values)) attr(values, "row.names") else rownames(values) %||% names(values)
   ids <- given_ids(cross)
   # R names rows by their numbers, and keeps those in a subset. Such names are ids only if they have them all.
   is_numbered <- all(grepl("^[0-9]+$", names)) &&
     (identical(names, as.character(seq_along(names))) || !all(ids %in% names))
-  rows <- if (is.character(names) && !is_numbered) match_ids(ids, names, "fixcov")
-  if (all(is.na(rows))) values else if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
+  rows <- if (is.character(names) && !is_numbered) match_ids(ids, names, arg)
+  if (all(is.na(rows)) ||
+        identical(
+          rows, seq_along(names)
+        )) values else if (is.null(dim(values))) values[rows] else values[rows, , drop = FALSE]
 }
 
 given_covariates <- function(fixcov, expression) {

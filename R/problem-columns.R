@@ -4,8 +4,10 @@
 #
 #   kind        "traits", "environments" or "times"
 #   names       of the columns, with their `times` and their `transforms`
-#   y           the standardised columns that the sampler sees. For many times those are fewer (problem-times.R)
-#   labels      their names; `robust` says which of them may have outliers, and `of_column` which each of ours is in
+#   y           the standardised columns that the sampler sees. For many times those are fewer
+#               (problem-times.R)
+#   labels      their names; `robust` says which of them may have outliers, and `of_column` which each of ours
+#               is in
 #   centre, expansion
 #               the way back: column t is centre[t] + sum over k of expansion[t, k] y[, k]
 
@@ -20,9 +22,12 @@ is_joint <- function(problem) !is.null(problem[["joint"]])
 
 has_several_columns <- function(pheno.col, pheno) {
   if (!is.null(dim(pheno.col))) return(NCOL(pheno.col) > 1)
-  is_names <- is.character(pheno.col) && length(pheno.col) > 1 && length(pheno.col) != nrow(pheno)
-  is_names || is_several_traits(pheno.col, pheno) ||
-    is.character(pheno.col) && length(pheno.col) > 1 && all(pheno.col %in% names(pheno))
+  if (!is.atomic(pheno.col) || length(pheno.col) < 2) return(FALSE)
+  if (is.character(pheno.col)) return(length(pheno.col) != nrow(pheno) || all(pheno.col %in% names(pheno)))
+  # A short list of whole numbers is not meant for a trait's values.
+  is_several_traits(pheno.col, pheno) ||
+    length(pheno.col) < min(length(pheno), nrow(pheno) / 2) && is.numeric(pheno.col) &&
+    all(pheno.col %% 1 %in% c(0, NA))
 }
 
 # Each column as `find_trait` gives it, as numbers.
@@ -37,7 +42,8 @@ find_columns <- function(pheno, pheno.col) {
   column <- function(value, name) {
     numeric_trait(list(value = value, name = name, label = sprintf("The column \"%s\" (`pheno.col`)", name)))
   }
-  Map(column, values, make.unique(names(values)))
+  names(values) <- make.unique(names(values))
+  Map(column, values, names(values))
 }
 
 check_column_count <- function(count, kind, individuals = Inf) {
@@ -47,7 +53,8 @@ check_column_count <- function(count, kind, individuals = Inf) {
   }
   if (count * individuals_a_column[[kind]] > individuals) {
     fail(
-      "{.arg pheno.col} gives {count} {kind}, and {individuals} individuals can show the correlations of only",
+      "{.arg pheno.col} gives {count} {kind}, and {individuals} individuals can show the correlations of",
+      "only",
       "{individuals %/% individuals_a_column[[kind]]}.", cure
     )
   }
@@ -61,10 +68,15 @@ usable_columns <- function(y, kind) {
   flaws <- rep(NA_character_, ncol(y))
   flaws[vapply(asplit(y, 2), function(own) is_constant(own[!is.na(own)]), NA)] <- "constant"
   flaws[counts < least_individuals] <- sprintf("known for under %d individuals", least_individuals)
+  # Many times are pooled, and each then needs only one value.
+  if (kind == "times" && sum(counts > 0) > stretch_count(y)) {
+    flaws[counts %in% seq_len(least_individuals - 1)] <- NA
+  }
   sound <- which(is.na(flaws))
   flaws[sound] <- repeated_columns(y[, sound, drop = FALSE], is_curve = kind == "times")
   for (flaw in unique(stats::na.omit(flaws))) {
-    lost <- some_of(dQuote(colnames(y)[which(flaws == flaw)], FALSE))
+    lost <- dQuote(colnames(y)[which(flaws == flaw)], FALSE)
+    lost <- paste0(some_of(lost), if (length(lost) > 5) sprintf(" (%d columns)", length(lost)))
     caution("Dropped {lost} from {.arg pheno.col}: {flaw}.", lost = lost)
   }
   if (!anyNA(flaws)) fail("No column of {.arg pheno.col} can be mapped. Choose measurements that vary.")
@@ -74,7 +86,8 @@ usable_columns <- function(y, kind) {
 # A column repeats others if they leave less than this share of its standard deviation.
 repeat_tolerance <- 1e-3
 
-# For each column, how it repeats earlier ones, or NA. Two times of a smooth curve may well be all but the same.
+# For each column, how it repeats earlier ones, or NA. Two times of a smooth curve may well be all but the
+# same.
 repeated_columns <- function(y, is_curve) {
   names <- colnames(y)
   if (ncol(y) < 2) return(rep(NA_character_, ncol(y)))
@@ -102,31 +115,37 @@ warn_of_classes <- function(y) {
   counts <- vapply(asplit(y, 2), function(own) length(unique(own[!is.na(own)])), 0L)
   if (any(counts <= most_classes)) {
     caution(
-      "A joint model takes every column for a measurement, but {classes} {?has/have} only two or three different",
+      "A joint model takes every column for a measurement, but {classes} {?has/have} only two or three",
+      "different",
       "values. Map classes by themselves, with `trait = \"binary\"` or `\"ordinal\"`.",
       classes = dQuote(utils::head(colnames(y)[counts <= most_classes], 5), FALSE)
     )
   }
 }
 
-# The `centre` and `unit` of some values. If they are `robust`, those leave out any that lie far beyond nine
-# tenths of them.
-column_scale <- function(values, robust = TRUE) {
-  values <- values[!is.na(values)]
+# Which of some `values` do not lie far beyond nine tenths of them.
+is_near <- function(values) {
   size <- abs(values - stats::median(values))
-  near <- values[size <= 4 * stats::quantile(size, 0.9, names = FALSE, type = 1)]
+  size <= 4 * stats::quantile(size, 0.9, names = FALSE, type = 1)
+}
+
+# The `centre` and `unit` of some values, or of those that are near if they are `robust`.
+column_scale <- function(values, robust) {
+  values <- values[!is.na(values)]
+  near <- values[is_near(values)]
   if (robust && !is_constant(near)) values <- near
   c(centre = mean(values), unit = safe_sd(values))
 }
 
 # The `joint` of a problem whose columns are `y`. `is_robust` tells whether some values may have outliers.
-new_joint <- function(y, kind, times, is_robust) {
+new_joint <- function(y, kind, times, is_robust, covariates = y[, 0]) {
   robust_columns <- function(y) vapply(asplit(y, 2), function(own) is_robust(own[!is.na(own)]), NA)
   joint <- list(
-    kind = kind, names = colnames(y), times = times, y = y, labels = colnames(y), of_column = seq_len(ncol(y)),
+    kind = kind, names = colnames(y), times = times, y = y, labels = colnames(y),
+    of_column = seq_len(ncol(y)),
     centre = numeric(ncol(y)), expansion = diag(ncol(y))
   )
-  if (kind == "times") joint <- in_stretches(joint)
+  if (kind == "times") joint <- in_stretches(joint, covariates)
   joint$robust <- robust_columns(joint$y)
   scales <- mapply(column_scale, asplit(joint$y, 2), joint$robust)
   joint$y <- unname(t((t(joint$y) - scales["centre", ]) / scales["unit", ]))
@@ -137,6 +156,19 @@ new_joint <- function(y, kind, times, is_robust) {
 
 # Changes in the sampler's columns, one in each row, as changes in ours.
 expanded <- function(joint, values) with_colnames(tcrossprod(values, joint$expansion), joint$names)
+
+# A column that lacks a level of a covariate cannot show its effect.
+warn_of_unseen_levels <- function(joint, fixed) {
+  is_short <- apply(!is.na(joint$y), 2, function(known) qr(fixed[known, , drop = FALSE])$rank < ncol(fixed))
+  if (any(is_short)) {
+    caution(
+      "The individuals with a value of {lacking} do not have every level of the covariates. The",
+      "coefficients and the",
+      "predictions for the levels that they lack mean nothing.",
+      lacking = some_of(dQuote(joint$labels[is_short], FALSE))
+    )
+  }
+}
 
 # What a joint problem is of, as in "8 environments".
 columns_label <- function(joint) paste(length(joint$names), joint$kind)

@@ -31,7 +31,12 @@ repeated_lines <- function(data, may_be_related = FALSE) {
   is_typed <- typed > 0.5 * max(typed)
   line <- ifelse(is_typed, match(key, key), seq_along(key))
   # On a short or sparse map many are alike by chance, as often as their chromosomes say.
-  by_chance <- prod(apply(keys[is_typed, , drop = FALSE], 2, share_alike))
+  # Only the members of one connected family can be.
+  family <- (if (!is.null(data[["parents"]])) data$pheno[["family"]]) %||% logical(length(key))
+  of_family <- function(own) {
+    prod(apply(keys[own, , drop = FALSE], 2, share_alike)) * (length(own) / sum(is_typed))^2
+  }
+  by_chance <- sum(vapply(split(which(is_typed), family[is_typed], drop = TRUE), of_family, 0))
   if (share_alike(key[is_typed]) <= 3 * by_chance) line <- seq_along(key)
   # Ids that repeat say which rows are one line, and close relatives are then left apart.
   if (may_be_related && !is_population(data) && !anyDuplicated(ids) && has_twins(codes, by_chromosome)) {
@@ -44,20 +49,6 @@ repeated_lines <- function(data, may_be_related = FALSE) {
   if (sum(duplicated(line)) >= least_repeats) match(line, unique(line))
 }
 
-# Rows without one id are one line if this share of their genotypes agree.
-least_twin_agreement <- 0.97
-
-# A function that tells, for some rows of the `codes`, which of all the rows are all but the same.
-twin_finder <- function(codes) {
-  known <- +!is.na(codes)
-  indicators <- do.call(cbind, lapply(unique(codes[known > 0]), function(code) known * codes %in% code))
-  function(rows) {
-    compared <- tcrossprod(known[rows, , drop = FALSE], known)
-    agreeing <- tcrossprod(indicators[rows, , drop = FALSE], indicators)
-    compared >= 20 & agreeing >= least_twin_agreement * compared
-  }
-}
-
 # Whether a few rows of the `codes` have many twins, and far more than strangers have by chance. Those
 # are made from the same codes `by_chromosome`: each chromosome is that of another individual.
 has_twins <- function(codes, by_chromosome) {
@@ -67,20 +58,6 @@ has_twins <- function(codes, by_chromosome) {
   twins <- function(own) mean(pmax(0, rowSums(twin_finder(own)(rows)) - 1))
   found <- twins(codes)
   found >= 0.2 && found > 3 * twins(strangers)
-}
-
-# For each row of some `codes`, the first of its twins. Only a row that `is_typed` has any.
-first_twins <- function(codes, is_typed) {
-  twins_of <- twin_finder(codes)
-  first <- seq_len(nrow(codes))
-  open <- is_typed
-  for (row in which(is_typed)) {
-    if (!open[row]) next
-    twins <- open & drop(twins_of(row))
-    first[twins] <- row
-    open[twins] <- FALSE
-  }
-  first
 }
 
 # A matrix of the individuals by some markers of a chromosome. A population has the mean of the genotypes'

@@ -27,11 +27,38 @@ population_probabilities <- function(population, chr, spacing, strict) {
 population_at <- function(population, layout) {
   wanted <- split(layout$loci$name, factor(layout$loci$chr, layout$chr))
   Map(function(chr, names) {
-    prob <- population$geno[[chr]]$prob
+    chromosome <- population$geno[[chr]]
+    prob <- chromosome$prob
+    if (identical(dimnames(prob)[[2]], names)) return(prob)
     absent <- setdiff(names, dimnames(prob)[[2]])
-    if (length(absent)) fail("{.arg newdata} lacks the loci {some_of(absent)}; it needs those of the fit.")
-    if (identical(dimnames(prob)[[2]], names)) prob else prob[, names, , drop = FALSE]
+    if (!length(absent)) return(prob[, names, , drop = FALSE])
+    pos <- layout$loci$pos[layout$loci$chr == chr]
+    if (is.null(chromosome[["whole_map"]]) ||
+          !on_same_map(chromosome$whole_map, stats::setNames(pos, names))) {
+      fail("{.arg newdata} lacks the loci {some_of(absent)}; it needs those of the fit.")
+    }
+    between_loci(prob, chromosome$map, stats::setNames(pos, names))
   }, layout$chr, wanted)
+}
+
+# Whether a `map` has some of the markers `other`, and all of those at their positions.
+on_same_map <- function(map, other) {
+  shared <- intersect(names(map), names(other))
+  length(shared) > 0 && max(abs(map[shared] - other[shared])) < 0.01
+}
+
+# Other individuals were thinned to other loci. Those that were left out are like their neighbours on the
+# `map`, and so are interpolated.
+between_loci <- function(prob, map, wanted) {
+  left <- pmax(1, findInterval(wanted, map))
+  right <- pmin(left + 1, length(map))
+  along <- ifelse(map[right] > map[left], pmax(0, wanted - map[left]) / (map[right] - map[left]), 0)
+  own <- match(names(wanted), names(map))
+  left[!is.na(own)] <- right[!is.na(own)] <- own[!is.na(own)]
+  share <- rep(along, each = nrow(prob))
+  found <- (1 - share) * prob[, left, , drop = FALSE] + share * prob[, right, , drop = FALSE]
+  dimnames(found)[[2]] <- names(wanted)
+  found
 }
 
 # A fit keeps the probabilities of a population only at the loci that it used, and the `whole_map` for its

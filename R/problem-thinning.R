@@ -1,15 +1,11 @@
 # Thinning the loci of a dense map. One locus is kept in each stretch of `spacing` cM. A map may understate
 # how much its markers differ, so any locus whose genotypes are unlike those of the last one kept stays too.
 
-spaced_loci <- function(map, spacing) which(!duplicated(floor(positions(map) / spacing)))
-
 thinned_probabilities <- function(prob, spacing) {
   if (is.null(spacing)) return(prob)
   spaced <- spaced_loci(attr(prob, "map"), spacing)
   if (length(spaced) == ncol(prob)) prob else at_loci(prob, distinct_loci(prob, spaced))
 }
-
-distinct_loci <- function(prob, spaced) call_core("distinct_loci", prob, spaced)$loci
 
 # An array of probabilities at some of its `loci`, with their map and its other attributes.
 at_loci <- function(prob, loci) {

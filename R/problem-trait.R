@@ -22,7 +22,10 @@ find_phenotypes <- function(pheno, which, arg) {
 # A trait as given: its `value`, its `name`, and the words for it in a message.
 find_trait <- function(pheno, pheno.col, arg = "pheno.col") {
   if (arg == "pheno.col" && is_several_traits(pheno.col, pheno)) {
-    fail("{.arg pheno.col} gives several traits. Give one, map each with `qb.traits()`, or all with `qtlbayes()`.")
+    fail(
+      "{.arg pheno.col} gives several traits. Give one, map each with `qb.traits()`, or all with",
+      "`qtlbayes()`."
+    )
   }
   if (length(pheno.col) == 1 && arg == "pheno.col") {
     column <- find_phenotypes(pheno, pheno.col, arg)

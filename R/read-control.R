@@ -46,17 +46,6 @@ control_files <- function(control) {
 
 is_two_parent <- function(control) control$crosstype[1] %in% c("bc", "f2", inbred_types)
 
-# Any other kind of cross needs R/qtl2's hidden Markov models.
-control_population <- function(control, verbose) {
-  if (!nzchar(system.file(package = "qtl2"))) {
-    fail("The cross type {.val {control$crosstype}} of {.arg file} needs the package qtl2. Install it.")
-  }
-  cross <- tryCatch(getExportedValue("qtl2", "read_cross2")(control$path), error = function(error) {
-    fail("R/qtl2 could not read {.arg file}: {conditionMessage(error)}")
-  })
-  qb.population(cross, verbose = verbose)
-}
-
 # One of the tables, with a row for each id in its first column.
 control_sheet <- function(name, control, options, is_turned = FALSE) {
   file <- file.path(dirname(control$path), name)
@@ -70,9 +59,12 @@ control_sheet <- function(name, control, options, is_turned = FALSE) {
   sheet
 }
 
+is_transposed <- function(section, control) {
+  any(tolower(control[[paste0(section, "_transposed")]]) %in% c("true", "yes", "1"))
+}
+
 control_sheets <- function(section, control, options) {
-  is_turned <- any(tolower(control[[paste0(section, "_transposed")]]) %in% c("true", "yes", "1"))
-  lapply(unname(control[[section]]), control_sheet, control, options, is_turned)
+  lapply(unname(control[[section]]), control_sheet, control, options, is_transposed(section, control))
 }
 
 # Sheets side by side, matched by the ids in their first columns.
@@ -148,25 +140,35 @@ control_phenotypes <- function(control, options) {
   merged_sheets(unname(sheets))
 }
 
-# The cells with R/qtl's letters for the control file's codes. As in R/qtl2, any other code is missing.
-with_control_codes <- function(parts, control, options) {
+# The number of each genotype code of a control file.
+control_codes <- function(control, is_inbred) {
   numbers <- control[["genotypes"]] %||% c(A = "1", H = "2", B = "3", D = "4", C = "5")
   if (is.null(names(numbers)) || !all(numbers %in% 0:5)) {
     fail("The `genotypes` of the control file must give each code a number from 1 to 5.")
   }
   # The second genotype of inbred lines is the other homozygote.
-  if (control$crosstype[1] %in% inbred_types && !"3" %in% numbers) numbers[numbers == "2"] <- "3"
+  if (is_inbred && !"3" %in% numbers) numbers[numbers == "2"] <- "3"
+  stats::setNames(as.integer(numbers), names(numbers))
+}
+
+stray_codes_note <- function(count, codes) {
+  if (count) {
+    sprintf(
+      "Made %s missing, whose codes the control file does not give (%s).", count_of(count, "genotype"),
+      some_of(codes)
+    )
+  }
+}
+
+# The cells with R/qtl's letters for the control file's codes. As in R/qtl2, any other code is missing.
+with_control_codes <- function(parts, control, options) {
+  numbers <- control_codes(control, control$crosstype[1] %in% inbred_types)
   cells <- parts$geno$cells
   found <- match(cells, names(numbers))
   strays <- cells[is.na(found)]
   strays <- strays[!is_missing(strays, options)]
-  if (length(strays)) {
-    parts$notes <- c(parts$notes, sprintf(
-      "Made %s missing, whose codes the control file does not give (%s).",
-      count_of(length(strays), "genotype"), some_of(unique(strays))
-    ))
-  }
-  letters <- c("-", "A", "H", "B", "D", "C")[1 + as.integer(numbers)]
+  parts$notes <- c(parts$notes, stray_codes_note(length(strays), unique(strays)))
+  letters <- c("-", "A", "H", "B", "D", "C")[1 + numbers]
   parts$geno$cells[] <- replace(letters[found], is.na(found), "-")
   parts
 }

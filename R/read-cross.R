@@ -31,7 +31,7 @@
 #' table with a column of the individuals' names.
 #'
 #' * **R/qtl2's control file** (json or yaml), or its zip, gives a cross if there are two parents. Any other
-#'   kind gives a [qb.population()], and needs the package qtl2.
+#'   kind gives a [qb.population()], whose page lists the kinds and says how the samples are checked.
 #' * **A plain table** of individuals by markers, or markers by individuals, needs a `mapfile`.
 #' * **A table with a row for each marker** starts with named columns for the marker, the chromosome and the
 #'   position (`pos`, `cM`, `Mb` or `bp`), and has a further column for each individual. **HapMap** is such a
@@ -48,6 +48,19 @@
 #' others in `parents`. The first parent's alleles become A, the parents are left out, and so are the markers
 #' that do not tell them apart.
 #'
+#' @section Connected families:
+#' Families that share parents give the population of [qb.families()], from either of two layouts.
+#'
+#' * **One table** has a row for each parent and each offspring, and a column `family`, here or in `phefile`,
+#'   which is empty for the parents. A plain table may have traits too. Each family's parents are the two that
+#'   explain its genotypes best, unless `parents` is a table of them.
+#' * **Flapjack's files**, one for each family, are all given as `file`. Each begins with the rows of its two
+#'   parents, and is named for its family.
+#'
+#' Genotypes are alleles, as bases or as 1, 2 and 1/2. Each family is read as inbred lines by selfing, a
+#' backcross or an intercross, by its share of heterozygotes; give `crosstype` for others, such as `"dh"`. The
+#' map must be in cM.
+#'
 #' @section Physical positions:
 #' Positions in base pairs or Mb become the physical map, which tables and plots then give beside cM. If there
 #' is no genetic map, it is estimated from up to 25 markers of each chromosome, because every error among
@@ -62,7 +75,7 @@
 #' `height.north`.
 #'
 #' @param file A string: the path of a text file, which may be gzipped, of an Excel workbook, or of a zip
-#'   archive of R/qtl2.
+#'   archive of R/qtl2. Several paths are the files of connected families.
 #' @param phefile A string: the path of a second file, with the phenotypes.
 #' @param ... Arguments of [qtl::read.cross()], such as `estimate.map`, `alleles`, `BC.gen`, `F.gen` and
 #'   `mapfile`, which is a table of marker, chromosome and position.
@@ -81,10 +94,12 @@
 #' @param id A string: the column by which two files are matched.
 #' @param text Character: phenotypes to keep as text although they look numeric.
 #' @param verbose Logical: say what was decided?
-#' @param parents Character: the ids of the two parents. `FALSE` keeps every row.
+#' @param parents Character: the ids of the two parents. `FALSE` keeps every row. For a table of connected
+#'   families, the ids of all parents, or a table of the two of each family as in [qb.families()].
+#' @param family A string: the column that has each individual's family, in a table of connected families.
 #' @param by A string: a column of `phefile`, such as the environment, for whose levels traits are kept apart.
 #' @param cM.per.Mb A number: the rate by which physical positions become the genetic map.
-#' @return An R/qtl `cross`, or a `qb.population` from a control file with more than two founders.
+#' @return An R/qtl `cross`, or a `qb.population` for more than two founders.
 #' @examples
 #' file <- system.file("extdata", "intercross.csv", package = "qtlbayes")
 #' cross <- qb.read(file)
@@ -92,7 +107,8 @@
 #' @export
 qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, genotypes = NULL,
                     na.strings = NULL, sep = NULL, dec = NULL, encoding = NULL, skip = NULL, sheet = NULL,
-                    id = NULL, text = NULL, verbose = TRUE, parents = NULL, by = NULL, cM.per.Mb = NULL) {
+                    id = NULL, text = NULL, verbose = TRUE, parents = NULL, by = NULL, cM.per.Mb = NULL,
+                    family = NULL) {
   check_flag(verbose)
   others <- list(...)
   check_known(others, c(setdiff(names(formals(qtl::read.cross)), "..."), names(formals(qb.read))))
@@ -115,22 +131,30 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   options[c("phefile", "mapfile")] <- list(in_dir(phefile), in_dir(others[["mapfile"]]))
   options$crosstype <- type_of_generations(options$crosstype, others)
   if (identical(format, "qtl2")) return(read_qtl2(file, options, others, verbose))
-  read_cross(file_parts(file, format, options), options, others, verbose)
+  is_panel <- is.character(file) && length(file) > 1
+  parts <- if (!is_panel) file_parts(file, format, options)
+  if (!is_panel && is.null(family) && is.null(parts[["has_families"]])) {
+    options$parents <- check_parent_ids(options$parents)
+    return(read_cross(parts, options, others, verbose))
+  }
+  check_unused(others, setdiff(names(others), c("dir", "mapfile")), "connected families")
+  if (is_panel) read_family_files(file, format, options, verbose) else read_panel(parts, options, verbose)
 }
 
 own_formats <- c("csv", "csvr", "csvs", "csvsr", "qtl2", "geno", "vcf", "joinmap")
 
 read_qtl2 <- function(file, options, others, verbose) {
   check_file(file, "file")
-  declared <- c("phefile", "mapfile", "genotypes", "sep", "skip", "sheet", "id")
+  declared <- c("phefile", "mapfile", "genotypes", "sep", "skip", "sheet", "id", "family")
+  options$parents <- check_parent_ids(options$parents)
   check_unused(options, declared, file)
   folder <- withr::local_tempdir()
   is_zip <- is_workbook(file) || grepl("[.]zip$", file, ignore.case = TRUE)
   control <- read_control(if (is_zip) unpacked_control(file, folder) else file, options)
   if (is_zip) check_inside(control_files(control), file)
   if (is_two_parent(control)) return(read_cross(control_parts(control, options), options, others, verbose))
-  check_unused(c(options, others), setdiff(names(c(options, others)), "dir"), file)
-  control_population(control, verbose)
+  check_unused(c(options, others), setdiff(names(c(options, others)), c("dir", "na.strings")), file)
+  control_population(control, options, verbose)
 }
 
 # The formats that are known by their first lines, or else by their extension.
@@ -178,7 +202,8 @@ table_parts <- function(sheet, map, options) {
   if (is_marker_table(sheet, options)) return(marker_table_parts(sheet, options))
   has_row_names <- sheet$cells[1, 1] == "" && sheet$cells[2, 2] != ""
   is_plain <- !is.null(map) && (has_row_names || !has_cross_corner(sheet, options))
-  if (is_plain) plain_table_parts(sheet, map) else split_cross_sheet(sheet, options)
+  if (!is_plain) return(split_cross_sheet(sheet, options))
+  with_family_columns(plain_table_parts(sheet, map), map, options)
 }
 
 with_phefile <- function(parts, options) {
@@ -238,7 +263,7 @@ check_read_options <- function(options) {
     if (!is.atomic(options[[arg]])) fail("{.arg {arg}} must be a character vector.")
     options[[arg]] <- as.character(options[[arg]])
   }
-  for (arg in intersect(c("sep", "encoding", "id", "by"), names(options))) {
+  for (arg in intersect(c("sep", "encoding", "id", "by", "family"), names(options))) {
     value <- options[[arg]]
     if (!is.character(value) || length(value) != 1 || (arg == "sep" && !isTRUE(nchar(value, "bytes") == 1))) {
       fail("{.arg {arg}} must be one", if (arg == "sep") "character," else "string,", "not {shown(value)}.")
@@ -252,7 +277,7 @@ check_read_options <- function(options) {
     options$crosstype <- check_choice(options$crosstype, cross_types, "crosstype")
   }
   if (!is.null(options$cM.per.Mb)) check_positive(options$cM.per.Mb, arg = "cM.per.Mb")
-  options$parents <- check_parent_ids(options$parents)
+  if (is.data.frame(options$parents)) options$parents <- as.matrix(options$parents)
   options
 }
 

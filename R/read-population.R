@@ -12,9 +12,24 @@
 #' taken from a `cross2` object or from the genotypes of the X chromosome. Allele probabilities show neither,
 #' so with those give `covar` the columns `sex` and, for an intercross made both ways, `pgm` (0 or 1).
 #'
+#' @section From genotypes:
+#' For a `cross2` object, or a control file in [qb.read()], the package calculates the founder probabilities
+#' of the cross types `do`, `hs`, `riself4`, `riself8`, `riself16`, `risib4`, `risib8`, `magic19`, `genril`
+#' and `genail`. Other types need the package qtl2. The model is that of `qtl2::calc_genoprob()`, with an
+#' error rate of 0.002 and Haldane's map function, at the markers and at most 1 cM apart. Unless `map` is
+#' given, one position is kept in each cM, and any other whose probabilities differ much from the last. A
+#' founder's call that is missing or heterozygous counts as unknown. The work runs on
+#' `options(qtlbayes.threads)` threads.
+#'
+#' The population's `quality` is then a data frame with a row for each sample: its `id`, the share of markers
+#' that are `typed`, the `error.rate` of its calls, its number of `crossovers` on the autosomes, the earlier
+#' sample that it is a `duplicate` of, and any `flaw`. Errors and crossovers are rough on a sparse map, and
+#' are for comparing samples. A note names the duplicates, and the samples that stand far out from the others.
+#' None is dropped.
+#'
 #' @param probs A list with an array for each chromosome, by individual, genotype or founder, and position, as
 #'   from `qtl2::calc_genoprob()` or `qtl2::genoprob_to_alleleprob()`. Or a `cross2` object, whose
-#'   probabilities qtl2 then calculates, and which supplies any of the other arguments that are not given.
+#'   probabilities are then calculated, and which supplies any of the other arguments that are not given.
 #' @param map A list with a named numeric vector for each chromosome: the positions in cM.
 #' @param pheno,covar A matrix or data frame each, with the ids as row names: the traits, and any covariates.
 #'   The columns of both can be named as `pheno.col` and `fixcov`.
@@ -40,6 +55,10 @@
 qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = NULL, founders = NULL,
                           verbose = TRUE) {
   if (inherits(probs, "cross2")) {
+    if (is.null(map %||% probs$gmap)) fail("{.arg probs} has no genetic map; give {.arg map} in cM.")
+    if (!is.null(design_of(probs$crosstype))) {
+      return(cross2_population(probs, map, pheno, covar, pmap, founders, check_flag(verbose)))
+    }
     found <- cross2_probabilities(probs, map)
     population <- qb.population(
       found$probs, found$map, pheno %||% probs$pheno, covar %||% probs$covar, pmap %||% found$pmap, founders,
@@ -54,10 +73,7 @@ qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = 
   individuals <- matched_individuals(rownames(arrays[[1]]), pheno, covar)
   tell(individuals$notes, check_flag(verbose))
   alleles <- founder_alleles(probs)
-  founders <- founders %||% alleles
-  if (!is.character(founders) || length(unique(stats::na.omit(founders))) != length(alleles)) {
-    fail("{.arg founders} must be {length(alleles)} different names, for the alleles {.val {alleles}}.")
-  }
+  founders <- check_founders(founders %||% alleles, alleles)
   on_x <- attr(probs, "is_x_chr") %||% (toupper(names(arrays)) == "X")
   geno <- Map(function(prob, chr, is_x) {
     prob <- prob[rownames(individuals$pheno), , , drop = FALSE]
@@ -65,9 +81,21 @@ qb.population <- function(probs, map = NULL, pheno = NULL, covar = NULL, pmap = 
     own <- mapped_positions(map, chr, dimnames(prob)[[2]])
     structure(list(prob = prob, map = own), class = if (is_x) "X" else "A")
   }, arrays, names(arrays), on_x)
-  population <- list(geno = geno, pheno = individuals$pheno, founders = founders)
-  population <- with_physical_map(structure(population, class = "qb.population", alleles = alleles), pmap)
+  population <- new_population(geno, individuals$pheno, founders, pmap, alleles)
   if (any(on_x)) with_x_groups(population, groups_of_genotypes(arrays[on_x][[1]], alleles)) else population
+}
+
+new_population <- function(geno, pheno, founders, pmap = NULL, alleles = founders) {
+  population <- list(geno = geno, pheno = pheno, founders = founders)
+  with_physical_map(structure(population, class = "qb.population", alleles = alleles), pmap)
+}
+
+check_founders <- function(founders, alleles) {
+  if (!is.character(founders) || length(founders) != length(alleles) || anyNA(founders) ||
+        anyDuplicated(founders)) {
+    fail("{.arg founders} must be {length(alleles)} different names, for the alleles {.val {alleles}}.")
+  }
+  founders
 }
 
 # The names of the X genotypes of a backcross or an intercross, in R/qtl's order, by row for each of
@@ -102,20 +130,22 @@ with_x_groups <- function(population, group) {
   population
 }
 
-# The error rate of genotypes, and the largest gap between positions in cM, for qtl2's hidden Markov models.
-cross2_error <- 0.002
-cross2_step <- 1
+# Calls the function `name` of R/qtl2, which a cross `type` needs.
+by_qtl2 <- function(name, ..., type) {
+  if (!requireNamespace("qtl2", quietly = TRUE)) {
+    fail("The cross type {.val {type}} needs the package qtl2. Install it.")
+  }
+  tryCatch(getExportedValue("qtl2", name)(...), error = function(error) {
+    fail("R/qtl2 could not read this cross: {conditionMessage(error)}")
+  })
+}
 
 # One chromosome at a time, since the genotype probabilities of many founders are large.
 cross2_probabilities <- function(cross, map) {
-  if (!nzchar(system.file(package = "qtl2"))) {
-    fail("A {.cls cross2} object needs the package qtl2. Install it, or give {.arg probs} as arrays.")
-  }
-  qtl2 <- function(name, ...) getExportedValue("qtl2", name)(...)
-  if (is.null(map %||% cross$gmap)) fail("{.arg probs} has no genetic map; give {.arg map} in cM.")
-  map <- map %||% qtl2("insert_pseudomarkers", cross$gmap, step = cross2_step, stepwidth = "max")
+  qtl2 <- function(...) by_qtl2(..., type = cross$crosstype)
+  map <- map %||% qtl2("insert_pseudomarkers", cross$gmap, step = founder_step, stepwidth = "max")
   of_chromosome <- function(chr) {
-    prob <- qtl2("calc_genoprob", subset(cross, chr = chr), map[chr], error_prob = cross2_error)
+    prob <- qtl2("calc_genoprob", subset(cross, chr = chr), map[chr], error_prob = founder_error)
     if (length(attr(prob, "alleles")) > 2) qtl2("genoprob_to_alleleprob", prob) else prob
   }
   list(probs = do.call(cbind, lapply(names(cross$geno), of_chromosome)), map = map, pmap = cross$pmap)
@@ -244,7 +274,9 @@ print.qb.population <- function(x, ...) {
       "A population of %s, at %s on %s", count_of(nrow(x$pheno), "individual"),
       count_of(loci, "locus", "loci"), count_of(length(x$geno), "chromosome")
     ),
-    paste("Founders:", some_of(x$founders, 20)), paste("Phenotypes:", some_of(names(x$pheno), 8))
+    paste("Founders:", some_of(x$founders, 20)),
+    if (!is.null(x[["parents"]])) paste("Families:", some_of(rownames(x$parents), 12)),
+    paste("Phenotypes:", some_of(names(x$pheno), 8))
   ))
   invisible(x)
 }

@@ -34,8 +34,10 @@ one_row_each <- function(values, owners, count, by, arg = "phefile") {
   first_known <- function(x) x[!is.na(x)][match(levels(owners), owners[!is.na(x)])]
   pheno <- c(traits, lapply(values[is_fixed & !is_trait], first_known))
   list(
-    pheno = stats::setNames(pheno, make.unique(names(pheno))),
-    notes = replicate_notes(owners, names(traits), by, names(values)[!is_fixed & !is_trait], names(places), arg)
+    pheno = stats::setNames(pheno, make.unique(as.character(names(pheno)))),
+    notes = replicate_notes(
+      owners, names(traits), by, names(values)[!is_fixed & !is_trait], names(places), arg
+    )
   )
 }
 
@@ -43,7 +45,9 @@ replicate_levels <- function(values, by, arg) {
   if (!all(by %in% names(values))) {
     fail("{.arg by} must be a column of {.arg {arg}}: {some_of(names(values), 12)}.")
   }
-  for (name in by) if (anyNA(values[[name]])) fail("The column {.val {name}} of {.arg by} has empty cells; fill them.")
+  for (name in by) {
+    if (anyNA(values[[name]])) fail("The column {.val {name}} of {.arg by} has empty cells; fill them.")
+  }
   interaction(values[by], drop = TRUE, lex.order = TRUE)
 }
 
@@ -107,12 +111,17 @@ line_means <- function(x, owners, name, environment = NULL) {
 replicate_notes <- function(owners, columns, by, dropped, environments, arg) {
   repeated <- sum(table(owners) > 1)
   if (is.null(by) && repeated < 0.1 * length(unique(owners))) {
-    caution("Only {repeated} id{?s} of {.arg {arg}} {cli::qty(repeated)}{?is/are} repeated. Check that these are replicates.")
+    caution(
+      "Only {repeated} id{?s} of {.arg {arg}} {cli::qty(repeated)}{?is/are} repeated. Check that these",
+      "are replicates."
+    )
   }
   counts <- intersect(paste0("n.", columns), columns)
   c(
     if (!is.null(by)) {
-      sprintf("Made a trait for each level of \"%s\" (`by`): %s.", toString(by), some_of(setdiff(columns, counts)))
+      sprintf(
+        "Made a trait for each level of \"%s\" (`by`): %s.", toString(by), some_of(setdiff(columns, counts))
+      )
     },
     if (length(counts)) {
       adjusted <- if (length(environments)) paste(", adjusted for", toString(environments)) else ""

@@ -21,9 +21,9 @@
 #' * `best` is the list of settings with the least error, and `fit` the fit to all the data with them. That
 #'   least error is a little optimistic, having been chosen.
 #' * `predictions` has a column for each combination, and `foldid` each individual's fold.
-#' * For a joint fit, a fold hides all the values of its individuals. `results` then counts each column in units of
-#'   its own variance, `columns` has the errors of each column under the best settings, and `predictions` is an
-#'   array by individual, column and combination.
+#' * For a joint fit, a fold hides all the values of its individuals. `results` then counts each column in
+#'   units of its own variance, `columns` has the errors of each column under the best settings, and
+#'   `predictions` is an array by individual, column and combination.
 #'
 #' `plot` shows how the error and the number of effects depend on the settings; without a grid, the trait
 #' against its prediction.
@@ -53,7 +53,9 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
   for (warning in unique(unlist(lapply(outcomes, `[[`, "warnings")))) caution("In a fold: {warning}")
 
   values <- lapply(outcomes, `[[`, "value")
-  hidden <- Map(function(value, fold) value$predicted[problem$rows[folds[[fold]]], , drop = FALSE], values, jobs$fold)
+  hidden <- Map(
+    function(value, fold) value$predicted[problem$rows[folds[[fold]]], , drop = FALSE], values, jobs$fold
+  )
   of_setting <- function(own) do.call(rbind, own)[order(unlist(folds)), ]
   predictions <- matrix(unlist(lapply(split(hidden, jobs$setting), of_setting)), ncol = length(settings))
   unseen <- sum(is.na(predictions[seq_along(foldid), 1]))
@@ -79,7 +81,9 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
     predictions = predictions, observed = scored_trait(fit), foldid = foldid
   )
   if (is_joint(problem)) {
-    cv$predictions <- array(predictions, c(dim(problem$y), length(settings)), list(NULL, colnames(problem$y), NULL))
+    cv$predictions <- array(
+      predictions, c(dim(problem$y), length(settings)), list(NULL, colnames(problem$y), NULL)
+    )
     cv$columns <- as_table(column_scores(fit, cv$predictions[, , which.min(cv_loss(cv))]))
   }
   structure(cv, class = "qb.cv")
@@ -146,7 +150,8 @@ fold_changes <- function(k, fit, folds, seed) {
   c(list(seed = seed + k), lapply(Filter(length, fit$arguments[c("pheno.col", "censor")]), hide))
 }
 
-# What a fit to a `part` predicts for everyone, as a matrix. It may have had to drop some `columns` of a joint fit.
+# What a fit to a `part` predicts for everyone, as a matrix. It may have had to drop some `columns` of a joint
+# fit.
 fold_prediction <- function(part, columns = NULL) {
   everyone <- problem_for(part$problem, part$problem$data, unseen = "missing")
   # A rare class may be in the hidden fold alone; the others keep the numbers that the whole fit gave them.

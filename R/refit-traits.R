@@ -50,6 +50,7 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   arguments <- named_phenotypes(arguments[-1], cross$pheno)
   used <- unlist(Filter(is.character, arguments[c("fixcov", "rancov", "weights", "offset")]))
   used <- c(used, all.vars(attr(cross, "covariate.recipe")$terms))
+  if (has_families(cross)) used <- c(used, "family")
   structural <- tolower(names(cross$pheno)) %in% c("id", "sex", "pgm") | names(cross$pheno) %in% used
   traits <- trait_columns(cross, pheno.col, structural, verbose)
   cross$pheno <- cross$pheno[structural]
@@ -169,7 +170,9 @@ traits_job <- function(cross, fitter, arguments) {
     arguments, setdiff(unlist(lapply(fitters, function(f) names(formals(f)))), c("x", "y", "data", "model"))
   )
   if (any(c("joint", "times") %in% names(arguments))) {
-    fail("`qb.traits()` maps each trait by itself. For a {.arg joint} model give the columns to `qtlbayes()`.")
+    fail(
+      "`qb.traits()` maps each trait by itself. For a {.arg joint} model give the columns to `qtlbayes()`."
+    )
   }
   of_model <- setdiff(names(formals(qb.model)), c("interval", "chr.nqtl"))
   settings <- switch(

@@ -14,8 +14,8 @@ effects_between <- function(layout, samples, first, last) {
   which(first <= locus & locus <= last)
 }
 
-# What the QTL from the locus `first` to the `last` add up to: for each contrast, a matrix with a row for each draw that
-# has any, and the sampler's columns.
+# What the QTL from the locus `first` to the `last` add up to: for each contrast, a matrix with a row for each
+# draw that has any, and the sampler's columns.
 region_values <- function(layout, samples, first, last) {
   rows <- effects_between(layout, samples, first, last)
   contrast <- layout$columns$contrast[samples$effects$column[rows]]
@@ -44,14 +44,17 @@ with_shown_values <- function(layout, samples, regions) {
     weights <- if (samples$columns$is_averaged) {
       colMeans(expansion)
     } else {
-      expansion[clearest_column(region_values(layout, samples, regions$first[k], regions$last[k]), expansion), ]
+      expansion[clearest_column(
+        region_values(layout, samples, regions$first[k], regions$last[k]), expansion
+      ), ]
     }
     samples$effects$value[rows] <- samples$columns$values[rows, , drop = FALSE] %*% weights
   }
   samples
 }
 
-# Two QTL act differently if the cosine between their mean effects is below this, as when they are of different traits.
+# Two QTL act differently if the cosine between their mean effects is below this, as when they are of
+# different traits.
 least_cosine <- 0.25
 
 # Whether the `k`th of some regions and the next do.
@@ -67,7 +70,9 @@ column_samples <- function(samples, weights) {
   columns <- samples$columns
   draws <- samples$draws
   draws$fixed <- matrix(matrix(columns$fixed, ncol = length(weights)) %*% weights, nrow(columns$fixed))
-  draws[c("genetic", "background", "envvar")] <- lapply(columns$variances, function(own) drop(own %*% weights^2))
+  draws[c("genetic", "background", "envvar")] <- lapply(
+    columns$variances, function(own) drop(own %*% weights^2)
+  )
   draws$cuts <- draws$random
   samples$effects$value <- drop(columns$values %*% weights)
   list(draws = draws, effects = samples$effects, qtl = samples$qtl)

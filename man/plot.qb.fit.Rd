@@ -7,12 +7,14 @@
 \usage{
 \method{plot}{qb.fit}(
   x,
-  type = c("qtl", "effects", "pairs", "convergence", "profile", "founders"),
+  type = c("qtl", "effects", "pairs", "convergence", "profile", "founders", "chromosome"),
   chr = NULL,
   perms = NULL,
   alpha = 0.05,
   ...,
-  probability = NULL
+  probability = NULL,
+  units = NULL,
+  reference = NULL
 )
 
 \method{plot}{qb}(x, ...)
@@ -32,11 +34,17 @@ main effects that were not selected. Symbols tell additive from dominance effect
 chromosome, the sexes; effects at one place stand side by side. The axis is that of R/qtl's
 \code{plot.scanone}.
 
-For a joint fit it is a heat map of \code{\link[=qb.links]{qb.links()}}, with each effect in standard deviations of its trait or
-environment. For times it is each QTL's effect as a curve with its 95\% band.
+Many founders stand side by side at each QTL, each in its colour. Eight get those of the Collaborative
+Cross.
+
+For a joint fit it is a heat map of \code{\link[=qb.links]{qb.links()}}, with each effect in standard deviations of its trait
+or environment. For times it is each QTL's effect as a curve with its 95\% band.
 \item \code{"pairs"}: a map of the selected pairs, with symbols sized by effect and coloured by sign.
 \item \code{"convergence"}: the lower bound of a variational fit, or traces of the chains.
 \item \code{"founders"}: in a population with many founders, the effect of each at the nine largest QTL.
+\item \code{"chromosome"}: in such a population, the profile of one chromosome above each founder's effect along
+it. Those are
+ridge estimates at each position by itself, beside the covariates and the QTL of the other chromosomes.
 }}
 
 \item{chr}{Character or integer: the chromosomes to show, by default all.}
@@ -52,6 +60,12 @@ and the effects, and \code{lwd} and \code{lty} apply to the curve.}
 
 \item{probability}{A number between 0 and 1, for a fit that samples models: draw the QTL and effects whose
 probability is above this, in place of the fit's own limit. The profile stays that of the fit.}
+
+\item{units}{A string: \code{"cM"} or \code{"Mb"}, for the axis of the genome. The default is Mb for a population
+with a physical map.}
+
+\item{reference}{A string: the founder from whose effect those of the others are measured, in place of
+their mean.}
 }
 \value{
 The table that was drawn, invisibly; for \code{"qtl"}, that of the effects.

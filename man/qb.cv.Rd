@@ -52,9 +52,9 @@ A Cox model has the partial \code{deviance} and the \code{concordance} in their 
 \item \code{best} is the list of settings with the least error, and \code{fit} the fit to all the data with them. That
 least error is a little optimistic, having been chosen.
 \item \code{predictions} has a column for each combination, and \code{foldid} each individual's fold.
-\item For a joint fit, a fold hides all the values of its individuals. \code{results} then counts each column in units of
-its own variance, \code{columns} has the errors of each column under the best settings, and \code{predictions} is an
-array by individual, column and combination.
+\item For a joint fit, a fold hides all the values of its individuals. \code{results} then counts each column in
+units of its own variance, \code{columns} has the errors of each column under the best settings, and
+\code{predictions} is an array by individual, column and combination.
 }
 
 \code{plot} shows how the error and the number of effects depend on the settings; without a grid, the trait

@@ -7,7 +7,7 @@
 qb.effectplot(fit, term = NULL, chr = NULL, pos = NULL, ..., trait = NULL)
 }
 \arguments{
-\item{fit}{A \code{qb.fit} made from a cross.}
+\item{fit}{A \code{qb.fit} made from a cross or a population.}
 
 \item{term}{An integer row or a character \code{term} of \code{\link[=qb.effects]{qb.effects()}}; by default the effect that
 explains most. A G×E effect is split by its covariate, at the median if that has many values. The names
@@ -17,8 +17,8 @@ of one or two markers, or of the fit's QTL, draw those.}
 
 \item{...}{Graphical arguments for \code{\link[=plot.default]{plot.default()}}.}
 
-\item{trait}{For a joint fit, the name of the column to draw as a string, or its number. By default it is the one of which the QTL
-explains most.}
+\item{trait}{For a joint fit, the name of the column to draw as a string, or its number. By default it is
+the one of which the QTL explains most.}
 }
 \value{
 A data frame of each class's expected \code{n}, \code{mean} and \code{se}, invisibly.
@@ -27,6 +27,11 @@ A data frame of each class's expected \code{n}, \code{mean} and \code{se}, invis
 Draws each individual whose genotype is fairly sure, and each genotype's mean with two standard
 errors. The means weigh individuals by their genotype probabilities, and are not adjusted for other
 QTL or covariates.
+}
+\details{
+With more than two founders it draws the mean of two copies of each founder's allele, by regression. There
+the trait is adjusted for the covariates and for the QTL of other chromosomes, and an individual is drawn
+for each founder that it carries.
 }
 \examples{
 data(hyper)

@@ -15,30 +15,32 @@ qb.pleiotropy(fit, probability = NULL)
 \item{probability}{A number between 0 and 1: take the QTL whose probability is above this, in place of 0.8.}
 }
 \value{
-\code{qb.links} returns a data frame with a row for each QTL of \code{\link[=qb.qtl]{qb.qtl()}} and each column: \code{qtl}, \code{trait}, for
-times the \code{time}, the \code{probability}, and the \code{estimate} of the QTL's clearest \code{contrast} there, with its
-\code{std.error} and its 95\% interval from \code{conf.low} to \code{conf.high}. For environments and times, one contrast serves
-all the rows of a QTL. \code{\link[=qb.effects]{qb.effects()}} has every contrast.
+\code{qb.links} returns a data frame with a row for each QTL of \code{\link[=qb.qtl]{qb.qtl()}} and each column: \code{qtl},
+\code{trait}, for times the \code{time}, the \code{probability}, and the \code{estimate} of the QTL's clearest \code{contrast}
+there, with its \code{std.error} and its 95\% interval from \code{conf.low} to \code{conf.high}. For environments and
+times, one contrast serves all the rows of a QTL. \code{\link[=qb.effects]{qb.effects()}} has every contrast.
 
-\code{qb.pleiotropy} returns a data frame with a row for each region and each pair of traits with QTL there: \code{chr},
-\code{pos.low}, \code{pos.high}, \code{trait}, \code{trait2} and the \code{probability} of one QTL and not two.
+\code{qb.pleiotropy} returns a data frame with a row for each region and each pair of traits with QTL there:
+\code{chr}, \code{pos.low}, \code{pos.high}, \code{trait}, \code{trait2} and the \code{probability} of one QTL and not two.
 }
 \description{
-For a joint fit of \code{\link[=qtlbayes]{qtlbayes()}}, \code{qb.links} gives each QTL's effect on each trait, in each environment or at each
-time. \code{qb.pleiotropy} says whether two traits with QTL in one region share a QTL, or have two close ones.
+For a joint fit of \code{\link[=qtlbayes]{qtlbayes()}}, \code{qb.links} gives each QTL's effect on each trait, in each environment or
+at each time. \code{qb.pleiotropy} says whether two traits with QTL in one region share a QTL, or have two close
+ones.
 }
 \section{Links}{
 
-The \code{probability} of a link is that the QTL is there and acts on that column \emph{in the direction of the \code{estimate}}.
-A QTL may act on a column by next to nothing, and such a link then has a probability near one half. Effects are given that the QTL is there, and count as zero where it does not act.
+The \code{probability} of a link is that the QTL is there and acts on that column \emph{in the direction of the
+\code{estimate}}. A QTL may act on a column by next to nothing, and such a link then has a probability near one
+half. Effects are given that the QTL is there, and count as zero where it does not act.
 }
 
 \section{Pleiotropy}{
 
-That a QTL acts on two traits does not rule out two QTL: each of those may touch the other's trait a little. So the
-\code{probability} is that the region has a QTL of both traits \emph{and none of only one}, given that it has QTL of both. A
-region is a run of reported QTL, each within 30 cM of the next, that act on either trait with a probability above 0.8. Two
-QTL within a few cM cannot be told from one.
+That a QTL acts on two traits does not rule out two QTL: each of those may touch the other's trait a
+little. So the \code{probability} is that the region has a QTL of both traits \emph{and none of only one}, given that
+it has QTL of both. A region is a run of reported QTL, each within 30 cM of the next, that act on either
+trait with a probability above 0.8. Two QTL within a few cM cannot be told from one.
 }
 
 \examples{

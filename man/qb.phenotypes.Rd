@@ -11,12 +11,12 @@ qb.phenotypes(cross, table, id = NULL, by = NULL, verbose = TRUE)
 
 \item{table}{A data frame, or the path of a text file or workbook as a string.}
 
-\item{id}{A string: the column of \code{table} that names the lines, or the phenotype of \code{cross} that does. The other is the
-one with that name, or else the one with the same ids. Two strings name both, first that of \code{table}. By default it is
-the one pair of columns that share ids.}
+\item{id}{A string: the column of \code{table} that names the lines, or the phenotype of \code{cross} that does. The
+other is the one with that name, or else the one with the same ids. Two strings name both, first that of
+\code{table}. By default it is the one pair of columns that share ids.}
 
-\item{by}{Character: one or more columns of \code{table}, such as the environment or the day, for whose levels the traits are
-kept apart. The new columns have names such as \code{yield.north}, in the order of the levels.}
+\item{by}{Character: one or more columns of \code{table}, such as the environment or the day, for whose levels
+the traits are kept apart. The new columns have names such as \code{yield.north}, in the order of the levels.}
 
 \item{verbose}{Logical: say what was done?}
 }
@@ -24,14 +24,15 @@ kept apart. The new columns have names such as \code{yield.north}, in the order 
 The \code{cross} with the new phenotypes.
 }
 \description{
-Adds the traits of a table, which may have many rows for a line, to a cross or a population. With \code{by}, a long table
-of plots becomes a column for each environment or time, ready for a joint fit of \code{\link[=qtlbayes]{qtlbayes()}}.
+Adds the traits of a table, which may have many rows for a line, to a cross or a population. With \code{by}, a
+long table of plots becomes a column for each environment or time, ready for a joint fit of \code{\link[=qtlbayes]{qtlbayes()}}.
 }
 \details{
-The rules are those of \code{phefile} in \code{\link[=qb.read]{qb.read()}}. Ids are compared without their case or leading zeros. Several
-rows of a line become its mean, adjusted by least squares for columns such as \code{env}, \code{year}, \code{site} and \code{block}, and
-\code{n.height} has their counts for a trait \code{height}. Lines that the cross lacks, such as checks, help that adjustment and are then dropped.
-A new column replaces a phenotype of its name, except for the ids, \code{sex} and \code{pgm}. A note says all that was done.
+The rules are those of \code{phefile} in \code{\link[=qb.read]{qb.read()}}. Ids are compared without their case or leading zeros.
+Several rows of a line become its mean, adjusted by least squares for columns such as \code{env}, \code{year}, \code{site}
+and \code{block}, and \code{n.height} has their counts for a trait \code{height}. Lines that the cross lacks, such as
+checks, help that adjustment and are then dropped. A new column replaces a phenotype of its name, except
+for the ids, \code{sex} and \code{pgm}. A note says all that was done.
 }
 \examples{
 data(multitrait)

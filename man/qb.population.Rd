@@ -23,7 +23,7 @@ qb.population(
 \arguments{
 \item{probs}{A list with an array for each chromosome, by individual, genotype or founder, and position, as
 from \code{qtl2::calc_genoprob()} or \code{qtl2::genoprob_to_alleleprob()}. Or a \code{cross2} object, whose
-probabilities qtl2 then calculates, and which supplies any of the other arguments that are not given.}
+probabilities are then calculated, and which supplies any of the other arguments that are not given.}
 
 \item{map}{A list with a named numeric vector for each chromosome: the positions in cM.}
 
@@ -61,6 +61,23 @@ Sex and the direction of an intercross join the covariates whenever the X chromo
 taken from a \code{cross2} object or from the genotypes of the X chromosome. Allele probabilities show neither,
 so with those give \code{covar} the columns \code{sex} and, for an intercross made both ways, \code{pgm} (0 or 1).
 }
+\section{From genotypes}{
+
+For a \code{cross2} object, or a control file in \code{\link[=qb.read]{qb.read()}}, the package calculates the founder probabilities
+of the cross types \code{do}, \code{hs}, \code{riself4}, \code{riself8}, \code{riself16}, \code{risib4}, \code{risib8}, \code{magic19}, \code{genril}
+and \code{genail}. Other types need the package qtl2. The model is that of \code{qtl2::calc_genoprob()}, with an
+error rate of 0.002 and Haldane's map function, at the markers and at most 1 cM apart. Unless \code{map} is
+given, one position is kept in each cM, and any other whose probabilities differ much from the last. A
+founder's call that is missing or heterozygous counts as unknown. The work runs on
+\code{options(qtlbayes.threads)} threads.
+
+The population's \code{quality} is then a data frame with a row for each sample: its \code{id}, the share of markers
+that are \code{typed}, the \code{error.rate} of its calls, its number of \code{crossovers} on the autosomes, the earlier
+sample that it is a \code{duplicate} of, and any \code{flaw}. Errors and crossovers are rough on a sparse map, and
+are for comparing samples. A note names the duplicates, and the samples that stand far out from the others.
+None is dropped.
+}
+
 \examples{
 ids <- paste0("line", 1:100)
 founder <- matrix(sample(4, 200, TRUE), 100)

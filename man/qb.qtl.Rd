@@ -45,11 +45,13 @@ The P-value is for one test at a chosen place, and does not allow for the search
 \code{kinship}, the LOD and the P-value allow for it and the share does not; so too with random effects. All
 three leave out the outliers that \code{\link[=qtlbayes]{qtlbayes()}} names, and use its weights.
 
-For a joint fit, \code{lod} and \code{p.value} are for all its columns together, and \code{var.explained} is their mean. With
-environments, \code{high} is for the mean over them, and \code{stable} is the probability that the QTL's effects are alike in all: that
-they have a correlation of 0.85 or more, in units of each environment's residual standard deviation. Otherwise \code{high}
-is for the QTL's \code{clearest} column. Times add the \code{time} of that, and traits the list of the \code{traits} that the QTL acts on
-with a probability above 0.8.
+For a joint fit, \code{lod} and \code{p.value} are for all its columns together, and \code{var.explained} is their mean.
+That test spends degrees of freedom on every column, so with many of them a probable QTL may lie below
+the threshold of \code{plot}. With environments, \code{high} is for the mean over them, and \code{stable} is the
+probability that the QTL's effects are alike in all: that they have a correlation of 0.85 or more, in
+units of each environment's residual standard deviation. Otherwise \code{high} is for the QTL's \code{clearest}
+column. Times add the \code{time} of that, and traits the list of the \code{traits} that the QTL acts on with a
+probability above 0.8.
 
 If the cross or population has a physical map (\code{pmap} in \code{\link[=qtlbayes]{qtlbayes()}} or \code{\link[=qb.population]{qb.population()}}), the columns
 \code{Mb}, \code{Mb.low} and \code{Mb.high} follow, here and in \code{\link[=qb.effects]{qb.effects()}}.

@@ -22,12 +22,13 @@ qb.read(
   verbose = TRUE,
   parents = NULL,
   by = NULL,
-  cM.per.Mb = NULL
+  cM.per.Mb = NULL,
+  family = NULL
 )
 }
 \arguments{
 \item{file}{A string: the path of a text file, which may be gzipped, of an Excel workbook, or of a zip
-archive of R/qtl2.}
+archive of R/qtl2. Several paths are the files of connected families.}
 
 \item{phefile}{A string: the path of a second file, with the phenotypes.}
 
@@ -60,14 +61,17 @@ archive of R/qtl2.}
 
 \item{verbose}{Logical: say what was decided?}
 
-\item{parents}{Character: the ids of the two parents. \code{FALSE} keeps every row.}
+\item{parents}{Character: the ids of the two parents. \code{FALSE} keeps every row. For a table of connected
+families, the ids of all parents, or a table of the two of each family as in \code{\link[=qb.families]{qb.families()}}.}
 
 \item{by}{A string: a column of \code{phefile}, such as the environment, for whose levels traits are kept apart.}
 
 \item{cM.per.Mb}{A number: the rate by which physical positions become the genetic map.}
+
+\item{family}{A string: the column that has each individual's family, in a table of connected families.}
 }
 \value{
-An R/qtl \code{cross}, or a \code{qb.population} from a control file with more than two founders.
+An R/qtl \code{cross}, or a \code{qb.population} for more than two founders.
 }
 \description{
 Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap and plain tables, as spreadsheets
@@ -103,7 +107,7 @@ The layout is told from the file. Except with a control file, the traits come fr
 table with a column of the individuals' names.
 \itemize{
 \item \strong{R/qtl2's control file} (json or yaml), or its zip, gives a cross if there are two parents. Any other
-kind gives a \code{\link[=qb.population]{qb.population()}}, and needs the package qtl2.
+kind gives a \code{\link[=qb.population]{qb.population()}}, whose page lists the kinds and says how the samples are checked.
 \item \strong{A plain table} of individuals by markers, or markers by individuals, needs a \code{mapfile}.
 \item \strong{A table with a row for each marker} starts with named columns for the marker, the chromosome and the
 position (\code{pos}, \code{cM}, \code{Mb} or \code{bp}), and has a further column for each individual. \strong{HapMap} is such a
@@ -122,6 +126,22 @@ Bases and VCF calls do not say which line an allele came from, so the file must 
 called P1 and P2, or the like, are noticed, and so are two pure lines among coded genotypes; name any
 others in \code{parents}. The first parent's alleles become A, the parents are left out, and so are the markers
 that do not tell them apart.
+}
+
+\section{Connected families}{
+
+Families that share parents give the population of \code{\link[=qb.families]{qb.families()}}, from either of two layouts.
+\itemize{
+\item \strong{One table} has a row for each parent and each offspring, and a column \code{family}, here or in \code{phefile},
+which is empty for the parents. A plain table may have traits too. Each family's parents are the two that
+explain its genotypes best, unless \code{parents} is a table of them.
+\item \strong{Flapjack's files}, one for each family, are all given as \code{file}. Each begins with the rows of its two
+parents, and is named for its family.
+}
+
+Genotypes are alleles, as bases or as 1, 2 and 1/2. Each family is read as inbred lines by selfing, a
+backcross or an intercross, by its share of heterozygotes; give \code{crosstype} for others, such as \code{"dh"}. The
+map must be in cM.
 }
 
 \section{Physical positions}{

@@ -36,8 +36,9 @@ qtlbayes(
 \arguments{
 \item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}.}
 
-\item{pheno.col}{The trait: the character name or the number of a phenotype, or a vector of values. For a joint model,
-several names or numbers, or a matrix or data frame with a row for each individual.}
+\item{pheno.col}{The trait: the character name or the number of a phenotype, or a vector of values. For a
+joint model, several names or numbers, or a matrix or data frame with a row for each individual. Values
+that are named by the individuals' ids are matched by them.}
 
 \item{...}{Not used. Later arguments must be named in full.}
 
@@ -86,7 +87,8 @@ observed; \verb{264, Inf} marks one that is at least 264.}
 \item{kinship}{For individuals who are not one family. \code{TRUE} calculates it from the genotypes. A numeric
 matrix, as from a pedigree, is used for the whole genome, and a list of matrices, as from
 \code{qtl2::calc_kinship(probs, "loco")}, for each chromosome. Individuals are matched by name, which in a
-cross is the phenotype \code{id}. The default is \code{TRUE} with more than two founders, and otherwise \code{FALSE}.}
+cross is the phenotype \code{id}. The default is \code{TRUE} with more than two founders, unless they are the
+parents of \code{\link[=qb.families]{qb.families()}}, and otherwise \code{FALSE}.}
 
 \item{pmap}{A list with the named numeric positions of the markers of each chromosome, in Mb. Tables and
 plots then give those too.}
@@ -193,21 +195,22 @@ calculated from the markers it absorbs part of each QTL, and the fit warns. See 
 
 With several columns in \code{pheno.col}, one model has them all. \code{joint} says what they are.
 \itemize{
-\item \code{"traits"}: up to 30 measurements in any units. A QTL acts on any set of them. \code{\link[=qb.links]{qb.links()}} says on which, and
-\code{\link[=qb.pleiotropy]{qb.pleiotropy()}} whether two traits share a QTL or have two close ones.
-\item \code{"environments"}: one trait in up to 100 environments, as from \code{\link[=qb.phenotypes]{qb.phenotypes()}}. \code{\link[=qb.qtl]{qb.qtl()}} gives the probability
-that each QTL is \code{stable}, and \code{\link[=qb.links]{qb.links()}} its effect in each environment. \code{predict} also gives the plots that were
-never grown, from the QTL and from the line's other plots.
-\item \code{"times"}: one trait at any number of \code{times}. Each QTL's effect is a smooth curve. More than 12 times are
-averaged over 12 stretches, so an effect that lasts for less than one of those is blurred.
+\item \code{"traits"}: up to 30 measurements in any units. A QTL acts on any set of them. \code{\link[=qb.links]{qb.links()}} says on
+which, and \code{\link[=qb.pleiotropy]{qb.pleiotropy()}} whether two traits share a QTL or have two close ones.
+\item \code{"environments"}: one trait in up to 100 environments, as from \code{\link[=qb.phenotypes]{qb.phenotypes()}}. \code{\link[=qb.qtl]{qb.qtl()}} gives the
+probability that each QTL is \code{stable}, and \code{\link[=qb.links]{qb.links()}} its effect in each environment. \code{predict} also
+gives the plots that were never grown, from the QTL and from the line's other plots.
+\item \code{"times"}: one trait at any number of \code{times}. Each QTL's effect is a smooth curve. More than 12 times
+are averaged over 12 stretches, so an effect that lasts for less than one of those is blurred.
 }
 
-Any values may be missing. The errors of the columns are correlated, by a factor model that is learned. An outlier
-is a single value, which the fit then leaves out. \code{fixcov} has its own effects on each column, and \code{transform}
-applies to each by itself. A \code{kinship} gives a background whose share differs between the columns. A joint model takes
-no \code{epistasis}, \code{intcov}, \code{rancov}, \code{weights} or \code{censor}, and no other \code{trait}. A column that is constant, that repeats
-others, or that has under six values is dropped with a warning. One column gives the fit of that trait. See
-\code{\link[=summary.qb.joint]{summary.qb.joint()}} and \code{vignette("joint", "qtlbayes")}.
+Any values may be missing. The errors of the columns are correlated, by a factor model that is learned. An
+outlier is a single value, or one individual's stretch of time, which the fit then leaves out. \code{fixcov} has
+its own effects on each column, and \code{transform} applies to each by itself. A \code{kinship} gives a background
+whose share differs between the columns. A joint model takes no \code{epistasis}, \code{intcov}, \code{rancov}, \code{weights}
+or \code{censor}, and no other \code{trait}. A column that is constant, that repeats others, or that is known for
+under six individuals is dropped with a warning; such sparse times are kept if they are averaged. One
+column gives the fit of that trait. See \code{\link[=summary.qb.joint]{summary.qb.joint()}} and \code{vignette("joint", "qtlbayes")}.
 }
 
 \section{What is reported}{

@@ -29,28 +29,29 @@ mean and the logarithm of that. Otherwise they agree. Both are on the scale of t
 are fitted values and residuals; \code{"measured"} undoes the transform, and so predicts the median of the
 trait as it was measured.}
 
-\item{se.fit}{Logical: also give the posterior standard deviation of what the covariates and the QTL predict? It
-leaves out the uncertainty of a background and of a line's own effect.}
+\item{se.fit}{Logical: also give the posterior standard deviation of what the covariates and the QTL
+predict? It leaves out the uncertainty of a background and of a line's own effect.}
 
 \item{...}{Not used.}
 }
 \value{
 \code{summary} returns what \code{\link[=summary.qtlbayes]{summary.qtlbayes()}} does, with the table of \code{\link[=qb.links]{qb.links()}} as \code{links}, the
-\code{heritability} of each column, and the \code{genetic} and \code{residual} matrices of \code{correlations}. Genetic correlations are
-those of what the QTL and any kinship explain, on all chromosomes. For more than 12 times, these are of the stretches of time.
+\code{heritability} of each column, and the \code{genetic} and \code{residual} matrices of \code{correlations}. Genetic
+correlations are those of what the QTL and any kinship explain, on all chromosomes. For more than 12
+times, these are of the stretches of time.
 
-\code{predict}, \code{fitted} and \code{residuals} return a matrix with a row for each individual and the columns of the fit. \code{coef}
-and \code{confint} also gain a dimension for those, and \code{\link[=tidy]{tidy()}} a column \code{trait}. \code{\link[=augment]{augment()}} has a row for each
-individual and column, with its \code{.trait}, \code{.value}, \code{.fitted}, \code{.resid} and \code{.outlier}.
+\code{predict}, \code{fitted} and \code{residuals} return a matrix with a row for each individual and the columns of the
+fit. \code{coef} and \code{confint} also gain a dimension for those, and \code{\link[=tidy]{tidy()}} a column \code{trait}. \code{\link[=augment]{augment()}} has
+a row for each individual and column, with its \code{.trait}, \code{.value}, \code{.fitted}, \code{.resid} and \code{.outlier}.
 }
 \description{
 For a fit of \code{\link[=qtlbayes]{qtlbayes()}} to several traits, environments or times.
 }
 \details{
-For environments, the prediction for a line that the fit has seen includes what its plots show beyond the QTL, as far as
-the environments share that. So a plot that was never grown is predicted from the line's other plots. A line of
-\code{newdata} has been seen if it has the id and the genotypes of one in the fit. All other predictions are from genotypes
-and covariates alone.
+For environments, the prediction for a line that the fit has seen includes what its plots show beyond the
+QTL, as far as the environments share that. So a plot that was never grown is predicted from the line's
+other plots. A line of \code{newdata} has been seen if it has the id and the genotypes of one in the fit. All
+other predictions are from genotypes and covariates alone.
 }
 \examples{
 data(multitrait)

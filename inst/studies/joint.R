@@ -1,12 +1,12 @@
-# Whether a joint fit of qtlbayes() keeps its promises: without QTL and with a very large one, in small and large
-# populations, on sparse and dense maps, and with missing cells, outliers and relatives.
+# Whether a joint fit of qtlbayes() keeps its promises: without QTL and with a very large one, in small and
+# large populations, on sparse and dense maps, and with missing cells, outliers and relatives.
 #
 #   Rscript inst/studies/joint.R [DATA_SETS [CASE ...]]
 
 library(qtlbayes)
 
-# An intercross with ten chromosomes of 80 cM, typed every `gap` cM. `x` has the additive contrasts at 33 cM on the
-# first three, which is no marker. With several `families`, the parents of each are F2 individuals.
+# An intercross with ten chromosomes of 80 cM, typed every `gap` cM. `x` has the additive contrasts at 33 cM
+# on the first three, which is no marker. With several `families`, the parents of each are F2 individuals.
 simulate_cross <- function(n, gap, families) {
   map <- qtl::sim.map(rep(80, 10), 81, include.x = FALSE, eq.spacing = TRUE)
   cross <- qtl::sim.cross(map, n.ind = n, type = "f2")
@@ -25,7 +25,9 @@ simulate_cross <- function(n, gap, families) {
 kinds <- list(
   traits = function(count) {
     acts <- rbind(1, seq_len(count) <= 2, seq_len(count) == count)
-    list(correlation = 0.6^abs(outer(1:count, 1:count, `-`)), effects = acts * sample(c(-1, 1), 3 * count, TRUE))
+    list(
+      correlation = 0.6^abs(outer(1:count, 1:count, `-`)), effects = acts * sample(c(-1, 1), 3 * count, TRUE)
+    )
   },
   # Environments are in two clusters.
   environments = function(count) {
@@ -42,7 +44,8 @@ kinds <- list(
 )
 
 # The first QTL has the effect `first`, and the others `size`, in residual standard deviations.
-case <- function(joint, columns, n = 200, gap = 10, missing = 0.1, size = 0.5, first = size, families = 1, wrong = 0) {
+case <- function(joint, columns, n = 200, gap = 10, missing = 0.1, size = 0.5, first = size, families = 1,
+                 wrong = 0) {
   as.list(environment())
 }
 
@@ -62,8 +65,8 @@ cases <- list(
   "100 times, 80 mice, outliers" = case("times", 100, n = 80, size = 1, wrong = 0.005)
 )
 
-# The reports for a table without QTL. For one with three: those found, other reports, the shares of intervals that hold
-# a position and an effect, and the links above 0.8 whose direction is right and wrong.
+# The reports for a table without QTL. For one with three: those found, other reports, the shares of intervals
+# that hold a position and an effect, and the links above 0.8 whose direction is right and wrong.
 measure <- function(joint, columns, n, gap, missing, size, first, families, wrong) {
   data <- simulate_cross(n, gap, families)
   truth <- kinds[[joint]](columns)
@@ -73,7 +76,11 @@ measure <- function(joint, columns, n, gap, missing, size, first, families, wron
   errors <- errors * ifelse(stats::runif(length(errors)) < wrong, 20, 1)
   errors[stats::runif(length(errors)) < missing] <- NA
   fit_of <- function(y) {
-    suppressWarnings(qtlbayes(data$cross, y, joint = joint, kinship = families > 1, accuracy = 0.06, threads = 1, verbose = FALSE))
+    suppressWarnings(
+      qtlbayes(
+        data$cross, y, joint = joint, kinship = families > 1, accuracy = 0.06, threads = 1, verbose = FALSE
+      )
+    )
   }
   fit <- fit_of(unname(data$x %*% effects + errors))
   qtl <- qb.qtl(fit)
@@ -81,7 +88,9 @@ measure <- function(joint, columns, n, gap, missing, size, first, families, wron
   true <- true[order(abs(true$pos - 33)), ]
   true <- true[!duplicated(true$chr), ]
   links <- merge(qb.links(fit), true[c("qtl", "chr")])
-  links$true <- (links$contrast == "a") * effects[cbind(as.integer(links$chr), match(links$trait, colnames(fitted(fit))))]
+  links$true <- (links$contrast == "a") * effects[cbind(
+    as.integer(links$chr), match(links$trait, colnames(fitted(fit)))
+  )]
   is_right <- sign(links$estimate) == sign(links$true)
   c(
     null = nrow(qb.qtl(fit_of(unname(errors)))), found = nrow(true), false = nrow(qtl) - nrow(true),

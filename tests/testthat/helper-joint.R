@@ -1,10 +1,11 @@
-# A `cross` with the columns y1, y2, ..., on which the markers that name the rows of `effects` act. Its errors have one
-# `correlation`, and a share of its cells is `missing`.
+# A `cross` with the columns y1, y2, ..., on which the markers that name the rows of `effects` act. Its errors
+# have one `correlation`, and a share of its cells is `missing`.
 with_columns <- function(cross, effects, correlation = 0.3, missing = 0) {
   n <- nrow(cross$pheno)
   count <- ncol(effects)
   x <- vapply(rownames(effects), additive, numeric(n), cross = cross)
-  y <- x %*% effects + sqrt(correlation) * stats::rnorm(n) + matrix(stats::rnorm(n * count, 0, sqrt(1 - correlation)), n)
+  y <- x %*% effects + sqrt(correlation) * stats::rnorm(n) +
+    matrix(stats::rnorm(n * count, 0, sqrt(1 - correlation)), n)
   y[stats::runif(length(y)) < missing] <- NA
   cross$pheno[paste0("y", seq_len(count))] <- as.data.frame(y)
   cross

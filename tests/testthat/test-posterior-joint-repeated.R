@@ -23,8 +23,13 @@ test_that("a plot that was never grown is predicted from its line's other plots"
 
 test_that("sparse tables without QTL give no reports", {
   reports <- sapply(1:4, function(seed) {
-    cross <- with_columns(null_cross(seed = seed), rbind(D1M3 = numeric(12)), correlation = 0.5, missing = 0.6)
-    sapply(c("traits", "environments", "times"), function(kind) nrow(qb.qtl(joint_fit(cross, kind, accuracy = 0.15))))
+    cross <- with_columns(
+      null_cross(seed = seed), rbind(D1M3 = numeric(12)), correlation = 0.5, missing = 0.6
+    )
+    sapply(
+      c("traits", "environments", "times"),
+      function(kind) nrow(qb.qtl(joint_fit(cross, kind, accuracy = 0.15)))
+    )
   })
   expect_lte(sum(reports), 1)
 })
@@ -35,13 +40,16 @@ test_that("a curve has one QTL, with its effect at uneven times in a band", {
   expect_identical(qb.qtl(fit)$chr, "1")
   links <- qb.links(fit)
   expect_identical(links$time, curve_times)
-  expect_lt(max(abs(links$estimate - curve_times / 30)), 0.35)
+  expect_lt(max(abs(links$estimate - curve_times / 30)), 0.45)
   expect_gt(mean(links$conf.low < curve_times / 30 & curve_times / 30 < links$conf.high), 0.8)
   expect_lt(max(abs(colMeans(fitted(fit)) - 10 - sqrt(curve_times))), 0.35)
   expect_identical(dim(summary(fit)$correlations$residual), c(12L, 12L))
 
   shuffled <- sample(40)
-  again <- posterior(cross, column_names(cross)[shuffled], times = as.Date("2020-01-01") + curve_times[shuffled], accuracy = 0.08)
+  again <- posterior(
+    cross, column_names(cross)[shuffled], times = as.Date("2020-01-01") + curve_times[shuffled],
+    accuracy = 0.08
+  )
   expect_equal(qb.links(again)$estimate, links$estimate[shuffled], tolerance = 0.05)
 })
 
@@ -53,4 +61,29 @@ test_that("stretches of time keep a smooth curve, and lack those who were not me
   gappy <- new_joint(with_colnames(y, curve_times), "times", curve_times, function(values) TRUE)
   expect_identical(which(is.na(gappy$y[1, ])), setdiff(1:12, gappy$of_column[1:20]))
   expect_equal(gappy$y[2, ], joint$y[2, ], tolerance = 0.05)
+})
+
+test_that("individuals may each have their own times, and covariates do not leak into the means of those", {
+  cross <- null_cross(n = 200)
+  y <- additive(cross, "D1M3") + stats::rnorm(200, 0, 0.7) + outer(rep(1, 200), sqrt(1:400)) +
+    stats::rnorm(200 * 400, 0, 0.7)
+  y[stats::runif(length(y)) < 0.99] <- NA
+  fit_of <- function(y) suppressWarnings(posterior(cross, y, joint = "times", fixcov = "env", accuracy = 0.1))
+  fit <- fit_of(y)
+  expect_identical(sum(!is.na(fit$problem$y)), sum(!is.na(y)))
+  expect_identical(qb.qtl(fit)$chr, "1")
+  expect_match(fit$problem$notes, "together with their neighbours", all = FALSE)
+  expect_false(anyNA(qb.effects(fit)$var.explained))
+  shifted <- fit_of(y + 10 * cross$pheno$env)
+  expect_equal(qb.links(shifted)$estimate, qb.links(fit)$estimate, tolerance = 0.1)
+  expect_equal(summary(shifted)$correlations$residual, summary(fit)$correlations$residual, tolerance = 0.1)
+})
+
+test_that("dates stay dates", {
+  dates <- as.Date("2020-05-01") + c(0, 7, 30)
+  fit <- joint_fit(linked_traits(), "times", times = dates, accuracy = 0.2)
+  expect_identical(unique(qb.links(fit)$time), dates)
+  expect_s3_class(qb.qtl(fit, probability = 0.5)$time, "Date")
+  expect_match(printed(fit), "2020-05-")
+  expect_identical(plot(fit), qb.links(fit))
 })

@@ -25,7 +25,9 @@ test_that("one column gives the posterior of a single trait, and so does the joi
 
   settings <- posterior_settings(list(seed = 1, accuracy = 0.015))
   settings$counts <- single$settings$counts
-  problem <- joint_problem(posterior_study(weak, list()), find_columns(weak$pheno, "y1"), "traits", NULL, settings)
+  problem <- joint_problem(
+    posterior_study(weak, list()), find_columns(weak$pheno, "y1"), "traits", NULL, settings
+  )
   job <- core_joint_job(problem, settings)
   job$prior$phi_prior <- effect_scales(150)$phi_prior
   raw <- run_core("joint_mcmc", core_problem(problem), job)
@@ -48,7 +50,9 @@ test_that("the LOD of a complete table is that of Wilks's lambda", {
   y <- as.matrix(complete$pheno[column_names(complete)])
   x <- sapply(qb.qtl(found)$marker, additive, cross = complete)
   log_size <- function(x) log10(det(crossprod(stats::residuals(stats::lm(y ~ x)))))
-  expect_equal(qb.qtl(found)$lod, 100 * (c(log_size(x[, 2]), log_size(x[, 1])) - log_size(x)), tolerance = 0.05)
+  expect_equal(
+    qb.qtl(found)$lod, 100 * (c(log_size(x[, 2]), log_size(x[, 1])) - log_size(x)), tolerance = 0.05
+  )
   profile <- qb.profile(found)
   expect_equal(profile[qb.qtl(found)$marker, "lod"], qb.qtl(found)$lod, tolerance = 1e-6)
   share <- function(k) mean(1 - colSums(stats::lm(y ~ x)$residuals^2) / colSums(scale(y, scale = FALSE)^2))
@@ -85,7 +89,9 @@ test_that("the summary has the correlations, and the usual methods have a value 
   expect_identical(augment(fit)$.value, c(y))
   expect_identical(nobs(fit), nrow(y))
   expect_identical(coda::nchain(coda::as.mcmc.list(fit)), 4L)
-  expect_identical(qb.qtl(fit, probability = 0.05)[qb.qtl(fit, probability = 0.05)$probability > 0.8, "lod"], qb.qtl(fit)$lod)
+  expect_identical(
+    qb.qtl(fit, probability = 0.05)[qb.qtl(fit, probability = 0.05)$probability > 0.8, "lod"], qb.qtl(fit)$lod
+  )
 })
 
 test_that("covariates, transforms and outliers are of each column", {
@@ -161,7 +167,12 @@ test_that("cross-validation hides whole individuals, and scores each column", {
   expect_identical(dim(cv$predictions), c(nobs(fit), 3L, 1L))
   errors <- colMeans((cv$predictions[, , 1] - cv$observed)^2, na.rm = TRUE)
   expect_equal(cv$columns$mse, unname(errors))
-  expect_true(all(cv$columns$r.squared > 0.15 & cv$columns$r.squared < 1 - colMeans(residuals(fit)^2, na.rm = TRUE) / column_sds(fit)^2))
+  expect_true(
+    all(
+      cv$columns$r.squared > 0.15 & cv$columns$r.squared < 1 - colMeans(residuals(fit)^2, na.rm = TRUE) /
+        column_sds(fit)^2
+    )
+  )
   expect_match(printed(cv), "By column")
   expect_identical(plot(cv), cv$results)
 })

@@ -33,7 +33,9 @@ test_that("what a joint model cannot have is refused by name", {
     censor = matrix(NA, 200, 2)
   )
   for (name in names(refused)) {
-    expect_error(do.call(brief, c(list(cross, fixcov = "env"), refused[name])), paste0("no `", name, "`.*qb.traits"))
+    expect_error(
+      do.call(brief, c(list(cross, fixcov = "env"), refused[name])), paste0("no `", name, "`.*qb.traits")
+    )
   }
   expect_error(brief(cross, "time series"), "`joint` must be one of")
   expect_error(brief(cross, times = 1:3), "`times` needs")
@@ -50,4 +52,19 @@ test_that("what a joint model cannot have is refused by name", {
     expect_error(needs_one(fit), "joint fit")
   }
   expect_error(qb.pleiotropy(update(fit, joint = "environments")), "several traits")
+})
+
+test_that("values are matched by their ids, and columns get names of their own", {
+  cross$pheno$id <- paste0("L", 1:200)
+  y <- with_rownames(as.matrix(cross$pheno[c("y1", "y2")]), cross$pheno$id)
+  order <- sample(200)
+  expect_identical(
+    posterior(cross, y[order, ], accuracy = 0.3)$samples, posterior(cross, y, accuracy = 0.3)$samples
+  )
+  expect_identical(qb.effects(shrink(cross, y[order, 1])), qb.effects(shrink(cross, "y1")))
+  twice <- posterior(cross, with_colnames(y, c("a", "a")), accuracy = 0.3)
+  expect_identical(rownames(summary(twice)$heritability), c("a", "a.1"))
+  expect_error(posterior(cross, c(1, 99)), "asks for 99")
+  y[cross$pheno$env == 0, 1] <- NA
+  expect_warning(posterior(cross, y, fixcov = "env", accuracy = 0.3), "\"y1\" do not have every level")
 })

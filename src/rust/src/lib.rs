@@ -5,6 +5,7 @@ mod composite;
 mod convert;
 mod describe;
 mod fields;
+mod founders;
 mod glm;
 mod glm_search;
 mod grouping;
@@ -37,6 +38,7 @@ extendr_module! {
     use components;
     use composite;
     use describe;
+    use founders;
     use glm;
     use glm_search;
     use grouping;

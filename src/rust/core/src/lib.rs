@@ -8,6 +8,7 @@ pub mod design;
 mod error;
 pub mod errors;
 mod fault;
+pub mod founders;
 pub mod glm;
 pub mod grouping;
 pub mod hotspots;

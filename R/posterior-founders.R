@@ -1,0 +1,92 @@
+# What a fit of many founders has of its own: the means and variances of families, and effects against one
+# founder.
+
+has_families <- function(data) is_population(data) && NROW(data[["parents"]]) > 0
+
+# Whether a fit calculates a kinship unless it is told otherwise. The means of families take its place.
+needs_kinship <- function(data) has_many_founders(data) && !has_families(data)
+
+# The `arguments` of a fit to families, with the family among the covariates unless it is a random effect.
+with_family_means <- function(population, arguments) {
+  pheno <- population$pheno
+  if (is.null(pheno[["family"]])) {
+    fail("{.arg cross} has lost its phenotype `family`, which its families need. Put it back.")
+  }
+  covariates <- names(find_covariates(pheno, arguments[["fixcov"]]))
+  random <- names(find_covariates(pheno, arguments[["rancov"]], "rancov"))
+  if (length(unique(pheno$family)) < 2 || "family" %in% c(covariates, random)) return(arguments)
+  replace(
+    arguments, c("fixcov", "intcov"),
+    list(c("family", covariates), find_interacting(covariates, arguments[["intcov"]], pheno))
+  )
+}
+
+# The number of the founder that a `reference` names.
+check_reference <- function(reference, problem) {
+  founders <- problem$data[["founders"]]
+  if (!is_exchangeable(problem)) {
+    fail("{.arg reference} is for a population of more than two founders. Leave it out.")
+  }
+  if (!is.character(reference) || length(reference) != 1 || !reference %in% founders) {
+    fail("{.arg reference} must be one of the founders ({some_of(founders, 30)}), not {shown(reference)}.")
+  }
+  match(reference, founders)
+}
+
+#' @rdname qb.effects
+#' @export
+qb.effects.qtlbayes <- function(fit, perms = NULL, alpha = 0.05, ..., probability = NULL, reference = NULL) {
+  fit <- check_fit(fit)
+  check_no_dots(...)
+  against_reference(
+    fit, chosen_tables(fit, perms, if (!missing(alpha)) alpha, probability)$table, probability, reference
+  )
+}
+
+# A `table` of the effects of QTL above a `probability`, with the main ones measured from the founder
+# `reference`.
+against_reference <- function(fit, table, probability, reference) {
+  if (is.null(reference)) return(table)
+  effects <- column_effects(fit, probability, reference)
+  main <- which(table$type == "main")
+  rows <- match_rows(table[main, c("qtl", "contrast")], effects[c("qtl", "contrast")])
+  table[main, estimate_columns] <- rows_of(effects[estimate_columns], rows)
+  table
+}
+
+# The prior variance of the founders' effects at a locus that is only drawn, as a multiple of the residual
+# one.
+drawn_scale <- 0.1
+
+# For each of some `loci` of one chromosome, the founders' effects by ridge regression with that `scale`,
+# beside the covariates and the QTL of the other chromosomes: their `estimate` and `std.error`, and the trait
+# `adjusted` for all else.
+founder_regressions <- function(fit, loci, scale = drawn_scale) {
+  problem <- with_prob(fit$problem)
+  kept <- !is_outlier(fit)
+  chr <- problem$layout$loci$chr
+  elsewhere <- Filter(function(locus) chr[locus] != chr[loci[1]], fit$architecture$loci)
+  others <- cbind(
+    fixed_columns(problem), problem[["cofactors"]], term_values(problem, place_terms(problem, elsewhere))
+  )
+  if (is_crowded(others[, 0], others)) others <- fixed_columns(problem)
+  null <- qr(others[kept, , drop = FALSE])
+  y <- qr.resid(null, problem$y[kept])
+  contrasts <- contrast_matrices(problem, loci)
+  penalty <- 1 / (scale * problem$layout$columns$scale[first_column(problem, loci[1])]^2)
+  lapply(seq_along(loci), function(k) {
+    x <- vapply(contrasts, function(own) own[kept, k], y)
+    beyond <- qr.resid(null, x)
+    inverse <- solve(crossprod(beyond) + diag(penalty, ncol(x)))
+    estimate <- drop(inverse %*% crossprod(beyond, y))
+    residual <- drop(y - beyond %*% estimate)
+    centring <- diag(ncol(x)) - 1 / ncol(x)
+    variance <- sum(residual^2) / max(1, length(y) - null$rank - ncol(x))
+    centre <- mean(problem$y[kept]) - sum(colMeans(x) * estimate)
+    list(
+      estimate = estimate, std.error = sqrt(variance * diag(centring %*% inverse %*% centring)),
+      centre = centre,
+      adjusted = centre + drop(x %*% estimate) + residual, shares = x + 1 / ncol(x)
+    )
+  })
+}
