@@ -9,6 +9,8 @@ base_pair_span <- 1e5
 
 is_population <- function(data) inherits(data, "qb.population")
 
+has_families <- function(data) is_population(data) && NROW(data[["parents"]]) > 0
+
 refuse_population <- function(data, arg = "cross") {
   if (is_population(data)) {
     fail(

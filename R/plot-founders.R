@@ -144,14 +144,14 @@ plot_founder_curves <- function(fit, axis, reference, ..., col = founder_colours
 }
 
 # The prior of the effects that `qb.effectplot` draws is all but flat.
-flat_scale <- 10
+drawn_effect_scale <- 10
 
 # An individual is drawn for each founder of which it has at least this share.
 least_drawn_share <- 0.4
 
 draw_founder_means <- function(fit, locus, ...) {
   data <- fit$problem$data
-  found <- founder_regressions(fit, locus, flat_scale)[[1]]
+  found <- founder_regressions(fit, locus, drawn_effect_scale)[[1]]
   means <- table_of(
     founder = data$founders, n = colSums(found$shares), mean = found$centre + found$estimate,
     se = found$std.error

@@ -69,6 +69,10 @@ describe_posterior <- function(study, arguments, settings) {
   )
   settings$data[c("censor", "pheno.col")] <- list(trait[["censor"]], trait[["column"]])
   problem <- posterior_problem(study, trait, settings)
+  if (has_families(problem$data)) {
+    if (settings$data$trait == "normal") check_families_vary(problem)
+    problem$notes <- c(problem$notes, unseen_parents_notes(problem))
+  }
   settings$counts <- count_prior(settings, nrow(problem$layout$loci))
   arguments$cross <- NULL
   cohort <- trait_cohort(study, problem)

@@ -58,7 +58,11 @@ posterior_samples <- function(raw, problem, standard, kind) {
   if (is_exchangeable(problem)) samples$effects <- about_founder_mean(samples$effects, problem)
   samples$qtl <- sampled_qtl(problem, samples$effects)
   joined <- function(name) unlist(lapply(chains, `[[`, name))
-  samples$draws$genetic <- standard$unit^2 * joined("genetic")
+  samples$draws$genetic <- if (has_families(problem$data)) {
+    variances_within_families(problem, samples$effects, length(samples$draws$chain))
+  } else {
+    standard$unit^2 * joined("genetic")
+  }
   if (has_background(problem)) {
     variances <- standard$unit^2 * joined("background")
     samples$draws <- with_background_draws(samples$draws, variances, problem, raw$blup)

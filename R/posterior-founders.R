@@ -1,8 +1,6 @@
 # What a fit of many founders has of its own: the means and variances of families, and effects against one
 # founder.
 
-has_families <- function(data) is_population(data) && NROW(data[["parents"]]) > 0
-
 # Whether a fit calculates a kinship unless it is told otherwise. The means of families take its place.
 needs_kinship <- function(data) has_many_founders(data) && !has_families(data)
 
@@ -19,6 +17,40 @@ with_family_means <- function(population, arguments) {
     arguments, c("fixcov", "intcov"),
     list(c("family", covariates), find_interacting(covariates, arguments[["intcov"]], pheno))
   )
+}
+
+# A family whose values are all the same would get a variance of zero, and so all the weight.
+check_families_vary <- function(problem) {
+  values <- split(problem$y, problem$data$pheno$family[problem$rows])
+  flat <- names(Filter(function(own) length(own) >= least_group && is_constant(own), values))
+  if (length(flat)) {
+    fail(
+      "{.arg pheno.col} has one value for everyone in the family {.val {flat}}. Set those values to `NA`, or",
+      "leave the family out with `subset()`."
+    )
+  }
+}
+
+# Says which parents the individuals that are used cannot compare.
+unseen_parents_notes <- function(problem) {
+  parents <- problem$data$parents
+  parents <- parents[rownames(parents) %in% problem$data$pheno$family[problem$rows], , drop = FALSE]
+  unseen <- setdiff(problem$data$founders, parents)
+  c(
+    if (length(unseen) && nrow(parents)) {
+      sprintf("No offspring of %s are used, so the data say nothing of their effects.", some_of(unseen, 10))
+    },
+    unconnected_note(parents)
+  )
+}
+
+# In each of `count` draws, the variance of what some sampled `effects` add to the individuals, about the
+# means of their families. What a QTL adds to such a mean cannot be told from the mean itself.
+variances_within_families <- function(problem, effects, count) {
+  values <- genetic_values(problem, effects, effects$value, tabulate(effects$draw, count))
+  family <- vctrs::vec_group_id(problem$data$pheno$family[problem$rows])
+  means <- rowsum(values, family) / tabulate(family)
+  colSums((values - means[family, , drop = FALSE])^2) / (nrow(values) - nrow(means))
 }
 
 # The number of the founder that a `reference` names.

@@ -52,16 +52,16 @@ windowed_run <- function(description, control) {
   chain <- function(number) {
     draws <- (number - 1) * count + seq_len(count)
     own <- which(draw %in% draws)
-    estimates <- sums[own, "value"] * term_scale(problem, rows_of(terms, own))
-    by_draw <- genetic_values(problem, rows_of(terms, own), estimates, tabulate(match(draw[own], draws), count))
+    means <- sums[own, "value"] * term_scale(problem, rows_of(terms, own)) / count
     list(
       effects = list(
         draw = match(draw[own], draws), terms = unclass(rows_of(terms, own)), value = sums[own, "value"],
         variance = sums[own, "variance"]
       ),
       scalars = c(rbind(NA, scale^2 * raw$variances$residual[draws], fixed[, draws, drop = FALSE])),
-      fitted = rowMeans(fixed_columns(problem) %*% fixed[, draws, drop = FALSE] + by_draw),
-      genetic = apply(by_draw, 2, stats::var), scale = rep(NA_real_, count)
+      fitted = drop(fixed_columns(problem) %*% rowMeans(fixed[, draws, drop = FALSE])) +
+        genetic_values(problem, rows_of(terms, own), means),
+      genetic = scale^2 * raw$variances$genetic[draws], scale = rep(NA_real_, count)
     )
   }
   c(raw[c("burn_in", "thin", "standard_error")], list(

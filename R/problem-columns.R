@@ -109,16 +109,16 @@ repeated_columns <- function(y, is_curve) {
 }
 
 # A column with no more different values than this is hardly a measurement.
-most_classes <- 3
+most_warned_classes <- 3
 
 warn_of_classes <- function(y) {
   counts <- vapply(asplit(y, 2), function(own) length(unique(own[!is.na(own)])), 0L)
-  if (any(counts <= most_classes)) {
+  if (any(counts <= most_warned_classes)) {
     caution(
       "A joint model takes every column for a measurement, but {classes} {?has/have} only two or three",
       "different",
       "values. Map classes by themselves, with `trait = \"binary\"` or `\"ordinal\"`.",
-      classes = dQuote(utils::head(colnames(y)[counts <= most_classes], 5), FALSE)
+      classes = dQuote(utils::head(colnames(y)[counts <= most_warned_classes], 5), FALSE)
     )
   }
 }

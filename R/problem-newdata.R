@@ -30,7 +30,7 @@ is_unpredictable <- function(problem) {
 
 # The genotypes of `newdata` at the markers and positions of a fit's cross.
 on_fitted_map <- function(problem, newdata) {
-  if (is_population(problem$data)) return(check_same_founders(problem$data, newdata))
+  if (is_population(problem$data)) return(with_fitted_founders(problem$data, newdata))
   check_cross(newdata, "newdata")
   fitted <- problem$data
   if (class(newdata)[1] != class(fitted)[1]) {
@@ -84,7 +84,10 @@ covariates_for <- function(covariates, pheno, group, unseen = "error") {
     values[[name]] <- factor(text, known)
     unknown <- setdiff(text, c(known, "", NA))
     if (length(unknown) && unseen == "error") {
-      fail("{.arg newdata} has the level {.val {unknown}} of {.val {name}}; the fit has {.val {known}}.")
+      fail(
+        "{.arg newdata} has the level {.val {unknown}} of {.val {name}}; the fit has {.val {known}}.",
+        "Set it to one of those, to predict as if at that level."
+      )
     }
   }
   x <- expand_covariates(values, covariates$levels, group)$x[, covariates$kept, drop = FALSE]

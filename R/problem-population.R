@@ -72,9 +72,19 @@ on_layout <- function(population, layout) {
   population
 }
 
-check_same_founders <- function(fitted, newdata) {
-  if (!is_population(newdata) || !identical(newdata$founders, fitted$founders)) {
-    fail("{.arg newdata} must be a `qb.population()` with the fit's founders, {some_of(fitted$founders)}.")
+# `newdata` with the founders of the `fitted` population, in their order. Some of its families have only some
+# of its parents.
+with_fitted_founders <- function(fitted, newdata) {
+  founders <- fitted$founders
+  if (is_population(newdata) && identical(newdata$founders, founders)) return(newdata)
+  if (!has_families(newdata) || !all(newdata$founders %in% founders)) {
+    fail("{.arg newdata} must be a `qb.population()` with the fit's founders, {some_of(founders)}.")
   }
-  newdata
+  newdata$geno <- lapply(newdata$geno, function(chromosome) {
+    given <- chromosome$prob
+    chromosome$prob <- array(0, c(dim(given)[1:2], length(founders)), c(dimnames(given)[1:2], list(founders)))
+    chromosome$prob[, , newdata$founders] <- given
+    chromosome
+  })
+  structure(replace(newdata, "founders", list(founders)), alleles = founders)
 }

@@ -8,7 +8,8 @@
 #' populations have by default. In a joint fit of several columns it gets only its own means. Effects are
 #' measured from the mean of the parents, or from one of them with the `reference` of [qb.effects()]. Parents
 #' are compared through the families that link them, so between groups of families with no parent in common
-#' their effects rest on the prior alone.
+#' their effects rest on the prior alone. The heritability is that within families, whereas `var.explained` is
+#' a share of all the trait's variance, with that between families.
 #'
 #' @param crosses A list of R/qtl crosses of two lines, named by family. They may be of different types and
 #'   have different markers, but their positions must be on one map. Ids that repeat between families get the
@@ -44,7 +45,7 @@ qb.families <- function(crosses, parents, verbose = TRUE) {
   founders <- unique(c(t(parents)))
   pheno <- family_phenotypes(crosses)
   markers <- shared_map(crosses)
-  groups <- lapply(crosses, function(cross) if (any(vapply(cross$geno, is_x, NA))) x_group(cross)$group)
+  groups <- lapply(crosses, family_x_group)
   chromosome <- function(chr, markers) {
     whole <- with_even_positions(markers, chr, family_step)
     map <- whole[spaced_loci(whole, founder_step)]
@@ -59,15 +60,30 @@ qb.families <- function(crosses, parents, verbose = TRUE) {
   }
   population <- new_population(Map(chromosome, names(markers), markers), pheno, founders)
   population$parents <- parents
+  if (any(vapply(population$geno, is_x, NA))) {
+    population$x_group <- stats::setNames(unlist(groups, use.names = FALSE), rownames(pheno))
+  }
   population$pmap <- shared_physical_map(crosses, names(markers))
   is_typed <- function(cross) Reduce(`+`, lapply(cross$geno, function(own) rowSums(!is.na(own$data)))) > 0
   population$typed <- stats::setNames(as.numeric(unlist(lapply(crosses, is_typed))), rownames(pheno))
-  tell(c(absent_chromosome_notes(crosses, names(markers)), unconnected_note(parents)), verbose)
+  tell(verbose = verbose, c(
+    absent_chromosome_notes(crosses, names(markers)), unconnected_note(parents),
+    if ("family" %in% unlist(lapply(crosses, function(cross) names(cross$pheno)))) {
+      "Replaced the phenotype `family` by the names of the crosses. Rename it first to keep it."
+    }
+  ))
   population
 }
 
 # The largest gap between the positions of families, in cM.
 family_step <- 2.5
+
+# The `x_groups` of one family. Without an X chromosome it needs no sex: its own mean stands for that.
+family_x_group <- function(cross) {
+  if (any(vapply(cross$geno, is_x, NA))) return(x_group(cross)$group)
+  sex <- structural_phenotype(cross$pheno, "sex") %||% rep(NA, nrow(cross$pheno))
+  ifelse(sex_codes(sex) %in% 1, 3L, 1L)
+}
 
 # The `parents` as a matrix whose rows are named by family.
 check_family_parents <- function(parents, crosses) {
@@ -87,10 +103,10 @@ check_family_parents <- function(parents, crosses) {
   }
   if (setequal(given, names)) {
     text <- text[match(names, given), , drop = FALSE]
-  } else if (any(given %in% names)) {
+  } else if (any(given %in% names | !grepl("^[0-9]+$", given))) {
     fail(
       "The rows of {.arg parents} are named for other families ({some_of(setdiff(given, names))}) than",
-      "the {.arg crosses}."
+      "the {.arg crosses}. Name them alike, or leave the rows unnamed."
     )
   }
   with_rownames(text, names)
@@ -101,8 +117,11 @@ family_phenotypes <- function(crosses) {
   sizes <- vapply(crosses, function(cross) nrow(cross$pheno), 0L)
   family <- factor(rep(names(crosses), sizes), names(crosses))
   names <- setdiff(unique(unlist(lapply(crosses, function(cross) names(cross$pheno)))), "family")
+  is_sex <- tolower(names) == "sex"
+  names <- names[!(is_sex & duplicated(is_sex))]
   joined <- function(name) {
-    parts <- Map(function(cross, size) cross$pheno[[name]] %||% rep(NA, size), crosses, sizes)
+    find <- function(pheno) if (tolower(name) == "sex") structural_phenotype(pheno, "sex") else pheno[[name]]
+    parts <- Map(function(cross, size) find(cross$pheno) %||% rep(NA, size), crosses, sizes)
     if (tolower(name) == "sex") {
       return(factor(unlist(lapply(parts, sex_codes), use.names = FALSE), 0:1, c("f", "m")))
     }

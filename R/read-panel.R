@@ -90,7 +90,17 @@ read_panel <- function(parts, options, verbose) {
   } else {
     Map(likeliest_parents, members, names(members), list(candidates), list(parts))
   }
-  parts$notes <- c(parts$notes, dropped_note(ids[!is_parent & is.na(family)], "without a family"))
+  is_unused <- (is_parent | is.na(family)) & !seq_along(ids) %in% unlist(pairs)
+  strangers <- unlist(Map(strangers_among, members, pairs, list(parts$numbers)))
+  parts$notes <- c(
+    parts$notes, dropped_note(ids[is_unused], "without a family or offspring"),
+    if (length(strangers)) {
+      sprintf(
+        "Kept %s with many alleles that neither parent has, whose family may be wrong: %s.",
+        count_of(length(strangers), "individual"), some_of(ids[strangers], 10)
+      )
+    }
+  )
   joined_families(
     Map(family_cross, members, pairs, names(members), list(parts), list(options)), parts$notes, verbose
   )
@@ -98,6 +108,16 @@ read_panel <- function(parts, options, verbose) {
 
 # The offspring of two parents may have up to this share of calls with an allele that neither has.
 most_foreign_calls <- 0.1
+
+# Those `members` of a family with more than that share, and at least three such calls, at the markers where
+# their `parents` are alike.
+strangers_among <- function(members, parents, numbers) {
+  first <- numbers[parents[1], ]
+  alike <- which(first %in% c(1, 3) & first == numbers[parents[2], ])
+  calls <- t(numbers[members, alike, drop = FALSE])
+  foreign <- colSums(calls != first[alike] & calls <= 3, na.rm = TRUE)
+  members[foreign >= 3 & foreign > most_foreign_calls * colSums(!is.na(calls))]
+}
 
 # The two of some `candidates` that leave the fewest calls of a family's `members` unexplained. A parent that
 # is itself of that family would explain none of the other's alleles, so no further rule is needed.

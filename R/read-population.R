@@ -23,8 +23,9 @@
 #'
 #' The population's `quality` is then a data frame with a row for each sample: its `id`, the share of markers
 #' that are `typed`, the `error.rate` of its calls, its number of `crossovers` on the autosomes, the earlier
-#' sample that it is a `duplicate` of, and any `flaw`. Errors and crossovers are rough on a sparse map, and
-#' are for comparing samples. A note names the duplicates, and the samples that stand far out from the others.
+#' sample that it is a `duplicate` of, and any `flaw`. Errors and crossovers are for comparing samples: they
+#' are rough on a sparse map, and many errors pass in part for crossovers.
+#' A note names the duplicates, and the samples that stand far out from the others.
 #' None is dropped.
 #'
 #' @param probs A list with an array for each chromosome, by individual, genotype or founder, and position, as

@@ -15,6 +15,7 @@
 #' @return A `qb.cv` list.
 #' * `results` has a row for each combination: the mean squared error of prediction `mse` and its standard
 #'   error `se`, the `correlation` of trait and prediction, and the mean number of effects `selected`.
+#'   For [qb.families()], `within.family` is that correlation without the differences between families.
 #'   Classes are predicted by their expectation, so for a binary trait `mse` is the Brier score. Censored
 #'   individuals and named outliers are not scored.
 #'   A Cox model has the partial `deviance` and the `concordance` in their place.
@@ -68,6 +69,7 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
     )
   }
   results <- data.frame(t(apply(predictions, 2, prediction_scorer(fit))))
+  if (has_families(problem$data)) results$within.family <- apply(predictions, 2, within_family_scorer(fit))
   best <- settings[[which.min(results[[1]])]]
   results$selected <- as.vector(tapply(vapply(values, `[[`, 0, "selected"), jobs$setting, mean))
   for (name in rev(names(grid))) {
@@ -87,6 +89,21 @@ qb.cv <- function(fit, nfolds = 10, foldid = NULL, grid = list(), seed = NULL, t
     cv$columns <- as_table(column_scores(fit, cv$predictions[, , which.min(cv_loss(cv))]))
   }
   structure(cv, class = "qb.cv")
+}
+
+# The correlation of trait and prediction about the means of each family. Those means alone would give a high
+# one.
+within_family_scorer <- function(fit) {
+  observed <- c(scored_trait(fit))
+  family <- fit$problem$data$pheno$family[fit$problem$rows]
+  column <- (seq_along(observed) - 1) %/% length(family)
+  group <- paste(family, column)
+  function(predicted) {
+    known <- !is.na(predicted + observed)
+    unit <- stats::ave(observed[known], column[known], FUN = safe_sd)
+    about_means <- function(values) (values[known] - stats::ave(values[known], group[known])) / unit
+    squared_errors(about_means(predicted), about_means(observed))[["correlation"]]
+  }
 }
 
 grid_combinations <- function(grid) {

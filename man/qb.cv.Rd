@@ -46,6 +46,7 @@ A \code{qb.cv} list.
 \itemize{
 \item \code{results} has a row for each combination: the mean squared error of prediction \code{mse} and its standard
 error \code{se}, the \code{correlation} of trait and prediction, and the mean number of effects \code{selected}.
+For \code{\link[=qb.families]{qb.families()}}, \code{within.family} is that correlation without the differences between families.
 Classes are predicted by their expectation, so for a binary trait \code{mse} is the Brier score. Censored
 individuals and named outliers are not scored.
 A Cox model has the partial \code{deviance} and the \code{concordance} in their place.

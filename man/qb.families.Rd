@@ -31,7 +31,8 @@ Each family gets its own mean and its own residual variance, and those replace t
 populations have by default. In a joint fit of several columns it gets only its own means. Effects are
 measured from the mean of the parents, or from one of them with the \code{reference} of \code{\link[=qb.effects]{qb.effects()}}. Parents
 are compared through the families that link them, so between groups of families with no parent in common
-their effects rest on the prior alone.
+their effects rest on the prior alone. The heritability is that within families, whereas \code{var.explained} is
+a share of all the trait's variance, with that between families.
 }
 \examples{
 map <- sim.map(rep(80, 4), 9, include.x = FALSE)

@@ -73,8 +73,9 @@ founder's call that is missing or heterozygous counts as unknown. The work runs 
 
 The population's \code{quality} is then a data frame with a row for each sample: its \code{id}, the share of markers
 that are \code{typed}, the \code{error.rate} of its calls, its number of \code{crossovers} on the autosomes, the earlier
-sample that it is a \code{duplicate} of, and any \code{flaw}. Errors and crossovers are rough on a sparse map, and
-are for comparing samples. A note names the duplicates, and the samples that stand far out from the others.
+sample that it is a \code{duplicate} of, and any \code{flaw}. Errors and crossovers are for comparing samples: they
+are rough on a sparse map, and many errors pass in part for crossovers.
+A note names the duplicates, and the samples that stand far out from the others.
 None is dropped.
 }
 

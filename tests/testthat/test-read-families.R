@@ -36,6 +36,43 @@ test_that("families have their own means and variances, and no kinship", {
   expect_identical(qb.qtl(qb.traits(panel, "y", seed = 1, verbose = FALSE))$chr, "1")
 })
 
+test_that("the differences between families count neither as heritable nor as predicted", {
+  apart <- panel
+  apart$pheno$y <- panel$pheno$y + 20 * as.integer(panel$pheno$family)
+  within <- function(values) values - stats::ave(values, panel$pheno$family)
+  moved <- posterior(apart, "y")
+  expect_equal(
+    glance(moved)$heritability, stats::var(within(fitted(moved))) / stats::var(within(apart$pheno$y)),
+    tolerance = 0.2
+  )
+  cv <- qb.cv(moved, nfolds = 2, seed = 1, verbose = FALSE)
+  expect_gt(cv$results$correlation, 0.98)
+  expect_equal(cv$results$within.family, stats::cor(within(c(cv$predictions)), within(apart$pheno$y)))
+})
+
+test_that("some of the families can be predicted, in any order", {
+  some <- qb.families(crosses[c(3, 1)], connected_parents[c(3, 1), ])
+  expect_equal(predict(fit, some), fitted(fit)[c(161:240, 1:80)], ignore_attr = TRUE, tolerance = 0.01)
+})
+
+test_that("families without an X chromosome need no sex", {
+  sexed <- sexed_cross()
+  plain <- subset(sexed, chr = "-X")
+  plain$pheno[c("sex", "pgm")] <- NULL
+  capital <- sexed
+  names(capital$pheno) <- sub("^sex$", "Sex", names(capital$pheno))
+  mixed <- qb.families(list(sexed, plain, capital), cbind("A", c("B", "C", "D")), verbose = FALSE)
+  expect_identical(x_group(mixed)$group, c(x_group(sexed)$group, rep(1L, 200), x_group(sexed)$group))
+  expect_identical(mixed$pheno$sex[401:600], mixed$pheno$sex[1:200])
+})
+
+test_that("a family without values, or with only one, is named", {
+  with_last <- function(value) replace(panel$pheno$y, 241:320, value)
+  expect_match(posterior(panel, with_last(NA))$problem$notes, "No offspring of P4", all = FALSE)
+  expect_error(posterior(panel, with_last(3)), "one value for everyone in the family")
+  expect_error(qb.families(crosses, with_rownames(connected_parents, LETTERS[1:4])), "other families")
+})
+
 test_that("effects can be given against a parent", {
   plain <- qb.effects(fit)
   against <- qb.effects(fit, reference = "Common")
@@ -113,6 +150,12 @@ test_that("Flapjack's files, and one table with a column of families, give the s
   expect_identical(one$pheno$height, flapjack$pheno$height)
   write_tabs(stats::setNames(table, sub("^family$", "cross", names(table))), "named.txt")
   expect_identical(read(path("named.txt"), family = "cross", parents = pairs[3:1, ])$geno, one$geno)
+
+  write_tabs(within(table, family[c(5, 100)] <- c("", "AxB")), "mixed.txt")
+  notes <- testthat::capture_messages(qb.read(path("mixed.txt"), mapfile = path("map.txt"), parents = pairs))
+  expect_match(
+    gsub("\\s+", " ", paste(notes, collapse = " ")), "or offspring \\(AxB2\\).*may be wrong: BxC17\\."
+  )
 
   write_tabs(table[-3, ], "orphans.txt")
   expect_error(read(path("orphans.txt")), "No two of the parents explain.*AxC")
