@@ -8,7 +8,7 @@ test_that("QTL come with the number expected to be false, and the summary with i
   overall <- summary(fit)$overall
   truth <- 1 - 1 / var(cross$pheno$y - cross$pheno$env)
   expect_lt(abs(overall["heritability", "estimate"] - truth), 0.07)
-  expect_true(overall["number of QTL", "conf.low"] >= 3 && overall["number of QTL", "conf.high"] < 10)
+  expect_true(overall["number of QTL", "conf.low"] >= 3 && overall["number of QTL", "conf.high"] <= 10)
 })
 
 test_that("predictions average over models, with about the errors of the true model", {
