@@ -11,10 +11,11 @@ most_integrated_columns <- 4000
 is_windowed <- function(description) {
   problem <- description$problem
   settings <- description$settings
-  has_families(problem$data) && nrow(problem$layout$columns) > most_integrated_columns &&
-    !has_background(problem) &&
-    !problem$epistasis && !length(problem$covariates$interacting) && settings$data$trait == "normal" &&
-    is.null(settings$data$censor) && is.null(problem[["dispersion"]])
+  if (!has_families(problem$data) || nrow(problem$layout$columns) <= most_integrated_columns) return(FALSE)
+  !any(
+    has_background(problem), problem$epistasis, length(problem$covariates$interacting) > 0,
+    settings$data$trait != "normal", !is.null(settings$data$censor), !is.null(problem[["dispersion"]])
+  )
 }
 
 # What Rust's `posterior_mcmc` would give for a `description`.

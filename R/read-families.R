@@ -154,11 +154,11 @@ shared_map <- function(crosses) {
   first <- match(all$marker, all$marker)
   moved <- which(all$chr != all$chr[first] | abs(all$pos - all$pos[first]) > map_tolerance)
   if (length(moved)) {
-    places <- sprintf("%s@%g", all$chr, all$pos)[c(first[moved[1]], moved[1])]
     fail(
       "The {.arg crosses} must be on one map, but {all$marker[moved[1]]} lies at {places[1]} in one and",
       "{places[2]} in another.",
-      "Give them one map with `qtl::replace.map()`, or rename markers that are not the same."
+      "Give them one map with `qtl::replace.map()`, or rename markers that are not the same.",
+      places = sprintf("%s@%g", all$chr, all$pos)[c(first[moved[1]], moved[1])]
     )
   }
   all <- rows_of(all, !duplicated(all$marker))

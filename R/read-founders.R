@@ -184,24 +184,25 @@ untyped_founders_note <- function(typing) {
 
 check_information <- function(info, needed, ids, founders) {
   if (needed == "nothing") return(invisible())
-  what <- c(
+  meanings <- c(
     generation = "its generation, as a whole number from 1 up",
     shares = sprintf("its number of generations and then the shares of the %d founders", founders),
     order = sprintf("its crossing order, which has each number from 1 to %d once", founders)
-  )[[needed]]
+  )
   is_sound <- switch(
     needed,
     generation = function(own) length(own) > 0 && own[1] %in% 1:1e4,
-    shares = function(own) length(own) == founders + 1 && all(is.finite(own) & own >= 0) && own[1] > 0 &&
-      any(own[-1] > 0),
+    shares = function(own) {
+      length(own) == founders + 1 && all(is.finite(own) & own >= 0) && own[1] > 0 && any(own[-1] > 0)
+    },
     order = function(own) length(own) == founders && setequal(own, seq_len(founders))
   )
   wrong <- which(!vapply(seq_along(ids), function(i) is_sound(info[i, ]), NA))
   if (length(wrong)) {
     fail(
       "`cross_info` must give each individual {what}, but {ids[wrong[1]]} has {has}{more}. Correct it in",
-      "the control",
-      "file or its table.", has = if (ncol(info)) toString(info[wrong[1], ]) else "none",
+      "the control file or its table.",
+      what = meanings[[needed]], has = if (ncol(info)) toString(info[wrong[1], ]) else "none",
       more = if (length(wrong) > 1) sprintf(" (%s like this)", count_of(length(wrong), "individual")) else ""
     )
   }
