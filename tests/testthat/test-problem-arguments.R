@@ -86,9 +86,10 @@ test_that("a first guess at a name gets the right one", {
     expect_error(fitter(cross, addcovar = env), "Did you mean `fixcov`\\?$")
     expect_error(fitter(cross, cores = 2), "Did you mean `threads`\\?$")
     expect_error(fitter(cross, pheno.col = "Y"), "Did you mean \"y\"")
-    expect_error(fitter(cross, pheno.col = c("y", "age")), "qb.traits")
     expect_error(fitter(cross, model = "binary"), "Did you mean `(trait|family)`")
   }
+  for (fitter in fitters[-1]) expect_error(fitter(cross, pheno.col = c("y", "age")), "qb.traits")
+  expect_s3_class(posterior(cross, pheno.col = c("y", "age")), "qb.joint")
   expect_error(posterior(cross, family = binomial), "Did you mean `trait`")
   expect_error(search_glm(cross, trait = "binary"), "Did you mean `family`")
   expect_error(shrink(sexed_cross(), chr = "x"), "Did you mean \"X\"")
