@@ -37,8 +37,8 @@ a share of all the trait's variance, with that between families.
 \examples{
 map <- sim.map(rep(80, 4), 9, include.x = FALSE)
 crosses <- list(
-  AxB = sim.cross(map, c(1, 30, 0.8), n.ind = 80, type = "riself"),
-  AxC = sim.cross(map, c(1, 30, 0.8, 0), n.ind = 80, type = "f2")
+  AxB = sim.cross(map, c(1, 30, 1), n.ind = 80, type = "bc"),
+  AxC = sim.cross(map, c(1, 30, 1, 0), n.ind = 80, type = "f2")
 )
 panel <- qb.families(crosses, cbind("A", c("B", "C")))
 qb.effects(qtlbayes(panel, "phenotype", seed = 1), reference = "A")[c("qtl", "contrast", "estimate")]
