@@ -61,7 +61,9 @@ plot_founders <- function(fit, tables, axis, reference, ..., col = founder_colou
   qtl <- tables$qtl
   largest <- utils::head(intersect(qtl$qtl[order(-qtl$var.explained)], effects$qtl), most_founder_panels)
   effects <- rows_of(effects, effects$qtl %in% largest)
-  with_panels(length(largest), margins = c(4, 4.5, 2.5, 1), for (name in unique(effects$qtl)) {
+  # Side by side, the panels have the height that the founders' names need.
+  shape <- rev(grDevices::n2mfrow(length(largest)))
+  with_panels(shape, margins = c(4, 4.5, 2.5, 1), for (name in unique(effects$qtl)) {
     own <- rows_of(effects, effects$qtl == name)
     title <- paste0(name, sprintf(" (%.1f Mb)", own[["Mb"]][1]))
     labels <- list(
