@@ -19,6 +19,28 @@ with_family_means <- function(population, arguments) {
   )
 }
 
+# What REML `found` for some `components`, with the families' residual variances drawn towards each other as
+# far as they may differ by chance. A family in which a QTL segregates would otherwise count for less because
+# of that very QTL.
+with_pooled_variances <- function(found, components) {
+  own <- which(startsWith(as.character(component_field(components, "source")), "residual ("))
+  if (length(own) < 2 || !all(found$variances[own] > 0)) return(found)
+  sizes <- vapply(components[own], function(component) sum(component$diagonal > 0), 0)
+  # The logarithm of a variance from n individuals has a sampling variance of about 2 / (n - 1).
+  found$variances[own] <- exp(partly_pooled(log(found$variances[own]), 2 / (sizes - 1)))
+  found
+}
+
+# The empirical Bayes estimates from some `values` with those `sampling` variances. The variance between the
+# true values is the moment estimate of DerSimonian and Laird (1986).
+partly_pooled <- function(values, sampling) {
+  weights <- 1 / sampling
+  cochran <- sum(weights * (values - stats::weighted.mean(values, weights))^2)
+  between <- max(0, (cochran - length(values) + 1) / (sum(weights) - sum(weights^2) / sum(weights)))
+  centre <- stats::weighted.mean(values, 1 / (sampling + between))
+  centre + between / (between + sampling) * (values - centre)
+}
+
 # A family whose values are all the same would get a variance of zero, and so all the weight.
 check_families_vary <- function(problem) {
   values <- split(problem$y, problem$data$pheno$family[problem$rows])

@@ -85,6 +85,7 @@ with_variances <- function(description, known, kinship, control) {
     problem$families <- NULL
     model <- mixed_model(problem, settings, known, kinship, control)
   }
+  if (has_families(problem$data)) model$found <- with_pooled_variances(model$found, model$components)
   problem$working <- model$state[intersect(c("y", "variance", "cuts"), names(model$state))]
   problem <- with_components(problem, model$components, model$found, model$unit)
   problem$dispersion <- known_dispersion(problem$components, settings$data$trait, model$unit)

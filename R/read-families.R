@@ -5,11 +5,12 @@
 #' [qb.read()] makes such a population from files.
 #'
 #' Each family gets its own mean and its own residual variance, and those replace the kinship that other
-#' populations have by default. In a joint fit of several columns it gets only its own means. Effects are
-#' measured from the mean of the parents, or from one of them with the `reference` of [qb.effects()]. Parents
-#' are compared through the families that link them, so between groups of families with no parent in common
-#' their effects rest on the prior alone. The heritability is that within families, whereas `var.explained` is
-#' a share of all the trait's variance, with that between families.
+#' populations have by default. The variances are drawn towards each other as far as they may differ by
+#' chance. In a joint fit of several columns it gets only its own means. Effects are measured from the mean of
+#' the parents, or from one of them with the `reference` of [qb.effects()]. Parents are compared through the
+#' families that link them, so between groups of families with no parent in common their effects rest on the
+#' prior alone. The heritability is that within families, whereas `var.explained` is a share of all the
+#' trait's variance, with that between families.
 #'
 #' @param crosses A list of R/qtl crosses of two lines, named by family. They may be of different types and
 #'   have different markers, but their positions must be on one map. Ids that repeat between families get the

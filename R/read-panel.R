@@ -13,6 +13,9 @@ with_family_columns <- function(parts, map, options) {
   geno <- parts$geno
   column <- family_column(geno$names, geno$cells, options)
   if (is.null(column) || geno$names[column] %in% map$marker) return(parts)
+  if (!any(geno$names %in% map$marker)) {
+    fail("No column of {.file {geno$file}} is a marker of the {.arg mapfile}. Spell their names alike.")
+  }
   codes <- unique(c(geno$cells[, geno$names %in% map$marker]))
   is_trait <- !geno$names %in% map$marker & (
     seq_along(geno$names) == column | colMeans(array(geno$cells %in% codes, dim(geno$cells))) < 1
@@ -85,6 +88,7 @@ read_panel <- function(parts, options, verbose) {
     )
   }
   members <- split(which(!is_parent), factor(family[!is_parent], unique(family[!is_parent])))
+  if (!length(members)) fail("The column of families is empty. Give each offspring its {.arg family} there.")
   pairs <- if (is.matrix(given)) {
     asplit(matrix(match(check_family_parents(given, members), ids), ncol = 2), 1)
   } else {
@@ -136,9 +140,9 @@ likeliest_parents <- function(members, name, candidates, parts) {
   misfit[lower.tri(misfit, TRUE)] <- Inf
   if (min(misfit) > most_foreign_calls) {
     fail(
-      "No two of the parents explain the genotypes of the family {.val {name}}. Add the row of its",
-      "parent, or give a",
-      "table of each family's two as {.arg parents}."
+      "No two of the parents explain the genotypes of the family {.val {name}}, which has {size}. Check its",
+      "spelling, add the row of its parent, or give a table of each family's two as {.arg parents}.",
+      size = count_of(length(members), "member")
     )
   }
   candidates[arrayInd(which.min(misfit), dim(misfit))]

@@ -28,11 +28,12 @@ Joins the families of a nested association panel, a diallel or any other connect
 }
 \details{
 Each family gets its own mean and its own residual variance, and those replace the kinship that other
-populations have by default. In a joint fit of several columns it gets only its own means. Effects are
-measured from the mean of the parents, or from one of them with the \code{reference} of \code{\link[=qb.effects]{qb.effects()}}. Parents
-are compared through the families that link them, so between groups of families with no parent in common
-their effects rest on the prior alone. The heritability is that within families, whereas \code{var.explained} is
-a share of all the trait's variance, with that between families.
+populations have by default. The variances are drawn towards each other as far as they may differ by
+chance. In a joint fit of several columns it gets only its own means. Effects are measured from the mean of
+the parents, or from one of them with the \code{reference} of \code{\link[=qb.effects]{qb.effects()}}. Parents are compared through the
+families that link them, so between groups of families with no parent in common their effects rest on the
+prior alone. The heritability is that within families, whereas \code{var.explained} is a share of all the
+trait's variance, with that between families.
 }
 \examples{
 map <- sim.map(rep(80, 4), 9, include.x = FALSE)

@@ -36,6 +36,14 @@ test_that("families have their own means and variances, and no kinship", {
   expect_identical(qb.qtl(qb.traits(panel, "y", seed = 1, verbose = FALSE))$chr, "1")
 })
 
+test_that("the variances of families are pooled as far as they may differ by chance", {
+  expect_equal(partly_pooled(c(0.9, 1, 1.1), rep(0.04, 3)), rep(1, 3))
+  # With equal sampling variances, the share that is kept is one less their share of the values' variance.
+  expect_equal(partly_pooled(c(0, 1, 2), rep(0.25, 3)), c(0.25, 1, 1.75))
+  alike <- posterior(panel, c(outer(with_seed(1, stats::rnorm(80)), c(1, 1.05, 0.95, 1))))
+  expect_lt(diff(range(summary(alike)$variances$variance)), 0.1)
+})
+
 test_that("the differences between families count neither as heritable nor as predicted", {
   apart <- panel
   apart$pheno$y <- panel$pheno$y + 20 * as.integer(panel$pheno$family)
