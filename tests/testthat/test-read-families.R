@@ -86,9 +86,11 @@ test_that("effects can be given against a parent", {
   against <- qb.effects(fit, reference = "Common")
   expect_equal(against$estimate, plain$estimate - plain$estimate[1])
   expect_identical(against$std.error[1], 0)
-  expect_true(
-    against$conf.low[3] < 2.5 && 2.5 < against$conf.high[3] && against$std.error[3] < plain$std.error[5]
-  )
+  second <- (qtl::pull.geno(crosses$f2)[, "D1M3"] - 1) / 2
+  slope <- stats::coef(stats::lm(crosses$f2$pheno$y ~ second))[[2]]
+  expect_true(against$conf.low[3] < slope && slope < against$conf.high[3])
+  expect_equal(against$estimate[3], slope, tolerance = 0.2)
+  expect_lt(against$std.error[3], plain$std.error[5])
   expect_identical(plot(fit, "founders", reference = "Common")$estimate, against$estimate)
   expect_error(qb.effects(fit, reference = "P9"), "one of the founders")
 })
