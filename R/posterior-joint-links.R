@@ -26,7 +26,9 @@
 #'   `chr`, `pos.low`, `pos.high`, `trait`, `trait2` and the `probability` of one QTL and not two.
 #' @examples
 #' data(multitrait)
-#' fit <- qtlbayes(multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1)
+#' fit <- qtlbayes(
+#'   multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1
+#' )
 #' subset(qb.links(fit), probability > 0.8)
 #' qb.pleiotropy(fit)
 #' @export

@@ -77,7 +77,9 @@ fixed_table.qb.joint <- function(fit) {
 #'   a row for each individual and column, with its `.trait`, `.value`, `.fitted`, `.resid` and `.outlier`.
 #' @examples
 #' data(multitrait)
-#' fit <- qtlbayes(multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1)
+#' fit <- qtlbayes(
+#'   multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1
+#' )
 #' summary(fit)$correlations
 #' head(predict(fit, type = "measured"))
 #' @export

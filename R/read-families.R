@@ -28,7 +28,8 @@
 #'   AxC = sim.cross(map, c(1, 30, 1, 0), n.ind = 80, type = "f2")
 #' )
 #' panel <- qb.families(crosses, cbind("A", c("B", "C")))
-#' qb.effects(qtlbayes(panel, "phenotype", seed = 1), reference = "A")[c("qtl", "contrast", "estimate")]
+#' fit <- qtlbayes(panel, "phenotype", seed = 1)
+#' qb.effects(fit, reference = "A")[c("qtl", "contrast", "estimate")]
 #' @export
 qb.families <- function(crosses, parents, verbose = TRUE) {
   check_flag(verbose)

@@ -45,7 +45,9 @@ trait with a probability above 0.8. Two QTL within a few cM cannot be told from 
 
 \examples{
 data(multitrait)
-fit <- qtlbayes(multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1)
+fit <- qtlbayes(
+  multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1
+)
 subset(qb.links(fit), probability > 0.8)
 qb.pleiotropy(fit)
 }

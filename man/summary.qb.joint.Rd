@@ -55,7 +55,9 @@ other predictions are from genotypes and covariates alone.
 }
 \examples{
 data(multitrait)
-fit <- qtlbayes(multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1)
+fit <- qtlbayes(
+  multitrait, c(1, 2, 4), joint = "traits", transform = "rank", accuracy = 0.06, seed = 1
+)
 summary(fit)$correlations
 head(predict(fit, type = "measured"))
 }
