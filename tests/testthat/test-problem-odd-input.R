@@ -109,7 +109,9 @@ valid_values <- list(
   empty = c("fixcov", "intcov", "rancov", "mydir")
 )
 
-valid_for_posterior <- list(half = c("mean.nqtl", "accuracy"), three = "nqtl.prior")
+valid_for_posterior <- list(
+  half = c("mean.nqtl", "accuracy", "times"), zero = "times", negative = "times", three = "nqtl.prior"
+)
 
 valid_arguments <- function(call, kind) {
   unused <- if (identical(call[[1]], qb.shrink)) out_of_scope(shrink_scopes, shrink_choices(call[-1]))
