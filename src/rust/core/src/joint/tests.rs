@@ -327,7 +327,12 @@ fn two_traits_with_a_missing_cell_have_their_exact_posterior() {
 fn three_environments_have_the_exact_posterior_of_their_covariance() {
     let mut case = Case { prior_draws: 600_000, ..case(3, 0) };
     case.prior.has_common_factor = true;
-    case.check(&[Fault::MissingCellsCount, Fault::NoLoadingJacobian]);
+    case.check(&[Fault::MissingCellsCount]);
+}
+
+#[test]
+fn three_traits_have_the_exact_posterior_of_their_covariance() {
+    Case { prior_draws: 300_000, ..case(3, 0) }.check(&[Fault::NoLoadingJacobian]);
 }
 
 #[test]
