@@ -129,7 +129,8 @@ plot_founder_curves <- function(fit, axis, reference, ..., col = founder_colours
   data <- fit$problem$data
   loci <- fit$problem$layout$loci
   own <- which(loci$chr == axis$chr)
-  effects <- t(vapply(founder_regressions(fit, own), `[[`, numeric(length(data$founders)), "estimate"))
+  regressions <- founder_regressions(fit, own, drawn_scale(fit, axis$chr))
+  effects <- t(vapply(regressions, `[[`, numeric(length(data$founders)), "estimate"))
   if (!is.null(reference)) effects <- effects - effects[, check_reference(reference, fit$problem)]
   col <- rep_len(col, ncol(effects))
   open_genome_plot(

@@ -13,9 +13,11 @@ with_family_means <- function(population, arguments) {
   covariates <- names(find_covariates(pheno, arguments[["fixcov"]]))
   random <- names(find_covariates(pheno, arguments[["rancov"]], "rancov"))
   if (length(unique(pheno$family)) < 2 || "family" %in% c(covariates, random)) return(arguments)
+  # Flags are for the covariates that were given, but a name may be that of the family.
+  named <- c(if (is.character(arguments[["intcov"]])) "family", covariates)
   replace(
     arguments, c("fixcov", "intcov"),
-    list(c("family", covariates), find_interacting(covariates, arguments[["intcov"]], pheno))
+    list(c("family", covariates), find_interacting(named, arguments[["intcov"]], pheno))
   )
 }
 
@@ -108,14 +110,18 @@ against_reference <- function(fit, table, probability, reference) {
   table
 }
 
-# The prior variance of the founders' effects at a locus that is only drawn, as a multiple of the residual
-# one.
-drawn_scale <- 0.1
+# The prior variance of the founders' effects along a chromosome that is drawn, as a multiple of the residual
+# one. It is that of the chromosome's largest QTL, whose effects would otherwise be understated.
+drawn_scale <- function(fit, chr) {
+  qtl <- fit$architecture$qtl
+  share <- min(0.9, max(0.1, qtl$var.explained[qtl$chr == chr]))
+  share / (1 - share)
+}
 
 # For each of some `loci` of one chromosome, the founders' effects by ridge regression with that `scale`,
 # beside the covariates and the QTL of the other chromosomes: their `estimate` and `std.error`, and the trait
 # `adjusted` for all else.
-founder_regressions <- function(fit, loci, scale = drawn_scale) {
+founder_regressions <- function(fit, loci, scale) {
   problem <- with_prob(fit$problem)
   kept <- !is_outlier(fit)
   chr <- problem$layout$loci$chr

@@ -36,6 +36,11 @@ test_that("families have their own means and variances, and no kinship", {
   expect_identical(qb.qtl(qb.traits(panel, "y", seed = 1, verbose = FALSE))$chr, "1")
 })
 
+test_that("the family may interact, although it was not given as a covariate", {
+  arguments <- with_family_means(panel, list(intcov = "family"))
+  expect_identical(arguments[c("fixcov", "intcov")], list(fixcov = "family", intcov = "family"))
+})
+
 test_that("the variances of families are pooled as far as they may differ by chance", {
   expect_equal(partly_pooled(c(0.9, 1, 1.1), rep(0.04, 3)), rep(1, 3))
   # With equal sampling variances, the share that is kept is one less their share of the values' variance.
