@@ -85,8 +85,9 @@ test_that("individuals are matched by id, and those dropped are named", {
   pheno <- rbind(parts$pheno[200:3, ], new = 0L)
   said <- capture_messages(matched <- qb.population(parts$probs, parts$map, pheno["y"], pheno["env"]))
   expect_match(paste(said, collapse = " "), "phenotypes \\(L1, L2\\).*without probabilities \\(new\\)")
-  expect_identical(matched$pheno, parts$pheno[-(1:2), ])
-  expect_output(print(matched), "198 individuals")
+  expect_identical(matched$pheno[-(1:2), ], parts$pheno[-(1:2), ])
+  expect_true(all(is.na(matched$pheno[c("L1", "L2"), ])))
+  expect_output(print(matched), "200 individuals")
 })
 
 test_that("what cannot be a population, or cannot map one, gets a clear error", {
