@@ -34,6 +34,12 @@ dropped_note <- function(lost, why, what = "individual") {
   if (length(lost)) sprintf("Dropped %s %s (%s).", count_of(length(lost), what), why, some_of(lost))
 }
 
+kept_note <- function(ids, lacks) {
+  if (length(ids)) {
+    sprintf("Kept %s with no %s (%s).", count_of(length(ids), "individual"), lacks, some_of(ids))
+  }
+}
+
 some_of <- function(names, most = 5) {
   paste0(toString(utils::head(names, most)), if (length(names) > most) ", ...")
 }

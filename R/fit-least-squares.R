@@ -53,7 +53,7 @@ scan_request <- function(problem, loci, others, partners, chr) {
   first <- match(layout$loci$chr[loci[1]], layout$loci$chr)
   prob <- problem$prob[[own]][, loci - first + 1, , drop = FALSE]
   chromosome <- core_chromosome(prob, layout$contrasts[[own]], problem)
-  scan <- list(chromosome = chromosome, rows = problem$rows, partners = partners)
+  scan <- list(chromosome = chromosome, rows = problem$rows, partners = partners, products = FALSE)
   list(chr = chr, given = cbind(problem[["cofactors"]], others), scan = scan)
 }
 

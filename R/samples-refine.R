@@ -49,10 +49,14 @@ with_fine_intervals <- function(qtl, rows, parts, problem, response) {
 # Only recombinants tell positions apart, and their genotypes are uncertain. With R² the QTL's share of the
 # variance that the others leave, their residuals have up to 1 / (1 - R²) times the usual variance, so the
 # log-likelihood counts 1 - R² times. That also keeps a mistyped genotype from ruling out the true position.
-position_weights <- function(pos, lod, n) {
-  unexplained <- 10^(-2 * max(lod) / n)
+position_weights <- function(pos, lod, n) 10^tempered_lod(lod, n) * position_widths(pos)
+
+tempered_lod <- function(lod, n) 10^(-2 * max(lod) / n) * (lod - max(lod))
+
+# The stretch that is nearest to each position, but never next to nothing.
+position_widths <- function(pos) {
   widths <- diff(c(pos[1], (pos[-1] + pos[-length(pos)]) / 2, pos[length(pos)]))
-  10^(unexplained * (lod - max(lod))) * pmax(widths, 0.1 * mean(widths), 1e-12)
+  pmax(widths, 0.1 * mean(widths), 1e-12)
 }
 
 # The problem on a fine grid over some `loci` of one chromosome and the next on either side, within the

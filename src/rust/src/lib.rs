@@ -1,5 +1,6 @@
 //! The R bindings: each function converts its arguments, calls the core, and converts back.
 
+mod alleles;
 mod components;
 mod composite;
 mod convert;
@@ -35,6 +36,7 @@ fn machine() -> List {
 extendr_module! {
     mod qtlbayes;
     fn machine;
+    use alleles;
     use components;
     use composite;
     use describe;

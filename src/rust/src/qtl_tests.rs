@@ -46,6 +46,8 @@ r_struct! {
         chromosome: ChromosomeArrays,
         rows: Indices,
         partners: Matrix,
+        /// Whether the products of each locus are wanted, in place of its sum of squares.
+        products: bool,
     }
 }
 
@@ -57,19 +59,19 @@ r_struct! {
 }
 
 /// A [`Request`] as other threads may read it.
-type Task<'a> = (&'a Model, Option<(Chromosome<'a>, &'a [usize], &'a Matrix)>);
+type Task<'a> = (&'a Model, Option<(Chromosome<'a>, &'a [usize], &'a Matrix, bool)>);
 
 impl Request {
     fn task(&self) -> Result<Task<'_>> {
-        let Some(Scan { chromosome, rows, partners }) = &self.scan else {
+        let Some(Scan { chromosome, rows, partners, products }) = &self.scan else {
             return Ok((&self.model, None));
         };
-        Ok((&self.model, Some((chromosome.chromosome()?, &rows.0, partners))))
+        Ok((&self.model, Some((chromosome.chromosome()?, &rows.0, partners, *products))))
     }
 }
 
 impl Trait {
-    /// The named results of a task. `explained` has the sums of squares of its sets, or of the loci of its scan.
+    /// The named results of a task. `explained` has the sums of squares of its sets, or what its scan gives.
     fn fit(
         &self,
         (model, scan): &Task,
@@ -92,7 +94,8 @@ impl Trait {
         let fit = QtlModel::new(&errors, &self.y, [&self.fixed, &model.given, &model.tested]);
         let tests: Vec<_> = model.sets.0.iter().map(|set| fit.drop_one(&set.0)).collect();
         let explained = match scan {
-            Some((chromosome, rows, partners)) => fit.scan(chromosome, rows, partners),
+            Some((chromosome, rows, partners, false)) => fit.scan(chromosome, rows, partners),
+            Some((chromosome, rows, partners, true)) => fit.products(chromosome, rows, partners),
             None => tests.iter().map(|test| test.sum_of_squares).collect(),
         };
         Ok([

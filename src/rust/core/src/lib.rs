@@ -3,6 +3,7 @@
 
 #![deny(unsafe_code)]
 
+pub mod alleles;
 pub mod composite;
 pub mod design;
 mod error;

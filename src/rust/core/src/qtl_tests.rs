@@ -4,7 +4,7 @@ use crate::design::Chromosome;
 use crate::errors::Errors;
 use crate::kernels::dot;
 use crate::least_squares::{Explained, LeastSquares};
-use crate::linalg::{select_columns, Matrix};
+use crate::linalg::{cross_product, dot_columns, flatten, select_columns, Matrix};
 
 /// A trait fitted on the fixed columns, some that are given, and some that are to be tested.
 pub struct QtlModel<'a> {
@@ -57,9 +57,9 @@ impl<'a> QtlModel<'a> {
         self.model.drop_one(&self.along, set.iter().map(|column| self.first + column))
     }
 
-    /// The sum of squares that each locus of a `chromosome` would add, with the products of its contrasts and
-    /// each of the `partners`. `rows` are the individuals in the chromosome's arrays.
-    pub fn scan(&self, chromosome: &Chromosome, rows: &[usize], partners: &Matrix) -> Vec<f64> {
+    /// The whitened products of the contrasts of each locus of a `chromosome` with each of the `partners`. `rows` are
+    /// the individuals in the chromosome's arrays.
+    fn whitened(&self, chromosome: &Chromosome, rows: &[usize], partners: &Matrix) -> Matrix {
         let width = chromosome.contrasts() * partners.ncols();
         let mut columns = Matrix::zeros(rows.len(), chromosome.loci() * width);
         for j in 0..columns.ncols() {
@@ -71,11 +71,32 @@ impl<'a> QtlModel<'a> {
                 .zip(partners.col_as_slice(partner))
                 .for_each(|(x, other)| *x *= other);
         }
-        let white = self.errors.whiten(&columns);
+        self.errors.whiten(&columns)
+    }
+
+    /// The sum of squares that each locus would add with those columns.
+    pub fn scan(&self, chromosome: &Chromosome, rows: &[usize], partners: &Matrix) -> Vec<f64> {
+        let white = self.whitened(chromosome, rows, partners);
+        let width = chromosome.contrasts() * partners.ncols();
         let added = |locus: usize| {
             let own = (locus * width..(locus + 1) * width).map(|j| white.col_as_slice(j));
             self.model.beyond(own).explained(&self.residual).sum_of_squares
         };
         (0..chromosome.loci()).map(added).collect()
+    }
+
+    /// For each locus in turn, X'X and then X'y, for what the model leaves of those columns X and of the trait.
+    pub fn products(&self, chromosome: &Chromosome, rows: &[usize], partners: &Matrix) -> Vec<f64> {
+        let mut white = self.whitened(chromosome, rows, partners);
+        for j in 0..white.ncols() {
+            self.model.project(white.col_as_slice_mut(j));
+        }
+        let width = chromosome.contrasts() * partners.ncols();
+        let of_locus = |locus: usize| {
+            let x = white.subcols(locus * width, width).to_owned();
+            [flatten(&cross_product(x.as_ref(), x.as_ref())), dot_columns(&x, &self.residual)]
+                .concat()
+        };
+        (0..chromosome.loci()).flat_map(of_locus).collect()
     }
 }

@@ -110,6 +110,12 @@ pub fn draw_by_logs(logs: &[f64], rng: &mut Rng) -> (usize, f64) {
     (draw_by_weights(&weights, rng), peak + weights.iter().sum::<f64>().ln())
 }
 
+/// The log of the sum of some weights, from their `logs`.
+pub fn log_sum(logs: &[f64]) -> f64 {
+    let peak = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    peak + logs.iter().map(|log| (log - peak).exp()).sum::<f64>().ln()
+}
+
 /// The Metropolis decision for a log acceptance ratio.
 #[inline]
 pub fn accept(rng: &mut Rng, log_ratio: f64) -> bool {
