@@ -99,7 +99,7 @@ cross2_population <- function(cross, map, pheno, covar, pmap, founders, verbose)
     is_male = !(cross[["is_female"]] %||% rep(NA, length(ids))),
     info = cross[["cross_info"]] %||% matrix(0, length(ids), 0)
   )
-  pheno <- pheno %||% cross[["pheno"]] %||% data.frame(row.names = ids)
+  pheno <- pheno %||% cross[["pheno"]]
   positions <- if (!is.null(map)) Map(
     function(chr) mapped_positions(map, chr, names(map[[chr]])), names(markers)
   )
@@ -114,13 +114,12 @@ typed_population <- function(typing, pheno, covar, pmap, notes, verbose, positio
   individuals <- matched_individuals(typing$ids, pheno, covar)
   tell(c(notes, typing$notes, individuals$notes), verbose)
   found <- founder_probabilities(typing, new_control(NULL, verbose), positions)
-  ids <- rownames(individuals$pheno)
   chromosome <- function(own, is_x) structure(list(map = own$whole_map), class = if (is_x) "X" else "A")
   population <- new_population(Map(chromosome, found, typing$is_x), individuals$pheno, typing$founders, pmap)
   for (chr in names(found)) {
-    own <- found[[chr]]
-    if (length(ids) < length(typing$ids)) own$prob <- own$prob[ids, , , drop = FALSE]
-    population$geno[[chr]][c("prob", "map", "whole_map")] <- own[c("prob", "map", "whole_map")]
+    population$geno[[chr]][c("prob", "map", "whole_map")] <- found[[chr]][c("prob", "map", "whole_map")]
+    calls <- typing$founder_calls[[chr]]
+    population$geno[[chr]]$founder_calls <- replace(calls, !as.integer(calls) %in% c(1, 3), as.raw(0))
   }
   quality <- sample_quality(typing, found)
   tell(quality_notes(quality), verbose)

@@ -37,14 +37,9 @@ join_phenotypes <- function(parts, sheet, options) {
     part$cells[is.na(part$cells)] <- ""
     part
   }
-  alone <- function(ids, lacks) {
-    if (length(ids)) {
-      sprintf("Kept %s with no %s (%s).", count_of(length(ids), "individual"), lacks, some_of(ids))
-    }
-  }
   parts$notes <- c(
     parts$notes, sheet$notes, sprintf("Matched the files by \"%s\" (`id`).", id),
-    alone(setdiff(own, other), "phenotypes"), alone(setdiff(other, own), "genotypes")
+    kept_note(setdiff(own, other), "phenotypes"), kept_note(setdiff(other, own), "genotypes")
   )
   parts[c("geno", "pheno")] <- lapply(parts[c("geno", "pheno")], aligned)
   # The ids are spelled as the phenotypes spell them.

@@ -1,8 +1,8 @@
 #' Any population, from R/qtl2's probabilities
 #'
 #' Makes a population that [qtlbayes()] and [qb.traits()] take in place of a cross: outbred or inbred, with
-#' any number of founders. Individuals are matched by id, and those that lack probabilities or phenotypes are
-#' dropped with a note.
+#' any number of founders. Individuals are matched by id. Those that lack probabilities are dropped with a
+#' note, and those that lack phenotypes stay, as candidates for [qb.select()].
 #'
 #' With more than two founders a QTL has one additive effect for each, so genotype probabilities become
 #' allele probabilities. A backcross or an intercross of two founders keeps its genotypes, so its effects are
@@ -33,10 +33,10 @@
 #'   probabilities are then calculated, and which supplies any of the other arguments that are not given.
 #' @param map A list with a named numeric vector for each chromosome: the positions in cM.
 #' @param pheno,covar A matrix or data frame each, with the ids as row names: the traits, and any covariates.
-#'   The columns of both can be named as `pheno.col` and `fixcov`.
+#'   The columns of both can be named as `pheno.col` and `fixcov`. Mere candidates need neither.
 #' @param pmap A list like `map`, with positions in Mb, which tables and plots then give too.
 #' @param founders A character vector: names for the founders, in the order of their alleles.
-#' @param verbose Logical: say who was dropped?
+#' @param verbose Logical: say who lacks probabilities or phenotypes?
 #' @param x A `qb.population`.
 #' @param ind Logical, integer or character ids: the individuals to keep.
 #' @param chr Character, integer or logical: the chromosomes to keep, by default all.
@@ -170,7 +170,7 @@ check_probability_arrays <- function(probs) {
   }
 }
 
-# The `pheno` of the individuals who have both probabilities and phenotypes, with their covariates.
+# The `pheno` of the individuals who have probabilities, with their covariates.
 matched_individuals <- function(ids, pheno, covar) {
   as_frame <- function(table, arg) {
     if (length(dim(table)) != 2 || anyDuplicated(rownames(table)) || !any(ids %in% rownames(table))) {
@@ -181,18 +181,17 @@ matched_individuals <- function(ids, pheno, covar) {
     }
     as.data.frame(table)
   }
-  pheno <- as_frame(pheno, "pheno")
-  kept <- intersect(ids, rownames(pheno))
+  pheno <- if (is.null(pheno)) data.frame(row.names = ids) else as_frame(pheno, "pheno")
   notes <- c(
-    dropped_note(setdiff(ids, kept), "without phenotypes"),
-    dropped_note(setdiff(rownames(pheno), kept), "without probabilities")
+    kept_note(setdiff(ids, rownames(pheno)), "phenotypes"),
+    dropped_note(setdiff(rownames(pheno), ids), "without probabilities")
   )
-  pheno <- pheno[match_ids(kept, rownames(pheno), "pheno"), , drop = FALSE]
+  pheno <- with_rownames(pheno[match_ids(ids, rownames(pheno), "pheno"), , drop = FALSE], ids)
   if (!is.null(covar)) {
     covar <- as_frame(covar, "covar")
     twice <- intersect(names(covar), names(pheno))
     if (length(twice)) fail("{.arg pheno} and {.arg covar} both have {.val {twice}}; rename or drop one.")
-    pheno[names(covar)] <- covar[match_ids(kept, rownames(covar), "covar"), , drop = FALSE]
+    pheno[names(covar)] <- covar[match_ids(ids, rownames(covar), "covar"), , drop = FALSE]
   }
   list(pheno = pheno, notes = notes)
 }
