@@ -1,33 +1,40 @@
 #' A report of a fit, as one HTML file
 #'
-#' Writes the QTL and their profile, then the effects, the data, the model, diagnostics, and the call that
-#' reproduces the fit. A report of many traits has their plot, their hotspots and their largest QTL. The file
-#' holds its own images and loads nothing.
+#' Writes the QTL and their profile, then the effects, any founders' alleles, variants and genes, the best
+#' candidates, the data, the model, diagnostics, and the call that reproduces the fit. A report of many traits
+#' has their plot, their hotspots and their largest QTL. The file holds its own images and loads nothing.
 #'
 #' @param fit A `qb.fit` from any of the package's fitters, or a [qb.traits()] object.
 #' @param file A string: the file to write. An existing one is replaced.
 #' @inheritParams print.qb.fit
+#' @param variants,genes A data frame, string or function each, as for [qb.variants()], whose result may also
+#'   be given as `variants`.
+#' @param selection A `qb.select` table from [qb.select()], or `FALSE` for none. By default a fit of
+#'   [qtlbayes()] to one trait shows its own highest tenth.
 #' @return The file's name, invisibly.
 #' @examples
 #' data(hyper)
 #' file <- qb.report(qb.shrink(hyper, verbose = FALSE), tempfile(fileext = ".html"))
 #' if (interactive()) browseURL(file)
 #' @export
-qb.report <- function(fit, file, perms = NULL, alpha = 0.05) {
+qb.report <- function(fit, file, perms = NULL, alpha = 0.05, variants = NULL, genes = NULL,
+                      selection = NULL) {
   fit <- check_fit(fit, c("qb.fit", "qb.traits"))
   check_page_file(if (!missing(file)) file)
   threshold <- c(if (!is.null(perms)) list(perms = perms), if (!missing(alpha)) list(alpha = alpha))
+  further <- Filter(Negate(is.null), list(variants = variants, genes = genes, selection = selection))
   if (inherits(fit, "qb.traits")) {
+    if (length(further)) fail("{.arg {names(further)}} is for the fit of one trait. Leave it out.")
     if (length(threshold)) fail("{.arg {names(threshold)}} is for one trait. For many, use `qb.fdr()` first.")
     write_page(paste("QTL for", count_of(nrow(fit$traits), "trait")), traits_report(fit), file)
   } else {
-    write_page(paste("QTL for", fit$problem$trait), fit_report(fit, threshold), file)
+    write_page(paste("QTL for", fit$problem$trait), fit_report(fit, threshold, further), file)
   }
   invisible(file)
 }
 
-# `threshold` has any `perms` and `alpha`.
-fit_report <- function(fit, threshold) {
+# `threshold` has any `perms` and `alpha`, and `further` any `variants`, `genes` and `selection`.
+fit_report <- function(fit, threshold, further) {
   tags <- htmltools::tags
   outcome <- outcome_of(do.call(summary, c(list(fit), threshold)))
   summary <- outcome$value %||% fail("{outcome$error}")
@@ -45,6 +52,8 @@ fit_report <- function(fit, threshold) {
     tags$h2("Effects"), html_table(readable_effects(printed$effects)),
     if (kind == "trait") report_figures(fit) else joint_report(fit, summary),
     tags$h3("Intercept and covariates"), html_table(cbind(term = rownames(printed$fixed), printed$fixed)),
+    alleles_report(fit), variants_report(fit, further$variants, further$genes),
+    selection_report(fit, further$selection),
     tags$h2("Data"), html_table(data_facts(fit$problem)),
     tags$h2("Model"), tags$p(fit_title(fit)), html_table(setting_facts(fit)),
     Map(function(name, x) list(tags$h3(name), html_table(section_table(x))), names(sections), sections),

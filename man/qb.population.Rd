@@ -28,13 +28,13 @@ probabilities are then calculated, and which supplies any of the other arguments
 \item{map}{A list with a named numeric vector for each chromosome: the positions in cM.}
 
 \item{pheno, covar}{A matrix or data frame each, with the ids as row names: the traits, and any covariates.
-The columns of both can be named as \code{pheno.col} and \code{fixcov}.}
+The columns of both can be named as \code{pheno.col} and \code{fixcov}. Mere candidates need neither.}
 
 \item{pmap}{A list like \code{map}, with positions in Mb, which tables and plots then give too.}
 
 \item{founders}{A character vector: names for the founders, in the order of their alleles.}
 
-\item{verbose}{Logical: say who was dropped?}
+\item{verbose}{Logical: say who lacks probabilities or phenotypes?}
 
 \item{x}{A \code{qb.population}.}
 
@@ -49,8 +49,8 @@ A \code{qb.population}, with the data frame \code{pheno} and the \code{founders}
 }
 \description{
 Makes a population that \code{\link[=qtlbayes]{qtlbayes()}} and \code{\link[=qb.traits]{qb.traits()}} take in place of a cross: outbred or inbred, with
-any number of founders. Individuals are matched by id, and those that lack probabilities or phenotypes are
-dropped with a note.
+any number of founders. Individuals are matched by id. Those that lack probabilities are dropped with a
+note, and those that lack phenotypes stay, as candidates for \code{\link[=qb.select]{qb.select()}}.
 }
 \details{
 With more than two founders a QTL has one additive effect for each, so genotype probabilities become

@@ -4,7 +4,15 @@
 \alias{qb.report}
 \title{A report of a fit, as one HTML file}
 \usage{
-qb.report(fit, file, perms = NULL, alpha = 0.05)
+qb.report(
+  fit,
+  file,
+  perms = NULL,
+  alpha = 0.05,
+  variants = NULL,
+  genes = NULL,
+  selection = NULL
+)
 }
 \arguments{
 \item{fit}{A \code{qb.fit} from any of the package's fitters, or a \code{\link[=qb.traits]{qb.traits()}} object.}
@@ -15,14 +23,20 @@ qb.report(fit, file, perms = NULL, alpha = 0.05)
 threshold, each with its genome-wide P-value.}
 
 \item{alpha}{A number between 0 and 1: the genome-wide error rate of that threshold.}
+
+\item{variants, genes}{A data frame, string or function each, as for \code{\link[=qb.variants]{qb.variants()}}, whose result may also
+be given as \code{variants}.}
+
+\item{selection}{A \code{qb.select} table from \code{\link[=qb.select]{qb.select()}}, or \code{FALSE} for none. By default a fit of
+\code{\link[=qtlbayes]{qtlbayes()}} to one trait shows its own highest tenth.}
 }
 \value{
 The file's name, invisibly.
 }
 \description{
-Writes the QTL and their profile, then the effects, the data, the model, diagnostics, and the call that
-reproduces the fit. A report of many traits has their plot, their hotspots and their largest QTL. The file
-holds its own images and loads nothing.
+Writes the QTL and their profile, then the effects, any founders' alleles, variants and genes, the best
+candidates, the data, the model, diagnostics, and the call that reproduces the fit. A report of many traits
+has their plot, their hotspots and their largest QTL. The file holds its own images and loads nothing.
 }
 \examples{
 data(hyper)

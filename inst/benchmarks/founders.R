@@ -4,33 +4,11 @@
 #   Rscript inst/benchmarks/founders.R
 
 suppressPackageStartupMessages(library(qtlbayes))
+source(system.file("studies", "crosses.R", package = "qtlbayes"))
 options(qtlbayes.threads = 1)
 set.seed(1)
 
-# A `cross2` object with chromosomes of 80 cM, whose haplotypes draw a founder anew about every 10 cM.
-simulate_mice <- function(n, chromosomes, markers) {
-  ids <- paste0("m", seq_len(n))
-  gmap <- lapply(stats::setNames(nm = seq_len(chromosomes)), function(chr) {
-    stats::setNames(seq(0, 80, length.out = markers), paste0("c", chr, "m", seq_len(markers)))
-  })
-  founder_geno <- lapply(gmap, function(map) {
-    matrix(sample(c(1L, 3L), 8 * markers, TRUE), 8, dimnames = list(LETTERS[1:8], names(map)))
-  })
-  geno <- lapply(founder_geno, function(alleles) {
-    haplotype <- function() {
-      stretch <- 1 + findInterval(seq_len(markers), sort(stats::runif(stats::rpois(1, 8), 1, markers)))
-      alleles[cbind(sample(8, max(stretch), TRUE)[stretch], seq_len(markers))]
-    }
-    calls <- t(replicate(n, (haplotype() + haplotype()) %/% 2L))
-    structure(calls, dimnames = list(ids, colnames(alleles)))
-  })
-  structure(class = "cross2", list(
-    crosstype = "do", geno = geno, gmap = gmap, founder_geno = founder_geno, alleles = LETTERS[1:8],
-    is_x_chr = vapply(gmap, function(map) FALSE, NA), is_female = stats::setNames(rep(TRUE, n), ids),
-    cross_info = matrix(8L, n, 1, dimnames = list(ids, "ngen")),
-    pheno = cbind(y = stats::setNames(stats::rnorm(n), ids))
-  ))
-}
+simulate_mice <- function(...) founder_mosaics(...)$typed
 
 seconds <- function(code) system.time(code)[["elapsed"]]
 

@@ -4,22 +4,17 @@
 #   Rscript inst/studies/errors.R [DATA_SETS]
 
 library(qtlbayes)
+source(system.file("studies", "crosses.R", package = "qtlbayes"))
 
 # The `cross` has eight chromosomes of 80 cM, and `x` is the additive contrast at 33 cM on the first, which is
 # no marker. With several `families`, the parents of each are F2 individuals.
 simulate_mice <- function(n, gap, families = 1) {
-  map <- qtl::sim.map(rep(80, 8), 81, include.x = FALSE, eq.spacing = TRUE)
-  cross <- qtl::sim.cross(map, n.ind = n, type = "f2")
-  family <- rep_len(seq_len(families), n)
-  gamete <- function(pair) {
-    crossovers <- cbind(0.5, matrix(0.01, nrow(pair[[1]]), 80)) > stats::runif(length(pair[[1]]))
-    ifelse(t(apply(crossovers, 1, cumsum)) %% 2 == 0, pair[[1]], pair[[2]])
-  }
-  parent <- function() replicate(2, gamete(lapply(0:1, matrix, families, 81))[family, ], simplify = FALSE)
-  for (chr in if (families > 1) 1:8) cross$geno[[chr]]$data[] <- 1 + gamete(parent()) + gamete(parent())
-  cross$pheno <- data.frame(family, diet = +(seq_len(n) %% 5 == 0), cage = (seq_len(n) - 1) %/% 5 + 1)
-  typed <- rep(0:80 %% gap == 0, 8)
-  list(cross = qtl::pull.markers(cross, qtl::markernames(cross)[typed]), x = cross$geno[[1]]$data[, 34] - 2)
+  mice <- related_intercross(n, 8, families)
+  cross <- mice$cross
+  cross$pheno <- data.frame(
+    family = mice$family, diet = +(seq_len(n) %% 5 == 0), cage = (seq_len(n) - 1) %/% 5 + 1
+  )
+  list(cross = typed_every(cross, gap), x = cross$geno[[1]]$data[, 34] - 2)
 }
 
 level_effects <- function(level, sd) stats::rnorm(max(level), 0, sd)[level]

@@ -4,21 +4,15 @@
 #   Rscript inst/studies/joint.R [DATA_SETS [CASE ...]]
 
 library(qtlbayes)
+source(system.file("studies", "crosses.R", package = "qtlbayes"))
 
 # An intercross with ten chromosomes of 80 cM, typed every `gap` cM. `x` has the additive contrasts at 33 cM
 # on the first three, which is no marker. With several `families`, the parents of each are F2 individuals.
 simulate_cross <- function(n, gap, families) {
-  map <- qtl::sim.map(rep(80, 10), 81, include.x = FALSE, eq.spacing = TRUE)
-  cross <- qtl::sim.cross(map, n.ind = n, type = "f2")
-  family <- rep_len(seq_len(families), n)
-  gamete <- function(pair) {
-    crossovers <- cbind(0.5, matrix(0.01, nrow(pair[[1]]), 80)) > stats::runif(length(pair[[1]]))
-    ifelse(t(apply(crossovers, 1, cumsum)) %% 2 == 0, pair[[1]], pair[[2]])
-  }
-  parent <- function() replicate(2, gamete(lapply(0:1, matrix, families, 81))[family, ], simplify = FALSE)
-  for (chr in if (families > 1) 1:10) cross$geno[[chr]]$data[] <- 1 + gamete(parent()) + gamete(parent())
+  mice <- related_intercross(n, 10, families)
+  cross <- mice$cross
   x <- sapply(cross$geno[1:3], function(chromosome) chromosome$data[, 34] - 2)
-  list(cross = qtl::pull.markers(cross, qtl::markernames(cross)[0:80 %% gap == 0]), x = x, family = family)
+  list(cross = typed_every(cross, gap), x = x, family = mice$family)
 }
 
 # For each kind: the correlation of so many columns, and the effects on them of three QTL.

@@ -1,7 +1,7 @@
 # The prefix of a file in R/ names its layer. A layer may call only itself and those of a lower rank.
 ranks <- c(
   base = 1, cross = 2, read = 3, problem = 3, fit = 4, samples = 5, shrink = 6, glm = 6, mcmc = 6,
-  posterior = 6, refit = 7, plot = 8, qtlbim = 9, bhglm = 9
+  posterior = 6, follow = 7, refit = 7, plot = 8, qtlbim = 9, bhglm = 9
 )
 
 # The sources lie beside the tests, or where `R CMD check` unpacked them.
