@@ -6,7 +6,8 @@
 #' Beforehand, a QTL has more than two alleles with probability 0.25. Otherwise every number of carriers is
 #' equally likely. The splits of up to 12 founders are all weighed. Those of more are sampled, so their
 #' probabilities may be off by a tenth of their size, and the unlikeliest are not met. In a joint fit the
-#' columns share one split, and `high` is for the column that [qb.effects()] shows.
+#' columns share one split, and `high` is for the same column as in [qb.qtl()]. So do a QTL's interactions; if
+#' it has no main effect, `high` is merely one of its two groups.
 #'
 #' @param fit A `qtlbayes` fit of a population with more than two founders.
 #' @param qtl Character or integer: the QTL, by name or row of [qb.qtl()]. The default is all.
@@ -96,11 +97,12 @@ high_alleles <- function(alleles, fit, k, evidence) {
   alleles
 }
 
-# For each column of `alleles`, the `founders` that have a one.
+# For each column of `alleles`, the `founders` that have a one. A question mark follows one that may.
 carriers_of <- function(alleles, founders) {
   pattern <- vctrs::vec_group_id(t(alleles))
   first <- which(!duplicated(pattern))
-  vapply(first, function(j) paste(founders[alleles[, j] == 1], collapse = ","), "")[pattern]
+  named <- function(own) paste(paste0(founders, ifelse(own < 1, "?", ""))[own > 0], collapse = ",")
+  vapply(first, function(j) named(alleles[, j]), "")[pattern]
 }
 
 splits_table <- function(found, founders) {
@@ -126,7 +128,8 @@ alleles_lines <- function(x) {
       "%s has more than two alleles with probability %.2f. If it has two, %s.", x$qtl[rows[1]],
       x$multiallelic[rows[1]], if (held < 0.95 && all(x$in.set[rows])) {
         sprintf(
-          "the %s listed hold only %.0f%% of the probability", count_of(length(rows), "split"), 100 * held
+          "its %s listed here make up only %.0f%% of the probability", count_of(length(rows), "split"),
+          100 * held
         )
       } else {
         paste("its 95% set has", count_of(sum(x$in.set[rows]), "split"))

@@ -1,10 +1,12 @@
 # The candidates of a selection, as a problem of the fit.
 
-# The problem has the candidates' `ids` too, and every covariate but the family at its mean.
+# The problem has every covariate but the family at its mean. It also has the candidates' `ids`, and says
+# whether their population `is_diploid`.
 candidates_problem <- function(fitted, newdata) {
   data <- if (is.null(newdata)) fitted$data else on_fitted_panel(fitted, newdata)
   levels <- fitted$covariates$levels
-  own <- if (has_families(fitted$data)) intersect("family", intersect(names(levels), names(data$pheno)))
+  own <- if (has_families(fitted$data)) intersect("family", names(levels))
+  if (!all(own %in% names(data$pheno))) fail("{.arg newdata} has lost its phenotype `family`. Put it back.")
   covariates <- fitted$covariates
   fitted$covariates[c("levels", "kept")] <- list(list(), integer())
   fitted$covariates$x <- covariates$x[, 0, drop = FALSE]
@@ -12,9 +14,9 @@ candidates_problem <- function(fitted, newdata) {
   problem <- problem_for(fitted, data, unseen = "missing")
 
   ids <- individual_ids(data)
-  compared <- contrast_columns(problem, evenly_spread(nrow(problem$layout$columns), compared_columns))
   is_placed <- !is.na(problem$group %||% ids)
-  rows <- which(is_placed & !duplicated(paste(ids, round(genotype_key(compared), 4))))
+  line <- (if (is.null(newdata)) fitted[["lines"]]) %||% paste(ids, genotype_keys(problem))
+  rows <- which(is_placed & !duplicated(line))
   if (!length(rows)) {
     fail("No candidate of {.arg newdata} has a sex that the fit has. Fit with `chr = \"-X\"`.")
   }
@@ -35,8 +37,8 @@ candidates_problem <- function(fitted, newdata) {
     },
     if (anyDuplicated(ids[rows])) "Some candidates share an id but not their genotypes, and were numbered."
   ))
-  replace(problem, c("rows", "covariates", "ids"), list(
-    rows, replace(covariates, "x", list(x)), make.unique(ids[rows])
+  replace(problem, c("rows", "covariates", "ids", "is_diploid"), list(
+    rows, replace(covariates, "x", list(x)), make.unique(ids[rows]), has_two_haplotypes(fitted)
   ))
 }
 
@@ -47,12 +49,21 @@ on_fitted_panel <- function(problem, newdata) {
     newdata <- with_fitted_founders(fitted, newdata)
   } else {
     check_cross(newdata, "newdata")
+    check_same_alleles(attr(fitted, "alleles") %||% LETTERS[1:4], attr(newdata, "alleles"))
   }
   chr <- predicting_chromosomes(problem)
   markers <- function(data) unlist(lapply(intersect(chr, names(data$geno)), marker_positions, data = data))
   own <- markers(fitted)
   new <- markers(newdata)
   shared <- intersect(names(own), names(new))
+  for (name in setdiff(names(newdata$geno), names(fitted$geno))) {
+    if (any(names(marker_positions(newdata, name)) %in% names(own))) {
+      fail(
+        "The fit has the markers of {.arg newdata}'s chromosome {name} under another name. Rename it as",
+        "there."
+      )
+    }
+  }
   if (!length(shared)) {
     fail("{.arg newdata} has none of the fit's markers, such as {some_of(names(own), 3)}. Name them alike.")
   }
@@ -96,9 +107,10 @@ at_fitted_loci <- function(fitted, new, population) {
 # founder.
 has_two_haplotypes <- function(problem) {
   data <- problem$data
+  if (!is_exchangeable(problem)) return(FALSE)
   if (!is.null(data[["design"]])) return(data$design %in% outbred_designs)
   middle <- function(prob) apply(matrix(prob[, ceiling(ncol(prob) / 2), ], nrow(prob)), 1, max)
-  mean(abs(unlist(lapply(problem$prob, middle)) - 0.5) < 0.03) > 0.15
+  mean(abs(unlist(lapply(with_prob(problem)$prob, middle)) - 0.5) < 0.03) > 0.15
 }
 
 # A genotype that is less probable than this is not named.
@@ -107,13 +119,13 @@ least_called <- 0.55
 # For each QTL of an `architecture`, by name: the likeliest genotype of each individual of a `problem`.
 qtl_genotypes <- function(architecture, problem) {
   loci <- problem$layout$loci
-  is_diploid <- is_exchangeable(problem) && has_two_haplotypes(problem)
   at <- function(locus) {
     chr <- loci$chr[locus]
     prob <- problem$prob[[chr]][problem$rows, locus - match(chr, loci$chr) + 1, , drop = FALSE]
     states <- dimnames(prob)[[3]]
     prob <- matrix(prob, nrow(prob))
-    if (is_diploid) return(founder_pairs(prob, states))
+    is_single <- if (is_x(problem$data$geno[[chr]])) problem$group[problem$rows] %in% 3
+    if (problem$is_diploid) return(founder_pairs(prob, states, which(as.logical(is_single))))
     best <- max.col(prob, "first")
     names <- if (states[1] == "g1") {
       x_genotype_names(problem$data)[cbind(problem$group[problem$rows], best)]
@@ -125,12 +137,14 @@ qtl_genotypes <- function(architecture, problem) {
   stats::setNames(lapply(architecture$loci, at), architecture$qtl$qtl)
 }
 
-# The two `founders` of each row of their `shares`. Each haplotype has half of those.
-founder_pairs <- function(shares, founders) {
+# The two `founders` of each row of their `shares`. Each haplotype has half of those. The rows `males` have
+# one, since it is their X chromosome.
+founder_pairs <- function(shares, founders, males) {
   cell <- function(best) cbind(seq_along(best), best)
   first <- max.col(shares, "first")
   left <- replace(shares, cell(first), shares[cell(first)] - 0.5)
   second <- max.col(left, "first")
   pairs <- paste0(founders[pmin(first, second)], "/", founders[pmax(first, second)])
+  pairs[males] <- paste0(founders[first[males]], "/Y")
   replace(pairs, left[cell(second)] < least_called / 2, NA)
 }

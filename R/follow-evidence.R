@@ -27,9 +27,8 @@ search_window <- function(qtl, k) {
   )
 }
 
-# The positions `pos` of the `k`th QTL's grid, and the `request` that scans them with some `partners`, in
-# place of the terms at its `places`.
-fine_request <- function(study, k, places, partners) {
+# The positions `pos` of the `k`th QTL's grid, and the `request` that scans them for it and its interactions.
+fine_request <- function(study, k) {
   problem <- study$problem
   loci <- problem$layout$loci
   own <- study$model$loci[k]
@@ -37,6 +36,8 @@ fine_request <- function(study, k, places, partners) {
   near <- which(loci$chr == loci$chr[own] & window[1] <= loci$pos & loci$pos <= window[2])
   fine <- fine_problem(problem, near, window)
   x <- study$x[, rep(!is_crowded(fixed_columns(problem), study$x), ncol(study$x)), drop = FALSE]
+  places <- places_of_qtl(k, nrow(study$qtl), study$model$interactions)
+  partners <- interaction_partners(problem, study$model, k)
   others <- x[, !study$terms$place[seq_len(ncol(x))] %in% places, drop = FALSE]
   request <- scan_request(fine, seq_along(fine$layout$loci$pos), others, partners, chr = NULL)
   list(pos = fine$layout$loci$pos, request = c(request, list(elsewhere = cbind(problem[["cofactors"]], x))))
@@ -44,8 +45,7 @@ fine_request <- function(study, k, places, partners) {
 
 # The `pos` of the `k`th QTL's grid, and the `log_likelihood` of each; see `position_weights`.
 position_evidence <- function(study, k) {
-  places <- places_of_qtl(k, nrow(study$qtl), study$model$interactions)
-  fine <- fine_request(study, k, places, interaction_partners(study$problem, study$model, k))
+  fine <- fine_request(study, k)
   lod <- scanned_lod(study$problem, study$response, list(fine$request))
   list(pos = fine$pos, log_likelihood = log(10) * tempered_lod(lod, length(study$problem$rows)))
 }
@@ -55,18 +55,22 @@ position_evidence <- function(study, k) {
 founder_evidence <- function(study, k) {
   problem <- study$problem
   response <- study$response
-  fine <- fine_request(study, k, k, matrix(1, length(problem$rows), 1))
+  fine <- fine_request(study, k)
   # An allele's effect is on the founders' shares themselves.
-  scan <- fine$request$scan
+  scan <- replace(fine$request$scan, "products", TRUE)
   scan$chromosome$codes <- problem$layout$contrasts[[study$qtl$chr[k]]]$codes
-  request <- replace(fine$request, "scan", list(replace(scan, "products", TRUE)))
+  # Each interaction is a further effect of the same split, as that on another column is.
+  request <- function(j) {
+    replace(fine$request, "scan", list(replace(scan, "partners", list(cbind(scan$partners[, j])))))
+  }
+  requests <- lapply(seq_len(ncol(scan$partners)), request)
   columns <- if (is.matrix(response$y)) column_responses(response) else list(response)
-  models <- lapply(columns, function(own) least_squares(own, fixed_columns(problem), list(request))[[1]])
+  models <- do.call(c, lapply(columns, least_squares, fixed_columns(problem), requests))
   count <- length(problem$data$founders)
   products <- lapply(models, function(model) array(model$explained, c(count, count + 1, length(fine$pos))))
   widths <- position_widths(fine$pos)
   position <- function(j) {
-    # Each column of a joint fit has its own h², and so its own G. Its scores are scaled to the mean one.
+    # Each column and partner has its own G. Its scores are scaled to the mean one.
     grams <- lapply(products, function(own) own[, seq_len(count), j])
     gram <- mean_over(grams, identity)
     scores <- function(own, model, own_gram) {
@@ -103,3 +107,20 @@ chosen_qtl <- function(fit, wanted) {
   }
   unique(found)
 }
+
+# A part of one of these tables no longer holds all that its print and its plot speak of.
+plain_part <- function(part) {
+  if (is.data.frame(part)) {
+    attributes(part) <- c(attributes(part)[c("names", "row.names")], class = "data.frame")
+  }
+  part
+}
+
+#' @export
+`[.qb.alleles` <- function(x, ...) plain_part(NextMethod())
+
+#' @export
+`[.qb.variants` <- function(x, ...) plain_part(NextMethod())
+
+#' @export
+`[.qb.select` <- function(x, ...) plain_part(NextMethod())

@@ -15,9 +15,12 @@ markers_to_type <- function(fit, samples, direction) {
     places <- ifelse(is.na(match(ends, names(map))), c(1, NA, length(map)), match(ends, names(map)))
     places[2] <- if (is.na(places[2])) nearest_on_grid(map, qtl$pos[k]) else places[2]
     found <- if (is_exchangeable(problem)) {
-      founder_markers(problem$data, qtl$chr[k], map, places, effects)
+      founder_markers(problem$data, qtl$chr[k], map, places, colMeans(effects))
     } else {
       list(places = places, allele = rep(favourable_parent(problem, qtl$chr[k], effects), 3))
+    }
+    if (is_exchangeable(problem) && !any(is_surely_positive(cbind(effects, -effects), 0.99))) {
+      found$allele[] <- NA
     }
     table <- table_of(
       side = names(ends), marker = names(map)[found$places], chr = rep(qtl$chr[k], 3),
@@ -28,11 +31,11 @@ markers_to_type <- function(fit, samples, direction) {
   none <- table_of(
     side = character(), marker = character(), chr = character(), pos = numeric(), allele = character()
   )
-  rows <- which(!is.na(qtl$high))
-  stack_tables(c(list(none), lapply(rows, of_qtl)), "qtl", c("", qtl$qtl[rows]))
+  stack_tables(c(list(none), lapply(seq_len(nrow(qtl)), of_qtl)), "qtl", c("", qtl$qtl))
 }
 
-# The mean over the draws of each contrast's main effects in the interval of the `k`th QTL, or at its locus.
+# Each contrast's main effects in the interval of the `k`th QTL or at its locus, with a row for each draw that
+# has any.
 regional_effects <- function(fit, samples, k) {
   problem <- fit$problem
   loci <- problem$layout$loci
@@ -42,20 +45,29 @@ regional_effects <- function(fit, samples, k) {
   locus <- locus_of(problem, samples$effects$column)
   rows <- which(term_type(samples$effects) == "main" & locus %in% inside)
   contrast <- samples$effects$column[rows] - first_column(problem, locus[rows]) + 1
-  sum_by(
-    samples$effects$value[rows], contrast, contrast_counts(problem$layout)[own]
-  ) / length(samples$draws$chain)
+  draw <- vctrs::vec_group_id(samples$effects$draw[rows])
+  shape <- c(max(1, draw), contrast_counts(problem$layout)[own])
+  matrix(sum_by(samples$effects$value[rows], draw + shape[1] * (contrast - 1), prod(shape)), shape[1])
 }
 
-# A positive additive effect is that of the second allele. A four-way cross has one for each parent.
+is_surely_positive <- function(draws, level = 0.95) colMeans(as.matrix(draws) > 0) > level
+
+# The better allele by some draws of a QTL's `effects`, or NA if they leave that in doubt. A positive additive
+# effect is that of the second allele. Where a heterozygote is best, or in a four-way cross, two are needed.
 favourable_parent <- function(problem, chr, effects) {
   alleles <- attr(problem$data, "alleles") %||% LETTERS[1:4]
   coding <- problem$layout$contrasts[[chr]]
-  additive <- effects[seq_len(coding$additive)]
   if (identical(dimnames(coding$codes)[[3]][1], "a1")) {
-    return(paste(alleles[c(1, 3) + (additive > 0)], collapse = ","))
+    means <- tcrossprod(effects, coding$codes[1, , ])
+    best <- which.max(colMeans(means))
+    pair <- paste0(alleles[c(1, 2, 1, 2)[best]], ",", alleles[c(3, 3, 4, 4)[best]])
+    return(if (is_surely_positive(means[, best] - rowMeans(means))) pair else NA_character_)
   }
-  alleles[1 + (sum(additive) > 0)]
+  additive <- rowSums(effects[, seq_len(coding$additive), drop = FALSE])
+  if (ncol(effects) > coding$additive && is_surely_positive(effects[, ncol(effects)] - abs(additive))) {
+    return(paste0(alleles[1], ",", alleles[2]))
+  }
+  c(alleles[1:2][is_surely_positive(cbind(-additive, additive))], NA)[1]
 }
 
 # The `places` on the `map` of the left, peak and right markers, and the founders with the better `allele` of

@@ -5,9 +5,10 @@
 #' uncertainty of the effects, of any background of relatives, and of the candidates' own genotypes.
 #'
 #' Candidates are compared under the same conditions: covariates are at their means, and the effects of
-#' `rancov` are left out. Only the means of connected families stay, since those are genetic. So candidates
-#' need no phenotypes, but for their sex if the X chromosome was searched. Values are on the scale of the
-#' fitted trait, after any `transform`. Rows with one id and the same genotypes are one candidate.
+#' `rancov` are left out. Only the means of connected families and the own effects of replicated lines stay,
+#' since those are genetic. So candidates need no phenotypes, but for their sex and cross direction if the X
+#' chromosome was searched. Values are on the scale of the fitted trait, after any `transform`. Rows with one
+#' id and the same genotypes are one candidate.
 #'
 #' @param fit A `qb` fit, from [qtlbayes()] or [qb.mcmc()].
 #' @param newdata A `cross` or `qb.population` of the candidates, of the fit's kind. They may have been typed
@@ -58,6 +59,7 @@ qb.select <- function(fit, newdata = NULL, top = 0.1, better = c("higher", "lowe
   )
   structure(
     rows_of(lapply(table, unname), order(-direction * predicted)), top = count, better = better,
+    trait = selected_trait(fit$problem, weights),
     markers = markers_to_type(fit, samples, direction), class = c("qb.select", "data.frame")
   )
 }
@@ -115,12 +117,28 @@ readable_candidates <- function(x, most) {
   shown
 }
 
+readable_markers <- function(markers) {
+  replace(
+    markers, c("pos", "allele"),
+    list(round(markers$pos, 1), replace(markers$allele, is.na(markers$allele), "unclear"))
+  )
+}
+
+selected_trait <- function(problem, weights) {
+  if (!is.null(weights)) return(if (is_constant(weights)) "the columns together" else "the weighted sum")
+  if (length(problem$levels) == 2) sprintf("the chance of \"%s\"", problem$levels[2]) else problem$trait
+}
+
+is_whole_selection <- function(x) {
+  !is.null(attr(x, "markers")) && all(c("predicted", "std.error", "probability") %in% names(x))
+}
+
 selection_line <- function(x) {
   count <- attr(x, "top")
   sprintf(
-    "`probability` is that of being among the %s %s. The first %s expected to have %.1f of those.",
-    format(count, big.mark = ","), if (attr(x, "better") == "higher") "highest" else "lowest",
-    if (min(count, nrow(x)) == 1) "row is" else paste(min(count, nrow(x)), "rows are"),
+    "`probability` is that of being %s %s in %s. Keeping that many from the top should catch %.1f of those.",
+    if (count == 1) "the" else paste("among the", format(count, big.mark = ",")),
+    if (attr(x, "better") == "higher") "highest" else "lowest", attr(x, "trait"),
     sum(utils::head(x$probability, count))
   )
 }
@@ -129,14 +147,13 @@ selection_line <- function(x) {
 #' @export
 print.qb.select <- function(x, most = 10, ...) {
   markers <- attr(x, "markers")
-  is_whole <- !is.null(markers) && all(c("predicted", "std.error", "probability") %in% names(x))
-  if (!is_whole || !nrow(x)) return(NextMethod())
+  if (!is_whole_selection(x)) return(NextMethod())
   print(readable_candidates(x, check_count(most)), row.names = FALSE)
   if (nrow(x) > most) writeLines(sprintf("... and %s.", count_of(nrow(x) - most, "more candidate")))
   print_sentences(selection_line(x))
   if (nrow(markers)) {
     writeLines(c("", "Markers to type, and their favourable alleles:"))
-    print(replace(markers, "pos", list(round(markers$pos, 1))), row.names = FALSE)
+    print(readable_markers(markers), row.names = FALSE)
   }
   invisible(x)
 }

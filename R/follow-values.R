@@ -7,18 +7,22 @@ drawn_values <- function(fit, samples, problem, weights) {
   about_mean <- function(draws) draws - rowMeans(draws)
   deviations <- about_mean(of_qtl$link)
   variance <- genotype_variances(problem, mean_squared_effects(samples, problem))
+  delayedAssign("of_fitted", about_mean(drawn_links(list(samples = samples), with_prob(fit$problem))$link))
   if (!is.null(fit[["background"]])) {
-    fitted <- with_prob(fit$problem)
-    of_fitted <- about_mean(drawn_links(list(samples = samples), fitted)$link)
     background <- background_draws(fit, samples$draws, problem, of_fitted)
     # The intercept is confounded with the mean of the background, which is left out of both.
     deviations <- t(t(deviations) - colMeans(of_fitted)) + background$deviations
     variance <- variance + background$open_variance
   }
   if (!is.null(fit[["line.effects"]])) variance <- variance + line_variances(fit, problem, weights)
+  lines <- replicated_lines(fit, problem, of_fitted)
+  if (!is.null(lines)) {
+    deviations <- deviations + lines$deviations
+    variance <- variance + lines$variance
+  }
   deviations <- about_mean(deviations + sqrt(variance) * standard_normals(dim(deviations)))
   if (!is.null(weights)) return(drop(predict_problem(fit, problem, "response") %*% weights) + deviations)
-  link <- predict_problem(replace(fit, "random", NULL), problem, "link") + deviations
+  link <- predict_problem(replace(fit, "random", NULL), problem, "link") + (lines$blup %||% 0) + deviations
   if (fit$settings$data$trait == "normal") return(link)
   in_draw <- function(k) {
     expected_response(fit, link[, k, drop = FALSE], of_qtl$cuts[k, , drop = FALSE], problem[["class_values"]])
@@ -37,7 +41,6 @@ mean_squared_effects <- function(samples, problem) {
 # For each individual of a `problem`, the sum over its columns of their `squares` times the variance that its
 # genotype probabilities leave in them. Of two haplotypes, at most one is taken to be in doubt for a founder.
 genotype_variances <- function(problem, squares) {
-  is_diploid <- is_exchangeable(problem) && has_two_haplotypes(problem)
   squared <- problem
   squared$layout$contrasts <- lapply(
     problem$layout$contrasts, function(own) replace(own, "codes", list(own$codes^2))
@@ -46,7 +49,7 @@ genotype_variances <- function(problem, squares) {
     columns <- intersect(columns_on(problem, chr), which(squares > 0))
     x <- contrast_columns(problem, columns)
     doubt <- (2 * (x + 1 / length(problem$data$founders))) %% 1
-    variances <- if (is_diploid) doubt * (1 - doubt) / 4 else contrast_columns(squared, columns) - x^2
+    variances <- if (problem$is_diploid) doubt * (1 - doubt) / 4 else contrast_columns(squared, columns) - x^2
     drop(variances %*% squares[columns])
   }
   pmax(0, Reduce(`+`, lapply(problem$layout$chr, of_chromosome)))
@@ -113,4 +116,30 @@ line_variances <- function(fit, problem, weights) {
   plots <- rowSums(!is.na(fitted$y))[match(problem$ids, individual_ids(fitted$data)[fitted$rows])]
   plots[is.na(plots) | rowSums(abs(seen_line_effects(fit, problem))) == 0] <- 0
   sum(weights %*% fit$samples$columns$expansion)^2 * shared / (1 + plots * shared / of_plot)
+}
+
+# Where the rows of a fit replicate lines, each line has an effect of its own with the variance v. With the
+# errors' variance s and the residuals r of its rows, that has the `variance` c = 1 / (1 / v + sum(1 / s)) and
+# the `blup` c sum(r / s). Its `deviations` make up for those `of_fitted` values. A new line has only v.
+replicated_lines <- function(fit, problem, of_fitted) {
+  fitted <- fit$problem
+  lines <- fitted[["lines"]][fitted$rows]
+  own <- if (!is.null(lines)) Position(function(level) is_same_grouping(level, lines), random_factors(fitted))
+  if (!length(own) || is.na(own)) return(NULL)
+  draws <- fit$samples$draws
+  others <- fit
+  others$random[[names(fitted$random)[own]]] <- NULL
+  y <- if (is.null(fitted[["working"]])) fitted$y else fitted$working$y
+  residuals <- y - predict_problem(others, with_prob(fitted), "link")
+  precision <- (fitted[["weights"]] %||% 1) * !is_outlier(fit)
+  precision <- precision / mean(draws$envvar)
+  line <- lines[match(genotype_keys(problem), genotype_keys(fitted))]
+  of_candidates <- function(values) {
+    rbind(0, rowsum(values, lines))[1 + match(line, sort(unique(lines)), 0), , drop = FALSE]
+  }
+  variance <- drop(1 / (1 / mean(draws$random[, own]) + of_candidates(precision)))
+  list(
+    blup = variance * drop(of_candidates(precision * residuals)), variance = variance,
+    deviations = -variance * of_candidates(precision * of_fitted)
+  )
 }

@@ -1,16 +1,15 @@
 # A `qb.variants` table as people read it.
 
 is_whole_variants <- function(x) {
-  !is.null(attr(x, "views")) && all(c("qtl", "Mb", "probability", "in.set", "gene", "unlisted") %in% names(x))
+  all(x[["qtl"]] %in% names(attr(x, "views"))) &&
+    all(c("qtl", "Mb", "probability", "in.set", "gene", "unlisted") %in% names(x))
 }
 
 #' @rdname qb.variants
 #' @export
 summary.qb.variants <- function(object, ...) {
   check_no_dots(...)
-  genes <- attr(object, "genes")
-  if (is.null(genes)) fail("{.arg object} has lost its genes with some of its columns. Give the whole table.")
-  rows_of(genes, genes$qtl %in% object$qtl)
+  attr(object, "genes")
 }
 
 readable_variants <- function(x, most) {
@@ -24,7 +23,7 @@ readable_variants <- function(x, most) {
 # Some sentences for each QTL, which name at `most` so many genes.
 variants_lines <- function(x, most) {
   genes <- summary(x)
-  unlist(lapply(places_by(x$qtl), function(rows) {
+  of_qtl <- function(rows) {
     name <- x$qtl[rows[1]]
     if (!"variant" %in% names(x)) {
       return(sprintf(
@@ -50,13 +49,21 @@ variants_lines <- function(x, most) {
         sprintf("But with probability %.2f the cause is none of these variants.", x$unlisted[rows[1]])
       }
     ))
-  }))
+  }
+  c(
+    unlist(lapply(places_by(x$qtl), of_qtl)),
+    sprintf("Nothing that was given lies under %s.", attr(x, "uncovered"))
+  )
 }
 
 #' @rdname qb.variants
 #' @export
 print.qb.variants <- function(x, most = 5, ...) {
-  if (!is_whole_variants(x) || !nrow(x)) return(NextMethod())
+  if (!nrow(x)) {
+    writeLines("There are no QTL.")
+    return(invisible(x))
+  }
+  if (!is_whole_variants(x)) return(NextMethod())
   print(readable_variants(x, check_count(most)), row.names = FALSE, right = FALSE)
   print_sentences(variants_lines(x, most))
   invisible(x)

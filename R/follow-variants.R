@@ -35,6 +35,8 @@
 #'   may be `NULL`.
 #' @param founders A character vector, if the founders have other names in `variants`: the column of each, in
 #'   their order or named by them. `"REF"` is for one that has the reference allele everywhere.
+#' @param chr.names A named character vector, if chromosomes have quite other names in `variants` or `genes`:
+#'   the fit's name for each, as in `c(NC_000068.7 = "2")`.
 #' @param near A number: the greatest distance in Mb at which a position is given to a gene.
 #' @param x,object A `qb.variants` table.
 #' @param most An integer: the rows to print, and the genes to name, for each QTL.
@@ -47,11 +49,11 @@
 #' | `variant`, `Mb` | the variant's name and position, or the middle of the gene |
 #' | `probability`, `in.set` | its probability, and whether it is in the smallest set that holds 95% |
 #' | `gene`, `distance` | the gene that it lies in or nearest to, and how many Mb away |
-#' | `high` | with many founders, those whose allele of the variant raises the trait |
+#' | `high` | with many founders, those whose allele raises the trait, with `?` if it is unknown |
 #' | `unlisted` | the probability that the cause is none of the QTL's rows |
 #'
 #'   `summary` gives a data frame of each QTL's genes, with the sum of their variants' probabilities. See also
-#'   [plot.qb.variants()].
+#'   [plot.qb.variants()]. A part of the table, as from `head()`, is a plain data frame.
 #' @examples
 #' data(fake.bc)
 #' pmap <- lapply(pull.map(fake.bc), function(map) 3 + 2 * map)
@@ -61,7 +63,8 @@
 #' found
 #' plot(found)
 #' @export
-qb.variants <- function(fit, variants = NULL, genes = NULL, qtl = NULL, founders = NULL, near = 0.1) {
+qb.variants <- function(fit, variants = NULL, genes = NULL, qtl = NULL, founders = NULL, near = 0.1,
+                        chr.names = NULL) {
   fit <- check_fit(fit)
   chosen <- chosen_qtl(fit, qtl)
   check_positive(near, zero = TRUE)
@@ -73,6 +76,12 @@ qb.variants <- function(fit, variants = NULL, genes = NULL, qtl = NULL, founders
       "{.arg fit} has no physical map. Fit it with `qtlbayes(..., pmap = )`, the markers' positions in Mb."
     )
   }
+  if (!is.null(chr.names) && (is.null(names(chr.names)) || !any(chr.names %in% names(cross$geno)))) {
+    fail(
+      "{.arg chr.names} must have the fit's chromosomes, named as in the files: `c(NC_000068 = \"2\")`."
+    )
+  }
+  cross$chr.names <- chr.names
   if (!length(chosen)) return(variants_result(list(), character()))
 
   study <- follow_up(fit)
@@ -129,12 +138,17 @@ segregating_variants <- function(variants, fit, given) {
   # A pattern of other founders says nothing of two lines.
   if (!has_many) table <- table[tolower(names(table)) != "sdp"]
   alleles <- variant_alleles(table, founders, given)
-  if (is.null(alleles) && !has_many) return(variants)
+  if (is.null(alleles) && !has_many) {
+    tell(
+      "All the variants were taken to differ between the parents. Name their columns in `founders` to check.",
+      TRUE
+    )
+    return(variants)
+  }
   if (is.null(alleles)) {
     fail(
       "{.arg variants} must say which of the founders {some_of(founders, 20)} have each allele, but its",
-      "columns",
-      "are {some_of(names(table), 30)}. Name the column of each founder in {.arg founders}."
+      "columns are {some_of(names(table), 30)}. Name the column of each founder in {.arg founders}."
     )
   }
   means <- colMeans(alleles, na.rm = TRUE)
@@ -142,7 +156,9 @@ segregating_variants <- function(variants, fit, given) {
   kept <- which(colSums(abs(t(t(alleles) - means))) > 1e-9)
   if (!length(kept)) fail("The founders differ at none of {.arg variants}. Check {.arg founders}.")
   tell(
-    dropped_note(feature_names(variants, "variant")[-kept], "at which the founders are alike", "variant"),
+    dropped_note(
+      feature_names(variants, "variant")[-kept], "at which the founders are not known to differ", "variant"
+    ),
     TRUE
   )
   c(some_features(variants, kept), list(alleles = alleles[, kept, drop = FALSE]))
@@ -250,6 +266,7 @@ variants_result <- function(found, names, rows) {
   none <- table_of(qtl = character(), probability = numeric(), gene = character())
   structure(
     stacked("table", none), genes = stacked("genes", none), views = lapply(found, `[[`, "view"),
+    uncovered = names[is_empty],
     class = c("qb.variants", "data.frame")
   )
 }

@@ -17,9 +17,11 @@ variants_report <- function(fit, variants, genes) {
   if (is.null(variants) && is.null(genes)) return(NULL)
   if (!inherits(variants, "qb.variants")) {
     variants <- qb.variants(fit, variants, genes)
-  } else if (!is.null(genes) || !all(variants$qtl %in% fit$architecture$qtl$qtl)) {
+  } else if (!is.null(genes) || !all(variants$qtl %in% fit$architecture$qtl$qtl) ||
+               !is_whole_variants(variants)) {
     fail(
-      "{.arg variants} is a result of `qb.variants()`, so it must be of this fit, and without {.arg genes}."
+      "{.arg variants} is a result of `qb.variants()`, so it must be whole, of this fit, and without",
+      "{.arg genes}."
     )
   }
   if (!nrow(variants)) return(NULL)
@@ -39,8 +41,9 @@ selection_report <- function(fit, selection) {
     if (!has_default || !nrow(fit$architecture$qtl)) return(NULL)
     selection <- suppressMessages(qb.select(fit))
   }
-  if (!inherits(selection, "qb.select") || is.null(attr(selection, "markers"))) {
-    fail("{.arg selection} must be a table from `qb.select()`, or FALSE.")
+  if (!is_whole_selection(selection) ||
+        !identical(unique(attr(selection, "markers")$qtl), fit$architecture$qtl$qtl)) {
+    fail("{.arg selection} must be the whole table of `qb.select()` for this fit, or FALSE.")
   }
   markers <- attr(selection, "markers")
   list(
@@ -48,7 +51,9 @@ selection_report <- function(fit, selection) {
     html_table(readable_candidates(selection, max(10, min(50, attr(selection, "top"))))),
     html_sentences(selection_line(selection)),
     if (nrow(markers)) {
-      list(htmltools::h3("Markers to type, and their favourable alleles"), html_table(markers))
+      list(
+        htmltools::h3("Markers to type, and their favourable alleles"), html_table(readable_markers(markers))
+      )
     }
   )
 }

@@ -12,7 +12,9 @@
 #' @inherit qb.variants examples
 #' @export
 plot.qb.variants <- function(x, qtl = 1, xlim = NULL, ...) {
-  if (!is_whole_variants(x) || !nrow(x)) fail("{.arg x} must be a table from `qb.variants()` with some rows.")
+  if (!is_whole_variants(x) || !nrow(x)) {
+    fail("{.arg x} must be one whole table from `qb.variants()`, with some rows.")
+  }
   names <- unique(x$qtl)
   name <- if (is.numeric(qtl)) names[match(qtl, seq_along(names))] else qtl
   if (length(name) != 1 || !name %in% names) {
@@ -29,7 +31,7 @@ plot.qb.variants <- function(x, qtl = 1, xlim = NULL, ...) {
     } else {
       c(view$Mb.low, view$Mb.high)
     }
-    xlim <- range(likely) + c(-1, 1) * max(0.05, 0.03 * diff(range(likely)))
+    xlim <- range(likely) + c(-1, 1) * max(0.25, 0.03 * diff(range(likely)))
   }
   if (!is_numbers(xlim, 2) || xlim[1] >= xlim[2]) {
     fail("{.arg xlim} must be two positions in Mb, the lower first.")
@@ -62,7 +64,10 @@ draw_variant_probabilities <- function(rows, has_variants, track, ...) {
   colours <- c("grey65", palette_colours[2])
   if (!has_variants) graphics::segments(rows$Mb, 0 * rows$Mb, rows$Mb, rows$probability, col = "grey80")
   graphics::points(rows$Mb, rows$probability, pch = 16, cex = 0.7, col = colours[1 + rows$in.set])
-  if (nrow(rows)) graphics::mtext(rows$qtl[1], 3, 0.3, adj = 0, font = 2, cex = 0.9)
+  if (nrow(rows)) {
+    title <- sprintf("%s: the cause is none of these with probability %.2f", rows$qtl[1], rows$unlisted[1])
+    graphics::mtext(title, 3, 0.3, adj = 0, cex = 0.9)
+  }
   graphics::legend(
     graphics::grconvertX(1, "npc"), graphics::grconvertY(1, "npc"), c("95% set", "others"), xjust = 1,
     yjust = 0,
@@ -79,7 +84,7 @@ draw_high_alleles <- function(rows, view, track) {
   if (!nrow(rows)) return(invisible())
   rows <- rows_of(rows, rows$probability >= 0.01 * max(rows$probability))
   rows <- rows_of(rows, order(rows$probability))
-  carriers <- lapply(strsplit(rows$high, ",", fixed = TRUE), match, view$founders)
+  carriers <- lapply(strsplit(rows$high, ",", fixed = TRUE), function(own) which(view$founders %in% own))
   founder <- unlist(carriers)
   strength <- rep(pmax(0.25, rows$probability / max(rows$probability)), lengths(carriers))
   shades <- t(grDevices::col2rgb(founder_colours(view)))[founder, , drop = FALSE]

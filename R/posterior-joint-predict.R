@@ -22,17 +22,19 @@ column_backgrounds <- function(fit, problem) {
   do.call(cbind, c(list(background_values(backgrounds[[1]], genome)), others))
 }
 
-# A line is known again by its id and by its genotypes, at so many columns.
+# A line is known again by its genotypes at so many columns.
 compared_columns <- 50
 
-# The same for the own effects of the lines that the fit has seen.
+genotype_keys <- function(problem) {
+  columns <- evenly_spread(nrow(problem$layout$columns), compared_columns)
+  round(genotype_key(contrast_columns(with_prob(problem), columns)), 4)
+}
+
+# The own effects of the lines that the fit has seen, by their ids and genotypes.
 seen_line_effects <- function(fit, problem) {
   effects <- fit[["line.effects"]]
   if (is.null(effects) || !is.null(problem[["y"]])) return(effects %||% 0)
-  key <- function(own) {
-    values <- contrast_columns(with_prob(own), evenly_spread(nrow(own$layout$columns), compared_columns))
-    paste(individual_ids(own$data)[own$rows], round(genotype_key(values), 4))
-  }
+  key <- function(own) paste(individual_ids(own$data)[own$rows], genotype_keys(own))
   rbind(0, effects)[1 + match(key(problem), key(fit$problem), 0), , drop = FALSE]
 }
 

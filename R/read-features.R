@@ -5,12 +5,16 @@
 
 # The names that columns may have, without case, punctuation or a unit. The first that is there is taken.
 feature_columns <- list(
-  chr = c("chr", "chrom", "chromosome", "chromosomename", "seqid", "seqname", "seqnames", "contig"),
+  chr = c(
+    "chr", "chrom", "chromosome", "chromosomename", "chromosomescaffoldname", "seqid", "seqname", "seqnames",
+    "contig"
+  ),
   start = c("pos", "position", "start", "startposition", "genestart", "txstart", "begin", ""),
   end = c("stop", "end", "endposition", "geneend", "txend"),
   variant = c("snpid", "snp", "variant", "variantid", "id", "rsid", "rs", "marker", "name"),
   gene = c(
-    "name", "gene", "genename", "symbol", "genesymbol", "externalgenename", "mgisymbol", "geneid", "id"
+    "name2", "name", "gene", "genename", "symbol", "genesymbol", "externalgenename", "mgisymbol", "geneid",
+    "id"
   )
 )
 
@@ -30,7 +34,8 @@ feature_column <- function(table, role) {
   if (length(found)) found[1]
 }
 
-# For each of some `names` of chromosomes, that of the `cross`, or NA. "Chr02" and "2" are one.
+# For each of some `names` of chromosomes, that of the `cross`, or NA. "Chr02" and "2" are one, and so are
+# those that its `chr.names` join.
 matched_chromosomes <- function(names, cross) {
   bare <- function(chr) {
     sub("^0+(?=.)", "", sub("^(chromosome|chrom|chr|ch|lg)", "", plain_names(chr)), perl = TRUE)
@@ -38,6 +43,8 @@ matched_chromosomes <- function(names, cross) {
   own <- names(cross$geno)
   distinct <- unique(as.character(names))
   found <- match(distinct, own)
+  renamed <- match(cross[["chr.names"]][distinct], own)
+  found[!is.na(renamed)] <- renamed[!is.na(renamed)]
   if (!anyDuplicated(bare(own))) found[is.na(found)] <- match(bare(distinct[is.na(found)]), bare(own))
   own[found][match(as.character(names), distinct)]
 }
@@ -63,7 +70,7 @@ feature_megabases <- function(table, column, chr, cross, arg) {
 
 located_features <- function(table, cross, arg) {
   columns <- lapply(c(chr = "chr", start = "start", end = "end"), feature_column, table = table)
-  if (is.null(columns$chr) || is.null(columns$start)) {
+  if (is.null(columns$chr) || is.null(columns$start) || arg == "genes" && is.null(columns$end)) {
     fail(
       "{.arg {arg}} needs the columns `chr` and", if (arg == "genes") "`start` and `stop`," else "`pos`,",
       "but has {some_of(names(table), 8)}. Rename them."
@@ -71,9 +78,10 @@ located_features <- function(table, cross, arg) {
   }
   chr <- matched_chromosomes(table[[columns$chr]], cross)
   start <- feature_megabases(table, columns$start, chr, cross, arg)
-  end <- if (arg == "genes" && !is.null(columns$end)) feature_megabases(table, columns$end, chr, cross, arg)
+  end <- if (arg == "genes") feature_megabases(table, columns$end, chr, cross, arg)
   list(
-    table = table, chr = chr, start = pmin(start, end %||% start), end = pmax(start, end %||% start),
+    table = table, chr = chr, start = pmin(start, end %||% start, na.rm = TRUE),
+    end = pmax(start, end %||% start, na.rm = TRUE),
     seen = unique(as.character(table[[columns$chr]]))
   )
 }
@@ -120,11 +128,14 @@ features_in <- function(source, windows, cross, arg) {
   if (length(seen) && all(is.na(matched_chromosomes(seen, cross)))) {
     fail(
       "{.arg {arg}} has the chromosomes {some_of(seen)}, and the fit has {some_of(names(cross$geno))}.",
-      "Name them alike."
+      "Say which is which with {.arg chr.names}."
     )
   }
   unplaced <- sum(!is.na(features$chr) & is.na(features$start))
   if (unplaced) caution("Dropped {count_of(unplaced, 'row')} of {.arg {arg}} without a position.")
+  if (arg == "genes" && nrow(table) && any(features$start == features$end, na.rm = TRUE)) {
+    caution("Some of {.arg genes} have only one end, and were taken as points.")
+  }
   wanted <- if (nrow(table)) which(is_in_windows(features, windows))
   if (!length(wanted)) {
     fail(

@@ -12,7 +12,7 @@ mouse_aliases <- list(
 # that it lacks. `given` is the argument `founders`.
 founder_columns <- function(table, founders, given) {
   if (!is.null(given)) {
-    if (setequal(names(given), founders)) given <- given[founders]
+    if (!is.null(names(given))) given <- given[founders]
     columns <- ifelse(given %in% "REF", 0L, match(given, names(table)))
     if (!is.character(given) || length(given) != length(founders) || anyNA(columns)) {
       fail(
@@ -28,7 +28,7 @@ founder_columns <- function(table, founders, given) {
   if (!anyNA(columns) || length(founders) != 8 || !setequal(strain(founders), 1:8)) return(columns)
   columns <- match(strain(founders), strain(names(table)))
   # The mouse's reference is B6, which files of its variants leave out.
-  if (identical(strain(founders)[is.na(columns)], 2L) && "ref" %in% names(table)) {
+  if (identical(strain(founders)[is.na(columns)], 2L) && "ref" %in% tolower(names(table))) {
     columns[is.na(columns)] <- 0L
   }
   columns
@@ -39,10 +39,7 @@ founder_columns <- function(table, founders, given) {
 variant_alleles <- function(table, founders, given = NULL) {
   columns <- founder_columns(table, founders, given)
   sdp <- which(tolower(names(table)) == "sdp")
-  if (length(sdp) && (is.null(given) || all(columns > 0))) {
-    return(pattern_alleles(table[[sdp[1]]], if (anyNA(columns)) seq_along(founders) else rank(columns)))
-  }
-  if (anyNA(columns)) return(NULL)
+  if (anyNA(columns)) return(if (length(sdp)) pattern_alleles(table[[sdp[1]]], length(founders)))
   calls <- t(vapply(table[columns[columns > 0]], as.character, character(nrow(table))))
   dim(calls) <- c(sum(columns > 0), nrow(table))
   numbers <- spelt_numbers(replace(calls, calls %in% missing_calls, NA))
@@ -57,19 +54,22 @@ variant_alleles <- function(table, founders, given = NULL) {
 
 missing_calls <- c(NA, "", "-", "--", ".", "?", "N", "NN", "NA")
 
-# R/qtl2's strain distribution pattern has a bit for each founder, in the `order` of their columns.
-pattern_alleles <- function(sdp, order) {
+# R/qtl2's strain distribution pattern has a bit for each of so many `founders`, in their order.
+pattern_alleles <- function(sdp, founders) {
   sdp <- spelt_numbers(sdp) %||% -1
-  if (any(sdp < 0 | sdp >= 2^length(order) | sdp != round(sdp), na.rm = TRUE)) {
+  if (any(sdp < 0 | sdp >= 2^founders | sdp != round(sdp), na.rm = TRUE)) {
     fail(
-      "The column `sdp` of {.arg variants} is not of {length(order)} founders. Give their genotypes instead."
+      "The column `sdp` of {.arg variants} is not of {founders} founders. Give their genotypes instead."
     )
   }
-  t(outer(sdp, 2^(order - 1), `%/%`) %% 2)
+  t(outer(sdp, 2^(seq_len(founders) - 1), `%/%`) %% 2)
 }
 
 # Numbers are doses from 0 or -1 up, R/qtl2's codes 1 to 3 with 0 for missing, or alleles from 1 up.
+# Other negative numbers, and nines, are missing.
 numbered_alleles <- function(numbers) {
+  numbers[numbers < -1 | numbers %in% c(9, 99, 999)] <- NA
+  if (any(numbers > 1, na.rm = TRUE)) numbers[numbers < 0] <- NA
   codes <- range(numbers, 1, na.rm = TRUE)
   if (codes[1] < 1 && codes[2] <= 2) return((numbers - min(0, codes[1])) / (codes[2] - min(0, codes[1])))
   numbers[numbers == 0] <- NA

@@ -43,7 +43,8 @@ two, at every position that the QTL may have, and given the other QTL, the covar
 Beforehand, a QTL has more than two alleles with probability 0.25. Otherwise every number of carriers is
 equally likely. The splits of up to 12 founders are all weighed. Those of more are sampled, so their
 probabilities may be off by a tenth of their size, and the unlikeliest are not met. In a joint fit the
-columns share one split, and \code{high} is for the column that \code{\link[=qb.effects]{qb.effects()}} shows.
+columns share one split, and \code{high} is for the same column as in \code{\link[=qb.qtl]{qb.qtl()}}. So do a QTL's interactions; if
+it has no main effect, \code{high} is merely one of its two groups.
 }
 \examples{
 set.seed(1)

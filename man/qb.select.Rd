@@ -38,7 +38,7 @@ weighted sum. The default for environments is their mean.}
 \value{
 A data frame of class \code{qb.select}, best first. It has each candidate's \code{id}, its \code{predicted} value
 with the \code{std.error} of that, its \code{probability} of being in the \code{top}, and a column for each QTL with its
-likeliest genotype there, or \code{NA} if none is more likely than not.
+likeliest genotype there, or \code{NA} if none is clearly more likely than not.
 
 The attribute \code{"markers"}, which \code{print} shows too, is a data frame of the markers to type: for each
 \code{qtl} the \code{marker} on either \code{side} of its interval and that at its peak, with \code{chr} and \code{pos}. \code{allele}
@@ -53,9 +53,10 @@ uncertainty of the effects, of any background of relatives, and of the candidate
 }
 \details{
 Candidates are compared under the same conditions: covariates are at their means, and the effects of
-\code{rancov} are left out. Only the means of connected families stay, since those are genetic. So candidates
-need no phenotypes, but for their sex if the X chromosome was searched. Values are on the scale of the
-fitted trait, after any \code{transform}. Rows with one id and the same genotypes are one candidate.
+\code{rancov} are left out. Only the means of connected families and the own effects of replicated lines stay,
+since those are genetic. So candidates need no phenotypes, but for their sex and cross direction if the X
+chromosome was searched. Values are on the scale of the fitted trait, after any \code{transform}. Rows with one
+id and the same genotypes are one candidate.
 }
 \examples{
 data(fake.bc)

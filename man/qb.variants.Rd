@@ -16,7 +16,8 @@ qb.variants(
   genes = NULL,
   qtl = NULL,
   founders = NULL,
-  near = 0.1
+  near = 0.1,
+  chr.names = NULL
 )
 }
 \arguments{
@@ -37,6 +38,9 @@ may be \code{NULL}.}
 their order or named by them. \code{"REF"} is for one that has the reference allele everywhere.}
 
 \item{near}{A number: the greatest distance in Mb at which a position is given to a gene.}
+
+\item{chr.names}{A named character vector, if chromosomes have quite other names in \code{variants} or \code{genes}:
+the fit's name for each, as in \code{c(NC_000068.7 = "2")}.}
 }
 \value{
 A data frame of class \code{qb.variants}, with the likeliest rows of each QTL first. It has the columns
@@ -46,13 +50,13 @@ of \code{variants}, or else of \code{genes}, after these:\tabular{ll}{
    \code{variant}, \code{Mb} \tab the variant's name and position, or the middle of the gene \cr
    \code{probability}, \code{in.set} \tab its probability, and whether it is in the smallest set that holds 95\% \cr
    \code{gene}, \code{distance} \tab the gene that it lies in or nearest to, and how many Mb away \cr
-   \code{high} \tab with many founders, those whose allele of the variant raises the trait \cr
+   \code{high} \tab with many founders, those whose allele raises the trait, with \verb{?} if it is unknown \cr
    \code{unlisted} \tab the probability that the cause is none of the QTL's rows \cr
 }
 
 
 \code{summary} gives a data frame of each QTL's genes, with the sum of their variants' probabilities. See also
-\code{\link[=plot.qb.variants]{plot.qb.variants()}}.
+\code{\link[=plot.qb.variants]{plot.qb.variants()}}. A part of the table, as from \code{head()}, is a plain data frame.
 }
 \description{
 Gives each variant under a QTL its probability of being the cause, with the other QTL, the covariates and

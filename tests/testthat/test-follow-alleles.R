@@ -127,6 +127,7 @@ test_that("a VCF of mice without their reference, and a GFF3, are read", {
   read <- qb.variants(fit, written(vcf, ".vcf.gz"), written(gff))
   same_as_found(read)
   expect_identical(read$gene, found$gene)
+  same_as_found(qb.variants(fit, written(sub("chr2", "NC_000068", vcf)), chr.names = c(NC_000068 = "2")))
   expect_error(qb.variants(fit, written(gff)), "Exchange the two")
   expect_error(qb.variants(fit, written(sub("chr2", "NC_000068", vcf))), "has the chromosomes NC_000068")
 })
@@ -134,7 +135,7 @@ test_that("a VCF of mice without their reference, and a GFF3, are read", {
 test_that("variants that cannot be placed are refused, and never give an empty table", {
   expect_error(qb.variants(fit, transform(variants, pos = 1e3 * pos)), "\"pos_kb\" or \"pos_bp\"")
   expect_error(qb.variants(fit, transform(variants, pos = pos + 500)), "nothing under the QTL")
-  expect_error(qb.variants(fit, transform(variants, chr = "II")), "Name them alike")
+  expect_error(qb.variants(fit, transform(variants, chr = "II")), "with `chr.names`")
   expect_error(qb.variants(fit, variants[1:3]), "in `founders`")
   expect_error(qb.variants(fit, transform(variants, sdp = 300)), "not of 8 founders")
   expect_error(qb.variants(fit, variants[-2]), "needs the columns")
@@ -159,7 +160,8 @@ test_that("in a cross of two lines, genes have the probability of their stretch"
   expect_lt(abs(under$Mb[1] - 82), 6)
   wide <- qb.variants(two, genes = data.frame(gene = "all", chr = 1, start = 0, end = 200))
   expect_equal(wide$probability, 1)
-  expect_identical(qb.variants(two, data.frame(chr = 1, pos = c(72, under$Mb[1])))$Mb[1], under$Mb[1])
+  expect_message(placed <- qb.variants(two, data.frame(chr = 1, pos = c(72, under$Mb[1]))), "taken to differ")
+  expect_identical(placed$Mb[1], under$Mb[1])
   expect_keeps_par(plot(under))
 })
 
@@ -171,4 +173,22 @@ test_that("the plot and the report show them", {
   for (text in c("<h2>Alleles", "C,F,G", "&lt;b&gt;In", "<h2>Selection")) {
     expect_match(page, text, fixed = TRUE)
   }
+})
+
+test_that("the columns of founders decide, by their names, and unknown alleles are shown", {
+  same_as_found(qb.variants(fit, cbind(variants, alleles[, 8:1])))
+  named <- stats::setNames(LETTERS[1:8], letters[1:8])
+  expect_error(qb.variants(fit, cbind(variants, alleles), founders = named), "`founders` must have")
+  doses <- cbind(variants[1:3], replace(2 * alleles, cbind(3, 1), -9))
+  coded <- qb.variants(fit, doses)
+  expect_identical(coded$high[match(c("rs1", "rs3"), coded$variant)], c("C,F,G", "A?,C,F,G"))
+  expect_warning(qb.variants(fit, variants, transform(genes, stop = c(NA, 44, 51))), "only one end")
+  expect_identical(class(utils::head(found)), "data.frame")
+})
+
+test_that("a QTL that acts oppositely in two environments still has its split", {
+  y <-
+    with_seed(4, stats::rnorm(300)) + 3 * (parts$pheno$env - 0.5) * drop(parts$probs[["2"]][, , 3] %*% raised)
+  crossed <- update(fit, pheno.col = y, fixcov = "env", intcov = "env", kinship = FALSE, accuracy = 0.08)
+  expect_true(qb.alleles(crossed)$high[1] %in% c("C,F,G", "A,B,D,E,H"))
 })

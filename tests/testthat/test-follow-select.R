@@ -44,7 +44,7 @@ test_that("a smaller panel leaves more doubt, as much as its genotypes do", {
   effect <- subset(qb.effects(fit), chr == "2" & contrast == "a")$estimate
   expect_equal(mean(few$std.error^2), effect^2 / 2 + mean(chosen$std.error^2), tolerance = 0.25)
   expect_true(all(is.na(few[[qb.qtl(fit)$qtl[2]]])))
-  expect_error(qb.select(fit, hyper), "none of the fit's markers")
+  expect_error(qb.select(fit, listeria), "none of the fit's markers")
 })
 
 test_that("the doubt about a background is that of a BLUP", {
@@ -111,4 +111,30 @@ test_that("what cannot be ranked is refused", {
   expect_error(qb.select(shrink(cross, "y")), "from `qtlbayes\\(\\)`")
   expect_error(qb.select(fit, top = 2.5), "`top` must be a share")
   expect_error(qb.select(fit, top = 0), "`top`")
+})
+
+test_that("replicated lines keep their own effects", {
+  lines <- null_cross("riself", n = 60, chromosomes = 6)
+  own <- 2 * additive(lines, "D1M3") + stats::rnorm(60, 0, 1.5)
+  plots <- lines
+  plots$geno <- lapply(lines$geno, function(chr) replace(chr, "data", list(chr$data[rep(1:60, 6), ])))
+  plots$pheno <- data.frame(id = rep(1:60, 6), y = own + stats::rnorm(360))
+  best <- qb.select(posterior(plots, "y"))
+  truth <- own[as.integer(best$id)]
+  expect_identical(nrow(best), 60L)
+  expect_gt(stats::cor(best$predicted, truth), 0.93)
+  expect_equal(stats::sd((truth - best$predicted) / best$std.error), 1, tolerance = 0.25)
+})
+
+test_that("an allele is called favourable only if it is", {
+  best_heterozygote <- posterior(cross, with_seed(1, stats::rnorm(400)) + 2 * (additive(cross, "D1M3") == 0))
+  expect_setequal(attr(qb.select(best_heterozygote), "markers")$allele, "A,B")
+  expect_setequal(attr(qb.select(best_heterozygote, better = "lower"), "markers")$allele, NA)
+})
+
+test_that("candidates that are coded otherwise are refused", {
+  renamed <- candidates
+  names(renamed$geno)[1] <- "chr1"
+  expect_error(qb.select(fit, renamed), "chromosome chr1 under another name")
+  expect_error(qb.select(fit, structure(candidates, alleles = c("B", "A"))), "the other way round")
 })
