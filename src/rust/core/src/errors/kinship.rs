@@ -1,16 +1,30 @@
 //! The kinship of a cohort, as a whole and with chromosomes left out.
 //!
 //! From genotypes it is the mean over the autosomes of x x', for the additive contrasts x of each locus.
+//!
+//! A chromosome has few dimensions. Where the individuals are far more than those of the genome, the kinship is held as
+//! Z Z' + δ I, for the principal components Z of each chromosome and the mean δ of what they leave of its diagonal.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 
-use super::rotation::variance_under;
+use super::rotation::{variance_under, variance_under_root};
 use crate::design::Chromosome;
 use crate::kernels::dot;
-use crate::linalg::{dot_columns, Cholesky, Matrix};
+use crate::linalg::{
+    add_columns, beside, cross_product, dot_columns, double, eigen, select_columns, Cholesky,
+    Matrix,
+};
 use crate::{Monitor, Result};
+
+/// The principal components of a chromosome hold this share of its columns.
+const KEPT_SHARE: f64 = 0.995;
+/// They are used if there are at least so many individuals for each, and so many in all.
+const INDIVIDUALS_PER_COMPONENT: f64 = 1.5;
+const LEAST_INDIVIDUALS: usize = 500;
+/// What they leave of the diagonal may have a standard deviation of up to this share of the diagonal's mean.
+const MOST_UNEVENNESS: f64 = 0.1;
 
 /// What one chromosome adds to a calculated kinship.
 struct Part {
@@ -28,7 +42,9 @@ enum Source {
 }
 
 pub struct Kinship {
+    /// It is empty if there are `roots`: each chromosome's Z and δ.
     whole: Matrix,
+    roots: Option<Vec<(Matrix, f64)>>,
     source: Source,
 }
 
@@ -77,6 +93,23 @@ impl Part {
         Self { columns, sources, diagonal }
     }
 
+    /// Its principal components.
+    fn root(&self) -> Option<Matrix> {
+        let columns = double(self.columns.as_ref());
+        if columns.ncols() == 0 {
+            return Some(columns);
+        }
+        let (vectors, values) = eigen(&cross_product(columns.as_ref(), columns.as_ref())).ok()?;
+        let mut kept: Vec<usize> = (0..values.len()).collect();
+        kept.sort_by(|&j, &k| values[k].total_cmp(&values[j]));
+        let mut wanted = KEPT_SHARE * values.iter().sum::<f64>();
+        kept.retain(|&j| {
+            wanted -= values[j];
+            wanted + values[j] > 0.0
+        });
+        Some(&columns * select_columns(&vectors, &kept))
+    }
+
     fn matrix(&self) -> Matrix {
         let n = self.diagonal.len();
         let mut products = Mat::zeros(n, n);
@@ -94,6 +127,30 @@ impl Part {
             |i, j| if i == j { self.diagonal[i] } else { products[(i, j)].into() },
         )
     }
+}
+
+/// Each part's Z and δ, unless the whole matrix is as quick. Nor will they do if some individuals are poorly typed,
+/// who must keep their variance.
+fn low_rank_roots(parts: &[Part], n: usize) -> Option<Vec<(Matrix, f64)>> {
+    let columns: usize = parts.iter().map(|part| part.sources.len()).sum();
+    if n < LEAST_INDIVIDUALS || columns > 4 * n {
+        return None;
+    }
+    let roots: Vec<Matrix> = parts.par_iter().map(Part::root).collect::<Option<_>>()?;
+    let rank: usize = roots.iter().map(Matrix::ncols).sum();
+    let (mut left, mut trace) = (vec![0.0; n], 0.0);
+    let with_floor = |(part, root): (&Part, Matrix)| {
+        let mut sum = 0.0;
+        for (i, diagonal) in part.diagonal.iter().enumerate() {
+            let own = (diagonal - root.row(i).squared_norm_l2()).max(0.0);
+            (left[i], sum, trace) = (left[i] + own, sum + own, trace + diagonal);
+        }
+        (root, sum / n as f64)
+    };
+    let roots = parts.iter().zip(roots).map(with_floor).collect();
+    let is_even =
+        statrs::statistics::Statistics::std_dev(&left) < MOST_UNEVENNESS * trace / n as f64;
+    (is_even && INDIVIDUALS_PER_COMPONENT * (rank as f64) < n as f64).then_some(roots)
 }
 
 impl Kinship {
@@ -118,6 +175,10 @@ impl Kinship {
             )
         };
         let parts: Vec<Part> = (0..genome.len()).into_par_iter().map(part).collect();
+        let roots = low_rank_roots(&parts, rows.len());
+        if roots.is_some() {
+            return Ok(Self { whole: Matrix::new(), roots, source: Source::Genotypes(parts) });
+        }
         // The parts are added in one order, whatever the threads.
         let mut whole = Matrix::zeros(rows.len(), rows.len());
         for some in parts.chunks(rayon::current_num_threads()) {
@@ -128,16 +189,22 @@ impl Kinship {
                 .iter()
                 .for_each(|own| whole += own);
         }
-        Ok(Self { whole, source: Source::Genotypes(parts) })
+        Ok(Self { whole, roots, source: Source::Genotypes(parts) })
     }
 
     pub fn given(whole: Matrix, without_each: Vec<Matrix>) -> Self {
-        Self { whole, source: Source::Given(without_each) }
+        Self { whole, roots: None, source: Source::Given(without_each) }
     }
 
     /// The variance of the individuals under it.
     pub fn variance(&self) -> f64 {
-        variance_under(&self.whole)
+        let Some(roots) = &self.roots else { return variance_under(&self.whole) };
+        roots.iter().map(|(root, floor)| variance_under_root(root, *floor)).sum()
+    }
+
+    /// The number of columns of Z, if it is held so.
+    pub fn rank(&self) -> Option<usize> {
+        self.roots.as_ref().map(|roots| roots.iter().map(|own| own.0.ncols()).sum())
     }
 
     /// Whether chromosomes can be left out of it.
@@ -146,6 +213,9 @@ impl Kinship {
     }
 
     pub fn flaw(&self) -> Option<Flaw> {
+        if self.roots.is_some() {
+            return (self.variance() <= 1e-10).then_some(Flaw::AllAlike);
+        }
         let n = self.whole.nrows();
         let size = |k: &Matrix| k.diagonal().column_vector().norm_l1() / n as f64;
         // Rounding may leave an eigenvalue a little below zero.
@@ -164,15 +234,34 @@ impl Kinship {
         given.into_iter().chain([&self.whole]).any(is_alike).then_some(Flaw::AllAlike)
     }
 
-    /// The kinship without some `chromosomes`. Without all its autosomes there would be none, so it is then whole.
+    /// Without all its autosomes a calculated kinship would be none, so none of the `chromosomes` is then left out.
+    fn left_out<'a>(parts: &[Part], chromosomes: &'a [usize]) -> &'a [usize] {
+        let is_left = |c: usize| !parts[c].sources.is_empty() && !chromosomes.contains(&c);
+        if (0..parts.len()).any(is_left) {
+            chromosomes
+        } else {
+            &[]
+        }
+    }
+
+    /// Z and δ without some `chromosomes`, if it is held so.
+    pub fn root_without(&self, chromosomes: &[usize]) -> Option<(Matrix, f64)> {
+        let (Some(roots), Source::Genotypes(parts)) = (&self.roots, &self.source) else {
+            return None;
+        };
+        let left_out = Self::left_out(parts, chromosomes);
+        let kept = roots.iter().enumerate().filter(|(c, _)| !left_out.contains(c));
+        kept.map(|own| own.1.clone()).reduce(|a, b| (beside(&a.0, &b.0), a.1 + b.1))
+    }
+
+    /// The whole matrix without some `chromosomes`, unless it is held as Z and δ.
     pub fn without(&self, chromosomes: &[usize]) -> Matrix {
         let mut kinship = self.whole.clone();
         match &self.source {
             Source::Genotypes(parts) => {
-                let is_left = |c: usize| !parts[c].sources.is_empty() && !chromosomes.contains(&c);
-                if (0..parts.len()).any(is_left) {
-                    chromosomes.iter().for_each(|&c| kinship -= parts[c].matrix());
-                }
+                Self::left_out(parts, chromosomes)
+                    .iter()
+                    .for_each(|&c| kinship -= parts[c].matrix());
             }
             // Each of these is the whole less the part of its own chromosome.
             Source::Given(each) => {
@@ -188,16 +277,15 @@ impl Kinship {
     /// The BLUP K a of the background of each individual, for the `loadings` a. A calculated kinship is Z Z' but
     /// for its diagonal, and the genotypes alone predict the part Z Z' a.
     pub fn blup(&self, loadings: &[f64]) -> Vec<f64> {
-        let mut blup = dot_columns(&self.whole, loadings);
-        if let Source::Genotypes(parts) = &self.source {
-            for part in parts {
-                for (i, (value, loading)) in blup.iter_mut().zip(loadings).enumerate() {
-                    *value -= (part.diagonal[i] - f64::from(part.columns.row(i).squared_norm_l2()))
-                        * loading;
-                }
-            }
+        let Source::Genotypes(parts) = &self.source else {
+            return dot_columns(&self.whole, loadings);
+        };
+        let loadings: Vec<f32> = loadings.iter().map(|&loading| loading as f32).collect();
+        let mut blup = vec![0.0; loadings.len()];
+        for Part { columns, .. } in parts {
+            add_columns(&mut blup, columns, &dot_columns(columns, &loadings), 1.0);
         }
-        blup
+        blup.into_iter().map(f64::from).collect()
     }
 
     /// For a calculated kinship, that BLUP as an effect of each of some columns of the genome.

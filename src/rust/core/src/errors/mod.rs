@@ -110,11 +110,14 @@ impl Errors {
         all
     }
 
+    /// The individuals of the cohort that the trait lacks.
+    pub fn missing(&self) -> Vec<usize> {
+        (0..self.weights.len()).filter(|i| self.observed.binary_search(i).is_err()).collect()
+    }
+
     /// A column of the cohort for each individual that the trait lacks, with a one for that individual.
     pub fn missing_indicators(&self) -> Matrix {
-        let cohort = 0..self.weights.len();
-        let missing: Vec<usize> =
-            cohort.filter(|i| self.observed.binary_search(i).is_err()).collect();
+        let missing = self.missing();
         Matrix::from_fn(self.weights.len(), missing.len(), |i, j| f64::from(i == missing[j]))
     }
 

@@ -5,12 +5,15 @@
 //! sampler keeps all its cross-products; the weights of a Student t would change every one of them.
 
 use crate::fault::{self, Fault};
+use crate::kernels::{elementary::exp_negative, widest};
 use crate::random::{draw_by_weights, gamma, normal, uniform, Rng};
 
 /// Each factor c with its share of the outliers. The shares fall as 1/√c, like the tail of a Cauchy
 /// distribution. So no value is too far out, and yet up to half of the values may be tied without σ falling to zero.
 pub const KINDS: [(f64, f64); 5] =
     [(8.0, 0.784), (80.0, 0.196), (8e3, 0.0194), (8e6, 5.94e-4), (8e10, 6e-6)];
+
+const MOST_ORDINARY_SQUARE: f64 = 30.0;
 
 /// The beta prior of ε.
 pub const RATE_PRIOR: [f64; 2] = [0.3, 30.0];
@@ -91,14 +94,41 @@ impl Outliers {
         self.rate = (with / (with + without)).max(1e-20);
     }
 
+    /// The chance of being an outlier, for each standardised square. For ordinary ones the density of the wider kinds
+    /// is flat, and all are taken together, in single precision.
+    fn set_chances(&mut self, squares: &[f64]) {
+        let heights =
+            KINDS.map(|(factor, share)| (self.rate * share / (1.0 + factor).sqrt()) as f32);
+        let falls = KINDS.map(|(factor, _)| (-0.5 / (1.0 + factor)) as f32);
+        let (of_usual, of_wide) = ((1.0 - self.rate) as f32, heights[2..].iter().sum::<f32>());
+        let chances = &mut self.chances;
+        widest(
+            #[inline(always)]
+            || {
+                for (chance, &square) in chances.iter_mut().zip(squares) {
+                    let square = square as f32;
+                    let outlying = of_wide
+                        + heights[0] * exp_negative(falls[0] * square)
+                        + heights[1] * exp_negative(falls[1] * square);
+                    *chance = outlying / (outlying + of_usual * exp_negative(-0.5 * square));
+                }
+            },
+        );
+        for (i, &square) in squares.iter().enumerate().filter(|own| *own.1 > MOST_ORDINARY_SQUARE) {
+            let (usual, kinds) = self.densities(square);
+            self.chances[i] = (1.0 - usual / (usual + kinds.iter().sum::<f64>())) as f32;
+        }
+    }
+
     /// Draws each individual's kind, and then its shift from N(k (e + o), k s²) with k = c/(1 + c).
     pub fn draw_shifts(&mut self, deviations: &Deviations, rng: &mut Rng) {
         (self.count, self.squares) = (0, 0.0);
-        for (i, square) in deviations.squares().enumerate() {
-            let (usual, kinds) = self.densities(square);
-            let chance = 1.0 - usual / (usual + kinds.iter().sum::<f64>());
-            (self.chances[i], self.shifts[i]) = (chance as f32, 0.0);
-            if uniform(rng) < chance {
+        let squares: Vec<f64> = deviations.squares().collect();
+        self.set_chances(&squares);
+        self.shifts.fill(0.0);
+        for (i, square) in squares.into_iter().enumerate() {
+            if uniform(rng) < self.chances[i].into() {
+                let kinds = self.densities(square).1;
                 let (factor, precision) =
                     (KINDS[draw_by_weights(&kinds, rng)].0, deviations.precisions[i]);
                 let kept = factor / (1.0 + factor);

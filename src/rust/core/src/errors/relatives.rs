@@ -16,7 +16,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Errors, Kinship, Rotation, MOST_HERITABILITY};
-use crate::linalg::{add_columns, cross_product, dot_columns, Matrix};
+use crate::linalg::{add_columns, beside, cross_product, dot_columns, Matrix};
 use crate::Result;
 
 /// The random effects of a cohort, and their variances beside the others.
@@ -61,7 +61,8 @@ impl Relatives {
         weights: Vec<f64>,
         bytes: f64,
     ) -> Self {
-        let room = (bytes / (8 * weights.len() * weights.len()) as f64) as usize;
+        let rank = kinship.as_ref().and_then(Kinship::rank).map_or(weights.len(), |rank| 2 * rank);
+        let room = (bytes / (8 * weights.len() * rank) as f64) as usize;
         Self { kinship, random, weights, room, rotations: Mutex::default() }
     }
 
@@ -80,8 +81,23 @@ impl Relatives {
         let none = Matrix::zeros(self.weights.len(), 0);
         let design = self.random.as_ref().map_or(&none, |random| &random.design);
         let Some(kinship) = &self.kinship else {
-            return Rotation::of_low_rank(design, &self.weights);
+            return Rotation::of_low_rank(design, 0.0, &self.weights);
         };
+        if let Some((root, floor)) = kinship.root_without(chromosomes) {
+            let Some(RandomEffects { kinship: variance, families, family_share, .. }) =
+                &self.random
+            else {
+                return Rotation::of_low_rank(&root, floor, &self.weights);
+            };
+            let share = if with_families { *family_share } else { 0.0 };
+            let factor = (1.0 - share) * self.kinship_factor();
+            let count = families.iter().max().map_or(0, |last| last + 1);
+            let of_family =
+                |i: usize, j: usize| f64::from(families[i] == j) * (share * variance).sqrt();
+            let others = beside(design, &Matrix::from_fn(root.nrows(), count, of_family));
+            let design = beside(&(factor.sqrt() * root), &others);
+            return Rotation::of_low_rank(&design, factor * floor, &self.weights);
+        }
         let mut covariance = kinship.without(chromosomes);
         if let Some(RandomEffects { kinship: variance, families, family_share, .. }) = &self.random
         {

@@ -3,8 +3,8 @@
 //! With √W K √W = U diag(λ) U', the rows of U'√W y are independent, with the variances σ² (1 + h² (λ − 1)). K is
 //! scaled so that the individuals' variance under it is one.
 //!
-//! Random effects have K = Z Z', often with far fewer levels than individuals. With √W Z = Q R and R R' = E diag(λ) E',
-//! U is then Q with its first columns turned by E, and all other λ are zero. Q is kept as its Householder
+//! Random effects, and the kinship of a large cross, have K = Z Z' + δ W⁻¹ with far fewer columns than individuals. With √W Z = Q R and R R' = E diag(λ) E',
+//! U is then Q with its first columns turned by E, each λ gains δ, and all others are δ. Q is kept as its Householder
 //! reflections, so no square matrix of the individuals is needed.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -12,7 +12,9 @@ use faer::linalg::householder;
 use faer::linalg::solvers::Qr;
 use faer::{Conj, Par};
 
-use crate::linalg::{add_columns, cross_product, dot_columns, flatten, matrix, scale_rows, Matrix};
+use crate::linalg::{
+    add_columns, cross_product, dot_columns, flatten, matrix, scale_rows, select_columns, Matrix,
+};
 use crate::{Error, Result};
 
 enum Vectors {
@@ -29,6 +31,8 @@ pub struct Rotation {
     vectors: Vectors,
     /// λ
     values: Vec<f64>,
+    /// δ, on the scale of λ.
+    floor: f64,
     /// What K was divided by.
     pub kinship_variance: f64,
 }
@@ -37,6 +41,13 @@ pub struct Rotation {
 pub(super) fn variance_under(kinship: &Matrix) -> f64 {
     let n = kinship.nrows() as f64;
     kinship.diagonal().column_vector().sum() / n - kinship.sum() / (n * n)
+}
+
+/// The same under Z Z' + δ I, for the `root` Z and the `floor` δ.
+pub(super) fn variance_under_root(root: &Matrix, floor: f64) -> f64 {
+    let n = root.nrows() as f64;
+    let squared_sums: f64 = root.col_iter().map(|column| column.sum().powi(2)).sum();
+    root.squared_norm_l2() / n - squared_sums / (n * n) + floor * (1.0 - n.recip())
 }
 
 fn eigen(kinship: &Matrix) -> Result<(Matrix, Vec<f64>)> {
@@ -79,22 +90,24 @@ impl Rotation {
         Ok(Self {
             vectors: Vectors::Whole(scale_rows(&vectors, weights)),
             values,
+            floor: 0.0,
             kinship_variance,
         })
     }
 
-    /// The decomposition of Z Z', for the `design` Z.
-    pub fn of_low_rank(design: &Matrix, weights: &[f64]) -> Result<Self> {
-        let n = weights.len() as f64;
-        let squared_sums: f64 = design.col_iter().map(|column| column.sum().powi(2)).sum();
-        let kinship_variance = design.squared_norm_l2() / n - squared_sums / (n * n);
+    /// The decomposition for the `design` Z and the `floor` δ.
+    pub fn of_low_rank(design: &Matrix, floor: f64, weights: &[f64]) -> Result<Self> {
+        let kinship_variance = variance_under_root(design, floor);
         let q = Box::new(scale_rows(design, weights).qr());
         let r = q.thin_R().transpose();
         let (e, mut values) = eigen(&(cross_product(r, r) / kinship_variance))?;
+        let floor = floor / kinship_variance;
         values.resize(weights.len(), 0.0);
+        values.iter_mut().for_each(|value| *value += floor);
         Ok(Self {
             vectors: Vectors::LowRank { weights: weights.to_vec(), q, e },
             values,
+            floor,
             kinship_variance,
         })
     }
@@ -118,38 +131,32 @@ impl Rotation {
 
     /// √W U r, whose product with any x is that of r with the rotated x.
     pub fn apply_transposed(&self, r: &[f64]) -> Vec<f64> {
+        let Vectors::Whole(vectors) = &self.vectors else {
+            return flatten(&self.restore(&matrix(r, r.len(), 1)));
+        };
         let mut out = vec![0.0; r.len()];
-        match &self.vectors {
-            Vectors::Whole(vectors) => add_columns(&mut out, vectors, r, 1.0),
-            Vectors::LowRank { weights, q, e } => {
-                let rank = e.nrows();
-                add_columns(&mut out[..rank], e, &r[..rank], 1.0);
-                out[rank..].copy_from_slice(&r[rank..]);
-                let mut column = matrix(&out, r.len(), 1);
-                reflect(q, false, &mut column);
-                out = flatten(&scale_rows(&column, weights));
-            }
-        }
+        add_columns(&mut out, vectors, r, 1.0);
         out
     }
 
-    /// The columns of √W U whose λ is not zero, each with that λ.
-    fn leading(&self) -> impl Iterator<Item = (Vec<f64>, f64)> + '_ {
-        let vector = |j: usize| match &self.vectors {
-            Vectors::Whole(vectors) => vectors.col_as_slice(j).to_vec(),
-            Vectors::LowRank { weights, .. } => self.apply_transposed(
-                &(0..weights.len()).map(|k| f64::from(k == j)).collect::<Vec<_>>(),
-            ),
+    /// The columns of √W U whose λ is above δ, and by how much each is.
+    fn leading(&self) -> (Matrix, Vec<f64>) {
+        let n = self.values.len();
+        let kept: Vec<usize> = (0..n).filter(|&j| self.values[j] - self.floor > 1e-8).collect();
+        let vectors = match &self.vectors {
+            Vectors::Whole(vectors) => select_columns(vectors, &kept),
+            Vectors::LowRank { .. } => {
+                self.restore(&Matrix::from_fn(n, kept.len(), |i, j| f64::from(i == kept[j])))
+            }
         };
-        let kept = self.values.iter().enumerate().filter(|(_, &value)| value > 1e-8);
-        kept.map(move |(j, &value)| (vector(j), value))
+        (vectors, kept.iter().map(|&j| self.values[j] - self.floor).collect())
     }
 
-    /// A matrix Z for which Z Z' is the scaled kinship, if the weights are one.
+    /// A matrix Z for which Z Z' is the scaled kinship but for δ, if the weights are one.
     pub fn root(&self) -> Matrix {
-        let columns: Vec<_> =
-            self.leading().map(|(vector, value)| (vector, value.sqrt())).collect();
-        Matrix::from_fn(self.values.len(), columns.len(), |i, j| columns[j].0[i] * columns[j].1)
+        let (vectors, values) = self.leading();
+        let roots: Vec<f64> = values.iter().map(|value| value.sqrt()).collect();
+        Matrix::from_fn(vectors.nrows(), roots.len(), |i, j| vectors[(i, j)] * roots[j])
     }
 
     /// λ
@@ -159,11 +166,15 @@ impl Rotation {
 
     /// √W U r for each column r.
     pub fn restore(&self, r: &Matrix) -> Matrix {
-        if let Vectors::Whole(vectors) = &self.vectors {
-            return vectors * r;
+        match &self.vectors {
+            Vectors::Whole(vectors) => vectors * r,
+            Vectors::LowRank { weights, q, e } => {
+                let mut x = r.clone();
+                x.subrows_mut(0, e.nrows()).copy_from(e * r.subrows(0, e.nrows()));
+                reflect(q, false, &mut x);
+                scale_rows(&x, weights)
+            }
         }
-        let columns = (0..r.ncols()).flat_map(|j| self.apply_transposed(r.col_as_slice(j)));
-        matrix(&columns.collect::<Vec<_>>(), r.nrows(), r.ncols())
     }
 
     /// σ² over the variance of each rotated row.
@@ -173,11 +184,15 @@ impl Rotation {
 
     /// The diagonal of σ² V⁻¹, for the `weights` of the decomposition.
     pub fn inverse_diagonal(&self, heritability: f64, weights: &[f64]) -> Vec<f64> {
-        let of_zero = precision(0.0, heritability);
+        let of_zero = precision(self.floor, heritability);
         let mut diagonal: Vec<f64> = weights.iter().map(|weight| weight * of_zero).collect();
-        for (vector, value) in self.leading() {
-            let less = of_zero - precision(value, heritability);
-            diagonal.iter_mut().zip(vector).for_each(|(sum, u)| *sum -= less * u * u);
+        let (vectors, values) = self.leading();
+        for (j, value) in values.into_iter().enumerate() {
+            let less = of_zero - precision(self.floor + value, heritability);
+            diagonal
+                .iter_mut()
+                .zip(vectors.col_as_slice(j))
+                .for_each(|(sum, u)| *sum -= less * u * u);
         }
         diagonal
     }

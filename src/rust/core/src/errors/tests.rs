@@ -148,7 +148,7 @@ fn a_rotation_of_low_rank_whitens_as_the_whole_one_does() {
     });
     let plain = Cholesky::new(&plain).unwrap();
     let expected = [plain.solve(x.col_as_slice(0).to_vec()), plain.inverse_diagonal()].concat();
-    assert_close(&solved(Rotation::of_low_rank(&design, &weights).unwrap()), &expected, 1e-7);
+    assert_close(&solved(Rotation::of_low_rank(&design, 0.0, &weights).unwrap()), &expected, 1e-7);
     assert_close(&solved(Rotation::new(&covariance, &weights).unwrap()), &expected, 1e-7);
 }
 
@@ -211,4 +211,59 @@ fn an_untyped_individual_keeps_its_variance_in_a_calculated_kinship() {
         Kinship::from_genotypes(&[chromosome], &[1.0], &[0, 1, 2], true, &monitor).unwrap();
     let row = |i: usize| [0, 1, 2].map(|j| kinship.without(&[])[(i, j)]);
     assert_eq!([row(0), row(2)], [[1.0, -1.0, 0.0], [0.0, 0.0, 1.0]]);
+}
+
+#[test]
+fn a_kinship_of_low_rank_is_the_whole_one_unless_some_are_untyped() {
+    // Three chromosomes of a backcross with two markers each, and a locus halfway between those.
+    let (n, codes) = (600, ndarray::array![[[-1.0], [1.0]]]);
+    let kinship = |untyped: usize| {
+        let probabilities = [1, 2, 3].map(|seed| {
+            let markers = noise(2 * n, seed);
+            ndarray::Array3::from_shape_fn((2, 3, n), |(genotype, locus, i)| {
+                let [left, right] = [i, n + i].map(|k| f64::from(markers[k] > 0.0));
+                let second =
+                    if i < untyped { 0.5 } else { [left, 0.5 * (left + right), right][locus] };
+                [1.0 - second, second][genotype]
+            })
+        });
+        let genome = probabilities.each_ref().map(|own| crate::design::Chromosome {
+            probability: own.view(),
+            codes: codes.view(),
+            group: vec![0; n],
+            additive: 1,
+            contrast_groups: Vec::new(),
+        });
+        let (shares, rows) = ([0.45, 0.1, 0.45].repeat(3), Vec::from_iter(0..n));
+        let found = Kinship::from_genotypes(&genome, &shares, &rows, true, &Monitor::default());
+        (found.unwrap(), probabilities)
+    };
+    assert!(kinship(100).0.root_without(&[]).is_none());
+
+    let (found, probabilities) = kinship(0);
+    let (root, floor) = found.root_without(&[1]).unwrap();
+    let x = |c: usize, locus: usize, i: usize| 2.0 * probabilities[c][(1, locus, i)] - 1.0;
+    let product =
+        |(c, locus): (usize, usize)| [0.45, 0.1, 0.45][locus] * x(c, locus, 0) * x(c, locus, 1);
+    let between: f64 =
+        [0, 2].into_iter().flat_map(|c| (0..3).map(move |locus| (c, locus))).map(product).sum();
+    assert_eq!(root.ncols(), 4);
+    assert_close(
+        &[root.row(0) * root.row(1).transpose(), root.squared_norm_l2() / n as f64 + floor],
+        &[between, 2.0],
+        1e-4,
+    );
+
+    let (weights, y) = (vec![1.0; n], noise(n, 9));
+    let whole = &root * root.transpose() + floor * Matrix::identity(n, n);
+    let squares = |rotation: Rotation| {
+        let rotated = rotation.apply(&crate::linalg::matrix(&y, n, 1));
+        let each = rotated.col_as_slice(0).iter().zip(rotation.precisions(0.5));
+        [
+            each.map(|(value, precision)| value * value * precision).sum(),
+            rotation.inverse_diagonal(0.5, &weights)[0],
+        ]
+    };
+    let low = squares(Rotation::of_low_rank(&root, floor, &weights).unwrap());
+    assert_close(&low, &squares(Rotation::new(&whole, &weights).unwrap()), 1e-3);
 }
