@@ -25,15 +25,17 @@ call_core <- function(routine, ...) check_result(call_rust(routine, ...))
 run_core <- function(routine, problem, settings, control = new_control(), task = NULL, total = NA) {
   caught <- bar <- NULL
   frame <- environment()
-  show <- function(done) {
+  start <- Sys.time()
+  show <- function(done, outlook) {
     bar <<- bar %||% cli::cli_progress_bar(task, total = total, .envir = frame)
-    cli::cli_progress_update(id = bar, set = min(done, total - 1, na.rm = TRUE))
+    status <- outlook_line(done, outlook, as.numeric(Sys.time() - start, units = "secs"))
+    cli::cli_progress_update(id = bar, set = min(done, total - 1, na.rm = TRUE), status = status)
   }
-  poll <- function(done) {
+  poll <- function(done, outlook) {
     caught <<- tryCatch(
       allowInterrupts({
         Sys.sleep(0)
-        if (control$verbose && !is.null(task)) show(done)
+        if (control$verbose && !is.null(task)) show(done, outlook)
         NULL
       }),
       interrupt = identity, error = identity
@@ -49,6 +51,15 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
     invokeRestart("abort")
   }
   check_result(result)
+}
+
+# The `outlook` of a sampler has the standard error that it has reached, and the units of work that it expects
+# in all.
+outlook_line <- function(done, outlook, seconds) {
+  if (!length(outlook)) return(NULL)
+  left <- seconds * max(0, outlook[2] - done) / max(1, done)
+  time <- if (left < 90) sprintf("%.0f s", max(1, left)) else sprintf("%.0f min", left / 60)
+  sprintf("standard error %.3f, about %s left", outlook[1], time)
 }
 
 check_result <- function(result) {

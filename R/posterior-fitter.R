@@ -169,13 +169,20 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
 }
 
 # The outcome of `finish(fit)` for each of some lists of `arguments`, which differ only in the trait and the
-# seed. Such a fit still has what `kept_fit` drops.
-fit_posteriors <- function(study, arguments, control, finish) {
+# seed. Such a fit still has what `kept_fit` drops. If `finish` is `fit_summary`, a `digest` may take its
+# place.
+fit_posteriors <- function(study, arguments, control, finish, digest = FALSE) {
   study$recent <- new.env()
   outcomes <- lapply(arguments, function(own) {
     study$data$pheno[names(own$traits)] <- own$traits
     own$traits <- NULL
-    outcome_of(describe_posterior(study, own, posterior_settings(own)))
+    outcome_of({
+      shared <- own[names(own) != "pheno.col"]
+      description <- describe_posterior(
+        study, own, cached(study$recent, "settings", shared, posterior_settings(own))
+      )
+      c(description, may_be_brief = digest && may_be_brief(description) && !has_variances(description))
+    })
   })
   sound <- which(succeeded(outcomes))
   is_alone <- vapply(outcomes[sound], function(outcome) has_variances(outcome$value), NA)
@@ -186,15 +193,20 @@ fit_posteriors <- function(study, arguments, control, finish) {
   descriptions <- lapply(outcomes[sound], `[[`, "value")
   # A kinship may be large, so only one cohort's is held at a time.
   cohorts <- lapply(descriptions, function(own) if (!is.null(study[["kinship"]])) own$cohort)
-  finished <- function(description, raw) {
+  finished <- function(description, raw, columns) {
+    if (!is.null(raw[["digest"]])) return(list(digested = digested_trait(description, raw, columns)))
     with_finished_fit(sampled_fit(description, raw), description, quiet, finish)
   }
   for (own in places_by(unname(cohorts))) {
     outcomes[sound[own]] <- with_cohorts(descriptions[own], control, function(raws) {
-      Map(next_outcome, outcomes[sound[own]], raws, list(finished))
+      columns <- digest_columns(study, raws)
+      Map(next_outcome, outcomes[sound[own]], raws, list(function(...) finished(..., columns)))
     })
   }
-  outcomes
+  brief <- which(vapply(outcomes, function(outcome) digest && !is.null(outcome$value[["digested"]]), NA))
+  if (!length(brief)) return(outcomes)
+  summaries <- digested_summaries(study, lapply(unname(outcomes[brief]), function(own) own$value$digested))
+  replace(outcomes, brief, Map(replace, outcomes[brief], "value", lapply(summaries, list)))
 }
 
 # `data` and `model` have what the summaries of class `qb` look for there.

@@ -44,7 +44,7 @@ with_joint_posterior <- function(description, control, use) {
 # It has the keys of the struct in the bindings' joint.rs.
 core_joint_job <- function(problem, settings) {
   y <- problem$joint$y
-  # Beside stray QTL, a region's probability takes more draws.
+  # Beside stray QTL, a region's probability may take more draws. Rust first judges half of them.
   draws <- 2 * least_draws(settings)
   counts <- contrast_counts(problem$layout)
   check_memory(

@@ -24,14 +24,18 @@ warn_of_poor_mixing.qtlbayes <- function(fit, diagnostics) for (text in accuracy
 least_squares_view.qtlbayes <- function(fit) {
   problem <- if (has_background(fit$problem)) with_relatives(fit$problem) else fit$problem
   standard <- sampled_trait(problem, list(data = fit$settings$data["trait"]))
+  view <- sampled_view(problem, standard, is_outlier(fit))
+  view$response$has_recombinants <- any(fit[["shifted"]] & fit[["outliers"]] < 0.5)
+  view
+}
+
+sampled_view <- function(problem, standard, outliers = FALSE) {
   relatives <- problem[["relatives"]]
-  outliers <- is_outlier(fit)
   response <- list(
     y = standard$y, weights = problem[["weights"]], relatives = relatives,
     observed = if (!is.null(relatives)) match(problem$rows, relatives$rows),
     dispersion = standard[["dispersion"]], kept = if (any(outliers)) which(!outliers)
   )
-  response$has_recombinants <- any(fit[["shifted"]] & fit[["outliers"]] < 0.5)
   list(response = response, unit = standard$unit)
 }
 

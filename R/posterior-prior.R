@@ -100,7 +100,7 @@ prior_run.qtlbayes <- function(fit) {
     dispersion = NULL, individuals = NULL,
     prior = core_posterior_prior(problem, fit$settings), draws = prior_draws / posterior_chains,
     tolerance = 1,
-    rule = core_rule(posterior_rule), seed = 1
+    rule = core_rule(posterior_rule), seed = 1, may_be_brief = FALSE, has_founders = FALSE
   )
   # Only the places of a prior's effects are read, so one founder's column stands for all.
   sampled <- problem

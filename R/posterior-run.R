@@ -61,14 +61,18 @@ core_job <- function(description, recent) {
     4 * columns * (columns + 4 * length(rows)) + 8 * posterior_chains * draws * (length(rows) + 500),
     "The sampler", "Use a larger `step` or a coarser `accuracy`, or `subset()` to fewer chromosomes"
   )
-  key <- list(problem[c("rows", "long_tail")], problem$covariates$interacting)
+  key <- list(effective_size(problem), problem$long_tail, problem$covariates$interacting)
   list(
     response = matrix(description$standard$y[match(rows, problem$rows)]),
     hidden = core_trait(description$standard), robust = problem$robust,
     dispersion = description$standard[["dispersion"]],
     individuals = if (length(problem$rows) < length(rows)) core_individuals(problem),
-    prior = cached(recent, "prior", key, core_posterior_prior(problem, settings)), draws = draws,
-    tolerance = settings$accuracy, rule = core_rule(posterior_rule), seed = settings$seed
+    prior = cached(
+      recent, paste("prior", length(problem$rows)), key, core_posterior_prior(problem, settings)
+    ),
+    draws = draws,
+    tolerance = settings$accuracy, rule = core_rule(posterior_rule), seed = settings$seed,
+    may_be_brief = isTRUE(description[["may_be_brief"]]), has_founders = is_exchangeable(problem)
   )
 }
 

@@ -40,31 +40,13 @@ qb.fdr <- function(fit, n.perm = 1000, seed = NULL, threads = NULL, verbose = TR
   fit
 }
 
-# Draws are classed by their number of QTL, from each of these to the next.
-number_classes <- c(0, 1, 2, 3, 5)
-
-number_class <- function(fit) findInterval(tabulate(fit$samples$qtl$draw, draw_count(fit)), number_classes)
-
-# The number of draws in each class: of `all`, and in a row for each reported QTL, of those `without` it.
-draws_by_number <- function(fit) {
-  class <- number_class(fit)
-  visits <- fit$samples$qtl
-  qtl <- rows_of(fit$candidates$qtl, fit$candidates$qtl$locus %in% fit$architecture$loci)
-  without <- function(k) {
-    has_it <- visits$draw[qtl$first[k] <= visits$locus & visits$locus <= qtl$last[k]]
-    tabulate(class[-has_it], length(number_classes))
-  }
-  all <- tabulate(class, length(number_classes))
-  list(all = all, without = t(vapply(seq_len(nrow(qtl)), without, all)))
-}
-
 # A new prior on the number of QTL weighs each draw by the ratio of the new prior of its class to the old.
 with_posterior_q_values <- function(fit, control) {
   counts <- fit[["by_number"]] %||%
     fail("An earlier version mapped these traits, and did not keep their Bayes factors. Map them again.")
   traits <- fit$traits$trait[is.na(fit$traits$error)]
   one <- suppressWarnings(qb.trait(fit, traits[1], threads = control$threads, verbose = FALSE))
-  prior <- proportions(tabulate(number_class(prior_run(one)), length(number_classes)) + 1e-3)
+  prior <- proportions(number_counts(qtl_numbers(prior_run(one)))$all + 1e-3)
   own <- match(fit$qtl$trait, traits)
   counts$all[, 1] <- empty_draws(counts$all, prior, own, fit$qtl$p.value * nrow(fit$loci))
   learned <- learned_prior(counts$all, prior)

@@ -1,9 +1,14 @@
 #' Map many traits at once
 #'
-#' Fits each trait on its own individuals, with the result that a single fit with that `seed` would have, and
-#' keeps its QTL. A trait that fails is reported and costs no other. The variational
-#' [qb.shrink()] is by far the fastest. With it and with [qtlbayes()], traits run on threads, and those that
-#' were measured on the same individuals share their work.
+#' Fits each trait on its own individuals, and keeps its QTL. A trait that fails is reported and costs no
+#' other. The variational [qb.shrink()] is the fastest. With it and with [qtlbayes()], traits share the work
+#' on their genotypes. No result depends on the threads, the workers or the size of a batch.
+#'
+#' A trait has the result that a single fit with that `seed` would have, but under [qtlbayes()] it may have
+#' only the same posterior. There a measured trait with main effects alone is sampled just until it is clear
+#' which QTL it has, and their probabilities are within `accuracy`. So a QTL whose probability is near 0.8 may
+#' be in one table and not in the other, and intervals differ as those of two seeds do. A trait with close
+#' QTL, or with outliers that could be a part of it, gets a whole fit.
 #'
 #' @inheritParams qb.shrink
 #' @param cross An R/qtl `cross`, or a [qb.population()], whose `fitter` is always [qtlbayes()].
@@ -17,8 +22,8 @@
 #' @param dir A string: a folder in which each finished batch is saved. The same call then resumes where a
 #'   run stopped. A folder from other data, settings or another version is refused. A trait that failed
 #'   for want of memory or time is tried again.
-#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink` and
-#'   for `qtlbayes`, and otherwise 5.
+#' @param batch.size An integer: the traits in a batch. The default is 200 for the variational `qb.shrink`,
+#'   up to 1,000 for `qtlbayes`, and otherwise 5.
 #' @param fit,object,x A `qb.traits` object.
 #' @param genes A data frame with each trait's gene: its `chr`, and its `pos` in cM or, if the cross has a
 #'   physical map, its `Mb`. The traits are named in a column `trait` or by the row names. Each QTL then gets
@@ -55,10 +60,9 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   traits <- trait_columns(cross, pheno.col, structural, verbose)
   cross$pheno <- cross$pheno[structural]
   job <- traits_job(cross, fitter, arguments)
-  on_threads <- job$shared || fitter == "qtlbayes"
   tell(job$study$notes, verbose)
 
-  size <- check_count(batch.size %||% if (on_threads) 200 else 5, arg = "batch.size")
+  size <- check_count(batch.size %||% usual_batch_size(job, length(traits), control, dir), arg = "batch.size")
   given_seed <- if (isTRUE(check_seed(seed) != 0)) seed + 0
   inputs <- list(cross$pheno, traits, fitter, in_name_order(arguments), size, given_seed)
   folder <- open_folder(
@@ -75,7 +79,8 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   left <- !vapply(results, function(outcomes) all(is_final(outcomes)), NA)
   if (!all(left)) tell(sprintf("Resuming: %d of %d batches are done.", sum(!left), length(left)), verbose)
   results[left] <- spread(
-    batches[left], fit_batch, list(job = job), control, "Batches of traits", fork = !on_threads
+    batches[left], fit_batch, list(job = job), control, "Batches of traits",
+    fork = !job$shared && (fitter != "qtlbayes" || makes_digests(job))
   )
   # A worker on another machine may not have seen the folder.
   for (k in which(left & !is.null(dir))) {
@@ -91,6 +96,22 @@ qb.traits <- function(cross, pheno.col = NULL, fitter = qb.shrink, ..., dir = NU
   )
   tell(noted_traits_line(result), verbose)
   result
+}
+
+# Whether most traits of a `job` will need only a digest of their posterior (posterior-digest.R).
+makes_digests <- function(job) {
+  job$fitter == "qtlbayes" && !job$study$epistasis && !length(job$study$interacting) &&
+    posterior_kind(job$arguments) == "normal"
+}
+
+# Digests are small, and a batch of them shares the products of all columns unless there is a kinship. Their
+# tables are made in R, so each thread gets batches of its own. A folder must not depend on the threads.
+usual_batch_size <- function(job, traits, control, dir) {
+  if (!job$shared && job$fitter != "qtlbayes") return(5)
+  if (!makes_digests(job)) return(200)
+  most <- if (has_background(job$study)) 200 else 1000
+  workers <- if (future_workers() > 0) future_workers() else if (can_fork()) control$threads else 1
+  if (is.null(dir)) min(most, max(20, ceiling(traits / workers))) else most
 }
 
 # Every trait has the seed that its own fit would have been given.
@@ -209,7 +230,7 @@ fit_batch <- function(batch, job, control) {
       function(values, name) c(trait_arguments(values, name, job$study$data), job$arguments, seed = job$seed),
       traits, names(traits)
     )
-    fit_posteriors(job$study, arguments, control, fit_summary)
+    fit_posteriors(job$study, arguments, control, fit_summary, digest = TRUE)
   } else {
     Map(fit_own_trait, traits, names(traits), list(job), list(control))
   })

@@ -25,3 +25,23 @@ with_prior_samples <- function(fit, effects) {
   )
   fit
 }
+
+# Draws are classed by their number of QTL, from each of these to the next.
+number_classes <- c(0, 1, 2, 3, 5)
+
+qtl_numbers <- function(fit) tabulate(fit$samples$qtl$draw, draw_count(fit))
+
+# For draws with some `numbers` of QTL, how many are in each class: of `all`, and in a row for each reported
+# QTL, of those `without` it.
+number_counts <- function(numbers, without = list()) {
+  class <- findInterval(numbers, number_classes)
+  all <- tabulate(class, length(number_classes))
+  list(all = all, without = t(vapply(without, function(own) tabulate(class[own], length(all)), all)))
+}
+
+draws_by_number <- function(fit) {
+  visits <- fit$samples$qtl
+  qtl <- rows_of(fit$candidates$qtl, fit$candidates$qtl$locus %in% fit$architecture$loci)
+  without <- function(first, last) -visits$draw[first <= visits$locus & visits$locus <= last]
+  number_counts(qtl_numbers(fit), Map(without, qtl$first, qtl$last))
+}

@@ -36,7 +36,10 @@ group_draws <- function(layout, samples, regions) {
     count = length(samples$draws$chain), draw = effects$draw, terms = unclass(effects)[term_parts],
     value = effects$value, variance = effects$variance
   )
-  found <- call_core("group_draws", loci, drawn, regions)
+  grouped_tables(call_core("group_draws", loci, drawn, regions), regions)
+}
+
+grouped_tables <- function(found, regions) {
   terms <- c(found$terms, found$effects)
   most <- pmin.int(regions$probability[terms$group], or_none(regions$probability, terms$group2, 1))
   terms[c("probability", "of_place")] <- lapply(terms[c("probability", "of_place")], pmin.int, most)

@@ -64,8 +64,8 @@ covariates, \code{id}, \code{sex} and \code{pgm}.}
 run stopped. A folder from other data, settings or another version is refused. A trait that failed
 for want of memory or time is tried again.}
 
-\item{batch.size}{An integer: the traits in a batch. The default is 200 for the variational \code{qb.shrink} and
-for \code{qtlbayes}, and otherwise 5.}
+\item{batch.size}{An integer: the traits in a batch. The default is 200 for the variational \code{qb.shrink},
+up to 1,000 for \code{qtlbayes}, and otherwise 5.}
 
 \item{seed}{An integer for the random numbers, which leaves R's own stream alone. With \code{NULL} or
 0 they follow \code{\link[=set.seed]{set.seed()}}. Results do not depend on \code{threads}.}
@@ -84,10 +84,16 @@ trait's selected effects. \code{plot} shows each trait's QTL, with their signs a
 traits with a QTL in each window.
 }
 \description{
-Fits each trait on its own individuals, with the result that a single fit with that \code{seed} would have, and
-keeps its QTL. A trait that fails is reported and costs no other. The variational
-\code{\link[=qb.shrink]{qb.shrink()}} is by far the fastest. With it and with \code{\link[=qtlbayes]{qtlbayes()}}, traits run on threads, and those that
-were measured on the same individuals share their work.
+Fits each trait on its own individuals, and keeps its QTL. A trait that fails is reported and costs no
+other. The variational \code{\link[=qb.shrink]{qb.shrink()}} is the fastest. With it and with \code{\link[=qtlbayes]{qtlbayes()}}, traits share the work
+on their genotypes. No result depends on the threads, the workers or the size of a batch.
+}
+\details{
+A trait has the result that a single fit with that \code{seed} would have, but under \code{\link[=qtlbayes]{qtlbayes()}} it may have
+only the same posterior. There a measured trait with main effects alone is sampled just until it is clear
+which QTL it has, and their probabilities are within \code{accuracy}. So a QTL whose probability is near 0.8 may
+be in one table and not in the other, and intervals differ as those of two seeds do. A trait with close
+QTL, or with outliers that could be a part of it, gets a whole fit.
 }
 \examples{
 data(multitrait)

@@ -6,6 +6,7 @@ use extendr_api::prelude::*;
 use qtlbayes_core::design::{Sampled, Term};
 use qtlbayes_core::grouping::{Effect, Grid, Grouping, Qtl};
 use qtlbayes_core::interval::{shortest_interval, LEVEL};
+use qtlbayes_core::posterior::Digest;
 use qtlbayes_core::regions::{find_regions, Region, Rule, Visit, LEAST_PROBABILITY};
 
 use crate::convert::{answer, integers, terms_to_r};
@@ -99,20 +100,21 @@ fn sampled_regions(visits: Robj) -> List {
         if visits.iter().any(|visit| visit.draw >= count || visit.locus >= share.len()) {
             return Err(malformed("samples"));
         }
-        let regions = find_regions(&chromosome.0, &share, &visits, count, rule).regions;
-        let first = |of: fn(&Region) -> &Range<usize>| {
-            integers(regions.iter().map(|own| of(own).start + 1))
-        };
-        let last =
-            |of: fn(&Region) -> &Range<usize>| integers(regions.iter().map(|own| of(own).end));
-        Ok(list!(
-            first = first(|own| &own.window),
-            last = last(|own| &own.window),
-            span_first = first(|own| &own.span),
-            span_last = last(|own| &own.span),
-            probability = regions.iter().map(|own| own.probability).collect_robj()
-        ))
+        Ok(regions_to_r(&find_regions(&chromosome.0, &share, &visits, count, rule).regions))
     })
+}
+
+fn regions_to_r(regions: &[Region]) -> List {
+    let first =
+        |of: fn(&Region) -> &Range<usize>| integers(regions.iter().map(|own| of(own).start + 1));
+    let last = |of: fn(&Region) -> &Range<usize>| integers(regions.iter().map(|own| of(own).end));
+    list!(
+        first = first(|own| &own.window),
+        last = last(|own| &own.window),
+        span_first = first(|own| &own.span),
+        span_last = last(|own| &own.span),
+        probability = regions.iter().map(|own| own.probability).collect_robj()
+    )
 }
 
 /// No region is less probable than this.
@@ -192,12 +194,27 @@ fn group_draws(loci: Robj, samples: Robj, regions: Robj) -> List {
         let sampled = samples.effects();
         let found = Grouping::new(&grid, &regions, &sampled);
         let effects = found.effects(&sampled, samples.count);
-        Ok(list!(
-            qtl = qtl_to_r(&found.qtl),
-            terms = terms_to_r(&effects.iter().map(|effect| effect.term).collect::<Vec<_>>()),
-            effects = effects_to_r(&effects, samples.count)
-        ))
+        Ok(groups_to_r(&found.qtl, &effects, samples.count))
     })
+}
+
+fn groups_to_r(qtl: &[Qtl], effects: &[Effect], count: usize) -> List {
+    list!(
+        qtl = qtl_to_r(qtl),
+        terms = terms_to_r(&effects.iter().map(|effect| effect.term).collect::<Vec<_>>()),
+        effects = effects_to_r(effects, count)
+    )
+}
+
+pub fn digest_to_r(Digest { regions, qtl, effects, numbers, without, genetic }: Digest) -> List {
+    let draws = |own: Vec<usize>| integers(own.into_iter().map(|draw| draw + 1));
+    list!(
+        regions = regions_to_r(&regions),
+        groups = groups_to_r(&qtl, &effects, numbers.len()),
+        numbers = integers(numbers.into_iter()),
+        without = List::from_values(without.into_iter().map(draws)),
+        genetic = genetic
+    )
 }
 
 extendr_module! {

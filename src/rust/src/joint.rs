@@ -138,7 +138,12 @@ fn joint_mcmc(problem: Robj, job: Robj, control: Robj) -> List {
                 relatives,
                 monitor,
             )?;
-            sample_joint(&study, Stopping { draws, tolerance, rule }, seed as u64, monitor)
+            sample_joint(
+                &study,
+                Stopping { first_draws: draws / 2, draws, tolerance, rule },
+                seed as u64,
+                monitor,
+            )
         })?;
         Ok(posterior_to_r(&posterior, relatives.as_deref()))
     })

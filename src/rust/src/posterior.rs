@@ -16,6 +16,7 @@ use rayon::prelude::*;
 
 use crate::convert::{answer, integers, sampled_to_r};
 use crate::fields::{malformed, needed, r_struct, Each, FromR, Indices};
+use crate::grouping::digest_to_r;
 use crate::problem::{Individuals, Source, Trait};
 use crate::relatives::kinship_blup_to_r;
 use crate::run::run;
@@ -51,6 +52,8 @@ r_struct! {
         tolerance: f64,
         rule: Rule,
         seed: f64,
+        may_be_brief: bool,
+        has_founders: bool,
     }
 }
 
@@ -90,6 +93,8 @@ impl Job {
             tolerance,
             rule,
             seed,
+            may_be_brief,
+            has_founders,
         } = self;
         let interactions = |[none, ratio]: [f64; 2]| Interactions { none, ratio };
         posterior::Job {
@@ -108,8 +113,15 @@ impl Job {
                 open_pairs: prior.open_pairs,
                 environment: prior.environment.map(interactions),
             },
-            stopping: Stopping { draws: *draws, tolerance: *tolerance, rule: *rule },
+            stopping: Stopping {
+                first_draws: *draws,
+                draws: *draws,
+                tolerance: *tolerance,
+                rule: *rule,
+            },
             seed: *seed as u64,
+            may_be_brief: *may_be_brief,
+            has_founders: *has_founders,
         }
     }
 }
@@ -157,7 +169,10 @@ impl Task<'_> {
     }
 
     fn to_r(&self, posterior: Posterior) -> List {
-        let Posterior { chains, outliers, burn_in, thin, error, parts, blup } = posterior;
+        let Posterior { chains, outliers, burn_in, thin, error, parts, blup, digest } = posterior;
+        if let Some(digest) = digest {
+            return list!(digest = digest_to_r(digest), outliers = outliers.chances);
+        }
         let chain = |Record { effects, scalars, fitted, genetic, background, phi }| {
             let effects = sampled_to_r(&effects);
             list!(

@@ -13,7 +13,7 @@ const POLL: Duration = Duration::from_millis(100);
 r_struct! {
     struct Control {
         threads: usize,
-        /// An R function that takes the units of work done, catches any interrupt itself, and returns
+        /// An R function that takes the units of work done and any [`Monitor::outlook`], catches any interrupt itself, and returns
         /// whether to go on.
         poll: Robj,
     }
@@ -39,7 +39,10 @@ pub fn run<T: Send>(control: &Robj, work: impl FnOnce(&Monitor) -> Result<T> + S
                 Ok(result) => return result,
                 Err(RecvTimeoutError::Timeout) if stopped => {}
                 Err(RecvTimeoutError::Timeout) => {
-                    let reply = poll.call(pairlist!(monitor.done() as f64));
+                    let reply = {
+                        let outlook = monitor.outlook().map_or(Vec::new(), Vec::from);
+                        poll.call(pairlist!(monitor.done() as f64, outlook))
+                    };
                     stopped = reply.ok().and_then(|reply| reply.as_bool()) != Some(true);
                     if stopped {
                         monitor.stop();

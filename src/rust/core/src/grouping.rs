@@ -14,6 +14,7 @@ pub struct Grid<'a> {
     pub locus_of: &'a [usize],
 }
 
+#[derive(Clone)]
 pub struct Qtl {
     /// The median of its loci.
     pub median: usize,

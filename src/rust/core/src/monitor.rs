@@ -1,6 +1,7 @@
 //! How workers report progress and learn that they should stop.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 use crate::{Error, Result};
 
@@ -8,6 +9,8 @@ use crate::{Error, Result};
 pub struct Monitor {
     done: AtomicUsize,
     stopped: AtomicBool,
+    /// The last standard error that a run reported, and the units that will be done when it ends.
+    outlook: Mutex<Option<[f64; 2]>>,
 }
 
 impl Monitor {
@@ -28,6 +31,16 @@ impl Monitor {
 
     pub fn stop(&self) {
         self.stopped.store(true, Relaxed);
+    }
+
+    /// Says that a run has reached that `error`, and has about so many units `left`.
+    pub fn report(&self, error: f64, left: f64) {
+        *self.outlook.lock().unwrap_or_else(PoisonError::into_inner) =
+            Some([error, self.done() as f64 + left]);
+    }
+
+    pub fn outlook(&self) -> Option<[f64; 2]> {
+        *self.outlook.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn done(&self) -> usize {

@@ -3,7 +3,6 @@
 //! The costly part is each visited column's row of products with all the others. Traits with the same
 //! individuals and errors share a basis, and one that lacks a few individuals takes its rows from the cohort's.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -11,11 +10,12 @@ use faer::Mat;
 use rayon::prelude::*;
 
 use super::columns::Columns;
+use super::downdate::{add_rows, Downdate};
 use super::frame::Frame;
 use crate::design::{Covariates, Groups, Partner, Site, Term};
 use crate::kernels::genotype::LANES;
-use crate::kernels::{cross, dot, dot_four, moments, multiply, sum, widest, Pack};
-use crate::linalg::{scale_rows, single};
+use crate::kernels::{cross, dot, dot_four, moments, multiply, sum, Pack};
+use crate::linalg::single;
 use crate::{Monitor, Result};
 
 /// A run of the sampler visits about this many loci. Made all at once, their rows take a third of the time.
@@ -35,6 +35,11 @@ pub struct Column {
 }
 
 impl Column {
+    /// The same as a main column, with its `place` and its `row`.
+    fn placed(self, place: usize, row: Vec<Pack>) -> Arc<Self> {
+        Arc::new(Self { row: row.into(), place: Some(place), ..self })
+    }
+
     /// Its product with another column, in the frame.
     pub fn product(&self, other: &Self) -> f64 {
         self.row
@@ -68,107 +73,81 @@ pub struct Basis<'a> {
     pub frame: &'a Frame,
     groups: Groups,
     environment: Mat<f32>,
-    /// Every main column of the trait's individuals, as it is and in the frame.
-    raw: Cow<'a, Mat<f32>>,
+    /// Every main column of the trait's individuals, unless they are the cohort's, and the same in the frame. With a
+    /// downdate the first are made only for interactions, and the second never.
+    raw: OnceLock<Mat<f32>>,
     white: Mat<f32>,
     /// For each locus, the cross-products of its own columns in the frame.
     pub products: Vec<Pack>,
     mains: Vec<OnceLock<Vec<Arc<Column>>>>,
+    individual_rows: Vec<OnceLock<Vec<Pack>>>,
     downdate: Option<Downdate<'a>>,
 }
 
-/// How the products of a trait's columns follow from those of its `cohort`. The missing individuals take some
-/// orthonormal directions d out of the cohort's frame, so Z'Z loses Σ (Z'd)(Z'd)'.
-#[derive(Clone)]
-struct Downdate<'a> {
-    cohort: &'a Basis<'a>,
-    /// Each Z'd.
-    loadings: Vec<Vec<Pack>>,
-}
-
-impl Downdate<'_> {
-    fn row(&self, term: Term, place: usize) -> Vec<Pack> {
-        let locus = self.cohort.site(term.column).locus as usize;
-        let shared = self.cohort.main_columns(locus).iter().find(|column| column.term == term);
-        let mut row = shared.map_or(Vec::new(), |column| self.cohort.row(column).to_vec());
-        widest(
-            #[inline(always)]
-            || {
-                for loadings in &self.loadings {
-                    let own = loadings[place / LANES].0[place % LANES];
-                    for (products, others) in row.iter_mut().zip(loadings) {
-                        (0..LANES).for_each(|lane| products.0[lane] -= own * others.0[lane]);
-                    }
-                }
-            },
-        );
-        row
-    }
-}
-
 impl<'a> Basis<'a> {
-    pub fn new(columns: &'a Columns, covariates: &Covariates, frame: &'a Frame) -> Self {
-        let (all, observed) = (&columns.raw, &frame.errors.observed);
-        let raw = match observed.len() == all.nrows() {
-            true => Cow::Borrowed(all),
-            false => {
-                Cow::Owned(Mat::from_fn(observed.len(), all.ncols(), |i, j| all[(observed[i], j)]))
-            }
-        };
-        let mut basis = Self {
+    fn empty(columns: &'a Columns, covariates: &Covariates, frame: &'a Frame) -> Self {
+        Self {
             columns,
             frame,
             groups: covariates.groups.clone(),
             environment: single(&covariates.environment),
-            raw,
+            raw: OnceLock::new(),
             white: Mat::new(),
             products: Vec::new(),
-            mains: Vec::new(),
+            mains: vec![OnceLock::new(); columns.loci.len()],
+            individual_rows: vec![OnceLock::new(); frame.errors.observed.len()],
             downdate: None,
-        };
+        }
+    }
+
+    pub fn new(columns: &'a Columns, covariates: &Covariates, frame: &'a Frame) -> Self {
+        let mut basis = Self::empty(columns, covariates, frame);
         basis.update();
         basis
     }
 
     /// The basis of a trait that lacks some of these individuals, whose errors are independent.
     pub fn downdated(&'a self, covariates: &Covariates, frame: &'a Frame) -> Self {
-        let errors = &frame.errors;
-        let missing = scale_rows(&errors.missing_indicators(), &errors.weights);
-        let directions =
-            self.frame.null_model.beyond((0..missing.ncols()).map(|j| missing.col_as_slice(j)));
-        let padded = |direction: &Vec<f64>| -> Vec<f32> {
-            (0..self.white.nrows()).map(|i| direction.get(i).map_or(0.0, |&d| d as f32)).collect()
-        };
-        let directions: Vec<Vec<f32>> = directions.orthonormal().iter().map(padded).collect();
-        let loadings =
-            self.products_with(&directions.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        Self {
-            downdate: Some(Downdate { cohort: self, loadings }),
-            ..Self::new(self.columns, covariates, frame)
+        let downdate = Downdate::new(self, &frame.errors);
+        let products = downdate.products();
+        Self { products, downdate: Some(downdate), ..Self::empty(self.columns, covariates, frame) }
+    }
+
+    /// The rows of the trait's individuals, in the columns at some `places`.
+    fn observed_part(&self, places: &[usize]) -> Mat<f32> {
+        let (all, observed) = (&self.columns.raw, &self.frame.errors.observed);
+        Mat::from_fn(observed.len(), places.len(), |i, j| all[(observed[i], places[j])])
+    }
+
+    fn raw(&self) -> &Mat<f32> {
+        let all = &self.columns.raw;
+        match self.raw.get().is_none() && self.frame.errors.observed.len() == all.nrows() {
+            true => all,
+            false => self.raw.get_or_init(|| self.observed_part(&Vec::from_iter(0..all.ncols()))),
         }
     }
 
     /// Brings everything up to date with the values of the contrasts.
     pub fn update(&mut self) {
-        self.white = self.frame.enter_rotated(self.columns.rotated.as_ref().unwrap_or(&self.raw));
-        self.products.clear();
-        for band in &self.columns.bands {
-            for chunk in &self.columns.chunks[band.chunks.clone()] {
-                let column = |contrast: usize, lane: usize| {
-                    self.white.col_as_slice(LANES * (chunk.first + contrast) + lane)
-                };
-                for (j, k) in (0..chunk.contrasts).flat_map(|j| (0..=j).map(move |k| (j, k))) {
-                    let product = |lane| dot(column(j, lane), column(k, lane)) as f32;
-                    self.products.push(Pack(std::array::from_fn(product)));
-                }
-            }
-            self.products.resize(band.products.end, Pack::default());
+        self.white =
+            self.frame.enter_rotated(self.columns.rotated.as_ref().unwrap_or_else(|| self.raw()));
+        let count = self.columns.bands.last().map_or(0, |band| band.products.end);
+        self.products = vec![Pack::default(); count];
+        for (at, [j, k]) in self.columns.product_places() {
+            let column = |pack: usize, lane: usize| self.white.col_as_slice(LANES * pack + lane);
+            self.products[at] =
+                Pack(std::array::from_fn(|lane| dot(column(j, lane), column(k, lane)) as f32));
         }
-        self.mains = vec![OnceLock::new(); self.columns.loci.len()];
+        self.mains.fill(OnceLock::new());
+        self.individual_rows.fill(OnceLock::new());
     }
 
-    pub fn contrast_mut(&mut self, locus: usize, contrast: usize) -> &mut [f32] {
-        self.raw.to_mut().col_as_slice_mut(self.columns.place_of(locus, contrast))
+    /// Its own copy of every main column, by their places.
+    pub fn raw_mut(&mut self) -> &mut Mat<f32> {
+        if self.raw.get().is_none() {
+            self.raw = self.raw().clone().into();
+        }
+        self.raw.get_mut().expect("the copy was just made")
     }
 
     pub fn site(&self, column: u32) -> Site {
@@ -176,7 +155,7 @@ impl<'a> Basis<'a> {
     }
 
     fn values(&self, column: u32) -> &[f32] {
-        self.raw.col_as_slice(self.columns.place_of_column(column))
+        self.raw().col_as_slice(self.columns.place_of_column(column))
     }
 
     pub fn environments(&self) -> usize {
@@ -256,22 +235,29 @@ impl<'a> Basis<'a> {
 
     fn make_main_columns(&self, loci: Range<usize>) -> Vec<Arc<Column>> {
         let terms: Vec<Term> = loci.flat_map(|locus| self.terms(locus, &[Partner::None])).collect();
-        let place = |term: Term| self.columns.place_of_column(term.column);
-        let white = |&term: &Term| self.white.col_as_slice(place(term));
-        let rows = match &self.downdate {
-            Some(downdate) => terms.iter().map(|&term| downdate.row(term, place(term))).collect(),
-            None => self.products_with(&terms.iter().map(white).collect::<Vec<_>>()),
+        let places: Vec<usize> =
+            terms.iter().map(|term| self.columns.place_of_column(term.column)).collect();
+        let Some(downdate) = &self.downdate else {
+            let white: Vec<&[f32]> =
+                places.iter().map(|&place| self.white.col_as_slice(place)).collect();
+            let column = |(k, row): (usize, Vec<Pack>)| {
+                Self::column(terms[k], self.values(terms[k].column), white[k])
+                    .placed(places[k], row)
+            };
+            return self.products_with(&white).into_iter().enumerate().map(column).collect();
         };
-        let column = |(term, row): (&Term, Vec<Pack>)| {
-            let plain = Self::column(*term, self.values(term.column), white(term));
-            Arc::new(Column { row: row.into(), place: Some(place(*term)), ..plain })
+        let raw = self.observed_part(&places);
+        let white = self.frame.enter_rotated(&raw);
+        let column = |(k, &term): (usize, &Term)| {
+            let plain = Self::column(term, raw.col_as_slice(k), white.col_as_slice(k));
+            plain.placed(places[k], downdate.row(term, places[k]))
         };
-        terms.iter().zip(rows).map(column).collect()
+        terms.iter().enumerate().map(column).collect()
     }
 
     /// The columns of some interaction `terms`.
     pub fn interaction_columns(&self, terms: &[Term]) -> Vec<Arc<Column>> {
-        let ones = vec![1.0; self.raw.nrows()];
+        let ones = vec![1.0; self.frame.errors.observed.len()];
         let mut raw = Mat::zeros(ones.len(), terms.len());
         for (k, &term) in terms.iter().enumerate() {
             let [a, b] = self.factors(term);
@@ -294,6 +280,34 @@ impl<'a> Basis<'a> {
         })
     }
 
+    /// The same for a trait that differs from one with the `known` scores by the `changes` of a few individuals, whose errors are
+    /// independent. Each takes one pass over a row.
+    pub fn enter_changed_trait(
+        &self,
+        (y, further): (&[f64], f64),
+        known: &[Pack],
+        changes: &[(usize, f64)],
+    ) -> Arc<Trait> {
+        let (white, mut scores) = (self.frame.enter_vector(y), known.to_vec());
+        let rows: Vec<_> =
+            changes.iter().map(|&(i, change)| (change as f32, self.individual_row(i))).collect();
+        add_rows(&mut scores, &rows);
+        Arc::new(Trait { scores, squares: dot(&white, &white) + further, white })
+    }
+
+    /// The products with every main column of a vector that is one for the individual `i`, and else zero. The errors are
+    /// independent.
+    pub fn individual_row(&self, i: usize) -> &[Pack] {
+        self.individual_rows[i].get_or_init(|| match &self.downdate {
+            Some(downdate) => downdate.individual_row(i),
+            None => {
+                let entry = |place: usize| self.frame.roots[i] * self.white[(i, place)];
+                let pack = |first: usize| Pack(std::array::from_fn(|lane| entry(first + lane)));
+                (0..self.white.ncols()).step_by(LANES).map(pack).collect()
+            }
+        })
+    }
+
     /// The products of a vector in the frame with every main column.
     fn scores(&self, white: &[f32]) -> Vec<Pack> {
         self.products_with(&[white]).swap_remove(0)
@@ -301,7 +315,13 @@ impl<'a> Basis<'a> {
 
     /// The same for several vectors, in one pass over the columns. Unlike a general product, it rounds each
     /// sum in one way, whatever the other vectors are.
-    fn products_with(&self, vectors: &[&[f32]]) -> Vec<Vec<Pack>> {
+    pub fn products_with(&self, vectors: &[&[f32]]) -> Vec<Vec<Pack>> {
+        if let Some(downdate) = &self.downdate {
+            return vectors
+                .iter()
+                .map(|own| downdate.cohort.scores(&downdate.in_cohort(own)))
+                .collect();
+        }
         let mut rows = vec![vec![Pack::default(); self.white.ncols() / LANES]; vectors.len()];
         for first in (0..self.white.ncols()).step_by(4) {
             let four = std::array::from_fn(|k| self.white.col_as_slice(first + k));
@@ -327,10 +347,31 @@ impl<'a> Basis<'a> {
         column.row.get_or_init(|| self.scores(&column.white))
     }
 
+    /// For the product of a `partner` with the main column at each place: its squared length in the frame if the two were
+    /// independent, and exactly its product with the `residual` P y.
+    pub fn independent_moments(&self, partner: Partner, residual: &[f32]) -> Vec<[f32; 2]> {
+        let (raw, values) = (self.raw(), self.factors(Term { column: 0, partner })[1]);
+        let weighted: Vec<f32> = values.iter().zip(residual).map(|(a, r)| a * r).collect();
+        let mut moments = Vec::with_capacity(raw.ncols());
+        for first in (0..raw.ncols()).step_by(4) {
+            let four = std::array::from_fn(|k| raw.col_as_slice(first + k));
+            moments.extend(dot_four(four, &weighted).map(|score| [0.0, score as f32]));
+        }
+        let mean_square = (dot(values, values) / values.len().max(1) as f64) as f32;
+        for (at, [j, _]) in self.columns.product_places().filter(|(_, [j, k])| j == k) {
+            let lanes = moments[LANES * j..].iter_mut().zip(self.products[at].0);
+            lanes.for_each(|(own, length)| own[0] = mean_square * length.max(0.0));
+        }
+        moments
+    }
+
     /// Roughly, an interaction column's squared length in the frame, and exactly its product with the
     /// `residual` P y. The length allows for the mean alone.
-    pub fn rough_moments(&self, term: Term, residual: &[f32], total_weight: f64) -> (f64, f64) {
-        let [total, square, score] = moments(self.factors(term), &self.frame.weights, residual);
-        ((square - total * total / total_weight.max(f64::MIN_POSITIVE)).max(0.0), score)
+    pub fn rough_moments(&self, term: Term, residual: &[f32], total_weight: f64) -> [f32; 2] {
+        let [total, square, score] = moments(self.factors(term), self.frame.weights(), residual);
+        [
+            (square - total * total / total_weight.max(f64::MIN_POSITIVE)).max(0.0) as f32,
+            score as f32,
+        ]
     }
 }

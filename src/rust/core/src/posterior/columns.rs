@@ -110,6 +110,29 @@ impl Columns {
         Ok(Self { rotated: Some(rotated), ..self })
     }
 
+    /// The length of a vector over the genome.
+    pub fn width(&self) -> usize {
+        self.raw.ncols()
+    }
+
+    /// For each pack of the loci's own cross-products: its place, and those of its two columns in a vector.
+    pub fn product_places(&self) -> impl Iterator<Item = (usize, [usize; 2])> + '_ {
+        self.bands.iter().flat_map(|band| {
+            let pairs = self.chunks[band.chunks.clone()].iter().flat_map(|chunk| {
+                let first = chunk.first;
+                (0..chunk.contrasts).flat_map(move |j| (0..=j).map(move |k| [first + j, first + k]))
+            });
+            (band.products.start..).zip(pairs)
+        })
+    }
+
+    /// The loci of the chromosome of a `locus`.
+    pub fn chromosome_of(&self, locus: usize) -> Range<usize> {
+        let own = self.loci[locus].chromosome;
+        self.loci.partition_point(|other| other.chromosome < own)
+            ..self.loci.partition_point(|other| other.chromosome <= own)
+    }
+
     /// A locus's chunk, and its lane there.
     pub fn lane_of(&self, locus: usize) -> (usize, usize) {
         let chunk = self.chunk_of[locus];

@@ -3,6 +3,8 @@
 //! A vector x becomes z = (I − QQ')Tx. T whitens the errors, and the orthonormal columns Q = TF R⁻¹ span the
 //! whitened intercept and covariates F. For the trait y, T'z is P y, with the usual P of a mixed model.
 
+use std::sync::OnceLock;
+
 use faer::Mat;
 
 use crate::errors::{Deviations, Errors, Outliers};
@@ -15,12 +17,11 @@ use crate::{Error, Result};
 
 pub struct Frame {
     pub errors: Errors,
-    /// The precision of each individual's error; among relatives, the diagonal of V⁻¹.
-    pub weights: Vec<f32>,
+    weights: OnceLock<Vec<f32>>,
     /// σ² over the variance of the independent part of each individual's error.
     pub error_precisions: Vec<f64>,
     /// The roots of the precisions of the rotated rows.
-    roots: Vec<f32>,
+    pub roots: Vec<f32>,
     pub fixed: Mat<f32>,
     pub null_model: LeastSquares,
     orthonormal: Vec<Vec<f32>>,
@@ -37,19 +38,25 @@ impl Frame {
             return Err(Error::Singular);
         }
         let precisions = singles(&errors.precisions());
-        let weights = errors.rotation.as_ref().map_or(precisions.clone(), |rotation| {
-            let diagonal = rotation.inverse_diagonal(errors.heritability, &errors.weights);
-            errors.observed.iter().map(|&i| diagonal[i] as f32).collect()
-        });
         let independent = |&i: &usize| errors.weights[i] / (1.0 - errors.heritability);
         Ok(Self {
             errors: errors.clone(),
-            weights,
+            weights: OnceLock::new(),
             error_precisions: errors.observed.iter().map(independent).collect(),
             roots: precisions.iter().map(|precision| precision.sqrt()).collect(),
             fixed: single(fixed),
             orthonormal: null_model.orthonormal().iter().map(|q| singles(q)).collect(),
             null_model,
+        })
+    }
+
+    /// The precision of each individual's error; among relatives, the diagonal of V⁻¹.
+    pub fn weights(&self) -> &[f32] {
+        self.weights.get_or_init(|| {
+            let Errors { rotation, heritability, weights, observed, .. } = &self.errors;
+            let diagonal =
+                rotation.as_ref().map(|own| own.inverse_diagonal(*heritability, weights));
+            observed.iter().map(|&i| diagonal.as_ref().unwrap_or(weights)[i] as f32).collect()
         })
     }
 
@@ -59,7 +66,7 @@ impl Frame {
 
     /// The residual degrees of freedom.
     pub fn df(&self) -> f64 {
-        self.weights.len() as f64 - self.fixed.ncols() as f64
+        self.errors.observed.len() as f64 - self.fixed.ncols() as f64
     }
 
     /// Writes `T (y − fitted)`, for errors that are not rotated.

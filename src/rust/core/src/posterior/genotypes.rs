@@ -8,8 +8,8 @@ use std::ops::Range;
 use rand::Rng as _;
 
 use super::basis::Basis;
-use crate::design::{Chromosome, Partner, Term};
-use crate::kernels::widest;
+use crate::design::{Chromosome, Partner, Site, Term};
+use crate::kernels::{add_product, axpy, widest};
 use crate::random::{accept, Rng};
 
 /// Proposals for each individual on a chromosome with QTL, in each sweep.
@@ -31,11 +31,6 @@ struct Strand {
 impl Strand {
     fn words_at(&self, locus: usize) -> &[Vec<u64>] {
         &self.words[(locus - self.loci.start) * self.digits..][..self.digits]
-    }
-
-    fn contrast(&self, i: usize, pick: usize, locus: usize, contrast: usize) -> f32 {
-        let digits = self.words_at(locus).iter().rev().map(|words| (words[i] >> pick) & 1);
-        self.codes[contrast][digits.fold(0, |genotype, digit| 2 * genotype + digit) as usize][i]
     }
 
     /// The picked genotypes of all individuals at a locus.
@@ -102,44 +97,69 @@ impl Pool {
         vec![vec![0; self.individuals]; self.strands.len()]
     }
 
-    /// What some `terms` add to the trait of individual `i`.
-    fn value(&self, basis: &Basis, picks: &Picks, terms: &[(Term, f64)], i: usize) -> f64 {
-        let of = |column: u32| {
-            let site = basis.site(column);
-            let c = site.chromosome as usize;
-            self.strands[c].contrast(i, picks[c][i], site.locus as usize, site.contrast as usize)
-        };
-        let partner = |term: Term| match term.partner {
-            Partner::None => 1.0,
-            Partner::Column(u) => of(u),
-            Partner::Environment(e) => basis.environment(e)[i],
-        };
-        terms
-            .iter()
-            .map(|&(term, effect)| effect * f64::from(of(term.column) * partner(term)))
-            .sum()
+    /// Writes the values of a `column` under the `picks` of its chromosome.
+    fn column(&self, site: Site, picks: &[usize], values: &mut [f32]) {
+        let (strand, mut genotypes) =
+            (&self.strands[site.chromosome as usize], vec![0; picks.len()]);
+        widest(
+            #[inline(always)]
+            || {
+                strand.pick(site.locus as usize, picks, &mut genotypes);
+                encode(values, &genotypes, &strand.codes[site.contrast as usize]);
+            },
+        );
     }
 
-    /// Updates every pick by Metropolis steps. On a chromosome without QTL every proposal is accepted.
+    /// What some `terms` add to the trait of each individual.
+    fn values(&self, basis: &Basis, picks: &Picks, terms: &[(Term, f64)]) -> Vec<f32> {
+        let [mut sum, mut own, mut other] = [(); 3].map(|()| vec![0.0; self.individuals]);
+        let write = |column: u32, values: &mut [f32]| {
+            let site = basis.site(column);
+            self.column(site, &picks[site.chromosome as usize], values);
+        };
+        for &(term, effect) in terms {
+            write(term.column, &mut own);
+            match term.partner {
+                Partner::None => axpy(&mut sum, effect, &own),
+                Partner::Column(u) => {
+                    write(u, &mut other);
+                    add_product(&mut sum, effect, [&own, &other]);
+                }
+                Partner::Environment(e) => {
+                    add_product(&mut sum, effect, [&own, basis.environment(e)])
+                }
+            }
+        }
+        sum
+    }
+
+    /// Updates every pick by Metropolis steps, those of all individuals side by side. On a chromosome without QTL every
+    /// proposal is accepted.
     pub fn repick(&self, basis: &Basis, picks: &mut Picks, mut fit: Fit, rng: &mut Rng) {
+        let proposal = |rng: &mut Rng| {
+            let mut bytes = vec![0_u8; self.individuals];
+            rng.fill(&mut bytes[..]);
+            bytes.into_iter().map(|byte| usize::from(byte) % POOL_SIZE).collect()
+        };
         for c in 0..self.strands.len() {
             let is_on = |(term, _): &&(Term, f64)| {
                 term.columns().any(|u| basis.site(u).chromosome as usize == c)
             };
             let terms: Vec<(Term, f64)> = fit.terms.iter().filter(is_on).copied().collect();
             if terms.is_empty() {
-                picks[c].iter_mut().for_each(|pick| *pick = rng.random_range(0..POOL_SIZE));
+                picks[c] = proposal(rng);
                 continue;
             }
-            for (i, residual) in fit.residual.iter_mut().enumerate() {
-                let without = *residual + self.value(basis, picks, &terms, i);
-                for _ in 0..TRIES {
-                    let old = std::mem::replace(&mut picks[c][i], rng.random_range(0..POOL_SIZE));
-                    let new = without - self.value(basis, picks, &terms, i);
-                    if accept(rng, 0.5 * (fit.precision)(i) * (*residual * *residual - new * new)) {
-                        *residual = new;
+            let mut present = self.values(basis, picks, &terms);
+            for _ in 0..TRIES {
+                let old = std::mem::replace(&mut picks[c], proposal(rng));
+                for (i, value) in self.values(basis, picks, &terms).into_iter().enumerate() {
+                    let residual = fit.residual[i];
+                    let new = residual + f64::from(present[i] - value);
+                    if accept(rng, 0.5 * (fit.precision)(i) * (residual * residual - new * new)) {
+                        (fit.residual[i], present[i]) = (new, value);
                     } else {
-                        picks[c][i] = old;
+                        picks[c][i] = old[i];
                     }
                 }
             }
@@ -148,7 +168,8 @@ impl Pool {
 
     /// Gives the basis the contrasts of the genotypes that are picked.
     pub fn fill(&self, basis: &mut Basis, picks: &Picks) {
-        let mut genotypes = vec![0; self.individuals];
+        let (mut genotypes, columns) = (vec![0; self.individuals], basis.columns);
+        let raw = basis.raw_mut();
         widest(
             #[inline(always)]
             || {
@@ -156,7 +177,8 @@ impl Pool {
                     for locus in strand.loci.clone() {
                         strand.pick(locus, picks, &mut genotypes);
                         for (contrast, codes) in strand.codes.iter().enumerate() {
-                            encode(basis.contrast_mut(locus, contrast), &genotypes, codes);
+                            let values = raw.col_as_slice_mut(columns.place_of(locus, contrast));
+                            encode(values, &genotypes, codes);
                         }
                     }
                 }

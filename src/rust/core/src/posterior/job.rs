@@ -1,15 +1,17 @@
 //! What is to be sampled: the traits of one cohort.
 
 use super::basis::Basis;
+use super::brief;
 use super::chain::Data;
 use super::frame::Frame;
 use super::genotypes::Pool;
-use super::outliers::settled;
+use super::outliers::{averaged, settled, MeanOutliers};
 use super::prior::GenomePrior;
 use super::record::{Part, Posterior};
 use super::run::sample;
 use crate::design::{Chromosome, Covariates};
 use crate::errors::{Errors, Outliers, Response};
+use crate::kernels::Pack;
 use crate::liability::Liability;
 use crate::random::stream;
 use crate::stopping::Stopping;
@@ -43,6 +45,19 @@ pub struct Job {
     pub prior: GenomePrior,
     pub stopping: Stopping,
     pub seed: u64,
+    /// Whether a digest will do. It has no interactions and nothing hidden.
+    pub may_be_brief: bool,
+    /// Whether each contrast is a founder's. A digest then has their effects about their mean.
+    pub has_founders: bool,
+}
+
+/// The trait `y` that is sampled, the outliers that its chains start from, and whether its run is brief.
+pub(super) struct Start {
+    pub y: Vec<f64>,
+    pub outliers: Option<Outliers>,
+    /// See [`Data::scores`].
+    pub scores: Option<Vec<Pack>>,
+    pub is_brief: bool,
 }
 
 impl Job {
@@ -61,23 +76,36 @@ impl Job {
         self.robust.then(|| settled(frame, y, &mut stream(self.seed, OUTLIER_STREAM)))
     }
 
-    /// Samples the QTL of the trait `y` on a `part` of the genome, whose columns are those of the `basis`.
+    /// The outliers of the `residual` that its QTL leave, in such a `frame`.
+    pub(super) fn mean_outliers(&self, frame: &Frame, residual: &[f64]) -> MeanOutliers {
+        averaged(frame, residual, &mut stream(self.seed, OUTLIER_STREAM))
+    }
+
+    /// Samples the QTL of a trait on a `part` of the genome, whose columns are those of the `basis`.
     pub(super) fn sample(
         &self,
         cohort: &Cohort,
         part: &Part,
         (basis, errors): (&Basis, &Errors),
-        (y, outliers): (Vec<f64>, Option<&Outliers>),
+        Start { y, outliers, scores, is_brief }: &Start,
         monitor: &Monitor,
     ) -> Result<Posterior> {
-        let data = Data { basis, errors, y, pool: cohort.pool.as_ref(), outliers };
+        let data = Data {
+            scores: scores.as_deref(),
+            basis,
+            errors,
+            y: y.clone(),
+            pool: cohort.pool.as_ref(),
+            outliers: outliers.as_ref(),
+        };
         let prior = self.prior.on(&part.numbers(cohort.genome, |_| 1), part.pairs);
         let seed = self.seed + part.chromosomes[0] as u64;
-        let run = sample(&data, &prior, self.stopping, seed, monitor)?;
-        Ok(Posterior::new(
-            &run,
-            part,
-            &part.numbers(cohort.genome, |chromosome| chromosome.contrasts()),
-        ))
+        let columns = part.numbers(cohort.genome, |chromosome| chromosome.contrasts());
+        if *is_brief {
+            let is_whole = part.chromosomes.len() == cohort.genome.len();
+            let run = brief::sample((&data, &prior), is_whole, self.stopping, seed, monitor)?;
+            return Ok(Posterior::of_brief(run, part, &columns));
+        }
+        Ok(Posterior::new(&sample(&data, &prior, self.stopping, seed, monitor)?, part, &columns))
     }
 }

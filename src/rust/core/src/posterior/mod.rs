@@ -15,12 +15,16 @@
 //! kinship. `columns` has the loci that they share, `frame` whitens them for one trait, and `basis` holds the
 //! result. `model` keeps the likelihood of the current model, and `scan` what each locus of the genome would add
 //! to it, so that a QTL's position is drawn from the whole genome at once. `prior` has the prior on models,
-//! `chain` the moves, `run` warms the chains up, and `record` keeps their draws.
+//! `chain` the moves, `run` warms the chains up, and `record` keeps their draws. One of many traits first gets a
+//! `brief` run, of which only a `digest` is kept, and has a `downdate` of the basis if it lacks a few individuals.
 
 mod basis;
+mod brief;
 mod chain;
 mod cohort;
 mod columns;
+mod digest;
+mod downdate;
 mod frame;
 mod genotypes;
 mod job;
@@ -36,6 +40,7 @@ mod square;
 
 pub use crate::stopping::Stopping;
 pub use cohort::{sample_cohort, sample_prior};
+pub use digest::Digest;
 pub use genotypes::{Pool, POOL_SIZE};
 pub use job::{Cohort, Job};
 pub use prior::{GenomePrior, Interactions};

@@ -106,6 +106,10 @@ impl Model {
         }
     }
 
+    pub fn coefficients(&self) -> &[f64] {
+        &self.coefficients
+    }
+
     pub fn noise(&self) -> Noise {
         self.noise
     }

@@ -10,6 +10,7 @@ use crate::random::{gamma, Rng};
 
 /// The Gibbs steps by which the outliers of the model without QTL settle.
 const SETTLING: usize = 6;
+const AVERAGED: usize = 50;
 /// The standard deviation of a normal distribution over its median absolute deviation.
 const SD_PER_MAD: f64 = 1.4826;
 
@@ -28,6 +29,16 @@ pub fn settled(frame: &Frame, y: &[f64], rng: &mut Rng) -> Outliers {
     }
     (0..SETTLING).for_each(|_| update(&mut outliers, frame, y, rng));
     outliers
+}
+
+/// The mean of some further steps.
+pub fn averaged(frame: &Frame, y: &[f64], rng: &mut Rng) -> MeanOutliers {
+    let (mut outliers, mut means) = (settled(frame, y, rng), MeanOutliers::default());
+    for _ in 0..AVERAGED {
+        update(&mut outliers, frame, y, rng);
+        means.add(&outliers);
+    }
+    means
 }
 
 /// One Gibbs step for σ, the covariates, any background and the `outliers`. `residual` is the trait less its

@@ -7,6 +7,7 @@
 //! scale φ from a grid, whose weights have a Dirichlet prior.
 
 use crate::fault::{self, Fault};
+use crate::kernels::widest;
 
 /// c: all unknown loci together count as this many known ones.
 const UNKNOWN_WEIGHT: f64 = 2.0;
@@ -73,14 +74,19 @@ impl Prior {
         // sums[k] is k! times the elementary symmetric polynomial of the shares, which is at most one.
         let mut sums = vec![0.0; log_counts.len()];
         sums[0] = 1.0;
-        let (counts, mut before): (Vec<f64>, _) =
+        let (counts, mut next): (Vec<f64>, _) =
             ((1..sums.len()).map(|k| k as f64).collect(), sums.clone());
-        for share in &shares {
-            before.copy_from_slice(&sums);
-            for ((sum, k), fewer) in sums[1..].iter_mut().zip(&counts).zip(&before) {
-                *sum += k * share * fewer;
-            }
-        }
+        widest(
+            #[inline(always)]
+            || {
+                for share in &shares {
+                    for ((sum, k), pair) in next[1..].iter_mut().zip(&counts).zip(sums.windows(2)) {
+                        *sum = pair[1] + k * share * pair[0];
+                    }
+                    std::mem::swap(&mut sums, &mut next);
+                }
+            },
+        );
         let weight = |(k, log_count): (usize, &f64)| {
             log_count + statrs::function::factorial::ln_factorial(k as u64)
                 - sums[k].max(f64::MIN_POSITIVE).ln()

@@ -1,6 +1,8 @@
 //! The draws that a fit keeps.
 
+use super::brief::BriefRun;
 use super::chain::Draw;
+use super::digest::Digest;
 use super::outliers::MeanOutliers;
 use super::run::Run;
 use crate::design::{Chromosome, Sampled};
@@ -76,13 +78,16 @@ impl Record {
     fn joined(chains: &[&Self]) -> Self {
         let count = chains.iter().map(|chain| chain.phi.len()).max().unwrap_or(0);
         let mut record = Self { phi: vec![0.0; count], ..Self::default() };
+        // Where each chain's present draw begins among its effects.
+        let mut firsts = vec![0; chains.len()];
         for draw in 0..count {
-            for chain in chains {
+            for (chain, first) in chains.iter().zip(&mut firsts) {
                 let own = ((draw + 1) * chain.phi.len()).div_ceil(count) - 1;
-                let before =
-                    |draw: usize| chain.effects.partition_point(|effect| effect.draw < draw);
-                let effects = &chain.effects[before(own)..before(own + 1)];
-                record.effects.extend(effects.iter().map(|effect| Sampled { draw, ..*effect }));
+                *first +=
+                    chain.effects[*first..].iter().take_while(|effect| effect.draw < own).count();
+                let effects =
+                    chain.effects[*first..].iter().take_while(|effect| effect.draw == own);
+                record.effects.extend(effects.map(|effect| Sampled { draw, ..*effect }));
                 record.phi[draw] += chain.phi[own] / chains.len() as f64;
             }
         }
@@ -102,6 +107,8 @@ pub struct Posterior {
     pub parts: Vec<Part>,
     /// Among relatives, the BLUP of the background.
     pub blup: Option<Blup>,
+    /// What is kept of a brief run, in place of its chains.
+    pub digest: Option<Digest>,
 }
 
 impl Posterior {
@@ -109,7 +116,17 @@ impl Posterior {
         let chains = run.chains.iter().map(|draws| Record::new(draws, columns)).collect();
         let Run { burn_in, thin, error, .. } = *run;
         let (outliers, parts) = (run.outliers.clone(), vec![part.clone()]);
-        Self { chains, outliers, burn_in, thin, error, parts, blup: None }
+        Self { chains, outliers, burn_in, thin, error, parts, blup: None, digest: None }
+    }
+
+    /// The same for a brief run, whose one record has only its effects and their mean.
+    pub(super) fn of_brief(run: BriefRun, part: &Part, columns: &[usize]) -> Self {
+        let BriefRun { mut record, outliers, error } = run;
+        for effect in &mut record.effects {
+            effect.term = effect.term.renumbered(|column| columns[column as usize] as u32);
+        }
+        let (chains, parts) = (vec![record], vec![part.clone()]);
+        Self { chains, outliers, burn_in: 0, thin: 1, error, parts, blup: None, digest: None }
     }
 
     /// The QTL of some `parts` that were sampled apart. All else of a draw is still to be added.
@@ -124,6 +141,7 @@ impl Posterior {
             parts: parts.iter().flat_map(|own| own.parts.clone()).collect(),
             outliers: MeanOutliers::default(),
             blup: None,
+            digest: None,
         }
     }
 

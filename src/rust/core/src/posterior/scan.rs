@@ -50,10 +50,22 @@ impl Weights {
         size_of_val(&self.packs[..])
     }
 
+    fn sums(&self) -> &[f64] {
+        self.sums.get_or_init(|| self.packs.iter().map(|own| own.sum().into()).collect())
+    }
+
+    /// That of a `locus`, in proportion to their [`Self::total`].
+    pub fn of(&self, basis: &Basis, locus: usize) -> f32 {
+        let (chunk, lane) = basis.columns.lane_of(locus);
+        self.packs[chunk].0[lane]
+    }
+
+    pub fn total(&self) -> f64 {
+        self.sums().iter().sum()
+    }
+
     pub fn draw(&self, basis: &Basis, rng: &mut Rng) -> usize {
-        let sums =
-            self.sums.get_or_init(|| self.packs.iter().map(|own| own.sum().into()).collect());
-        let chunk = draw_by_weights(sums, rng);
+        let chunk = draw_by_weights(self.sums(), rng);
         basis.columns.chunks[chunk].loci.start
             + draw_by_weights(&self.packs[chunk].0.map(f64::from), rng)
     }

@@ -64,11 +64,22 @@ pub fn find_regions(
     share: &[f64],
     visits: &[Visit],
     draws: usize,
+    rule: Rule,
+) -> Regions {
+    find_likelier_regions(chromosome, share, (visits, draws), rule, LEAST_PROBABILITY)
+}
+
+/// The same on only the chromosomes whose mean number of QTL is above `least`, which is quicker.
+pub fn find_likelier_regions(
+    chromosome: &[usize],
+    share: &[f64],
+    (visits, draws): (&[Visit], usize),
     Rule { limit, most_strays }: Rule,
+    least: f64,
 ) -> Regions {
     let mut visits = visits.to_vec();
     visits.sort_unstable_by_key(|visit| (visit.locus, visit.draw));
-    let is_enough = |own: &&[Visit]| own.len() as f64 > LEAST_PROBABILITY * draws as f64;
+    let is_enough = |own: &&[Visit]| own.len() as f64 > least * draws as f64;
     let strand = |own: &[Visit]| {
         let number = chromosome[own[0].locus];
         let loci = chromosome.partition_point(|&other| other < number)

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::{Genome, HasTerms};
+use super::{visits_of, Genome, HasTerms};
 use crate::design::{Partner, Term};
-use crate::regions::{find_regions, owner, Region, Regions, Rule, Visit};
+use crate::regions::{find_regions, owner, Region, Regions, Rule};
 
 /// Each chain is cut into this many batches.
 const BATCHES: usize = 5;
@@ -71,16 +71,9 @@ pub fn largest_error<D: HasTerms>(chains: &[Vec<D>], genome: Genome, rule: Rule)
 }
 
 fn regions_of(draws: &[&impl HasTerms], genome: Genome, rule: Rule) -> Regions {
-    let mut visits = Vec::new();
-    for (draw, own) in draws.iter().enumerate() {
-        let columns = own.terms().flat_map(|term| term.columns());
-        visits.extend(columns.map(|u| Visit { draw, locus: genome.locus_of(u) }));
-    }
-    visits.sort_unstable();
-    visits.dedup();
-    let chromosomes: Vec<usize> =
-        genome.loci.iter().map(|locus| locus.chromosome as usize).collect();
-    find_regions(&chromosomes, genome.shares, &visits, draws.len(), rule)
+    let terms =
+        draws.iter().enumerate().flat_map(|(draw, own)| own.terms().map(move |term| (draw, term)));
+    find_regions(&genome.chromosomes(), genome.shares, &visits_of(terms, genome), draws.len(), rule)
 }
 
 /// The events that a draw has by having a `term`.

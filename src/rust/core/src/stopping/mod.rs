@@ -5,7 +5,7 @@ mod accuracy;
 use rayon::prelude::*;
 
 use crate::design::{Locus, Site, Term};
-use crate::regions::Rule;
+use crate::regions::{Rule, Visit};
 use crate::{Monitor, Result};
 
 pub const CHAINS: u64 = 4;
@@ -27,6 +27,22 @@ impl Genome<'_> {
     fn locus_of(&self, column: u32) -> usize {
         self.sites[column as usize].locus as usize
     }
+
+    /// That of each locus.
+    pub fn chromosomes(&self) -> Vec<usize> {
+        self.loci.iter().map(|locus| locus.chromosome as usize).collect()
+    }
+}
+
+/// The distinct loci of some `terms`, each of which comes with its draw.
+pub fn visits_of(terms: impl Iterator<Item = (usize, Term)>, genome: Genome) -> Vec<Visit> {
+    let of_term = |(draw, term): (usize, Term)| {
+        term.columns().map(move |u| Visit { draw, locus: genome.locus_of(u) })
+    };
+    let mut visits: Vec<Visit> = terms.flat_map(of_term).collect();
+    visits.sort_unstable();
+    visits.dedup();
+    visits
 }
 
 /// A draw of a model.
@@ -62,7 +78,8 @@ pub struct Draws<D> {
 /// When a run ends.
 #[derive(Clone, Copy)]
 pub struct Stopping {
-    /// The least draws of a chain.
+    /// The draws of a chain when its accuracy is first judged, and the least that it keeps once it is thinned.
+    pub first_draws: usize,
     pub draws: usize,
     /// The standard error that every probability must be below.
     pub tolerance: f64,
@@ -71,8 +88,8 @@ pub struct Stopping {
 }
 
 impl Stopping {
-    /// Samples until the probabilities are accurate. Each chain keeps between `draws` and twice as many: when it
-    /// has that many, it drops every other one and doubles their spacing. A draw may always cost the `least_work`.
+    /// Samples until the probabilities are accurate. When a chain has twice its `draws`,
+    /// it drops every other one and doubles their spacing. A draw may always cost the `least_work`.
     pub fn draw<S: Sampler>(
         self,
         samplers: &mut [S],
@@ -80,10 +97,10 @@ impl Stopping {
         least_work: f64,
         monitor: &Monitor,
     ) -> Result<Draws<S::Draw>> {
-        let Self { draws, tolerance, rule } = self;
+        let Self { draws, tolerance, rule, .. } = self;
         let budget = COST_OF_A_DRAW.max(least_work) * (samplers.len() * draws) as f64;
         let mut chains: Vec<Vec<S::Draw>> = samplers.iter().map(|_| Vec::new()).collect();
-        let (mut thin, mut wanted) = (1, draws);
+        let (mut thin, mut wanted) = (1, draws.min(self.first_draws));
         loop {
             samplers.par_iter_mut().zip(&mut chains).try_for_each(|(sampler, kept)| {
                 while kept.len() < wanted {
@@ -97,6 +114,9 @@ impl Stopping {
             if error <= tolerance || is_spent || (wanted >= 2 * draws && thin == MOST_THIN) {
                 return Ok(Draws { chains, thin, error });
             }
+            // An error falls with the root of the number of sweeps.
+            let sweeps = (samplers.len() * wanted * thin) as f64;
+            monitor.report(error, sweeps * ((error / tolerance).powi(2) - 1.0));
             if wanted >= 2 * draws {
                 for kept in &mut chains {
                     *kept = std::mem::take(kept).into_iter().skip(1).step_by(2).collect();

@@ -58,6 +58,12 @@ impl Chain<'_> {
         })
     }
 
+    /// Adds the mean of what the effects of the model give each individual to its `sum`.
+    pub(in crate::posterior) fn add_genetic_values(&self, sums: &mut [f32]) {
+        let each = self.model.columns.iter().zip(self.model.coefficients());
+        each.for_each(|(column, &b)| axpy(sums, b, &column.raw));
+    }
+
     /// Draws the fixed effects and adds them to the `fitted` values. Also returns the deviance, given the shifts.
     fn draw_fixed(&mut self, fitted: &mut [f32], sd: f64) -> (Vec<f64>, f64) {
         let (frame, y) = (self.basis.frame, self.shifted_trait().into_owned());
@@ -115,14 +121,15 @@ impl Chain<'_> {
         let draw = self.draw()?;
         let fitted = self.with_shifts(&draw.fitted);
         self.liability.draw(&mut self.y, &fitted, draw.residual_variance.sqrt(), &mut self.rng);
-        if let Some(pool) = &self.data.pool {
-            let weights = &self.basis.frame.weights;
+        if let Some(pool) = self.data.pool.filter(|_| self.is_genotype_sweep()) {
+            let weights = self.basis.frame.weights();
             let fit = Fit {
                 terms: draw.effects.iter().map(|&(term, value, _)| (term, value)).collect(),
                 residual: self.y.iter().zip(fitted).map(|(y, fitted)| y - fitted).collect(),
                 precision: &|i| f64::from(weights[i]) / draw.residual_variance,
             };
             pool.repick(&self.basis, &mut self.picks, fit, &mut self.rng);
+            self.enter_genotypes();
         }
         self.enter_data();
         Ok(())

@@ -12,13 +12,14 @@ use rand::Rng as _;
 use super::Chain;
 use crate::design::{Partner, Term};
 use crate::fault::{self, Fault};
+use crate::kernels::{elementary::ln, sum, widest};
 use crate::posterior::basis::Column;
-use crate::posterior::model::{Model, Owner};
+use crate::posterior::model::{Model, Noise, Owner};
 use crate::posterior::prior::{End, Interactions};
 use crate::random::{accept, draw_by_logs, draw_by_weights, Rng};
 
 /// Proposals to add or delete an interaction of each kind, in each sweep.
-const JUMPS: usize = 4;
+const JUMPS: usize = 8;
 /// In each sweep, so many interactions get a new end anywhere, and all have so many rounds of local moves.
 const REDRAWS: usize = 2;
 const LOCAL_ROUNDS: usize = 3;
@@ -93,6 +94,26 @@ impl Offer {
     }
 }
 
+/// From the sum of squares that each of some candidates would explain beyond a `model`, and its det(I + φC).
+fn rough_log_bayes_factors(model: &Model, sums: &[[f32; 2]]) -> Vec<f64> {
+    let (rss, mut logs) = (model.rss as f32, vec![0.0; sums.len()]);
+    let (per_log, per_square) = match model.noise() {
+        Noise::Known(variance) => (0.0, (0.5 / variance) as f32),
+        Noise::Unknown(df) => (-0.5 * df as f32, 0.0),
+    };
+    widest(
+        #[inline(always)]
+        || {
+            for (log, &[explained, determinant]) in logs.iter_mut().zip(sums) {
+                let share = (explained / rss.max(f32::MIN_POSITIVE)).min(0.99);
+                let fit = per_log * ln(1.0 - share) + per_square * share * rss;
+                *log = f64::from(fit - 0.5 * ln(determinant.min(f32::MAX)));
+            }
+        },
+    );
+    logs
+}
+
 impl Chain<'_> {
     fn partners(&self, anchor: Anchor) -> Vec<Partner> {
         match anchor {
@@ -125,25 +146,46 @@ impl Chain<'_> {
     pub(super) fn offer(&self, model: &Model, anchor: Anchor, phi: f64) -> Offer {
         let (basis, partners) = (&*self.basis, self.partners(anchor));
         let residual = basis.frame.apply_transposed(&model.residual());
-        let total_weight = basis.frame.weights.iter().map(|&w| f64::from(w)).sum();
-        let (noise, before) = (model.noise(), model.noise().log_likelihood(model.rss));
-        let rough = |&end: &End| {
-            if !self.has_effect(anchor, end) {
-                return 0.0;
+        let total_weight = sum(basis.frame.weights());
+        let moments: Vec<_> =
+            partners.iter().map(|&partner| basis.independent_moments(partner, &residual)).collect();
+        let loci = &basis.columns.loci;
+        // Linked loci are not independent, and nor is a contrast of one sex.
+        let is_grouped = |locus: usize| basis.site(loci[locus].columns.start).group.is_some();
+        let is_dependent = |locus: usize| match anchor {
+            Anchor::End(first) => {
+                loci[first.locus].chromosome == loci[locus].chromosome
+                    || is_grouped(first.locus)
+                    || is_grouped(locus)
             }
-            let (mut explained, mut determinant) = (0.0, 1.0);
-            for term in basis.terms(end.locus, &partners) {
-                let (length, score) = basis.rough_moments(term, &residual, total_weight);
-                explained += score * score / (length + phi.recip());
-                determinant *= 1.0 + phi * length;
-            }
-            let rss = (model.rss - explained).max(0.01 * model.rss);
-            noise.log_likelihood(rss) - before - 0.5 * determinant.min(f64::MAX).ln()
+            Anchor::Environment(_) => is_grouped(locus),
         };
-        let free = (0..basis.columns.loci.len()).map(|locus| End { locus, attached: false });
+        let (phi, ridge) = (phi as f32, phi.recip() as f32);
+        let sums = |&end: &End| {
+            let [mut explained, mut determinant] = [0.0, 1.0_f32];
+            let mut add = |[length, score]: [f32; 2]| {
+                explained += score * score / (length + ridge);
+                determinant *= 1.0 + phi * length;
+            };
+            if !self.has_effect(anchor, end) {
+                return [0.0, 1.0];
+            }
+            if is_dependent(end.locus) {
+                for term in basis.terms(end.locus, &partners) {
+                    add(basis.rough_moments(term, &residual, total_weight));
+                }
+            } else {
+                for contrast in 0..loci[end.locus].contrasts() {
+                    let place = basis.columns.place_of(end.locus, contrast);
+                    moments.iter().for_each(|own| add(own[place]));
+                }
+            }
+            [explained, determinant]
+        };
+        let free = (0..loci.len()).map(|locus| End { locus, attached: false });
         let ends: Vec<End> =
             self.mains.iter().map(|&locus| End { locus, attached: true }).chain(free).collect();
-        let rough: Vec<f64> = ends.iter().map(rough).collect();
+        let rough = rough_log_bayes_factors(model, &ends.iter().map(sums).collect::<Vec<_>>());
         let log_attached = self.prior.end(End { locus: 0, attached: true }, self.mains.len()).ln();
         let weight =
             |(&end, rough): (&End, &f64)| self.prior.log_relative_end(end) + log_attached + rough;

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use rand::seq::SliceRandom;
 
+use super::echoes::Conditional;
 use super::Chain;
 use crate::fault::{self, Fault};
 use crate::posterior::memo::SmallModel;
@@ -33,6 +34,7 @@ pub(super) struct Opening {
 
 impl Chain<'_> {
     pub(super) fn update_mains(&mut self) {
+        self.conditionals.iter_mut().for_each(Vec::clear);
         let mut empty = vec![0; self.prior.phis.len()];
         for _ in self.mains.len()..self.prior.slots() {
             empty[draw_by_weights(&self.scale_weights, &mut self.rng)] += 1;
@@ -55,6 +57,7 @@ impl Chain<'_> {
                 else {
                     continue;
                 };
+                self.outdate_conditionals(locus);
                 self.remove_main(locus);
                 opening = None;
             }
@@ -63,6 +66,11 @@ impl Chain<'_> {
             if uniform(&mut self.rng) < *chance {
                 let weights = remembered.as_deref().unwrap_or(&self.scan.weights);
                 let locus = weights.draw(&self.basis, &mut self.rng);
+                if self.conditionals.is_some() {
+                    let own = Conditional::new(self, locus, *chance, weights);
+                    self.outdate_conditionals(locus);
+                    self.conditionals.iter_mut().for_each(|kept| kept.push(own.clone()));
+                }
                 self.add_main(locus, scale);
                 opening = None;
             }

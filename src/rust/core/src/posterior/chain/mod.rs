@@ -1,6 +1,7 @@
 //! The state of one chain, and one sweep. Its moves are the modules below.
 
 mod anchors;
+mod echoes;
 mod hidden;
 mod interactions;
 mod mains;
@@ -22,13 +23,25 @@ use super::model::{Model, Noise, Owner};
 use super::prior::{End, Prior};
 use super::scan::Scan;
 use crate::errors::{Errors, Outliers};
+use crate::kernels::Pack;
 use crate::liability::Liability;
 use crate::random::Rng;
 use crate::{Monitor, Result};
+use echoes::Conditional;
 use interactions::Interaction;
 
 /// The scales and the outliers are drawn at least once in this many sweeps.
 const REFRESH_PERIOD: usize = 4;
+/// Among relatives a draw of the outliers costs more than many sweeps. Unless some are likely, it has this period.
+const ROTATED_OUTLIER_PERIOD: usize = 16;
+/// The products of a trait follow from those of the first if the shifts have changed by less than so many of its
+/// standard deviations. Larger changes would leave too few digits.
+const MOST_CHANGE: f64 = 30.0;
+/// New genotypes make every product anew, so they are drawn once in so many sweeps.
+const GENOTYPE_PERIOD: usize = 4;
+
+/// Some individuals, each with what has been added to its value.
+type Changes = Vec<(usize, f64)>;
 
 pub struct Data<'a> {
     pub basis: &'a Basis<'a>,
@@ -39,6 +52,8 @@ pub struct Data<'a> {
     pub pool: Option<&'a Pool>,
     /// Those to start from, unless the errors are normal.
     pub outliers: Option<&'a Outliers>,
+    /// The products of the trait less those outliers with every column, if they are known.
+    pub scores: Option<&'a [Pack]>,
 }
 
 #[derive(Clone)]
@@ -55,6 +70,10 @@ pub(super) struct Chain<'a> {
     expects_outliers: bool,
     /// The trait less their shifts, and what is known of its σ².
     entered: (Arc<Trait>, Noise),
+    /// The trait as it first entered, if only its shifts can change.
+    first_entered: Option<Arc<Trait>>,
+    /// Those of the last sweep, if they are kept.
+    conditionals: Option<Vec<Conditional>>,
     /// The loci with main effects.
     mains: Vec<usize>,
     /// For each of those loci, by its number, the place of its φ on the grid.
@@ -94,6 +113,8 @@ impl<'a> Chain<'a> {
             outliers: data.outliers.cloned(),
             expects_outliers: data.outliers.is_some_and(Outliers::has_likely),
             entered: (Arc::default(), Noise::Known(1.0)),
+            first_entered: None,
+            conditionals: None,
             mains: Vec::new(),
             scales: vec![0; prior.shares.len()],
             scale_weights: prior.phi_prior.clone(),
@@ -109,7 +130,11 @@ impl<'a> Chain<'a> {
             work: 0.0,
             rng,
         };
+        chain.enter_genotypes();
         chain.enter_data();
+        if !chain.has_hidden_data() && !data.basis.frame.is_rotated() {
+            chain.first_entered = Some(chain.entered.0.clone());
+        }
         chain
     }
 
@@ -121,6 +146,10 @@ impl<'a> Chain<'a> {
     /// Whether the trait or the genotypes change from sweep to sweep.
     fn has_hidden_data(&self) -> bool {
         self.liability.is_latent() || self.data.pool.is_some()
+    }
+
+    fn is_genotype_sweep(&self) -> bool {
+        self.data.pool.is_some() && self.sweeps % GENOTYPE_PERIOD == 0
     }
 
     /// Whether a sweep does more than update the loci with main effects.
@@ -159,14 +188,39 @@ impl<'a> Chain<'a> {
             None => Noise::Unknown(self.basis.frame.df() + self.outlier_count() as f64),
         };
         let further = self.outliers.as_ref().map_or(0.0, |outliers| outliers.squares);
-        self.entered = (self.basis.enter_trait(&self.shifted_trait(), further), noise);
+        let y = self.shifted_trait();
+        let entered = match self.few_changes() {
+            Some((first, changes)) => {
+                self.basis.enter_changed_trait((&y, further), first, &changes)
+            }
+            None => self.basis.enter_trait(&y, further),
+        };
+        self.entered = (entered, noise);
+    }
+
+    /// The first products of the trait, and its changes since, if those are few and small.
+    fn few_changes(&self) -> Option<(&[Pack], Changes)> {
+        let first =
+            self.data.scores.or(self.first_entered.as_deref().map(|own| &own.scores[..]))?;
+        let n = self.y.len();
+        let both = self.data.outliers.zip(self.outliers.as_ref());
+        let shifts =
+            both.into_iter().flat_map(|(before, now)| before.shifts.iter().zip(&now.shifts));
+        let changes = shifts.map(|(before, now)| before - now).enumerate();
+        let changes: Vec<_> = changes.filter(|own| own.1 != 0.0).collect();
+        let most = MOST_CHANGE * (self.model.rss / n as f64).sqrt();
+        (changes.len() < n / 4 && changes.iter().all(|own| own.1.abs() < most))
+            .then_some((first, changes))
+    }
+
+    fn enter_genotypes(&mut self) {
+        if let Some(pool) = &self.data.pool {
+            pool.fill(self.basis.to_mut(), &self.picks);
+        }
     }
 
     /// Makes the model anew for the current trait and genotypes.
     fn enter_data(&mut self) {
-        if let Some(pool) = &self.data.pool {
-            pool.fill(self.basis.to_mut(), &self.picks);
-        }
         self.enter_trait();
         let mut model = Model::empty(self.entered.0.clone(), self.entered.1);
         for &locus in &self.mains {
@@ -183,7 +237,10 @@ impl<'a> Chain<'a> {
     fn refresh(&mut self) -> Result<()> {
         let (sd, effects) = self.model.draw(&mut self.rng)?;
         self.draw_scales(sd, &effects);
-        self.update_outliers(sd, &effects)?;
+        let is_rare = self.basis.frame.is_rotated() && !self.expects_outliers;
+        if !is_rare || self.sweeps % ROTATED_OUTLIER_PERIOD == 0 {
+            self.update_outliers(sd, &effects)?;
+        }
         self.rebuild();
         Ok(())
     }
@@ -207,9 +264,17 @@ impl<'a> Chain<'a> {
         }
     }
 
+    /// A sweep of a short warm-up, in which the scales always follow the effects.
+    pub(super) fn settle(&mut self, monitor: &Monitor) -> Result<()> {
+        if self.sweeps % REFRESH_PERIOD != 0 {
+            self.refresh()?;
+        }
+        self.sweep(monitor)
+    }
+
     pub(super) fn sweep(&mut self, monitor: &Monitor) -> Result<()> {
         monitor.tick()?;
-        if self.has_hidden_data() {
+        if self.liability.is_latent() || self.is_genotype_sweep() {
             self.update_hidden()?;
         }
         // Hidden data and interactions change the model behind the scan's back.

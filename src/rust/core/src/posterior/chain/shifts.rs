@@ -53,7 +53,8 @@ impl<'a> Chain<'a> {
         let residual = self.model.residual_of(effects);
         let mut deviations = frame.draw_deviations(&residual, &outliers, sd, &mut self.rng);
         outliers.draw_rate(&mut self.rng);
-        if self.expects_outliers {
+        // A brief run leaves outliers that could be a QTL to a whole fit.
+        if self.expects_outliers && self.conditionals.is_none() {
             let cut = CUTS[self.rng.random_range(0..CUTS.len())];
             match self.rng.random_range(0..3) {
                 0 => self.try_qtl_for_outliers(&outliers, &mut deviations, cut)?,

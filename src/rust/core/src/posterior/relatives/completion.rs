@@ -15,6 +15,8 @@ use crate::Result;
 const BACKGROUND_STREAM: u64 = 1 << 16;
 /// The steps by which the outliers settle once the QTL are known.
 const OUTLIER_BURN_IN: usize = 20;
+/// Unless some are likely, so many draws share their outliers.
+const OUTLIER_PERIOD: usize = 3;
 
 impl Sampler<'_, '_> {
     /// Completes each draw with its variances and fixed effects, and the posterior with the BLUP.
@@ -26,7 +28,7 @@ impl Sampler<'_, '_> {
         columns: &Columns,
     ) -> Result<Posterior> {
         let job = started.job;
-        let (y, covariates) = (&started.y, job.covariates(self.cohort));
+        let (y, covariates) = (&started.start.y, job.covariates(self.cohort));
         let (count, chains) = (posterior.chains[0].phi.len(), posterior.chains.len());
         let mut genetic = Matrix::zeros(y.len(), count * chains);
         for (k, chain) in posterior.chains.iter().enumerate() {
@@ -71,7 +73,7 @@ impl Sampler<'_, '_> {
     ) -> Result<MeanOutliers> {
         let mut means = MeanOutliers::default();
         let (Some(mut outliers), Some(rotation)) =
-            (started.outliers.clone(), errors.rotation.clone())
+            (started.start.outliers.clone(), errors.rotation.clone())
         else {
             return Ok(means);
         };
@@ -80,9 +82,12 @@ impl Sampler<'_, '_> {
         let frame = Frame::new(&errors, fixed)?;
         (0..OUTLIER_BURN_IN)
             .for_each(|_| outliers::update(&mut outliers, &frame, residuals.col_as_slice(0), rng));
+        let period = if outliers.has_likely() { 1 } else { OUTLIER_PERIOD };
         for j in 0..residuals.ncols() {
             self.monitor.check()?;
-            outliers::update(&mut outliers, &frame, residuals.col_as_slice(j), rng);
+            if j % period == 0 {
+                outliers::update(&mut outliers, &frame, residuals.col_as_slice(j), rng);
+            }
             crate::kernels::axpy(residuals.col_as_slice_mut(j), -1.0, &outliers.shifts);
             means.add(&outliers);
         }

@@ -9,8 +9,9 @@ use rayon::prelude::*;
 
 use super::basis::Basis;
 use super::columns::Columns;
+use super::digest::Layout;
 use super::frame::Frame;
-use super::job::{Cohort, Job};
+use super::job::{Cohort, Job, Start};
 use super::record::{Part, Posterior};
 use crate::errors::{Errors, Outliers, Relatives};
 use crate::fault::{self, Fault};
@@ -31,25 +32,27 @@ enum Strategy {
     Loco,
 }
 
-/// A job with the trait `y` that is sampled, and the outliers that its chains start from.
+/// A job with the start of its chains.
 struct Started<'a> {
     job: &'a Job,
-    y: Vec<f64>,
-    outliers: Option<Outliers>,
+    start: Start,
+}
+
+/// Without the background, the errors hold all of the variance.
+fn unrelated_frame(job: &Job, cohort: &Cohort) -> Result<Frame> {
+    Frame::new(&Errors { dispersion: None, ..job.errors(cohort) }, &job.covariates(cohort).fixed)
 }
 
 impl<'a> Started<'a> {
-    fn new(job: &'a Job, y: Vec<f64>, cohort: &Cohort) -> Result<Self> {
-        // Without the background, the errors hold all of the variance.
-        let errors = Errors { dispersion: None, ..job.errors(cohort) };
-        let frame = Frame::new(&errors, &job.covariates(cohort).fixed)?;
-        Ok(Self { job, outliers: job.first_outliers(&frame, &y), y })
+    fn new(job: &'a Job, y: Vec<f64>, is_brief: bool, cohort: &Cohort) -> Result<Self> {
+        let outliers = job.first_outliers(&unrelated_frame(job, cohort)?, &y);
+        Ok(Self { job, start: Start { y, outliers, scores: None, is_brief } })
     }
 
     /// The trait less the shifts of its likely outliers, which would otherwise hide h² from REML.
     fn without_outliers(&self) -> Vec<f64> {
-        let mut y = self.y.clone();
-        if let Some(Outliers { shifts, chances, .. }) = &self.outliers {
+        let mut y = self.start.y.clone();
+        if let Some(Outliers { shifts, chances, .. }) = &self.start.outliers {
             let likely = y.iter_mut().zip(shifts).zip(chances).filter(|(_, &chance)| chance > 0.5);
             likely.for_each(|((y, shift), _)| *y -= shift);
         }
@@ -73,28 +76,66 @@ pub fn sample_relatives(
     monitor: &Monitor,
 ) -> Result<Vec<Result<Posterior>>> {
     let sampler = Sampler { cohort, relatives, in_kinship, monitor };
-    let jobs: &Vec<Started> = &jobs
-        .iter()
-        .map(|job| Started::new(job, job.response.single_trait()?, cohort))
-        .collect::<Result<_>>()?;
-    let strategy = if relatives.has_chromosomes() { Strategy::Loco } else { Strategy::WholeGenome };
-    let (found, whole) =
-        rayon::join(|| sampler.sample_qtl(strategy, jobs), || relatives.rotation(&[]));
-    let (columns, whole) = (Columns::new(cohort.genome, cohort.rows, monitor)?, whole?);
-    let finish = |(own, parts): (&Started, Result<Vec<Posterior>>)| {
-        let errors = Errors { rotation: Some(whole.clone()), ..own.job.errors(cohort) };
-        sampler.with_background(Posterior::joined(&parts?), own, &errors, &columns)
-    };
-    Ok(jobs.par_iter().zip(found?).map(finish).collect())
+    let start = |job| Started::new(job, job.response.single_trait()?, job.may_be_brief, cohort);
+    let started = jobs.iter().map(start).collect::<Result<Vec<_>>>()?;
+    let (brief, mut whole): (Vec<_>, Vec<_>) =
+        started.into_iter().enumerate().partition(|own| own.1.start.is_brief);
+    let (numbers, brief): (Vec<usize>, Vec<Started>) = brief.into_iter().unzip();
+    let (digests, mut found) = (sampler.digests(&brief)?, Vec::new());
+    for ((k, mut own), digest) in numbers.into_iter().zip(brief).zip(digests) {
+        own.start.is_brief = false;
+        match digest.transpose() {
+            Some(result) => found.push((k, result)),
+            None => whole.push((k, own)),
+        }
+    }
+    let (numbers, whole): (Vec<usize>, Vec<Started>) = whole.into_iter().unzip();
+    found.extend(numbers.into_iter().zip(sampler.whole_fits(&whole)?));
+    found.sort_by_key(|own| own.0);
+    Ok(found.into_iter().map(|own| own.1).collect())
 }
 
 impl Sampler<'_, '_> {
+    fn whole_fits(&self, jobs: &[Started]) -> Result<Vec<Result<Posterior>>> {
+        let Self { cohort, relatives, monitor, .. } = *self;
+        if jobs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (found, whole) = rayon::join(|| self.sample_qtl(jobs), || relatives.rotation(&[]));
+        let (columns, whole) = (Columns::new(cohort.genome, cohort.rows, monitor)?, whole?);
+        let finish = |(own, parts): (&Started, Result<Vec<Posterior>>)| {
+            let errors = Errors { rotation: Some(whole.clone()), ..own.job.errors(cohort) };
+            self.with_background(Posterior::joined(&parts?), own, &errors, &columns)
+        };
+        Ok(jobs.par_iter().zip(found?).map(finish).collect())
+    }
+
+    /// The digest of each brief job, unless it needs a whole fit. No background is drawn.
+    fn digests(&self, jobs: &[Started]) -> Result<Vec<Result<Option<Posterior>>>> {
+        if jobs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let layout = Layout::new(self.cohort.genome);
+        let digest = |(Started { job, start }, parts): (&Started, Result<Vec<Posterior>>)| {
+            let (parts, mut genetic) = (parts?, vec![0.0; start.y.len()]);
+            parts
+                .iter()
+                .for_each(|part| crate::kernels::axpy(&mut genetic, 1.0, &part.mean_fitted()));
+            let mut joined = Posterior::joined(&parts);
+            if job.robust {
+                let residual: Vec<f64> =
+                    start.y.iter().zip(&genetic).map(|(y, own)| y - own).collect();
+                joined.outliers = job.mean_outliers(&unrelated_frame(job, self.cohort)?, &residual);
+            }
+            Ok(joined.digested((&start.y, genetic), job, &layout))
+        };
+        Ok(jobs.par_iter().zip(self.sample_qtl(jobs)?).map(digest).collect())
+    }
+
     /// For each job, the posterior of each part of the genome.
-    fn sample_qtl(
-        &self,
-        strategy: Strategy,
-        jobs: &[Started],
-    ) -> Result<Vec<Result<Vec<Posterior>>>> {
+    fn sample_qtl(&self, jobs: &[Started]) -> Result<Vec<Result<Vec<Posterior>>>> {
+        let strategy =
+            if self.relatives.has_chromosomes() { Strategy::Loco } else { Strategy::WholeGenome };
         let genome = self.cohort.genome;
         let parts = match strategy {
             Strategy::WholeGenome => {
@@ -138,13 +179,7 @@ impl Sampler<'_, '_> {
                 self.relatives.errors(&job.errors(cohort), rotation.clone(), &y, &covariates.fixed);
             let frame = Frame::new(&errors, &covariates.fixed)?;
             let basis = Basis::new(&columns, covariates, &frame);
-            job.sample(
-                cohort,
-                part,
-                (&basis, &errors),
-                (own.y.clone(), own.outliers.as_ref()),
-                monitor,
-            )
+            job.sample(cohort, part, (&basis, &errors), &own.start, monitor)
         };
         Ok(jobs.par_iter().map(one).collect())
     }
@@ -162,9 +197,13 @@ impl Sampler<'_, '_> {
             if others.is_empty() || part.chance_of_any_effect() < SAMPLED_AGAIN_ABOVE {
                 return Ok(part);
             }
-            let mut y = own.y.clone();
+            let mut y = own.start.y.clone();
             others.iter().for_each(|(_, values)| crate::kernels::axpy(&mut y, -1.0, values));
-            self.sample_part(&part.parts[0], &[Started::new(own.job, y, self.cohort)?])?.remove(0)
+            self.sample_part(
+                &part.parts[0],
+                &[Started::new(own.job, y, own.start.is_brief, self.cohort)?],
+            )?
+            .remove(0)
         };
         chromosomes.into_par_iter().enumerate().map(again).collect()
     }

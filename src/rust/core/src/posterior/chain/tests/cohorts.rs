@@ -35,11 +35,11 @@ impl Study {
         Covariates { fixed, environment, relative_variance: None, groups: Default::default() }
     }
 
-    /// The share of the draws in which each locus is a QTL, by the sampler `run`.
-    fn sampled(
+    /// The posterior by the sampler `run`.
+    fn posterior(
         &self,
-        run: impl Fn(&Cohort, &[Job]) -> crate::Result<Vec<crate::Result<Posterior>>>,
-    ) -> Vec<f64> {
+        run: impl Fn(&Cohort, Job) -> crate::Result<Vec<crate::Result<Posterior>>>,
+    ) -> Posterior {
         let (genome, rows) = (self.tiny.genome(), (0..N).collect::<Vec<_>>());
         let (covariates, weights) = (Self::covariates(N), vec![1.0; N]);
         let cohort = Cohort { genome: &genome, rows: &rows, covariates, weights, pool: None };
@@ -62,13 +62,24 @@ impl Study {
             covariates: Some(Self::covariates(self.y.len())),
             prior,
             stopping: Stopping {
+                first_draws: 10_000,
                 draws: 10_000,
                 tolerance: 1.0,
                 rule: crate::regions::Rule { limit: 0.8, most_strays: f64::INFINITY },
             },
             seed: 1,
+            may_be_brief: false,
+            has_founders: false,
         };
-        let chains = run(&cohort, &[job]).unwrap().remove(0).unwrap().chains;
+        run(&cohort, job).unwrap().remove(0).unwrap()
+    }
+
+    /// The share of its draws in which each locus is a QTL.
+    fn sampled(
+        &self,
+        run: impl Fn(&Cohort, &[Job]) -> crate::Result<Vec<crate::Result<Posterior>>>,
+    ) -> Vec<f64> {
+        let chains = self.posterior(|cohort, job| run(cohort, &[job])).chains;
         let effects = || chains.iter().flat_map(|chain| &chain.effects);
         (0..6)
             .map(|u| effects().filter(|own| own.term.column == u).count() as f64 / 40_000.0)
@@ -182,4 +193,58 @@ fn each_chromosome_has_the_posterior_under_the_kinship_of_the_others() {
     };
     assert!(miss(None) < 0.015, "{} {expected:?}", miss(None));
     assert!(miss(Some(Fault::NothingLeftOut)) > 0.1);
+}
+
+#[test]
+fn brief_runs_have_the_exact_posterior_of_the_number_of_qtl() {
+    let study = Study::new();
+    let exact =
+        study.enumerated(0..6, &COUNTS[..3], &Matrix::identity(study.y.len(), study.y.len()));
+    let mean_number = |seed: u64| {
+        let run = |cohort: &Cohort, job: Job| {
+            sample_cohort(cohort, &[Job { seed, may_be_brief: true, ..job }], &Monitor::default())
+        };
+        let numbers = study.posterior(run).digest?.numbers;
+        Some(numbers.iter().sum::<usize>() as f64 / numbers.len() as f64)
+    };
+    let found: Vec<f64> = (0..200).filter_map(|seed| mean_number(10 * seed)).collect();
+    let mean = found.iter().sum::<f64>() / found.len() as f64;
+    assert!(found.len() > 150, "{}", found.len());
+    assert!((mean - exact[..6].iter().sum::<f64>()).abs() < 0.04, "{mean} {:?}", &exact[..6]);
+}
+
+#[test]
+fn products_that_are_updated_equal_those_that_are_made_anew() {
+    let study = Study::new();
+    let (genome, rows) = (study.tiny.genome(), Vec::from_iter(0..N));
+    let columns = Columns::new(&genome, &rows, &Monitor::default()).unwrap();
+    let weights: Vec<f64> = (0..N).map(|i| 1.0 + (i % 3) as f64).collect();
+    let frame = |observed: &[usize]| {
+        let errors = Errors::new(weights.clone(), observed.to_vec());
+        Frame::new(&errors, &Matrix::ones(observed.len(), 1)).unwrap()
+    };
+    let (of_all, own, covariates) =
+        (frame(&rows), frame(&study.observed), Study::covariates(study.y.len()));
+    let cohort = Basis::new(&columns, &Study::covariates(N), &of_all);
+    let (downdated, anew) =
+        (cohort.downdated(&covariates, &own), Basis::new(&columns, &covariates, &own));
+    let flat = |row: &[crate::kernels::Pack]| -> Vec<f64> {
+        row.iter().flat_map(|pack| pack.0.map(f64::from)).collect()
+    };
+    crate::testing::assert_close(&flat(&downdated.products), &flat(&anew.products), 1e-4);
+
+    let (changes, mut y) = ([(3, 2.0), (20, -4.0)], study.y.clone());
+    changes.iter().for_each(|&(i, change)| y[i] += change);
+    for basis in [&downdated, &anew] {
+        let updated = basis.enter_changed_trait(
+            (&y, 0.0),
+            &basis.enter_trait(&study.y, 0.0).scores,
+            &changes,
+        );
+        crate::testing::assert_close(
+            &flat(&updated.scores),
+            &flat(&anew.enter_trait(&y, 0.0).scores),
+            1e-4,
+        );
+    }
 }

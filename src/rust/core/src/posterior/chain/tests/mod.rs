@@ -135,6 +135,7 @@ impl Tiny {
         let frame = Frame::new(&errors, &covariates.fixed).unwrap();
         let basis = Basis::new(&columns, &covariates, &frame);
         let data = Data {
+            scores: None,
             basis: &basis,
             y,
             errors: &errors,

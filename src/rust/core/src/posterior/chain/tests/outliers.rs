@@ -96,7 +96,7 @@ fn a_rare_allele_and_an_outlier_compete_as_they_should() {
 #[test]
 fn so_they_do_beside_a_random_effect() {
     let (mut tiny, design) = (tiny(), Matrix::from_fn(N, 3, |i, level| f64::from(i % 3 == level)));
-    let rotation = Rotation::of_low_rank(&design, &tiny.weights).unwrap();
+    let rotation = Rotation::of_low_rank(&design, 0.0, &tiny.weights).unwrap();
     let background = HERITABILITY / rotation.kinship_variance * &design * design.transpose();
     tiny.background = Some((Arc::new(rotation), HERITABILITY));
     check(&tiny, &trait_with(25.0), &background, 1.0 - HERITABILITY);
