@@ -128,29 +128,86 @@ traits_row <- function(missing = 0, ours = 2000, theirs = 2000, ...) {
 }
 
 # The Diversity Outbred mice of Recla et al. (2014), from the zip of R/qtl2's data that this variable names.
-recla <- function() {
+# Half of 200 traits have a QTL. Both start from the probabilities, and the kinships count against us alone.
+# The peer is timed on a tenth of the traits.
+outbred_row <- function() {
   cross <- peer_function("qtl2::read_cross2")(Sys.getenv("DO_RECLA"))
-  map <- peer_function("qtl2::insert_pseudomarkers")(cross$gmap, step = 1)
-  probs <- peer_function("qtl2::calc_genoprob")(cross, map, error_prob = 0.002)
-  list(
-    probs = peer_function("qtl2::genoprob_to_alleleprob")(probs), map = map,
-    pheno = sqrt(cross$pheno[, "OF_immobile_pct", drop = FALSE]), sex = cbind(sex = 1 - cross$is_female)
-  )
-}
-
-# Both start from the probabilities. The kinships count against us, and not against the peer.
-outbred_row <- function(mice = recla()) {
+  mice <- qb.population(cross, verbose = FALSE)
+  set.seed(1)
+  trait <- function(k) {
+    prob <- mice$geno[[sample(19, 1)]]$prob
+    x <- prob[, sample(ncol(prob), 1), ] %*% sample(rep(0:1, 4))
+    stats::rnorm(nrow(x)) + 0.5 * (k %% 2) * drop(scale(x))
+  }
+  traits <- sapply(stats::setNames(1:200, paste0("t", 1:200)), trait)
   list(
     peer = "qtl2::scan1",
     ours = function(threads) {
-      population <- qb.population(mice$probs, mice$map, mice$pheno, mice$sex, verbose = FALSE)
       seconds(
-        function() qtlbayes(population, fixcov = "sex", seed = 1, threads = threads, verbose = FALSE), 5
+        function() qb.traits(mice, traits, fixcov = "Sex", seed = 1, threads = threads, verbose = FALSE)
       )
     },
     theirs = function(scan1) {
-      kinship <- peer_function("qtl2::calc_kinship")(mice$probs, "loco")
-      seconds(function() scan1(mice$probs, mice$pheno, kinship, mice$sex), 5)
+      everywhere <- qb.population(cross, cross$gmap, verbose = FALSE)
+      probs <- structure(
+        lapply(everywhere$geno, function(chromosome) aperm(chromosome$prob, c(1, 3, 2))), crosstype = "do",
+        is_x_chr = cross$is_x_chr, alleleprobs = TRUE, class = c("calc_genoprob", "list")
+      )
+      kinship <- peer_function("qtl2::calc_kinship")(probs, "loco")
+      10 * seconds(function() scan1(probs, traits[, 1:20], kinship, cbind(sex = 1 - cross$is_female)))
+    }
+  )
+}
+
+# The mean seconds of a `fit` over some seeds, in a new process that takes the package from a `library`.
+in_library <- function(library, fit, threads, seeds) {
+  timed <- function(fit, threads, seeds) {
+    utils::data("hyper", "listeria", package = "qtl")
+    once <- function(seed) system.time(suppressWarnings(eval(fit, list(seed = seed, threads = threads))))
+    mean(vapply(seeds, function(seed) once(seed)[["elapsed"]], 0))
+  }
+  callr::r(timed, list(fit, threads, seeds), libpath = c(library, .libPaths()))
+}
+
+# Beside an earlier release, which is installed in the library that this variable names.
+release_row <- function(fit) {
+  fit[c("seed", "threads", "verbose")] <- list(quote(seed), quote(threads), FALSE)
+  list(
+    peer = "qtlbayes::qtlbayes", ours = function(threads) in_library(NULL, fit, threads, 1:3),
+    theirs = function(peer) in_library(Sys.getenv("QTLBAYES_RELEASE"), fit, 1, 1:2)
+  )
+}
+
+# An intercross of `n` with 19 chromosomes and three QTL.
+time_kinship <- function(n, threads) {
+  set.seed(1)
+  map <- qtl::sim.map(rep(100, 19), 21, include.x = FALSE, eq.spacing = TRUE)
+  cross <- qtl::sim.cross(map, cbind(c(1, 5, 9), 30, 0.4, 0), n.ind = n, type = "f2")
+  seconds(function() qtlbayes(cross, kinship = TRUE, seed = 1, threads = threads, verbose = FALSE))
+}
+
+# Inbred lines with eight QTL and so many `columns`, of which a share is `missing`. A joint fit is timed
+# beside our separate fits. A QTL acts on half of the traits, or on all environments.
+joint_row <- function(joint, n, columns, missing) {
+  tables <- lapply(1:3, function(seed) {
+    set.seed(seed)
+    map <- qtl::sim.map(rep(100, 10), 21, include.x = FALSE, eq.spacing = TRUE)
+    cross <- qtl::sim.cross(map, n.ind = n, type = "riself")
+    effects <-
+      matrix(stats::rnorm(8 * columns, 0.25, 0.08), 8) * (joint != "traits" | stats::runif(8 * columns) < 0.5)
+    y <- (2 * qtl::pull.geno(cross)[, 21 * 0:7 + 8] - 3) %*% effects + 0.55 * stats::rnorm(n) +
+      0.85 * stats::rnorm(n * columns)
+    cross$pheno <- as.data.frame(replace(y, stats::runif(length(y)) < missing, NA))
+    cross
+  })
+  fit <- function(cross, ...) qtlbayes(cross, ..., seed = 1, verbose = FALSE)
+  list(
+    peer = "qtlbayes::qtlbayes",
+    ours = function(threads) seconds(
+      function() lapply(tables, fit, 1:columns, joint = joint, threads = threads)
+    ) / 3,
+    theirs = function(peer) {
+      seconds(function() for (k in 1:columns) lapply(tables, fit, k, threads = 1)) / 3
     }
   )
 }
@@ -169,6 +226,12 @@ rows <- list(
   ),
   traits = traits_row(), traits_missing = traits_row(0.02, ours = 1000, theirs = 100),
   traits_posterior = traits_row(fitter = qtlbayes),
+  posterior_missing = replace(traits_row(), "ours", traits_row(0.02, fitter = qtlbayes)["ours"]),
+  kinship = list(
+    peer = "qtlbayes::qtlbayes", ours = function(threads) time_kinship(3000, threads),
+    theirs = function(peer) time_kinship(300, 1)
+  ),
+  joint_traits = joint_row("traits", 200, 4, 0), joint_trial = joint_row("environments", 150, 8, 0.2),
   variational = list(
     peer = "VIGoR::vigor",
     ours = function(threads) seconds(function() qb.shrink(epistatic, epistasis = TRUE, threads = threads)),
@@ -240,6 +303,15 @@ rows <- list(
   )
 )
 
+if (dir.exists(Sys.getenv("QTLBAYES_RELEASE"))) {
+  rows$pairs <- release_row(quote(qtlbayes::qtlbayes(hyper, "bp", epistasis = TRUE)))
+  rows$binary <- release_row(
+    quote(qtlbayes::qtlbayes(listeria, listeria$pheno$T264 == 264, trait = "binary"))
+  )
+} else {
+  message("Without QTLBAYES_RELEASE, no earlier release is timed.")
+}
+
 can_read_recla <- file.exists(Sys.getenv("DO_RECLA")) && nzchar(system.file(package = "qtl2"))
 if (can_read_recla) {
   rows$outbred <- outbred_row()
@@ -260,7 +332,7 @@ run_row <- function(row, peer) {
 
 # A busy host slows one run more than the next, so each figure is the median of up to five runs, as many as
 # begin within `budget` seconds.
-measure <- function(row, budget = 100) {
+measure <- function(row, budget = as.numeric(Sys.getenv("SECONDS_A_ROW", "100"))) {
   package <- sub("::.*", "", row$peer)
   installed <- suppressMessages(requireNamespace(package, quietly = TRUE))
   if (!installed) message(package, " is not installed, so it is not timed.")
