@@ -53,13 +53,13 @@ run_core <- function(routine, problem, settings, control = new_control(), task =
   check_result(result)
 }
 
-# The `outlook` of a sampler has the standard error that it has reached, and the units of work that it expects
-# in all.
+# The `outlook` of a sampler has the standard error that it has reached, if it has a single trait, and the
+# units of work that it expects in all.
 outlook_line <- function(done, outlook, seconds) {
   if (!length(outlook)) return(NULL)
   left <- seconds * max(0, outlook[2] - done) / max(1, done)
   time <- if (left < 90) sprintf("%.0f s", max(1, left)) else sprintf("%.0f min", left / 60)
-  sprintf("standard error %.3f, about %s left", outlook[1], time)
+  paste0(if (!is.na(outlook[1])) sprintf("standard error %.3f, ", outlook[1]), "about ", time, " left")
 }
 
 check_result <- function(result) {

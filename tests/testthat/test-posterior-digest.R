@@ -58,5 +58,22 @@ test_that("digests depend on neither the threads nor the batches", {
 test_that("progress gives the accuracy that is reached and the time that is left", {
   expect_identical(outlook_line(100, c(0.052, 400), 10), "standard error 0.052, about 30 s left")
   expect_identical(outlook_line(100, c(0.052, 400), 100), "standard error 0.052, about 5 min left")
+  expect_identical(outlook_line(100, c(NaN, 400), 10), "about 30 s left")
   expect_null(outlook_line(100, numeric(), 10))
+})
+
+test_that("close QTL that cancel each other are found, although only their recombinants show them", {
+  dense <- null_cross("bc", n = 200, chromosomes = 5, markers = 21)
+  difference <- 2 * (additive(dense, "D1M9") - additive(dense, "D1M10"))
+  traits <- outer(difference, rep(c(1.5, 2.5), each = 6)) + with_seed(1, stats::rnorm(2400))
+  colnames(traits) <- paste0("t", 1:12)
+  found <- qb.qtl(qb.traits(dense, traits, qtlbayes, seed = 1, verbose = FALSE))
+  expect_equal(
+    c(table(factor(found$trait[found$chr == "1"], colnames(traits)))), rep(2, 12), ignore_attr = TRUE
+  )
+  # A few wild values are no such pair, even among the recombinants.
+  wild <- replace(
+    with_seed(2, stats::rnorm(200)), which(difference != 0)[1:3], 12 * difference[difference != 0][1:3]
+  )
+  expect_identical(nrow(qb.qtl(qtlbayes(dense, wild, seed = 1, verbose = FALSE))), 0L)
 })

@@ -214,6 +214,7 @@ fn posterior_mcmc(problem: Robj, targets: Robj, control: Robj) -> List {
         let tasks: Vec<Task> =
             targets.iter().map(|target| target.task(genome)).collect::<Result<_>>()?;
         let found = run(&control, |monitor| {
+            monitor.expect_traits(tasks.iter().map(|task| task.jobs.len()).sum());
             let found: Vec<_> = tasks.par_iter().map(|task| task.run(monitor)).collect();
             monitor.check().map(|()| found)
         })?;

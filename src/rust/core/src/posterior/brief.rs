@@ -130,6 +130,7 @@ pub fn sample(
         (0..CHAINS).map(|number| (first.with_stream(stream(seed, number)), Vec::new())).collect();
     for (chain, _) in &mut chains {
         (0..WARM_UP).try_for_each(|_| chain.settle(monitor))?;
+        chain.start_close_pair()?;
     }
     let columns = data.basis.columns;
     let genome = Genome { loci: &columns.loci, sites: &columns.sites, shares: &prior.shares };

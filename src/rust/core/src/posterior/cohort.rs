@@ -65,7 +65,9 @@ pub fn sample_cohort(
         let some = |members: &[usize]| -> Vec<_> {
             let starts = starts_of(members.iter().map(|&k| &jobs[k]), basis);
             let one = |(&k, start): (&usize, Result<Start>)| {
-                (k, start.and_then(|own| sample(basis, &jobs[k], own)))
+                let found = start.and_then(|own| sample(basis, &jobs[k], own));
+                monitor.finish_trait();
+                (k, found)
             };
             members.par_iter().zip(starts).map(one).collect()
         };

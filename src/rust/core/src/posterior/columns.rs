@@ -4,6 +4,7 @@
 //! has, for each chunk, the lanes of its first contrast, then those of its second, and so on.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use faer::Mat;
 
@@ -17,6 +18,17 @@ use crate::{Monitor, Result};
 
 /// So many columns are rotated by one product.
 const ROTATED_AT_ONCE: usize = 256;
+
+/// Close loci are so many places apart. The square of their difference is raised by that of a few recombinants.
+const CLOSE_STEPS: [usize; 3] = [1, 3, 8];
+const FEW_RECOMBINANTS: f32 = 2.0;
+
+/// One contrast at two close `loci`: its `places` in a vector over the genome, and 1 / |x₁ − x₂|².
+pub struct Difference {
+    pub loci: [usize; 2],
+    pub places: [usize; 2],
+    pub precision: f32,
+}
 
 pub struct Chunk {
     pub loci: Range<usize>,
@@ -45,6 +57,7 @@ pub struct Columns {
     pub(super) raw: Mat<f32>,
     /// The same in the eigenvectors of a kinship.
     pub(super) rotated: Option<Mat<f32>>,
+    differences: OnceLock<Vec<Difference>>,
 }
 
 fn chunks_of(loci: &[Locus]) -> (Vec<Chunk>, Vec<Band>) {
@@ -80,7 +93,9 @@ impl Columns {
         let numbered = chunks.iter().enumerate();
         let chunk_of = numbered.flat_map(|(k, chunk)| chunk.loci.clone().map(move |_| k)).collect();
         let raw = Mat::zeros(rows.len(), width);
-        let mut columns = Self { loci, sites, chunks, bands, chunk_of, raw, rotated: None };
+        let differences = OnceLock::new();
+        let mut columns =
+            Self { loci, sites, chunks, bands, chunk_of, raw, rotated: None, differences };
         let (mut values, mut locus) = (vec![0.0; rows.len()], 0);
         for chromosome in genome {
             for along in 0..chromosome.loci() {
@@ -108,6 +123,25 @@ impl Columns {
             some.copy_from(product);
         }
         Ok(Self { rotated: Some(rotated), ..self })
+    }
+
+    pub fn differences(&self) -> &[Difference] {
+        let difference = |loci: [usize; 2], contrast: usize| {
+            let places = loci.map(|locus| self.place_of(locus, contrast));
+            let [a, b] = places.map(|place| self.raw.col(place));
+            let precision = ((a - b).squared_norm_l2() + FEW_RECOMBINANTS).recip();
+            Difference { loci, places, precision }
+        };
+        let is_linked = |&[a, b]: &[usize; 2]| {
+            self.loci.get(b).is_some_and(|other| other.chromosome == self.loci[a].chromosome)
+        };
+        self.differences.get_or_init(|| {
+            let pairs = (0..self.loci.len()).flat_map(|a| CLOSE_STEPS.map(|step| [a, a + step]));
+            let contrasts = |loci: [usize; 2]| {
+                (0..self.loci[loci[0]].contrasts()).map(move |contrast| difference(loci, contrast))
+            };
+            pairs.filter(is_linked).flat_map(contrasts).collect()
+        })
     }
 
     /// The length of a vector over the genome.

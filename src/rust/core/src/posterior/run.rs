@@ -72,8 +72,11 @@ pub fn sample(
     drop(first);
     chains.par_iter_mut().try_for_each(|own| {
         let mut weights = vec![0.0; prior.shares.len()];
-        for _ in 0..ADAPTATIONS {
+        for adaptation in 0..ADAPTATIONS {
             own.sweeps(stage, monitor)?;
+            if adaptation == 0 {
+                own.0.start_close_pair()?;
+            }
             own.0.look_for_outliers();
             own.0.adapt_proposals(&mut weights, monitor)?;
         }

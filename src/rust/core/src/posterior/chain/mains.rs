@@ -9,7 +9,7 @@
 //!
 //! The slots of one scale come together, since the empty ones among them share these odds until the model changes.
 //!
-//! The scan follows even the small QTL that come and go. Two linked QTL that cancel each other are found only
+//! The scan follows even the small QTL that come and go. Two linked QTL that cancel each other are found
 //! when one of them has entered by chance, and the next draw is conditional on it.
 
 use std::sync::Arc;

@@ -5,6 +5,7 @@ mod echoes;
 mod hidden;
 mod interactions;
 mod mains;
+mod repulsion;
 mod scales;
 mod shifts;
 #[cfg(test)]
@@ -222,7 +223,12 @@ impl<'a> Chain<'a> {
     /// Makes the model anew for the current trait and genotypes.
     fn enter_data(&mut self) {
         self.enter_trait();
-        let mut model = Model::empty(self.entered.0.clone(), self.entered.1);
+        self.model = self.model_of(self.entered.0.clone());
+    }
+
+    /// The present QTL as a model of the trait `y`.
+    fn model_of(&self, y: Arc<Trait>) -> Model {
+        let mut model = Model::empty(y, self.entered.1);
         for &locus in &self.mains {
             let owner = Owner::Main(locus);
             model.add(self.basis.main_columns(locus), owner, self.phi_of(owner));
@@ -230,7 +236,7 @@ impl<'a> Chain<'a> {
         for own in &self.interactions {
             model.add(&self.columns_of(own), own.owner(), self.prior.phis[own.scale]);
         }
-        self.model = model;
+        model
     }
 
     /// Draws the scales and the outliers, given one draw of the effects.
