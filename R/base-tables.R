@@ -108,3 +108,6 @@ is_missing_code <- function(values) {
   ends <- range(others) + c(-10, 10) * stats::mad(others)
   is_nines & stats::mad(others) > 0 & (values < ends[1] | values > ends[2])
 }
+
+# Names without case or punctuation, as they are compared.
+plain_names <- function(names) gsub("[^[:alnum:]]", "", tolower(names))

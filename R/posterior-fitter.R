@@ -90,7 +90,8 @@
 #'
 #' @inheritParams qb.shrink
 #' @inheritParams qb.data
-#' @param cross An R/qtl `cross`, or a [qb.population()].
+#' @param cross An R/qtl `cross`, or a [qb.population()]. For markers without a map, a numeric matrix of
+#'   individuals by markers with two or three codes; they are then put in linkage groups and ordered.
 #' @param pheno.col The trait: the character name or the number of a phenotype, or a vector of values. For a
 #'   joint model, several names or numbers, or a matrix or data frame with a row for each individual. Values
 #'   that are named by the individuals' ids are matched by them.
@@ -152,8 +153,15 @@ qtlbayes <- function(cross, pheno.col = 1, ..., trait = c("normal", "binary", "o
                      error.prob = NULL, map.function = NULL, seed = NULL, threads = NULL, verbose = TRUE) {
   check_no_dots(...)
   call <- match.call()
-  arguments <- plain_arguments(given_arguments(call), call)
   if (missing(cross)) fail("{.arg cross} is missing; give an R/qtl cross.")
+  arguments <- given_arguments(call)
+  if (is.matrix(cross) && is.numeric(cross)) {
+    if (NROW(pheno.col) != nrow(cross)) {
+      fail("With a matrix, {.arg pheno.col} must be the trait's {nrow(cross)} values.")
+    }
+    arguments$cross <- cross_of_markers(cross, check_flag(verbose))
+  }
+  arguments <- plain_arguments(arguments, call)
   settings <- posterior_settings(arguments)
   control <- new_control(threads, verbose)
   study <- posterior_study(arguments$cross, arguments)

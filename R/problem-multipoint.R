@@ -114,12 +114,3 @@ filled_gaps <- function(map, step) {
   names(between) <- paste0("loc", seq_along(between))
   c(map, between)[order(c(seq_along(map), gap))]
 }
-
-# Inbred lines gather crossovers over many generations (Haldane and Waddington 1931). The floor lets
-# markers at one position disagree.
-recombination <- function(distance, map.function, type, on_x) {
-  r <- switch(map.function, kosambi = qtl::mf.k, "c-f" = qtl::mf.cf, morgan = qtl::mf.m, qtl::mf.h)(distance)
-  if (type == "riself") r <- 2 * r / (1 + 2 * r)
-  if (type == "risib") r <- if (on_x) 8 * r / (3 + 12 * r) else 4 * r / (1 + 6 * r)
-  pmax.int(r, 1e-14)
-}

@@ -31,8 +31,11 @@ is_unpredictable <- function(problem) {
 # The genotypes of `newdata` at the markers and positions of a fit's cross.
 on_fitted_map <- function(problem, newdata) {
   if (is_population(problem$data)) return(with_fitted_founders(problem$data, newdata))
-  check_cross(newdata, "newdata")
   fitted <- problem$data
+  if (is.matrix(newdata) && !is.null(attr(fitted, "marker.codes"))) {
+    newdata <- like_cross_of_markers(newdata, fitted)
+  }
+  check_cross(newdata, "newdata")
   if (class(newdata)[1] != class(fitted)[1]) {
     fail("{.arg newdata} is a {class(newdata)[1]} cross; the fit needs a {class(fitted)[1]}.")
   }

@@ -22,8 +22,8 @@ read_parts <- function(parts, options) {
       parts$traits, function(x) if (is.factor(x)) factor(x[parts$kept]) else x[parts$kept]
     )
   }
-  if ("X" %in% parts$chr) check_sex(parts$traits)
-  parts
+  if (any(is_on_x(parts))) check_sex(parts$traits)
+  if (isTRUE(parts$is_unmapped)) with_linkage_groups(parts) else parts
 }
 
 with_traits <- function(parts, options) {
@@ -43,7 +43,7 @@ with_traits <- function(parts, options) {
   unknown <- setdiff(options$text, named)
   if (length(unknown)) fail("{.arg text} has {.val {unknown}}; the phenotypes are {some_of(named, 12)}.")
   gender <- match("gender", tolower(names(pheno)))
-  if ("X" %in% parts$chr && !is.na(gender) && !"sex" %in% tolower(names(pheno))) {
+  if (any(is_on_x(parts)) && !is.na(gender) && !"sex" %in% tolower(names(pheno))) {
     parts$notes <- c(parts$notes, sprintf("Took sex from the column \"%s\".", names(pheno)[gender]))
     pheno$sex <- pheno[[gender]]
   }
@@ -51,21 +51,24 @@ with_traits <- function(parts, options) {
 }
 
 # The `source` of the genetic map is one of those of `map_source()`, and `rate` is in cM for each Mb.
-cross_from_parts <- function(parts, source, rate, others) {
+cross_from_parts <- function(parts, source, rate, others, verbose) {
   chr <- factor(parts$chr, unique(parts$chr))
-  pos <- parts$cM %||% (rate * (parts$Mb %||% (5 * (stats::ave(seq_along(chr), chr, FUN = seq_along) - 1))))
+  rank <- parts[["rank"]] %||% stats::ave(seq_along(chr), chr, FUN = seq_along)
+  pos <- parts$cM %||% (rate * (parts$Mb %||% (5 * (rank - 1))))
   columns <- lapply(split(seq_along(chr), chr), function(k) k[order(pos[k])])
-  cross <- rqtl_frame(parts, columns$X, others)
-  cross$geno <- Map(function(k, name) {
-    data <- if (name == "X") cross$geno$X$data else parts$numbers[, k, drop = FALSE]
+  on_x <- intersect(unlist(columns), which(is_on_x(parts)))
+  cross <- rqtl_frame(parts, on_x, others)
+  cross$geno <- lapply(columns, function(k) {
+    is_x <- k[1] %in% on_x
+    data <- if (is_x) cross$geno$X$data[, match(k, on_x), drop = FALSE] else parts$numbers[, k, drop = FALSE]
     dimnames(data) <- list(NULL, parts$geno$names[k])
     storage.mode(data) <- "integer"
     map <- stats::setNames(pos[k], colnames(data))
     if (inherits(cross, "4way")) map <- rbind(map, map, deparse.level = 0)
-    structure(list(data = data, map = map), class = if (name == "X") class(cross$geno$X) else "A")
-  }, columns, names(columns))
+    structure(list(data = data, map = map), class = if (is_x) class(cross$geno$X) else "A")
+  })
   if (source %in% c("estimate", "anchors")) {
-    map <- if (source == "estimate") estimated_map(cross, others) else anchored_map(cross, others)
+    map <- (if (source == "estimate") estimated_map else anchored_map)(cross, others, verbose)
     for (name in names(map)) cross$geno[[name]]$map[] <- map[[name]]
   }
   # As in R/qtl, numbered chromosomes lose any "chr" and come in order.
@@ -121,10 +124,4 @@ rqtl_frame <- function(parts, on_x, others) {
   pheno[inferred] <- cross$pheno[inferred]
   cross$pheno <- as_table(pheno)
   cross
-}
-
-by_rqtl <- function(code) {
-  refused <- function(error) fail("R/qtl could not make a cross of {.arg file}: {conditionMessage(error)}")
-  utils::capture.output(result <- tryCatch(code, error = refused))
-  result
 }

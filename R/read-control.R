@@ -85,7 +85,12 @@ control_map <- function(control, options) {
   read <- function(section, unit) {
     maps <- lapply(control_sheets(section, control, options), function(sheet) {
       if (ncol(sheet$cells) < 3) fail("{.file {sheet$file}} must have a marker, chromosome and position.")
-      marker_map(sheet, c("marker", "chr", unit), options)
+      # R/qtl2 has these three in this order, but names say more.
+      roles <- sub("^(pos|cM|Mb|bp)$", unit, named_roles(sheet$cells[1, ]))
+      if (is.na(roles[1])) roles[1] <- "marker"
+      marker_map(
+        sheet, if (all(c("marker", "chr", unit) %in% roles)) roles else c("marker", "chr", unit), options
+      )
     })
     lapply(stats::setNames(nm = c("marker", "chr", unit)), function(field) unlist(lapply(maps, `[[`, field)))
   }
@@ -93,7 +98,7 @@ control_map <- function(control, options) {
   if (max(physical$Mb, 0, na.rm = TRUE) > base_pair_span) physical$Mb <- physical$Mb / 1e6
   map <- if (is.null(control[["gmap"]])) physical else read("gmap", "cM")
   map$Mb <- physical$Mb[match(map$marker, physical$marker)]
-  map$chr[map$chr %in% control[["x_chr"]]] <- "X"
+  if (length(control[["x_chr"]]) == 1) map$chr[map$chr %in% control$x_chr] <- "X"
   map
 }
 
@@ -160,7 +165,7 @@ stray_codes_note <- function(count, codes) {
   }
 }
 
-# The cells with R/qtl's letters for the control file's codes. As in R/qtl2, any other code is missing.
+# The cells with one of the control file's `codes` for each genotype. As in R/qtl2, any other code is missing.
 with_control_codes <- function(parts, control, options) {
   numbers <- control_codes(control, control$crosstype[1] %in% inbred_types)
   cells <- parts$geno$cells
@@ -168,12 +173,19 @@ with_control_codes <- function(parts, control, options) {
   strays <- cells[is.na(found)]
   strays <- strays[!is_missing(strays, options)]
   parts$notes <- c(parts$notes, stray_codes_note(length(strays), unique(strays)))
-  letters <- c("-", "A", "H", "B", "D", "C")[1 + numbers]
-  parts$geno$cells[] <- replace(letters[found], is.na(found), "-")
+  # Errors quote the cells, so each genotype keeps one of the file's own codes if those can be told apart.
+  codes <- names(numbers)[match(1:5, numbers)]
+  if (anyDuplicated(stats::na.omit(plain_codes(codes))) || any(is_missing(stats::na.omit(codes), list()))) {
+    codes <- c("A", "H", "B", "D", "C")
+  }
+  is_lost <- is.na(found) | numbers[found] %in% 0 | cells %in% options[["given.missing"]]
+  parts$geno$cells[] <- replace(c("-", codes)[1 + numbers[found]], is_lost, "-")
+  parts$codes <- codes
   parts
 }
 
 control_parts <- function(control, options) {
+  options$given.missing <- options$na.strings
   options$na.strings <- c(options$na.strings, control[["na.strings"]])
   sheet <- merged_sheets(control_sheets("geno", control, options))
   cells <- sheet$cells
@@ -188,8 +200,9 @@ control_parts <- function(control, options) {
   }
   alleles <- unname(control[["alleles"]])
   parts$declared <- list(
-    crosstype = unname(control$crosstype[1]), genotypes = c("A", "H", "B", "D", "C"),
-    na.strings = control[["na.strings"]], alleles = if (identical(nchar(unique(alleles)), c(1L, 1L))) alleles
+    crosstype = unname(control$crosstype[1]), genotypes = parts$codes, na.strings = control[["na.strings"]],
+    alleles = if (identical(nchar(unique(alleles)), c(1L, 1L))) alleles else c("A", "B")
   )
+  parts$x_names <- control[["x_chr"]]
   parts
 }

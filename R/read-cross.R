@@ -1,8 +1,17 @@
 #' Read a cross from a file
 #'
-#' Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap and plain tables, as spreadsheets
-#' and people really save them. It says what it decided, and each guess has an argument. A cell that it cannot
-#' read is an error that gives the row and column.
+#' Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap, OneMap, QTL IciMapping, PLINK
+#' and plain tables, as spreadsheets and people really save them. It says what it decided, and each guess has
+#' an argument. A cell that it cannot read is an error that gives the row and column.
+#'
+#' @section Rules for every layout:
+#' * The columns of a table with a header are found by their names, and not by their order.
+#' * Two tables that both have ids are matched by them.
+#' * Chromosomes are never merged.
+#' * Among two or three codes, the heterozygote is told by the parents' rows, then by its spelling, and then
+#'   by its frequency. If none of these decides, `genotypes` must.
+#' * Row names, remarks and ids that mix numbers with words are kept as text, or skipped with a note.
+#' * A map whose length or order the genotypes contradict gets a warning.
 #'
 #' @section The layout of R/qtl:
 #' The first row has the names of the phenotypes and then of the markers. The second has each marker's
@@ -27,18 +36,23 @@
 #' positions, the map is estimated.
 #'
 #' @section Other layouts:
-#' The layout is told from the file. Except with a control file, the traits come from `phefile`, which is a
+#' The layout is told from the file. Where the layout has no traits, they come from `phefile`, which is a
 #' table with a column of the individuals' names.
 #'
 #' * **R/qtl2's control file** (json or yaml), or its zip, gives a cross if there are two parents. Any other
 #'   kind gives a [qb.population()], whose page lists the kinds and says how the samples are checked.
-#' * **A plain table** of individuals by markers, or markers by individuals, needs a `mapfile`.
+#' * **A plain table** of individuals by markers, or markers by individuals, needs a `mapfile`. With
+#'   `estimate.map = TRUE` in its place, the markers are grouped and roughly ordered by their linkage.
 #' * **A table with a row for each marker** starts with named columns for the marker, the chromosome and the
 #'   position (`pos`, `cM`, `Mb` or `bp`), and has a further column for each individual. **HapMap** is such a
 #'   table, and so is GeneNetwork's **`.geno`**, whose `@` lines give the codes.
 #' * **VCF** gives its `GT` calls. Rows that failed the file's filters are dropped.
 #' * **JoinMap's `.loc`** needs its map as `mapfile`, and takes a `.qua` file as `phefile`. An outbred cross
 #'   (`CP`) becomes a four-way cross by its phases. So does a table with the columns segregation and phase.
+#' * **OneMap's `.raw`** gives a backcross, an intercross or inbred lines. Its outcrosses have no phases, and
+#'   are refused.
+#' * **QTL IciMapping's workbook** gives a cross of two parents, with the traits of its phenotype sheet.
+#' * **PLINK's `.ped`** is read with the `.map` of the same name, or with `mapfile`.
 #'
 #' Markers with no place, or on the Y chromosome or in an organelle, are dropped with a note.
 #'
@@ -80,8 +94,8 @@
 #' @param ... Arguments of [qtl::read.cross()], such as `estimate.map`, `alleles`, `BC.gen`, `F.gen` and
 #'   `mapfile`, which is a table of marker, chromosome and position.
 #' @param format A string: `"csv"`, `"csvr"` (turned), `"csvs"` or `"csvsr"` (two files); or `"qtl2"`,
-#'   `"geno"`, `"vcf"` or `"joinmap"`. Any other format of [qtl::read.cross()] is passed to it, as are `.raw`,
-#'   `.qtx` and `.cro` files.
+#'   `"geno"`, `"vcf"`, `"joinmap"`, `"onemap"`, `"icimapping"` or `"plink"`. Any other format of
+#'   [qtl::read.cross()] is passed to it, as are MAPMAKER's `.raw`, `.qtx` and `.cro` files.
 #' @param crosstype A string: `"bc"`, `"f2"`, `"riself"`, `"risib"`, `"dh"`, `"haploid"`, `"bcsft"` or
 #'   `"4way"`.
 #' @param genotypes Character: the codes of AA, AB, BB, not BB and not AA, as far as they occur.
@@ -91,10 +105,11 @@
 #' @param encoding A string, as in [iconv()]. Text that is not Unicode is taken to be `"CP1252"`.
 #' @param skip An integer: the number of rows above the table.
 #' @param sheet A string or an integer: the sheet of a workbook, by default the first that holds a table.
-#' @param id A string: the column by which two files are matched.
+#' @param id Character: the column by which two files are matched, or its name in `file` and in `phefile`.
 #' @param text Character: phenotypes to keep as text although they look numeric.
 #' @param verbose Logical: say what was decided?
-#' @param parents Character: the ids of the two parents. `FALSE` keeps every row. For a table of connected
+#' @param parents Character: the ids of the two parents. `FALSE` keeps every row, and takes the first
+#'   allele of a call to be always that of one parent. For a table of connected
 #'   families, the ids of all parents, or a table of the two of each family as in [qb.families()].
 #' @param family A string: the column that has each individual's family, in a table of connected families.
 #' @param by A string: a column of `phefile`, such as the environment, for whose levels traits are kept apart.
@@ -132,8 +147,10 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   options$crosstype <- type_of_generations(options$crosstype, others)
   if (identical(format, "qtl2")) return(read_qtl2(file, options, others, verbose))
   is_panel <- is.character(file) && length(file) > 1
-  parts <- if (!is_panel) file_parts(file, format, options)
-  if (!is_panel && is.null(family) && is.null(parts[["has_families"]])) {
+  parts <- if (!is_panel) {
+    file_parts(file, format, c(options, may_estimate = isTRUE(others[["estimate.map"]])))
+  }
+  if (!is_panel && is.null(family) && is.null(parts[["families"]])) {
     options$parents <- check_parent_ids(options$parents)
     return(read_cross(parts, options, others, verbose))
   }
@@ -141,20 +158,25 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   if (is_panel) read_family_files(file, format, options, verbose) else read_panel(parts, options, verbose)
 }
 
-own_formats <- c("csv", "csvr", "csvs", "csvsr", "qtl2", "geno", "vcf", "joinmap")
+own_formats <- c(
+  "csv", "csvr", "csvs", "csvsr", "qtl2", "geno", "vcf", "joinmap", "onemap", "plink", "icimapping"
+)
 
 read_qtl2 <- function(file, options, others, verbose) {
   check_file(file, "file")
-  declared <- c("phefile", "mapfile", "genotypes", "sep", "skip", "sheet", "id", "family")
+  declared <- c("mapfile", "genotypes", "sep", "skip", "sheet", "family", if (is.null(options$phefile)) "id")
   options$parents <- check_parent_ids(options$parents)
   check_unused(options, declared, file)
   folder <- withr::local_tempdir()
   is_zip <- is_workbook(file) || grepl("[.]zip$", file, ignore.case = TRUE)
   control <- read_control(if (is_zip) unpacked_control(file, folder) else file, options)
   if (is_zip) check_inside(control_files(control), file)
-  if (is_two_parent(control)) return(read_cross(control_parts(control, options), options, others, verbose))
-  check_unused(c(options, others), setdiff(names(c(options, others)), c("dir", "na.strings")), file)
-  control_population(control, options, verbose)
+  own <- if (is.null(options$phefile)) options else options[setdiff(names(options), c("phefile", "id", "by"))]
+  if (is_two_parent(control)) {
+    return(with_records(read_cross(control_parts(control, own), own, others, verbose), options, verbose))
+  }
+  check_unused(c(own, others), setdiff(names(c(own, others)), c("dir", "na.strings")), file)
+  with_records(control_population(control, own, verbose), options, verbose)
 }
 
 # The formats that are known by their first lines, or else by their extension.
@@ -163,7 +185,11 @@ guess_format <- function(file, lines) {
   extension <- tolower(tools::file_ext(sub("[.]gz$", "", file)))
   if (starts("^\"?(##fileformat=VCF|#CHROM.{1,3}POS.{1,3}ID)")) return("vcf")
   if (starts("^\"?@(type|mat|pat) *:")) return("geno")
-  if (starts("^\\s*popt\\s*=") || (length(lines) && extension == "loc")) "joinmap" else "csv"
+  if (is.null(lines)) return(if (is_icimapping(file)) "icimapping" else "csv")
+  if (is_onemap(lines)) return("onemap")
+  if (extension == "ped") return("plink")
+  is_pasted <- grepl(segregation_pattern, c(unlist(line_words(utils::head(lines, 5))[1]), "", "")[2])
+  if (starts("^\\s*popt\\s*=") || extension == "loc" || is_pasted) "joinmap" else "csv"
 }
 
 # The parts of a cross from its files of genotypes, map and phenotypes.
@@ -173,19 +199,33 @@ file_parts <- function(file, format, options) {
     fail("{.arg phefile} is missing; give the file of phenotypes.")
   }
   text <- read_text(file, options)
-  if (is.null(text) && isTRUE(format %in% c("vcf", "geno", "joinmap"))) {
+  if (is.null(text) && isTRUE(format %in% c("vcf", "geno", "joinmap", "onemap", "plink"))) {
     fail("A workbook cannot have the {.arg format} {.val {format}}; leave that out.")
   }
   options$rotate <- if (!is.null(format)) endsWith(format, "r")
-  map <- if (!is.null(options$mapfile)) read_map(options$mapfile, options)
-  parts <- switch(format %||% guess_format(file, text$lines),
+  format <- format %||% guess_format(file, text$lines)
+  map_of <- function(markers) {
+    if (!is.null(options$mapfile) && format != "plink") read_map(options$mapfile, options, markers)
+  }
+  parts <- switch(format,
+    onemap = onemap_parts(file, text, options),
+    plink = plink_parts(file, text, options),
+    icimapping = icimapping_parts(file, options),
     vcf = vcf_parts(file, text, options),
     geno = genenetwork_parts(file, text, options),
     joinmap = joinmap_parts(file, text, options),
-    table_parts(read_sheet(file, options, text = text), map, options)
+    table_parts(read_sheet(file, options, text = text), map_of, options)
   )
-  if (is.null(parts[["chr"]])) {
-    if (is.null(map %||% parts$map)) fail("{.file {basename(file)}} has no map; give it as {.arg mapfile}.")
+  map <- map_of(parts$geno$names)
+  if (is.null(parts[["chr"]] %||% map %||% parts$map)) {
+    if (!isTRUE(options$may_estimate) || identical(parts$declared$crosstype, "4way")) {
+      fail(
+        "{.file {basename(file)}} has no map; give it as {.arg mapfile}, or have one made with",
+        "`estimate.map = TRUE`."
+      )
+    }
+    parts[c("chr", "is_unmapped")] <- list(rep("1", length(parts$geno$names)), TRUE)
+  } else if (is.null(parts[["chr"]])) {
     parts <- placed(parts, map %||% parts$map)
   } else if (!is.null(map)) {
     parts <- with_mapped_positions(parts, map)
@@ -198,12 +238,16 @@ file_parts <- function(file, format, options) {
   if (has_traits) with_phefile(parts, options) else parts
 }
 
-table_parts <- function(sheet, map, options) {
+# `map_of` reads the map of some markers, if there is one.
+table_parts <- function(sheet, map_of, options) {
   if (is_marker_table(sheet, options)) return(marker_table_parts(sheet, options))
   has_row_names <- sheet$cells[1, 1] == "" && sheet$cells[2, 2] != ""
-  is_plain <- !is.null(map) && (has_row_names || !has_cross_corner(sheet, options))
-  if (!is_plain) return(split_cross_sheet(sheet, options))
-  with_family_columns(plain_table_parts(sheet, map), map, options)
+  may_be_plain <- !is.null(options$mapfile) || isTRUE(options$may_estimate)
+  if (!may_be_plain || !has_row_names && has_cross_corner(sheet, options)) {
+    return(split_cross_sheet(sheet, options))
+  }
+  names <- c(sheet$cells[1, ], sheet$cells[, 1:2])
+  plain_table_parts(sheet, map_of(names[!grepl("^[0-9.]{0,2}$", names) & is.na(named_roles(names))]), options)
 }
 
 with_phefile <- function(parts, options) {
@@ -211,6 +255,7 @@ with_phefile <- function(parts, options) {
   text <- read_text(file, options, "phefile")
   is_qua <- is_joinmap_traits(text$lines)
   sheet <- if (is_qua) joinmap_traits(text, basename(file)) else read_sheet(file, options, "phefile", text)
+  if (is_qua) options$id <- options$id %||% shared_id(parts, sheet)
   if (!(is_qua || isTRUE(parts$in_order)) || !is.null(options$id)) {
     return(join_phenotypes(parts, sheet, options))
   }
@@ -224,9 +269,15 @@ read_cross <- function(parts, options, others, verbose) {
   options$na.strings <- c(options$na.strings, declared$na.strings)
   for (name in c("crosstype", "genotypes", "calls")) options[[name]] <- options[[name]] %||% declared[[name]]
   others$alleles <- others$alleles %||% declared$alleles
+  if (identical(options$crosstype, "bcsft") && is.null(others$BC.gen %||% others$F.gen)) {
+    others <- c(others, declared$generations)
+  }
   parts <- read_parts(with_plain_chromosomes(parts), options)
   source <- map_source(parts, options, others)
-  cross <- cross_from_parts(parts, source, options$cM.per.Mb %||% 1, others)
+  cross <- cross_from_parts(parts, source, options$cM.per.Mb %||% 1, others, verbose)
+  for (text in if (source == "file") map_length_warning(cross) %||% map_order_warning(cross)) {
+    caution("{text}")
+  }
   tell(c(unique(parts$notes), map_source_note(source, cross, options), sprintf(
     "Found %s, %s on %s, and %s.", count_of(nrow(cross$pheno), "individual"),
     count_of(length(parts$chr), "marker"),
@@ -255,6 +306,10 @@ check_format <- function(format, file) {
   }
   extension <- tolower(tools::file_ext(if (is.character(file)) file[1] else ""))
   if (extension %in% c("json", "yaml", "yml", "zip")) return("qtl2")
+  if (extension == "raw" && isTRUE(utils::file_test("-f", file[1])) &&
+        is_onemap(read_text(file[1], list())$lines)) {
+    return("onemap")
+  }
   switch(paste0(".", extension), .raw = "mm", .qtx = "qtx", .cro = "qtlcart")
 }
 
@@ -263,11 +318,14 @@ check_read_options <- function(options) {
     if (!is.atomic(options[[arg]])) fail("{.arg {arg}} must be a character vector.")
     options[[arg]] <- as.character(options[[arg]])
   }
-  for (arg in intersect(c("sep", "encoding", "id", "by", "family"), names(options))) {
+  for (arg in intersect(c("sep", "encoding", "by", "family"), names(options))) {
     value <- options[[arg]]
     if (!is.character(value) || length(value) != 1 || (arg == "sep" && !isTRUE(nchar(value, "bytes") == 1))) {
       fail("{.arg {arg}} must be one", if (arg == "sep") "character," else "string,", "not {shown(value)}.")
     }
+  }
+  if (!is.null(options$id) && (!is.character(options$id) || !length(options$id) %in% 1:2)) {
+    fail("{.arg id} must be one string, or one for each file, not {shown(options$id)}.")
   }
   if (anyDuplicated(stats::na.omit(plain_codes(options$genotypes)))) {
     fail("The codes in {.arg genotypes} must differ by more than case or order.")

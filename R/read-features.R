@@ -24,8 +24,6 @@ megabases_per_unit <- c(mbp = 1, mb = 1, kbp = 1e-3, kb = 1e-3, bp = 1e-6)
 # No chromosome is longer than so many Mb.
 most_megabases <- 3000
 
-plain_names <- function(names) gsub("[^[:alnum:]]", "", tolower(names))
-
 feature_column <- function(table, role) {
   names <- plain_names(names(table))
   is_genetic <- endsWith(names, "cm")

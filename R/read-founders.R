@@ -38,7 +38,9 @@ control_population <- function(control, options, verbose) {
   pheno <- if (is.null(sheet)) data.frame(row.names = ids) else traits
   rows <- match(plain_ids(ids), plain_ids(rownames(pheno)))
   typing <- c(lapply(tables, of_markers), list(
-    design = design, map = map, is_x = stats::setNames(toupper(names(map)) == "X", names(map)), ids = ids,
+    design = design, map = map,
+    is_x = stats::setNames(toupper(names(map)) %in% toupper(c("X", control[["x_chr"]])), names(map)),
+    ids = ids,
     founders = founders, is_male = sex_codes(pheno[["sex"]][rows] %||% rep(NA, length(ids))) == 1,
     info = control_information(control, options, ids)
   ))

@@ -1,47 +1,12 @@
-# Genotype codes. A scheme lists the codes of R/qtl's genotypes in order: AA, AB, BB, not BB, not AA.
-
-# In upper case, with pairs of alleles in one order and without a mark between them.
-plain_codes <- function(codes) {
-  codes <- sub("^([A-Z])[/|:]([A-Z])$", "\\1\\2", sub("\\.0+$", "", gsub(" ", "", toupper(codes))))
-  pair <- grepl("^[A-Z]{2}$", codes)
-  codes[pair] <- vapply(strsplit(codes[pair], ""), function(x) paste(sort(x), collapse = ""), "")
-  codes
-}
-
-# The schemes to try, the usual ones first. `counts` is a table of the codes, the commonest first.
-candidate_schemes <- function(counts) {
-  codes <- names(counts)
-  singles <- sort(utils::head(setdiff(grep("^[A-Z]$", codes, value = TRUE), "H"), 2))
-  # Without H, the letters C and D beside A and B are dominant codes.
-  has_hybrids <- "H" %in% codes || !all(codes %in% LETTERS[1:4])
-  letters <- unique(unlist(strsplit(grep("^[A-Z]{2}$", codes, value = TRUE), "")))
-  alleles <- sort(utils::head(letters, 2))
-  pairs <- paste0(alleles[c(1, 1, 2)], alleles[c(1, 2, 2)])
-  c(
-    list(c("A", "H", "B", "D", "C"), c("1", "2", "3", "4", "5"), c("0", "1", "2"), c("-1", "0", "1")),
-    list(c("0", "0.5", "1"), c(singles[1], "H", singles[2]))[c(TRUE, has_hybrids)],
-    if (length(alleles) == 2) list(c(pairs, paste0("NOT", pairs[c(3, 1)])))
-  )
-}
-
-guess_scheme <- function(counts) {
-  # Two common letters are two parents, unless one is H. Dominant codes would be three to one.
-  parents <- setdiff(names(counts), "H")
-  if (length(parents) == 2 && all(parents %in% LETTERS) && min(counts[parents]) > 0.35 * sum(counts)) {
-    return(c(min(parents), "H", max(parents)))
-  }
-  schemes <- candidate_schemes(counts)
-  covered <- function(size) vapply(schemes, function(x) sum(counts[names(counts) %in% x[seq_len(size)]]), 0)
-  # A rare code is more likely a slip than a sign of another scheme.
-  scores <- covered(5) + covered(3)
-  schemes[[which(scores >= 0.98 * max(scores))[1]]]
-}
+# From the cells of genotypes to R/qtl's numbers, and to the type of cross. For schemes, see read-codes.R.
 
 # A marker of an intercross has at most three of the codes 1 to 4 in numbers. `index` is a matrix of the
 # places of the cells' codes among the `codes`.
 looks_four_way <- function(codes, index, counts) {
   share <- function(code) colMeans(matrix((codes %in% code)[index], nrow(index)))
-  sum(counts[names(counts) %in% c("AC", "BD", 6:14)]) > 0.1 * length(index) ||
+  is_known <- names(counts) %in% c("AC", "BC", "AD", "BD", 1:14)
+  sum(counts[names(counts) %in% c("AC", "BD", 6:10)]) > 0.1 * length(index) &&
+    sum(counts[is_known]) > 0.9 * sum(counts) ||
     (all(1:4 %in% codes) && mean(do.call(pmin, lapply(1:4, share)) > 0.08) > 0.5)
 }
 
@@ -82,8 +47,15 @@ genotype_numbers <- function(part, options) {
     only_x <- !seq_along(codes) %in% index[, !options$on_x]
     codes[only_x] <- sub("^([A-X])Y$", "\\1\\1", codes[only_x])
   }
+  if (is.null(given)) codes <- plain_numbered_pairs(codes)
+  of_parents <- unlist(
+    lapply(options[["parent_rows"]], function(row) pure_code(codes[index[row, !options$on_x]]))
+  )
+  is_inbred <- isTRUE(options$crosstype %in% inbred_types)
   four <- if ("AC" %in% codes) c("AC", "BC", "AD", "BD") else 1:14
-  scheme <- given %||% if (four_way) four else guess_scheme(tally())
+  scheme <- given %||% if (four_way) four else resolved_scheme(
+    tally(), nrow(index), of_parents, is_inbred, part$file
+  )
   if (is.null(given)) check_minus_one(scheme, tally(), part$file)
   numbers <- match(codes, scheme, incomparables = NA)
   refuse(
@@ -98,7 +70,14 @@ genotype_numbers <- function(part, options) {
 
 # The parts with their genotypes as R/qtl's `numbers`, and with the `crosstype` and the `alleles`.
 read_genotypes <- function(parts, options) {
-  options$on_x <- parts$chr == "X"
+  options$on_x <- is_on_x(parts)
+  if (!isFALSE(options$parents)) {
+    options$parent_rows <- if (is.null(options$parents)) {
+      parents_by_name(parts$pheno$cells)
+    } else {
+      named_parents(parts$pheno, options$parents)
+    }
+  }
   found <- genotype_numbers(parts$geno, options)
   parts$numbers <- found$numbers
   parts$notes <- c(parts$notes, found$notes)
@@ -114,25 +93,58 @@ read_genotypes <- function(parts, options) {
   rows <- parent_rows(parts$pheno, found$numbers, if (found$kind == "coded") parts$chr, options$parents)
   if (length(rows)) {
     parts <- without_parents(parts, rows, found$kind == "coded")
-  } else if (found$kind == "calls") {
+  } else if (found$kind == "calls" && !isFALSE(options$parents)) {
     fail(
       "The calls in {.file {file}} do not say from which parent an allele came. Give the ids of the two",
-      "parents as {.arg parents}; their genotypes must be in the file."
+      "parents as {.arg parents}; their genotypes must be in the file. If the first allele is always that",
+      "of one parent, give `parents = FALSE`."
     )
   } else if (isTRUE(parts$unnamed_id)) {
     warn_if_unoriented(parts$numbers, parts$chr)
   }
-  on_x <- parts$chr == "X" & !all(parts$chr == "X")
-  if (!options$has_sex && all(1:3 %in% parts$numbers[, on_x]) &&
-        !isTRUE(options$crosstype %in% inbred_types)) {
-    fail("The X chromosome in {.file {file}} has three genotypes, so a column must be named \"sex\".")
-  }
+  parts <- with_readable_x(parts, options)
+  on_x <- is_on_x(parts) & !all(is_on_x(parts))
+  options[c("is_male", "kind")] <- list(if (any(on_x)) sexes_of(parts) %in% 1, found$kind)
   refuse <- function(wrong, problem, cure) {
     fail_at(parts$geno$cells, wrong, parts$geno$names, file, problem, cure)
   }
   found <- two_parent_genotypes(parts$numbers, found$scheme, on_x, options, refuse)
   found$notes <- c(parts$notes, found$notes)
   replace(parts, names(found), found)
+}
+
+is_on_x <- function(parts) parts$chr %in% c("X", parts[["x_names"]])
+
+sexes_of <- function(parts) {
+  sex <- structural_phenotype(parts$traits, "sex")
+  if (!is.null(sex)) sex_codes(sex)[parts$kept %||% TRUE]
+}
+
+# Three genotypes on the X chromosome cannot be read without sex. A layout that has no place for that loses
+# its X.
+with_readable_x <- function(parts, options) {
+  on_x <- is_on_x(parts) & !all(is_on_x(parts))
+  if (options$has_sex || !all(1:3 %in% parts$numbers[, on_x]) ||
+        isTRUE(options$crosstype %in% inbred_types)) {
+    return(parts)
+  }
+  if (!isTRUE(parts$unnamed_id)) {
+    fail(
+      "The X chromosome in {.file {parts$geno$file}} has three genotypes, so a column must be named \"sex\"."
+    )
+  }
+  parts$numbers <- parts$numbers[, !on_x, drop = FALSE]
+  keep_markers(parts, !on_x, "on the X chromosome, which needs a column \"sex\" in `phefile`")
+}
+
+# On a backcross's X a male has one allele, and a female cannot have two of the other line. Where males have
+# that `other` homozygote, their heterozygotes are wrong, and so is that homozygote among females who have
+# heterozygotes.
+impossible_on_x <- function(numbers, on_x, is_male, other) {
+  among <- function(sex, code) outer(sex, on_x, `&`) & numbers %in% code
+  rarer <- function(sex, wrong, right) among(sex, wrong) & sum(among(sex, wrong)) < sum(among(sex, right))
+  if (!any(is_male)) return(integer())
+  which(rarer(is_male, 2, other) | rarer(!is_male, other, 2))
 }
 
 inbred_types <- c("riself", "risib", "dh", "haploid")
@@ -163,9 +175,16 @@ warn_if_inbred <- function(counts) {
 two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   counts <- tabulate(numbers[, !on_x], 5)
   common <- sort(order(-counts[1:3])[1:2])
-  guess <- if (sum(counts[-common]) > 0.03 * sum(counts)) "f2" else if (2 %in% common) "bc" else "riself"
+  # Calls from sequences have more false heterozygotes than scored markers do.
+  most_third <- if (2 %in% common) 0.03 else if (identical(options$kind, "calls")) 0.15 else 0.06
+  guess <- if (sum(counts[-common]) > most_third * sum(counts)) {
+    "f2"
+  } else {
+    if (2 %in% common) "bc" else "riself"
+  }
   type <- options$crosstype %||% guess
-  alleles <- if (all(grepl("^[A-Z]+$", scheme[c(1, 3)]))) substr(scheme[c(1, 3)], 1, 1) else c("A", "B")
+  alleles <- substr(scheme[c(1, 3)], 1, 1)
+  if (!all(grepl("^[A-Z]+$", scheme[c(1, 3)])) || anyDuplicated(alleles)) alleles <- c("A", "B")
   meanings <- c("line 1", "heterozygous", "line 2", "not line 2", "not line 1")
   blanked <- NULL
   if (type == "f2") warn_if_inbred(counts)
@@ -175,12 +194,23 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
       if (length(calls)) blanked <- sprintf("Made %s missing.", count_of(length(calls), "heterozygous call"))
       numbers[calls] <- NA
     }
+    wrong <- if (type == "bc" && 2 %in% common) {
+      impossible_on_x(numbers, on_x, options$is_male, 4 - setdiff(common, 2))
+    }
+    if (length(wrong)) {
+      blanked <- sprintf(
+        "Made %s missing that the X chromosome cannot have in that sex.", count_of(length(wrong), "call")
+      )
+    }
+    numbers[wrong] <- NA
     rare <- !numbers %in% c(NA, common) & !rep(on_x, each = nrow(numbers))
     refuse(
       rare, sprintf("is a third genotype in a %s cross", type),
       "Correct it, add it to `na.strings`, or give `crosstype = \"f2\"`."
     )
-    if (is.null(options$crosstype)) warn_if_ambiguous(scheme, common, type)
+    if (is.null(options$crosstype) && !identical(options$kind, "calls")) {
+      warn_if_ambiguous(scheme, common, type)
+    }
     if (common[1] == 2 && grepl("[A-Z]", scheme[3])) {
       # A backcross to the second line, which R/qtl must have first.
       common <- 3:2
@@ -198,7 +228,9 @@ two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
 }
 
 warn_if_ambiguous <- function(scheme, common, type) {
-  if (2 %in% common && grepl("[A-Z]", scheme[2]) && scheme[2] != "B") return()
+  is_spelt <-
+    grepl("[A-Z]", scheme[2]) && scheme[2] != "B" || scheme[2] %in% spelt_heterozygotes(scheme[common])
+  if (2 %in% common && is_spelt) return()
   caution(
     "The two genotypes {.val {scheme[common]}} could be those of a backcross or of inbred lines, and were",
     "read as {.val {type}}. Settle it with {.arg crosstype}:",

@@ -2,18 +2,28 @@
 
 # Adds the phenotypes of a `sheet` as the part `added`, with the `owners` of its rows among the individuals.
 join_phenotypes <- function(parts, sheet, options) {
+  if (length(options$id) == 2) {
+    named <- tolower(sheet$cells[1, ]) == tolower(options$id[2])
+    if (!any(named)) {
+      fail("The second {.arg id} must be a column of {.file {sheet$file}}: {some_of(sheet$cells[1, ], 8)}.")
+    }
+    sheet$cells[1, ] <- make.unique(c(options$id[1], sheet$cells[1, ]))[-1]
+    sheet$cells[1, named] <- options$id <- options$id[1]
+  }
   if (isTRUE(parts$unnamed_id)) {
     sheet <- with_id_first(sheet, parts$pheno$cells[, 1], options)
     parts$pheno$names[1] <- options$id <- sheet$cells[1, 1]
   } else {
     sheet <- turned_to_ids(without_row_numbers(sheet), parts$pheno, options)
+    sheet <- with_named_rows(sheet, parts$pheno)
   }
   wanted <- tolower(options$id %||% parts$pheno$names)
   id <- intersect(intersect(wanted, tolower(parts$pheno$names)), tolower(sheet$cells[1, ]))
   if (length(id) != 1) {
     fail(
       "The two files must share one column, which identifies the individuals, and they share {length(id)}.",
-      "Give it one name in both, or choose with {.arg id}."
+      "Name it in {.arg id}, or give each file's own name for it, as in `id = c(\"{own}\", \"{other}\")`.",
+      own = parts$pheno$names[1], other = sheet$cells[[1, 1]]
     )
   }
   sheet <- with_distinct_traits(sheet, tolower(sheet$cells[1, ]) != id)
@@ -59,6 +69,10 @@ turned_to_ids <- function(sheet, pheno, options) {
 with_id_first <- function(sheet, ids, options) {
   shared <- function(line) length(intersect(plain_ids(line[-1]), plain_ids(ids)))
   if (shared(sheet$cells[1, ]) > max(apply(sheet$cells, 2, shared))) sheet <- rotated(sheet)
+  if (sheet$cells[1, 1] == "" &&
+        any(is_id_name(sheet$cells[1, -1]) & apply(sheet$cells, 2, shared)[-1] > 0)) {
+    sheet$cells <- sheet$cells[, -1, drop = FALSE]
+  }
   if (sheet$cells[1, 1] == "") sheet$cells[1, 1] <- "id"
   counts <- apply(sheet$cells, 2, shared)
   named <- which(tolower(sheet$cells[1, ]) == tolower(options$id %||% "id"))
@@ -66,7 +80,8 @@ with_id_first <- function(sheet, ids, options) {
     fail("{.arg id} must be a column of {.file {sheet$file}}: {some_of(sheet$cells[1, ], 8)}.")
   }
   if (is.null(options$id)) named <- named[counts[named] > 0]
-  column <- c(named, which.max(counts))[1]
+  # Whole numbers of a trait may happen to be ids too.
+  column <- c(named, order(-counts - 0.5 * is_id_name(sheet$cells[1, ]))[1])[1]
   sheet$cells <- sheet$cells[, union(column, seq_along(counts)), drop = FALSE]
   sheet
 }
@@ -82,4 +97,37 @@ identifiers <- function(part, id, options, repeats = FALSE) {
   fail_at(column, is_missing(column, options), id, part$file, "is no id", "Give every individual one.")
   fail_at(column, duplicated(c(column)) & !repeats, id, part$file, "is a repeated id", "Make the ids differ.")
   plain_ids(c(column))
+}
+
+# A cross or population that is complete but for the table `phefile`, if there is one.
+with_records <- function(data, options, verbose) {
+  if (is.null(options$phefile)) return(data)
+  sheet <- with_named_rows(without_row_numbers(read_sheet(options$phefile, options, "phefile")))
+  options$dec <- options$dec %||% guess_decimal(sheet$cells[-1, ])
+  traits <- list2DF(read_phenotypes(new_part(sheet, -1, TRUE), options))
+  qb.phenotypes(
+    data, traits[!has_families(data) | names(traits) != "family"], options$id, options$by, verbose
+  )
+}
+
+# Row names have no name of their own. They get that of the column of `pheno` whose values they are, if any.
+with_named_rows <- function(sheet, pheno = NULL) {
+  if (sheet$cells[1, 1] != "") return(sheet)
+  shared <- if (!is.null(pheno)) apply(pheno$cells, 2, function(own) mean(sheet$cells[-1, 1] %in% own))
+  name <- c(pheno$names[shared > 0.5], "id")[1]
+  sheet$cells[1, 1] <- if (tolower(name) %in% tolower(sheet$cells[1, ])) "row" else name
+  sheet
+}
+
+# The column of a `sheet` that has the ids of some `parts`, whose file gives them no name or the same one, or
+# NULL.
+shared_id <- function(parts, sheet) {
+  if (isTRUE(parts$in_order)) return(NULL)
+  for (k in if (isTRUE(parts$unnamed_id)) 1 else seq_along(parts$pheno$names)) {
+    own <- plain_ids(parts$pheno$cells[, k])
+    is_alike <- isTRUE(parts$unnamed_id) | tolower(sheet$cells[1, ]) == tolower(parts$pheno$names[k])
+    holds_ids <- function(j) mean(plain_ids(sheet$cells[-1, j]) %in% own) > 0.5
+    column <- if (!anyDuplicated(own)) Find(holds_ids, which(is_alike))
+    if (length(column)) return(sheet$cells[[1, column]])
+  }
 }

@@ -26,6 +26,7 @@ joinmap_parts <- function(file, text, options) {
   lines <- grep("^\\s*name\\s*=", text$lines, ignore.case = TRUE, value = TRUE, invert = TRUE)
   ids_at <- c(grep("^\\s*individual names:", lines, ignore.case = TRUE), Inf)[1]
   content <- joinmap_words(lines[seq_along(lines) < ids_at])
+  if (!length(content$settings)) content <- headless_loci(lines[seq_along(lines) < ids_at])
   type <- toupper(content$settings["popt"])
   count <- joinmap_count(content$settings, "nind", sum(nchar(content$words)), file)
   loci <- joinmap_loci(content$words, count, if (type %in% "CP") 2 else 1, file)
@@ -36,15 +37,25 @@ joinmap_parts <- function(file, text, options) {
   }
   ids <- joinmap_words(lines[seq_along(lines) > ids_at])$words
   if (length(ids) && length(ids) != count) fail("{.file {file}} must name all {count} individuals, or none.")
-  places <- list(paste("individual", seq_len(count)), paste("locus", seq_along(loci$names)))
-  parts <- genotype_parts(
-    structure(loci$cells, dimnames = places),
-    matrix(ids %||% as.character(seq_len(count)), dimnames = list(places[[1]], "names")),
-    loci$names, list(file = file, notes = text$notes)
-  )
-  parts$in_order <- !length(ids)
+  parts <- unlabelled_parts(loci$cells, ids, loci$names, file, text$notes)
   if (type %in% "CP") return(with_outbred_codes(parts, loci$segregation, loci$phase))
   with_inbred_codes(parts, type, loci$phase, options)
+}
+
+# A type of segregation, with or without its brackets.
+segregation_pattern <- "^<?(abxcd|efxeg|hkxhk|lmxll|nnxnp|abxab|abxac|abxaa|aaxab)>?$|^<..x..>$"
+
+# What `joinmap_words` would give for `lines` that were pasted without their header, a locus on each.
+headless_loci <- function(lines) {
+  rows <- lapply(line_words(sub(";.*", "", lines)), function(words) {
+    is_type <- grepl(segregation_pattern, words) & seq_along(words) == 2
+    replace(words, is_type, sub("^<?(.....)>?$", "<\\1>", words[is_type]))
+  })
+  first <- c(rows, "")[[1]]
+  is_outbred <- any(startsWith(first, "<"))
+  count <- sum(nchar(grep("^[<{(]", first[-1], value = TRUE, invert = TRUE))) / (1 + is_outbred)
+  settings <- c(popt = if (is_outbred) "CP" else "NONE", nind = count, nloc = length(rows))
+  list(settings = settings, words = unlist(rows))
 }
 
 # Each locus is a name, some of <segregation>, {phase} and (classification), and `count` codes of `width`
@@ -77,7 +88,16 @@ joinmap_loci <- function(words, count, width, file) {
 with_inbred_codes <- function(parts, type, phase, options) {
   types <- c(BC1 = "bc", F2 = "f2", DH = "dh", DH1 = "dh", HAP = "haploid", HAP1 = "haploid", RI = "riself")
   crosstype <- unname(types[sub("^RI[0-9]+$", "RI", type)])
-  if (is.na(crosstype) && is.null(options$crosstype)) {
+  # BCa2F1 is two backcrosses to the parent a, and one generation of selfing.
+  generations <- regmatches(type, regexec("^BC([AB])([0-9]+)F([0-9]+)$", type))[[1]][-1]
+  if (length(generations)) {
+    counts <- as.numeric(generations[2:3])
+    return(with_generations(parts, list(
+      crosstype = if (identical(counts, c(1, 0))) "bc" else "bcsft", BC.gen = counts[1], F.gen = counts[2],
+      recurrent = match(generations[1], c("A", "B"))
+    )))
+  }
+  if (is.na(crosstype) && is.null(options$crosstype) && !type %in% "NONE") {
     fail("{.file {parts$geno$file}} has `popt` {.val {type}}. Give its {.arg crosstype}, or its generations.")
   }
   # Without known grandparents, phase 1 means that a is the allele of the second homologue.
@@ -85,7 +105,17 @@ with_inbred_codes <- function(parts, type, phase, options) {
     if (!all(phase %in% c("{0}", "{1}"))) fail_without_phase(parts, !phase %in% c("{0}", "{1}"))
     parts$geno$cells[, phase == "{1}"] <- chartr("abAB", "baBA", parts$geno$cells[, phase == "{1}"])
   }
-  parts$declared <- list(crosstype = crosstype, genotypes = c("A", "H", "B", "D", "C"))
+  parts$declared <- list(crosstype = if (!is.na(crosstype)) crosstype, genotypes = c("A", "H", "B", "D", "C"))
+  parts
+}
+
+# The parts of genotypes A, H and B in a `type` of cross, whose `recurrent` parent R/qtl must have first.
+with_generations <- function(parts, type) {
+  codes <- if (type$recurrent == 1) c("A", "H", "B", "D", "C") else c("B", "H", "A", "C", "D")
+  parts$declared <- list(
+    crosstype = if (!is.na(type$crosstype)) type$crosstype, genotypes = codes,
+    generations = if (type$crosstype %in% "bcsft") type[c("BC.gen", "F.gen")]
+  )
   parts
 }
 
@@ -112,7 +142,8 @@ outbred_number <- function(code, segregation, phase) {
 
 with_outbred_codes <- function(parts, segregation, phase) {
   geno <- parts$geno
-  segregation <- tolower(segregation)
+  segregation <- sub("^<?(.....)>?$", "<\\1>", tolower(segregation))
+  phase <- sub("^[{]?([01-]{2})[}]?$", "{\\1}", phase)
   unknown <- !grepl("^<[a-z]{2}x[a-z]{2}>$", segregation)
   if (any(unknown)) {
     fail(
@@ -184,6 +215,9 @@ join_in_order <- function(parts, sheet) {
       "{nrow(sheet$cells) - 1} individuals. Give both the same."
     )
   }
+  own <- parts$pheno
   parts$pheno <- new_part(sheet, -1, TRUE)
+  kept <- !tolower(own$names) %in% tolower(parts$pheno$names) & !(isTRUE(parts$in_order) & own$names == "id")
+  parts <- with_own_traits(parts, with_colnames(own$cells, own$names)[, kept, drop = FALSE])
   replace(parts, "notes", list(c(parts$notes, sheet$notes, "Matched the files by the order of individuals.")))
 }

@@ -24,10 +24,16 @@ rotated <- function(sheet) {
   sheet
 }
 
-# R and pandas write row numbers in a first column with no name.
+is_id_name <- function(names) {
+  kinds <- "id|line|plant|ind|individual|animal|mouse|sample|strain|entry|gen|geno|genotype|taxa|ril|name"
+  grepl(sprintf("^(%s)s?(id|name|no|nr)?$", kinds), plain_names(names))
+}
+
+# R and pandas write row numbers in a first column with no name. Rows that were dropped leave gaps.
 without_row_numbers <- function(sheet) {
   first <- sheet$cells[, 1]
-  if (first[1] == "" && all(grepl("^[0-9]+$", first[-1])) && all(diff(as.numeric(first[-1])) == 1)) {
+  if (first[1] == "" && all(grepl("^[0-9]+$", first[-1])) && !anyDuplicated(first) &&
+        (all(diff(as.numeric(first[-1])) == 1) || any(is_id_name(sheet$cells[1, -1])))) {
     sheet$cells <- sheet$cells[, -1, drop = FALSE]
     sheet$notes <- c(sheet$notes, "Skipped the first column, which numbers the rows.")
   }
@@ -61,14 +67,16 @@ split_cross_sheet <- function(sheet, options) {
   is_turned <- blank(1, 2) && (!blank(2, 1) || sheet$cells[1, 2] == "" && sheet$cells[2, 1] != "")
   if (options$rotate %||% is_turned) sheet <- rotated(sheet)
   cells <- sheet$cells
-  if (nrow(cells) < 4 || length(unique(is_missing(cells[2, ], options))) < 2) {
+  starts_with_ids <- function() !is_missing(cells[2, 1], options) && !anyDuplicated(cells[, 1])
+  if (nrow(cells) < 4 || length(unique(is_missing(cells[2, ], options))) < 2 || starts_with_ids()) {
     fail(
       "{.file {sheet$file}} does not have the layout of a cross: a row of names, then a row with the",
       "chromosome of each marker and empty cells under the phenotypes. A plain table of genotypes needs a",
-      "{.arg mapfile}. See ?qb.read."
+      "{.arg mapfile}, or `estimate.map = TRUE` if its markers have no map. See ?qb.read."
     )
   }
   marker <- !is_missing(cells[2, ], options)
+  if (!marker[1]) sheet <- with_named_rows(sheet)
   sheet <- with_distinct_traits(sheet, !marker)
   check_header(sheet)
   late <- !marker & cumsum(marker) > 0 & (rev(cumsum(rev(marker))) > 0 | grepl("^[0-9.,]+$", cells[3, ]))

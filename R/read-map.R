@@ -9,12 +9,13 @@ marker_map <- function(sheet, roles, options) {
     values <- as_numbers(cells, options$dec %||% guess_decimal(cells))
     wrong <- !is.finite(values) & !is_missing(cells, options)
     fail_at(cells, wrong, role, sheet$file, "is not a position", "Give it as a plain number.")
-    if (!all(is.na(values))) values
+    # Positions that are unknown throughout are written as zeros.
+    if (!all(values %in% c(NA, if (length(values) > 2) 0))) values
   }
   map <- list(marker = c(column("marker")), chr = c(column("chr")), cM = numbers("cM"), Mb = numbers("Mb"))
   bp <- numbers("bp")
   pos <- numbers("pos")
-  if (max(pos, 0, na.rm = TRUE) > base_pair_span) bp <- pos else map$cM <- map$cM %||% pos
+  if (max(pos, 0, na.rm = TRUE) > base_pair_span) bp <- bp %||% pos else map$cM <- map$cM %||% pos
   if (!is.null(bp)) map$Mb <- bp / 1e6
   # A marker without a name is called after its place.
   places <- make.unique(paste(map$chr, column("bp") %||% seq_along(map$chr), sep = "_"))
@@ -22,23 +23,16 @@ marker_map <- function(sheet, roles, options) {
   map
 }
 
-# A table of marker, chromosome and position, under a row of names or not; or JoinMap's groups.
-read_map <- function(file, options) {
+# The map of some `markers`: a table with a row for each, under a row of names or not; or JoinMap's groups.
+read_map <- function(file, options, markers) {
   text <- read_text(file, options, "mapfile")
   if (is_joinmap_map(text$lines)) return(joinmap_map(text$lines, basename(file)))
+  options[c("sep", "skip", "sheet")] <- NULL
   sheet <- read_sheet(file, options, "mapfile", text)
-  if (!"chr" %in% column_roles(sheet)) sheet <- without_row_numbers(sheet)
-  roles <- column_roles(sheet)
-  if (!"chr" %in% roles || !any(c("cM", "Mb", "bp", "pos") %in% roles)) {
-    roles <- c("marker", "chr", "pos")
-    if (ncol(sheet$cells) < 3 || any(sheet$cells[2, 1:2] == "")) {
-      fail(
-        "{.arg mapfile} must have the columns marker, chromosome and position, and one row for each marker."
-      )
-    }
-    if (grepl(number_pattern(".,"), sheet$cells[1, 3])) sheet$cells <- rbind(roles[1], sheet$cells)
-  }
-  marker_map(sheet, roles, options)
+  lines <- apply(sheet$cells, 1, function(row) paste(gsub(" ", "_", row[row != ""]), collapse = " "))
+  if (is_joinmap_map(lines)) return(joinmap_map(lines, basename(file)))
+  found <- map_columns(sheet, markers)
+  marker_map(found$sheet, found$roles, options)
 }
 
 map_rows <- function(markers, map) {
@@ -53,10 +47,12 @@ placed <- function(parts, map) {
   for (field in c("chr", "cM", "Mb")) parts[[field]] <- map[[field]][rows]
   parts <- keep_markers(parts, !is.na(rows), "that the map lacks")
   chr <- sub("^CHR", "", toupper(parts$chr))
+  # Linkage groups may be named by letters, as soybean's are, and M, U and Y are then groups like the others.
+  letters <- if (!any(grepl("^[A-LN-TWZ][0-9]?$", setdiff(chr, c("I", "W", "Z"))))) c("U", "Y", "M")
   has_place <-
-    !chr %in% c(missing_spellings, "0", "U", "UN", "UNKNOWN") & !is.na(parts$cM %||% parts$Mb %||% 0)
+    !chr %in% c(missing_spellings, "0", letters[1], "UN", "UNKNOWN") & !is.na(parts$cM %||% parts$Mb %||% 0)
   parts <- keep_markers(parts, has_place, "with no place")
-  keep_markers(parts, !chr[has_place] %in% c("Y", "M", "MT", "PT"), "on chromosomes that do not recombine")
+  keep_markers(parts, !chr[has_place] %in% c(letters[-1], "MT", "PT"), "on chromosomes that do not recombine")
 }
 
 # Parts in R/qtl's layout, which has chromosomes already, with the positions of a `map`.
@@ -77,6 +73,13 @@ with_mapped_positions <- function(parts, map) {
   parts$pos <- NULL
   for (field in c("cM", "Mb")) parts[[field]] <- map[[field]][rows]
   parts
+}
+
+# The parts of markers that have no map, in the linkage groups and the order that their genotypes show.
+with_linkage_groups <- function(parts) {
+  groups <- linkage_groups(parts$numbers)
+  parts[c("chr", "rank")] <- groups
+  replace(parts, "notes", list(c(parts$notes, unmapped_note(length(unique(groups$chr))))))
 }
 
 # Says where the genetic map comes from, if not from the files.
@@ -113,7 +116,7 @@ most_anchors <- 25L
 widest_gap <- 100
 
 # The `cross` has Mb in place of cM. Returns its genetic map.
-anchored_map <- function(cross, others) {
+anchored_map <- function(cross, others, verbose) {
   anchors <- lapply(cross$geno, function(chromosome) {
     mb <- positions(chromosome$map)
     typed <- colSums(!is.na(chromosome$data))
@@ -122,7 +125,7 @@ anchored_map <- function(cross, others) {
     names(mb)[best[!duplicated(mb[best])]]
   })
   others$error.prob <- others$error.prob %||% 0.01
-  sparse <- estimated_map(qtl::pull.markers(cross, unlist(anchors)), others)
+  sparse <- estimated_map(qtl::pull.markers(cross, unlist(anchors)), others, verbose)
   broken <- vapply(sparse, function(estimate) any(diff(positions(estimate)) > widest_gap), NA)
   if (any(broken)) {
     caution(
@@ -142,14 +145,4 @@ anchored_map <- function(cross, others) {
     chromosome$map[] <- rep(genetic - min(genetic), each = NROW(rbind(chromosome$map)))
     chromosome$map
   }, cross$geno, anchors, sparse)
-}
-
-estimated_map <- function(cross, others) {
-  map <- lapply(cross$geno, `[[`, "map")
-  linked <- names(map)[qtl::nmar(cross) > 1]
-  settings <- others[intersect(c("error.prob", "map.function"), names(others))]
-  if (length(linked)) {
-    map[linked] <- by_rqtl(do.call(qtl::est.map, c(list(subset(cross, chr = linked), offset = 0), settings)))
-  }
-  map
 }

@@ -1,30 +1,21 @@
 # Connected families from files: one table with the parents' rows and a column of families, or one of
 # Flapjack's files for each family, which begins with its two parents.
 
-# The column of families of a plain table, if `family` names it or some rows lack it, as parents do.
-family_column <- function(names, cells, options) {
-  column <- match(tolower(options$family %||% "family"), tolower(names))
-  if (!is.na(column) && (!is.null(options$family) || any(is_missing(cells[, column], options)))) column
-}
+family_names <- c("family", "fam", "population", "pop", "cross")
 
-# The parts of a plain table with all its columns that the `map` lacks as phenotypes, if one of those has
-# families.
-with_family_columns <- function(parts, map, options) {
-  geno <- parts$geno
-  column <- family_column(geno$names, geno$cells, options)
-  if (is.null(column) || geno$names[column] %in% map$marker) return(parts)
-  if (!any(geno$names %in% map$marker)) {
-    fail("No column of {.file {geno$file}} is a marker of the {.arg mapfile}. Spell their names alike.")
+is_family_name <- function(names, options) tolower(names) %in% tolower(options$family %||% family_names)
+
+# The parts of a plain table, with the name of their column of `families` if some rows lack it, as parents do.
+with_families_noticed <- function(parts, options) {
+  column <- match(TRUE, is_family_name(parts$pheno$names, options))
+  if (is.na(column)) return(parts)
+  values <- parts$pheno$cells[, column]
+  is_parent <- is_missing(values, options) | grepl("^parents?$", tolower(values))
+  if (any(is_parent) &&
+        length(unique(values[!is_parent])) > (tolower(parts$pheno$names[column]) != "family")) {
+    parts$families <- parts$pheno$names[column]
   }
-  codes <- unique(c(geno$cells[, geno$names %in% map$marker]))
-  is_trait <- !geno$names %in% map$marker & (
-    seq_along(geno$names) == column | colMeans(array(geno$cells %in% codes, dim(geno$cells))) < 1
-  )
-  parts$pheno[c("cells", "names")] <- list(
-    cbind(parts$pheno$cells, geno$cells[, is_trait, drop = FALSE]), c(parts$pheno$names, geno$names[is_trait])
-  )
-  parts$geno[c("cells", "names")] <- list(geno$cells[, !is_trait, drop = FALSE], geno$names[!is_trait])
-  replace(parts, "has_families", TRUE)
+  parts
 }
 
 # Flapjack numbers the two alleles of a marker, and writes a heterozygote as 1/2.
@@ -56,7 +47,7 @@ panel_parts <- function(parts, options) {
   } else {
     check_unused(options, "cM.per.Mb", parts$geno$file)
   }
-  options[c("on_x", "calls")] <- list(parts$chr == "X", parts$declared$calls)
+  options[c("on_x", "calls")] <- list(is_on_x(parts), parts$declared$calls)
   found <- genotype_numbers(parts$geno, options)
   id <- match(TRUE, tolower(names(parts$traits)) %in% c(parts[["id"]], "id"), 1)
   names(parts$traits)[id] <- "id"
@@ -67,7 +58,7 @@ panel_parts <- function(parts, options) {
 # A population from one table of all families.
 read_panel <- function(parts, options, verbose) {
   parts <- panel_parts(parts, options)
-  column <- match(tolower(options$family %||% "family"), tolower(names(parts$traits)))
+  column <- match(tolower(options$family %||% parts$families), tolower(names(parts$traits)))
   if (is.na(column)) fail("{.arg family} must be a column of the files: {some_of(names(parts$traits), 8)}.")
   family <- id_text(parts$traits[[column]])
   parts$traits[[column]] <- NULL
@@ -167,12 +158,7 @@ read_family_files <- function(files, format, options, verbose) {
   names <- make.unique(tools::file_path_sans_ext(basename(files), compression = TRUE))
   families <- stats::setNames(Map(family, parts, names), names)
   population <- joined_families(families, unique(unlist(lapply(parts, `[[`, "notes"))), verbose)
-  if (is.null(options$phefile)) return(population)
-  sheet <- read_sheet(options$phefile, options, "phefile")
-  traits <- list2DF(
-    read_phenotypes(new_part(sheet, -1, TRUE), c(options, dec = guess_decimal(sheet$cells[-1, ])))
-  )
-  qb.phenotypes(population, traits[names(traits) != "family"], options$id, options$by, verbose)
+  with_records(population, options, verbose)
 }
 
 joined_families <- function(families, notes, verbose) {

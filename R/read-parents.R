@@ -15,6 +15,8 @@ looks_like_bases <- function(counts, calls) {
 # it is no call.
 call_alleles <- function(codes, calls) {
   if (identical(calls, "vcf")) {
+    # Since version 4.4 a mark of phase may lead.
+    codes <- sub("^[/|]", "", codes)
     alleles <- cbind(sub("[/|].*", "", codes), sub(".*[/|]", "", codes))
     is_call <- grepl("^([0-9]+|[.])([/|]([0-9]+|[.]))?$", codes)
   } else {
@@ -27,16 +29,20 @@ call_alleles <- function(codes, calls) {
   alleles
 }
 
-# Calls as R/qtl's numbers for a marker's two commonest alleles, in no set order. Others become missing.
-# `index` is a matrix of the rows of `alleles`.
+# Calls as R/qtl's numbers for a marker's two commonest alleles, in the order of their names. Others become
+# missing. `index` is a matrix of the rows of `alleles`.
 biallelic_numbers <- function(index, alleles) {
-  kinds <- setdiff(alleles, "")
+  kinds <- sort(setdiff(alleles, ""), method = "radix")
   copies <- lapply(kinds, function(kind) rowSums(alleles == kind))
   of_cells <- function(copies) matrix(copies[index], nrow(index))
   totals <- matrix(vapply(copies, function(x) colSums(of_cells(x)), numeric(ncol(index))), ncol(index))
   first <- max.col(totals, "first")
   totals[cbind(seq_along(first), first)] <- -1
   second <- max.col(totals, "first")
+  swapped <- second < first & totals[cbind(seq_along(second), second)] > 0
+  both <- first + second
+  first[swapped] <- second[swapped]
+  second <- both - first
   table <- matrix(unlist(copies), nrow(alleles))
   held <- function(kind) matrix(table[cbind(c(index), rep(kind, each = nrow(index)))], nrow(index))
   of_second <- held(second) * rep(second != first, each = nrow(index))

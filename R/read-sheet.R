@@ -52,6 +52,9 @@ read_workbook <- function(file, sheet) {
   }
   if (readBin(file, "raw", 1) == charToRaw("P")) zip_members(file)
   sheets <- tryCatch(readxl::excel_sheets(file), error = unreadable)
+  if (!all(sheet %in% c(sheets, seq_along(sheets)))) {
+    fail("{.arg sheet} must be one of those of {.file {basename(file)}}: {some_of(sheets, 8)}.")
+  }
   notes <- NULL
   if (is.null(sheet) && length(sheets) > 1) {
     holds_table <- function(name) all(dim(read(name)) >= c(4, 2))
@@ -120,6 +123,13 @@ read_delimited <- function(text, file, options) {
   lengths <- cells$lengths
   turned <- matrix("", max(lengths), length(lengths))
   turned[sequence(lengths, from = 1 + nrow(turned) * (seq_along(lengths) - 1))] <- cells$values
+  # R's `write.table` gives row names no cell in the header.
+  filled <- which(lengths > 1)
+  if (length(filled) > 2 && all(lengths[filled[-1]] == lengths[filled[1]] + 1) &&
+        !anyDuplicated(turned[1, filled[-1]]) && any(turned[nrow(turned), filled] != "")) {
+    turned[, filled[1]] <- c("", turned[-nrow(turned), filled[1]])
+    lengths[filled[1]] <- lengths[filled[1]] + 1
+  }
   note <- if (is.null(options$sep) && sep != ",") sprintf("Cells are separated by %s (`sep`).", deparse(sep))
   list(cells = t(turned), lengths = lengths, notes = c(text$notes, note))
 }
@@ -131,7 +141,17 @@ trim_sheet <- function(cells, skip, file) {
   filled <- cells != ""
   counts <- rowSums(filled)
   first <- cells[cbind(seq_along(counts), max.col(filled, "first"))]
-  is_text <- counts <= min(3, max(counts, 0) / 2) | startsWith(first, "#")
+  # A header may begin with #, but then has a word for each column, which a comment has not.
+  is_header <- grepl("^# ?[^# ]+$", first) & counts == max(counts, 0) & counts > 2
+  is_header[is_header] <- rowSums(
+    array(grepl(" ", cells[is_header, -1]), dim(cells[is_header, -1, drop = FALSE]))
+  ) == 0
+  cells[is_header, 1] <- sub("^# ?", "", cells[is_header, 1])
+  is_text <- (counts <= min(3, max(counts, 0) / 2) | startsWith(first, "#")) & !is_header
+  # The header of a table whose individuals have no names is short too.
+  is_text[is_text & counts > 1] <- !apply(cells[is_text & counts > 1, , drop = FALSE], 1, function(row) {
+    "segregation" %in% named_roles(row)
+  })
   above <- if (is.null(skip)) cumsum(!is_text) == 0 else seq_along(counts) <= check_count(skip, 0)
   is_note <- counts == 0 | (counts == 1 & grepl("^#|^```|[[:alpha:]].* ", first)) |
     (counts < max(counts, 0) / 2 & grepl(total_words, first, ignore.case = TRUE))

@@ -19,6 +19,8 @@ read_gzip <- function(file) {
   # The file ends with the length of its last member; in one that was cut, those bytes are arbitrary.
   stated <- sum(as.numeric(utils::tail(readBin(file, "raw", file.size(file)), 4)) * 256^(0:3))
   if (stated > length(bytes)) damaged()
+  # A file of bgzip's blocks can be cut between two of them, but then lacks the empty one that ends it.
+  if (identical(readBin(file, "raw", 14)[13:14], charToRaw("BC")) && stated > 0) damaged()
   bytes
 }
 
@@ -62,4 +64,10 @@ read_lines <- function(file, encoding) {
   lines <- strsplit(gsub("\r\n?", "\n", text, perl = TRUE), "\n", fixed = TRUE)[[1]]
   guessed <- is.null(encoding) && used != "UTF-8"
   list(lines = lines, notes = if (guessed) sprintf("Took the text to be %s (`encoding`).", used))
+}
+
+# The words of each of some `lines` that is neither empty nor a comment.
+line_words <- function(lines) {
+  lines <- clean_text(lines)
+  strsplit(lines[nzchar(lines) & !startsWith(lines, "#")], "[ \t]+")
 }

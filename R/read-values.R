@@ -25,7 +25,8 @@ read_positions <- function(part, dec) {
   pos
 }
 
-# A column is numeric if most of its values begin like numbers, unless it is an id or is said to be `text`.
+# A column is numeric if most of its values begin like numbers, unless it has ids or remarks or is said to be
+# `text`.
 read_phenotypes <- function(part, options) {
   column <- function(k) {
     cells <- part$cells[, k, drop = FALSE]
@@ -38,7 +39,11 @@ read_phenotypes <- function(part, options) {
     numeric <- grepl("^[^[:alpha:]]*[0-9][^[:alpha:]]*$", cells) & !grepl(
       "[0-9][-/:_][0-9]|[0-9][.][0-9]+[.][0-9]", cells
     )
-    if (!is_text && !tolower(name) %in% c("id", options$id) && mean(numeric[!missing]) >= 0.5) {
+    is_label <- tolower(name) %in% tolower(options$id) || is_id_name(name) ||
+      grepl(remark_columns, plain_names(name)) ||
+      k == 1 && !anyDuplicated(c(cells)) && !any(missing) && all(numbers %% 1 == 0, na.rm = TRUE) &&
+      all(grepl("[0-9]|^[[:upper:]]", cells[stray]))
+    if (!is_text && !is_label && mean(numeric[!missing]) >= 0.5) {
       cure <- "Correct it, add it to `na.strings`, check `dec`, or name the column in `text`."
       fail_at(cells, stray, name, part$file, "is not a number", cure)
     }
@@ -49,10 +54,11 @@ read_phenotypes <- function(part, options) {
 }
 
 placeholder_notes <- function(pheno) {
-  holds <- vapply(pheno, function(x) is.numeric(x) && any(x %in% c(-99, -999, -9999)), NA)
+  holds <- vapply(pheno, function(x) is.numeric(x) && any(x %in% c(-99, -100, -999, -9999)), NA)
   if (any(holds)) {
     sprintf(
-      "Kept -99 or the like in %s; if it means missing, add it to `na.strings`.", some_of(names(pheno)[holds])
+      "Kept -99, -100 or the like in %s; if it means missing, add it to `na.strings`.",
+      some_of(names(pheno)[holds])
     )
   }
 }

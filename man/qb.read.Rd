@@ -36,8 +36,8 @@ archive of R/qtl2. Several paths are the files of connected families.}
 \code{mapfile}, which is a table of marker, chromosome and position.}
 
 \item{format}{A string: \code{"csv"}, \code{"csvr"} (turned), \code{"csvs"} or \code{"csvsr"} (two files); or \code{"qtl2"},
-\code{"geno"}, \code{"vcf"} or \code{"joinmap"}. Any other format of \code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are \code{.raw},
-\code{.qtx} and \code{.cro} files.}
+\code{"geno"}, \code{"vcf"}, \code{"joinmap"}, \code{"onemap"}, \code{"icimapping"} or \code{"plink"}. Any other format of
+\code{\link[qtl:read.cross]{qtl::read.cross()}} is passed to it, as are MAPMAKER's \code{.raw}, \code{.qtx} and \code{.cro} files.}
 
 \item{crosstype}{A string: \code{"bc"}, \code{"f2"}, \code{"riself"}, \code{"risib"}, \code{"dh"}, \code{"haploid"}, \code{"bcsft"} or
 \code{"4way"}.}
@@ -55,13 +55,14 @@ archive of R/qtl2. Several paths are the files of connected families.}
 
 \item{sheet}{A string or an integer: the sheet of a workbook, by default the first that holds a table.}
 
-\item{id}{A string: the column by which two files are matched.}
+\item{id}{Character: the column by which two files are matched, or its name in \code{file} and in \code{phefile}.}
 
 \item{text}{Character: phenotypes to keep as text although they look numeric.}
 
 \item{verbose}{Logical: say what was decided?}
 
-\item{parents}{Character: the ids of the two parents. \code{FALSE} keeps every row. For a table of connected
+\item{parents}{Character: the ids of the two parents. \code{FALSE} keeps every row, and takes the first
+allele of a call to be always that of one parent. For a table of connected
 families, the ids of all parents, or a table of the two of each family as in \code{\link[=qb.families]{qb.families()}}.}
 
 \item{by}{A string: a column of \code{phefile}, such as the environment, for whose levels traits are kept apart.}
@@ -74,10 +75,23 @@ families, the ids of all parents, or a table of the two of each family as in \co
 An R/qtl \code{cross}, or a \code{qb.population} for more than two founders.
 }
 \description{
-Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap and plain tables, as spreadsheets
-and people really save them. It says what it decided, and each guess has an argument. A cell that it cannot
-read is an error that gives the row and column.
+Reads the layouts of R/qtl and R/qtl2, GeneNetwork, HapMap, VCF, JoinMap, OneMap, QTL IciMapping, PLINK
+and plain tables, as spreadsheets and people really save them. It says what it decided, and each guess has
+an argument. A cell that it cannot read is an error that gives the row and column.
 }
+\section{Rules for every layout}{
+
+\itemize{
+\item The columns of a table with a header are found by their names, and not by their order.
+\item Two tables that both have ids are matched by them.
+\item Chromosomes are never merged.
+\item Among two or three codes, the heterozygote is told by the parents' rows, then by its spelling, and then
+by its frequency. If none of these decides, \code{genotypes} must.
+\item Row names, remarks and ids that mix numbers with words are kept as text, or skipped with a note.
+\item A map whose length or order the genotypes contradict gets a warning.
+}
+}
+
 \section{The layout of R/qtl}{
 
 The first row has the names of the phenotypes and then of the markers. The second has each marker's
@@ -103,18 +117,23 @@ positions, the map is estimated.
 
 \section{Other layouts}{
 
-The layout is told from the file. Except with a control file, the traits come from \code{phefile}, which is a
+The layout is told from the file. Where the layout has no traits, they come from \code{phefile}, which is a
 table with a column of the individuals' names.
 \itemize{
 \item \strong{R/qtl2's control file} (json or yaml), or its zip, gives a cross if there are two parents. Any other
 kind gives a \code{\link[=qb.population]{qb.population()}}, whose page lists the kinds and says how the samples are checked.
-\item \strong{A plain table} of individuals by markers, or markers by individuals, needs a \code{mapfile}.
+\item \strong{A plain table} of individuals by markers, or markers by individuals, needs a \code{mapfile}. With
+\code{estimate.map = TRUE} in its place, the markers are grouped and roughly ordered by their linkage.
 \item \strong{A table with a row for each marker} starts with named columns for the marker, the chromosome and the
 position (\code{pos}, \code{cM}, \code{Mb} or \code{bp}), and has a further column for each individual. \strong{HapMap} is such a
 table, and so is GeneNetwork's \strong{\code{.geno}}, whose \code{@} lines give the codes.
 \item \strong{VCF} gives its \code{GT} calls. Rows that failed the file's filters are dropped.
 \item \strong{JoinMap's \code{.loc}} needs its map as \code{mapfile}, and takes a \code{.qua} file as \code{phefile}. An outbred cross
 (\code{CP}) becomes a four-way cross by its phases. So does a table with the columns segregation and phase.
+\item \strong{OneMap's \code{.raw}} gives a backcross, an intercross or inbred lines. Its outcrosses have no phases, and
+are refused.
+\item \strong{QTL IciMapping's workbook} gives a cross of two parents, with the traits of its phenotype sheet.
+\item \strong{PLINK's \code{.ped}} is read with the \code{.map} of the same name, or with \code{mapfile}.
 }
 
 Markers with no place, or on the Y chromosome or in an organelle, are dropped with a note.

@@ -34,7 +34,8 @@ qtlbayes(
 )
 }
 \arguments{
-\item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}.}
+\item{cross}{An R/qtl \code{cross}, or a \code{\link[=qb.population]{qb.population()}}. For markers without a map, a numeric matrix of
+individuals by markers with two or three codes; they are then put in linkage groups and ordered.}
 
 \item{pheno.col}{The trait: the character name or the number of a phenotype, or a vector of values. For a
 joint model, several names or numbers, or a matrix or data frame with a row for each individual. Values

@@ -114,3 +114,10 @@ control_lines <- c(
   "pheno: pheno.csv", "covar: covar.csv", "alleles: [N, Y]", "genotypes: {N: 1, H: 2, Y: 3}",
   "sex: {covar: Sex, hen: female, cock: male}", "cross_info: {covar: way, forward: 0}", "na.strings: ['-']"
 )
+
+# The small files among the fixtures.
+shape <- function(name) test_path("fixtures", "files", name)
+read_shape <- function(name, ...) qb.read(shape(name), ..., verbose = FALSE)
+notes_on <- function(name, ...) {
+  gsub("\\s+", " ", paste(capture_messages(qb.read(shape(name), ...)), collapse = " "))
+}

@@ -16,7 +16,7 @@ same_as_found <- function(other) {
   columns <- c("variant", "Mb", "probability", "high")
   expect_equal(as.list(other)[columns], as.list(found)[columns])
 }
-written <- function(lines, extension = ".txt") {
+saved <- function(lines, extension = ".txt") {
   file <- tempfile(fileext = extension)
   connection <- if (endsWith(extension, "gz")) gzfile(file, "w") else file(file, "w")
   writeLines(lines, connection)
@@ -104,7 +104,7 @@ test_that("variants give one result in any units, names and codes", {
     qb.variants(fit, function(chr, start, end) variants[variants$pos > start & variants$pos < end, ])
   )
   same_as_found(
-    qb.variants(fit, written(utils::capture.output(utils::write.csv(variants, row.names = FALSE))))
+    qb.variants(fit, saved(utils::capture.output(utils::write.csv(variants, row.names = FALSE))))
   )
 })
 
@@ -124,12 +124,12 @@ test_that("a VCF of mice without their reference, and a GFF3, are read", {
     ),
     "##FASTA", ">2", "ACGT"
   )
-  read <- qb.variants(fit, written(vcf, ".vcf.gz"), written(gff))
+  read <- qb.variants(fit, saved(vcf, ".vcf.gz"), saved(gff))
   same_as_found(read)
   expect_identical(read$gene, found$gene)
-  same_as_found(qb.variants(fit, written(sub("chr2", "NC_000068", vcf)), chr.names = c(NC_000068 = "2")))
-  expect_error(qb.variants(fit, written(gff)), "Exchange the two")
-  expect_error(qb.variants(fit, written(sub("chr2", "NC_000068", vcf))), "has the chromosomes NC_000068")
+  same_as_found(qb.variants(fit, saved(sub("chr2", "NC_000068", vcf)), chr.names = c(NC_000068 = "2")))
+  expect_error(qb.variants(fit, saved(gff)), "Exchange the two")
+  expect_error(qb.variants(fit, saved(sub("chr2", "NC_000068", vcf))), "has the chromosomes NC_000068")
 })
 
 test_that("variants that cannot be placed are refused, and never give an empty table", {

@@ -68,7 +68,9 @@ test_that("rows of parents are noticed by their names or their purity, and other
   read <- function(ids, numbers, ...) {
     chr <- rep(1:5, each = 10)
     cells <- matrix(c("A", "H", "B")[numbers], nrow(numbers), dimnames = list(NULL, paste0("m", 1:50)))
-    qb.read(written(as_lines(id = c("", "", ids), rbind(chr, 1:50, cells), sep = ",")), ..., verbose = FALSE)
+    qb.read(
+      written(as_lines(id = c("", "", ids), rbind(chr, 1:50 * 30, cells), sep = ",")), ..., verbose = FALSE
+    )
   }
   set.seed(3)
   lines <- matrix(sample(c(1, 2, 2, 3), 1000, TRUE), 20)

@@ -1,8 +1,5 @@
 # Small files with invented values, in the shapes of public ones.
 
-shape <- function(name) test_path("fixtures", "files", name)
-read_shape <- function(name, ...) qb.read(shape(name), ..., verbose = FALSE)
-notes_on <- function(name, ...) paste(capture_messages(qb.read(shape(name), ...)), collapse = " ")
 map_of <- function(cross) unname(c(cross$geno[[1]]$map))
 cells_of <- function(name) as.matrix(read.csv(shape(name))[-(1:2), -(1:2)])
 

@@ -1,4 +1,4 @@
-# Whether the length of a map fits the crossovers that its genotypes show.
+# Whether the length and the order of a map fit the crossovers that its genotypes show.
 #
 # Markers d cM apart have genotypes with the correlation 1 - 2 r(d), for the recombination fraction r. Each
 # chromosome is judged by a few markers that lie far apart, so genotyping errors count for little.
@@ -50,4 +50,36 @@ distant_marker_pairs <- function(chromosome, type) {
       count = unname(colSums(!is.na(left + right)))[known]
     )
   }))
+}
+
+# Inbred lines gather crossovers over many generations (Haldane and Waddington 1931). The floor lets
+# markers at one position disagree.
+recombination <- function(distance, map.function, type, on_x) {
+  r <- switch(map.function, kosambi = qtl::mf.k, "c-f" = qtl::mf.cf, morgan = qtl::mf.m, qtl::mf.h)(distance)
+  if (type == "riself") r <- 2 * r / (1 + 2 * r)
+  if (type == "risib") r <- if (on_x) 8 * r / (3 + 12 * r) else 4 * r / (1 + 6 * r)
+  pmax.int(r, 1e-14)
+}
+
+# Neighbours that a map puts close together, but whose genotypes are far less alike than that, are out of
+# place. A chromosome is named if it has two such pairs and a tenth of its own, which a few poor markers do
+# not give.
+map_order_warning <- function(cross) {
+  type <- class(cross)[1]
+  is_disordered <- function(chromosome) {
+    if (is_x(chromosome) || type == "4way" || ncol(chromosome$data) < 4) return(FALSE)
+    x <- scale(replace(chromosome$data, chromosome$data > 3, NA))
+    products <- x[, -1, drop = FALSE] * x[, -ncol(x), drop = FALSE]
+    expected <- 1 - 2 * recombination(diff(chromosome$map), "haldane", type, FALSE)
+    most <- abs(colMeans(products, na.rm = TRUE)) + 2.5 / sqrt(colSums(!is.na(products)))
+    sum(most < mistyped_correlation * expected - 0.1, na.rm = TRUE) >= max(2, 0.1 * length(expected))
+  }
+  chr <- names(Filter(is_disordered, cross$geno))
+  if (length(chr)) {
+    sprintf(
+      "On chromosome %s, many neighbours on the map are not closely linked in the genotypes. %s",
+      some_of(chr, 10),
+      "Check that the markers have their own positions; `qtl::plotRF()` shows their linkage."
+    )
+  }
 }
