@@ -10,7 +10,8 @@ linkage_level <- 0.01
 linkage_groups <- function(numbers) {
   count <- ncol(numbers)
   check_memory(40 * count^2, "A map of so many markers", "Give the markers' positions")
-  x <- scale(replace(numbers, numbers > 3, NA))
+  # A dominant code has the mean of its genotypes in an intercross.
+  x <- scale(array(c(1, 2, 3, 5 / 3, 7 / 3)[numbers], dim(numbers)))
   typed <- crossprod(!is.na(x))
   correlation <- pmin(crossprod(replace(x, is.na(x), 0)) / pmax(1, typed - 1), 1)
   chance <- stats::qnorm(linkage_level / max(1, choose(count, 2)), lower.tail = FALSE)
@@ -84,7 +85,9 @@ cross_of_markers <- function(x, verbose) {
   geno <- lapply(split(seq_len(ncol(x)), factor(groups$chr, unique(groups$chr))), chromosome)
   pheno <- data.frame(id = rownames(x) %||% seq_len(nrow(x)))
   cross <- structure(list(geno = geno, pheno = pheno), class = c(c("bc", "f2")[length(codes) - 1], "cross"))
-  tell(unmapped_note(length(geno)), verbose)
+  labels <- if (length(codes) == 2) c("AA", "AB") else c("AA", "AB", "BB")
+  coding <- sprintf("The genotypes %s are called %s.", toString(codes), toString(labels))
+  tell(c(unmapped_note(length(geno)), coding), verbose)
   map <- estimated_map(cross, list(error.prob = 0.01), verbose)
   for (chr in names(map)) cross$geno[[chr]]$map[] <- map[[chr]]
   structure(cross, marker.codes = codes)
@@ -112,8 +115,20 @@ estimated_map <- function(cross, settings, verbose) {
     map[chr] <- by_rqtl(do.call(qtl::est.map, c(list(subset(cross, chr = chr), offset = 0), settings)))
     if (verbose) cli::cli_progress_update(id = bar)
   }
+  too_long <- names(map)[vapply(map, max, 0) > longest_chromosome]
+  if (length(too_long)) {
+    caution(
+      "The estimated map is over {longest_chromosome} cM long on chromosome {some_of(too_long)}. Genotyping",
+      "errors and markers out of order lengthen it: give the markers' positions, or a larger",
+      "{.arg error.prob}",
+      "to `qb.read()`."
+    )
+  }
   map
 }
+
+# Few real chromosomes have half as many cM.
+longest_chromosome <- 600
 
 by_rqtl <- function(code) {
   refused <- function(error) fail("R/qtl could not make a cross of these data: {conditionMessage(error)}")

@@ -134,6 +134,12 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   format <- check_format(format, file)
   if (!is.null(format) && !format %in% own_formats) {
     check_known(options, names(formals(qtl::read.cross)))
+    if (format == "mm" && is.null(others[["mapfile"]])) {
+      fail(
+        "MAPMAKER's file needs a {.arg mapfile}: its .maps file, or a line for each marker with its",
+        "chromosome, its name and, if known, its cM, between spaces."
+      )
+    }
     first <- if (format %in% c("mapqtl", "gary", "karl", "tidy")) "genfile" else "file"
     if (!is.null(file)) others[[first]] <- file
     return(by_rqtl(do.call(qtl::read.cross, c(list(format = format), options, others))))

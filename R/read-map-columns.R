@@ -23,8 +23,7 @@ map_columns <- function(sheet, markers) {
   if (!"marker" %in% roles) {
     fail(
       "No column of {.arg mapfile} has the names of the markers, such as {some_of(markers, 3)}. It must",
-      "have one",
-      "row for each marker, with its name, chromosome and position."
+      "have one row for each marker, with its name, chromosome and position."
     )
   }
   open <- is.na(roles) & !grepl(counting_columns, names(roles)) & (!has_header | nzchar(names(roles)))
@@ -44,22 +43,43 @@ with_unnamed_roles <- function(roles, open, body, is_numeric, has_header, file) 
     if (length(grouped) != 1) {
       fail(
         "{.file {file}} has no column of chromosomes. {.arg mapfile} must have one row for each marker,",
-        "with the",
-        "columns marker, chr and cM."
+        "with the columns marker, chr and cM."
       )
     }
     roles[grouped] <- "chr"
   }
-  if (any(c("cM", "Mb", "bp", "pos") %in% roles)) return(roles)
   numeric <- open[is.na(roles[open]) & is_numeric[open]]
+  if (any(c("cM", "Mb", "bp", "pos") %in% roles)) return(with_distances_as_map(roles, numeric, body, file))
   # Without a header, PLINK's order holds for two columns of positions.
   if (!has_header && length(numeric) == 2) return(replace(roles, numeric, c("cM", "bp")))
   if (length(numeric) != 1) {
     fail(
       "In {.file {file}} no one column is clearly the position. {.arg mapfile} must have one row for each",
-      "marker;",
-      "name the column of positions cM, Mb or bp."
+      "marker; name the column of positions cM, Mb or bp."
     )
   }
   replace(roles, numeric, "pos")
+}
+
+# Beside physical positions, a `numeric` column that rises along each chromosome may be the genetic map. It is
+# taken for that if it is called a distance, and any other is pointed out.
+with_distances_as_map <- function(roles, numeric, body, file) {
+  values <- function(j) suppressWarnings(as.numeric(body[, j]))
+  is_genetic <- function(j) max(values(j), 0, na.rm = TRUE) <= base_pair_span
+  if ("cM" %in% roles || any(vapply(which(roles == "pos"), is_genetic, NA))) return(roles)
+  chr <- body[, match("chr", roles)]
+  rises <- function(j) {
+    steps <- diff(values(j))[chr[-1] == chr[-length(chr)]]
+    isTRUE(mean(steps >= 0, na.rm = TRUE) > 0.95) && any(steps %% 1 != 0, na.rm = TRUE)
+  }
+  rising <- Filter(rises, numeric)
+  distance <- rising[grepl("^dist(ance)?$", names(roles)[rising])]
+  if (length(distance) == 1) return(replace(roles, distance, "cM"))
+  if (length(rising)) {
+    caution(
+      "The column {.val {names(roles)[rising]}} of {.file {file}} was not used. If it is the genetic map,",
+      "name it cM."
+    )
+  }
+  roles
 }

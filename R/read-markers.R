@@ -98,6 +98,11 @@ marker_table_parts <- function(sheet, options) {
   is_hapmap <- all(c("alleles", "strand") %in% names(roles))
   is_vcf <- all(c("ref", "alt", "format") %in% names(roles))
   if (is_hapmap || is_vcf) roles[roles == "pos"] <- "bp"
+  names <- sheet$cells[-1, which(roles == "marker"), drop = FALSE]
+  fail_at(
+    names, names == "", rep("marker", ncol(names)), sheet$file, "is no marker's name",
+    "Name every marker. Rows of traits belong in a table of their own, which is given as `phefile`."
+  )
   map <- marker_map(sheet, roles, options)
   lines <- -seq_along(roles)
   cells <- t(sheet$cells[-1, lines, drop = FALSE])

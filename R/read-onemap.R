@@ -53,7 +53,7 @@ onemap_parts <- function(file, text, options) {
   if ("CHROM" %in% names) {
     cells <- rbind("", cbind(names[is_marker], vapply(records[is_map], `[`, names[is_marker], -1)))
     dimnames(cells) <- list(paste("marker", seq_len(nrow(cells)) - 1), c("name", names[is_map]))
-    roles <- c("marker", c(CHROM = "chr", POS = "pos")[names[is_map]])
+    roles <- c("marker", c(CHROM = "chr", POS = "bp")[names[is_map]])
     parts$map <- marker_map(list(cells = cells, file = basename(file)), roles, options)
   }
   parts

@@ -133,3 +133,37 @@ test_that("markers without a map are grouped, ordered and fitted", {
     expect_equal(abs(diff(match(names(chromosome$map), colnames(truth$genotypes)))), rep(1, 6))
   }
 })
+
+test_that("dominant markers join their linkage groups", {
+  numbers <- layout_cross("f2", 300)$genotypes
+  numbers[, c(2, 9)][numbers[, c(2, 9)] %in% 1:2] <- 4
+  numbers[, c(5, 13)][numbers[, c(5, 13)] %in% 2:3] <- 5
+  expect_identical(linkage_groups(numbers)$chr, rep(c("1", "2"), each = 7))
+})
+
+test_that("a genetic map beside physical positions is used, or pointed out", {
+  truth <- layout_cross()
+  read <- function(name) {
+    map <- paste(map_lines(truth, as.integer(truth$bp)), c(name, truth$cM * 1.05), sep = ",")
+    qb.read(written(layout_lines$plain(truth)), mapfile = written(map), verbose = FALSE)
+  }
+  expect_equal(positions_of(read("dist")), truth$cM * 1.05)
+  expect_warning(read("sheppard"), "sheppard.*name it cM")
+})
+
+test_that("OneMap's positions are base pairs, however small", {
+  lines <- sub("^[*]POS.*", "*POS 100 900 2000 100 700 1500", readLines(shape("onemap.raw")))
+  cross <- qb.read(written(lines, ".raw"), verbose = FALSE)
+  expect_equal(cross$pmap[["1"]]$Mb, c(100, 900, 2000) / 1e6)
+  expect_equal(positions_of(cross), positions_of(read_shape("onemap.raw")))
+})
+
+test_that("a map that errors have lengthened, rows of traits and a missing map are each named", {
+  noise <- withr::with_seed(1, matrix(sample(c("A", "H"), 600, TRUE), 60))
+  file <- written(as_lines(c("id", "", 1:60), rbind(paste0("m", 1:10), 1, noise), sep = ","))
+  expect_match(capture_warnings(qb.read(file, verbose = FALSE)), "over 600 cM", all = FALSE)
+  truth <- layout_cross()
+  lines <- c(layout_lines$markers(truth), paste(c("", "trait1", "height", truth$height), collapse = ","))
+  expect_error(qb.read(written(lines)), "traits.*phefile")
+  expect_error(qb.read(written(c("data type f2 intercross", "2 1 0", "*M1 A B"), ".raw")), "`mapfile`")
+})
