@@ -253,7 +253,9 @@ table_parts <- function(sheet, map_of, options) {
     return(split_cross_sheet(sheet, options))
   }
   names <- c(sheet$cells[1, ], sheet$cells[, 1:2])
-  plain_table_parts(sheet, map_of(names[!grepl("^[0-9.]{0,2}$", names) & is.na(named_roles(names))]), options)
+  # The map is read again, with its warnings, once the markers are known.
+  map <- suppressWarnings(map_of(names[!grepl("^[0-9.]{0,2}$", names) & is.na(named_roles(names))]))
+  plain_table_parts(sheet, map, options)
 }
 
 with_phefile <- function(parts, options) {

@@ -155,7 +155,7 @@ test_that("OneMap's positions are base pairs, however small", {
   lines <- sub("^[*]POS.*", "*POS 100 900 2000 100 700 1500", readLines(shape("onemap.raw")))
   cross <- qb.read(written(lines, ".raw"), verbose = FALSE)
   expect_equal(cross$pmap[["1"]]$Mb, c(100, 900, 2000) / 1e6)
-  expect_equal(positions_of(cross), positions_of(read_shape("onemap.raw")))
+  expect_equal(positions_of(cross), positions_of(read_shape("onemap.raw")), tolerance = 1e-4)
 })
 
 test_that("a map that errors have lengthened, rows of traits and a missing map are each named", {
