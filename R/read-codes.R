@@ -85,27 +85,35 @@ resolved_scheme <- function(counts, individuals, parents, is_inbred, file) {
   counts <- counts[is_code]
   codes <- names(counts)
   if (!length(codes) %in% 2:3) return(usual)
-  scheme <- function(middle) {
-    ends <- setdiff(codes, middle)
-    ends <- ends[order(suppressWarnings(as.numeric(ends)), ends, method = "radix")]
-    if (all(c(ends, middle) %in% usual[1:3]) && all(middle %in% usual[2]) && !usual[2] %in% ends) {
-      return(usual)
-    }
-    c(ends[1], c(middle, NA)[1], ends[2])
-  }
+  scheme <- function(middle) scheme_around(middle, codes, usual)
   if (length(unique(parents)) == 2 && all(parents %in% codes)) return(scheme(setdiff(codes, parents)))
   spelt <- spelt_heterozygotes(codes)
   if (length(spelt) == 1) return(if (all(codes %in% usual) && spelt %in% usual[2]) usual else scheme(spelt))
   if (length(codes) == 2) return(if (all(codes %in% usual) && !is_inbred) usual else scheme(NULL))
+  middle <- counted_heterozygote(counts, individuals, is_inbred, usual, file)
+  if (is.null(middle)) usual else scheme(middle)
+}
+
+# The heterozygote among three codes that neither the parents nor their spelling explain, or NULL if the
+# `usual` scheme is to decide.
+counted_heterozygote <- function(counts, individuals, is_inbred, usual, file) {
   half <- if (individuals >= least_counted) commonest_of_intercross(counts)
-  if (length(half) && !is_inbred) return(scheme(half))
-  if (all(codes %in% usual)) return(usual)
+  if (length(half) && !is_inbred) return(half)
+  if (all(names(counts) %in% usual)) return(NULL)
   rare <- rarest_of_inbreds(counts)
-  if (length(rare) && individuals >= least_counted) return(scheme(rare))
+  if (length(rare) && individuals >= least_counted) return(rare)
   fail(
-    "{.file {file}} has the codes {.val {codes}}, and nothing says which is the heterozygote. Give them as",
-    "{.arg genotypes}, with that in the middle. If one means missing, give it in {.arg na.strings}."
+    "{.file {file}} has the codes {.val {names(counts)}}, and nothing says which is the heterozygote. Give",
+    "them as {.arg genotypes}, with that in the middle. If one means missing, give it in {.arg na.strings}."
   )
+}
+
+# The scheme of some `codes` with any heterozygote in the `middle`. It is the `usual` one if that agrees.
+scheme_around <- function(middle, codes, usual) {
+  ends <- setdiff(codes, middle)
+  ends <- ends[order(suppressWarnings(as.numeric(ends)), ends, method = "radix")]
+  is_usual <- all(c(ends, middle) %in% usual[1:3]) && all(middle %in% usual[2]) && !usual[2] %in% ends
+  if (is_usual) usual else c(ends[1], c(middle, NA)[1], ends[2])
 }
 
 # The code that a row of `codes` has nearly throughout, or NULL.

@@ -132,18 +132,7 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
   options <- mget(setdiff(names(formals(qb.read)), c("file", "...", "format", "verbose")))
   options <- check_read_options(Filter(Negate(is.null), options))
   format <- check_format(format, file)
-  if (!is.null(format) && !format %in% own_formats) {
-    check_known(options, names(formals(qtl::read.cross)))
-    if (format == "mm" && is.null(others[["mapfile"]])) {
-      fail(
-        "MAPMAKER's file needs a {.arg mapfile}: its .maps file, or a line for each marker with its",
-        "chromosome, its name and, if known, its cM, between spaces."
-      )
-    }
-    first <- if (format %in% c("mapqtl", "gary", "karl", "tidy")) "genfile" else "file"
-    if (!is.null(file)) others[[first]] <- file
-    return(by_rqtl(do.call(qtl::read.cross, c(list(format = format), options, others))))
-  }
+  if (!is.null(format) && !format %in% own_formats) return(read_by_rqtl(file, format, options, others))
   check_unused(others, c("chridfile", "mnamesfile", "pnamesfile"), "this format")
   in_dir <- function(path) {
     if (is.null(others[["dir"]]) || is.null(path)) path else file.path(others$dir, path)
@@ -167,6 +156,19 @@ qb.read <- function(file, phefile = NULL, ..., format = NULL, crosstype = NULL, 
 own_formats <- c(
   "csv", "csvr", "csvs", "csvsr", "qtl2", "geno", "vcf", "joinmap", "onemap", "plink", "icimapping"
 )
+
+read_by_rqtl <- function(file, format, options, others) {
+  check_known(options, names(formals(qtl::read.cross)))
+  if (format == "mm" && is.null(others[["mapfile"]])) {
+    fail(
+      "MAPMAKER's file needs a {.arg mapfile}: its .maps file, or a line for each marker with its",
+      "chromosome, its name and, if known, its cM, between spaces."
+    )
+  }
+  first <- if (format %in% c("mapqtl", "gary", "karl", "tidy")) "genfile" else "file"
+  if (!is.null(file)) others[[first]] <- file
+  by_rqtl(do.call(qtl::read.cross, c(list(format = format), options, others)))
+}
 
 read_qtl2 <- function(file, options, others, verbose) {
   check_file(file, "file")
@@ -326,15 +328,7 @@ check_read_options <- function(options) {
     if (!is.atomic(options[[arg]])) fail("{.arg {arg}} must be a character vector.")
     options[[arg]] <- as.character(options[[arg]])
   }
-  for (arg in intersect(c("sep", "encoding", "by", "family"), names(options))) {
-    value <- options[[arg]]
-    if (!is.character(value) || length(value) != 1 || (arg == "sep" && !isTRUE(nchar(value, "bytes") == 1))) {
-      fail("{.arg {arg}} must be one", if (arg == "sep") "character," else "string,", "not {shown(value)}.")
-    }
-  }
-  if (!is.null(options$id) && (!is.character(options$id) || !length(options$id) %in% 1:2)) {
-    fail("{.arg id} must be one string, or one for each file, not {shown(options$id)}.")
-  }
+  check_string_options(options)
   if (anyDuplicated(stats::na.omit(plain_codes(options$genotypes)))) {
     fail("The codes in {.arg genotypes} must differ by more than case or order.")
   }
@@ -345,6 +339,18 @@ check_read_options <- function(options) {
   if (!is.null(options$cM.per.Mb)) check_positive(options$cM.per.Mb, arg = "cM.per.Mb")
   if (is.data.frame(options$parents)) options$parents <- as.matrix(options$parents)
   options
+}
+
+check_string_options <- function(options) {
+  for (arg in intersect(c("sep", "encoding", "by", "family"), names(options))) {
+    value <- options[[arg]]
+    if (!is.character(value) || length(value) != 1 || (arg == "sep" && !isTRUE(nchar(value, "bytes") == 1))) {
+      fail("{.arg {arg}} must be one", if (arg == "sep") "character," else "string,", "not {shown(value)}.")
+    }
+  }
+  if (!is.null(options$id) && (!is.character(options$id) || !length(options$id) %in% 1:2)) {
+    fail("{.arg id} must be one string, or one for each file, not {shown(options$id)}.")
+  }
 }
 
 check_parent_ids <- function(parents) {

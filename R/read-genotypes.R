@@ -172,17 +172,18 @@ warn_if_inbred <- function(counts) {
   }
 }
 
+# The type of cross that has these `counts` of genotypes, two of which are `common`.
+likely_crosstype <- function(counts, common, kind) {
+  # Calls from sequences have more false heterozygotes than scored markers do.
+  most_third <- if (2 %in% common) 0.03 else if (identical(kind, "calls")) 0.15 else 0.06
+  if (sum(counts[-common]) > most_third * sum(counts)) return("f2")
+  if (2 %in% common) "bc" else "riself"
+}
+
 two_parent_genotypes <- function(numbers, scheme, on_x, options, refuse) {
   counts <- tabulate(numbers[, !on_x], 5)
   common <- sort(order(-counts[1:3])[1:2])
-  # Calls from sequences have more false heterozygotes than scored markers do.
-  most_third <- if (2 %in% common) 0.03 else if (identical(options$kind, "calls")) 0.15 else 0.06
-  guess <- if (sum(counts[-common]) > most_third * sum(counts)) {
-    "f2"
-  } else {
-    if (2 %in% common) "bc" else "riself"
-  }
-  type <- options$crosstype %||% guess
+  type <- options$crosstype %||% likely_crosstype(counts, common, options$kind)
   alleles <- substr(scheme[c(1, 3)], 1, 1)
   if (!all(grepl("^[A-Z]+$", scheme[c(1, 3)])) || anyDuplicated(alleles)) alleles <- c("A", "B")
   meanings <- c("line 1", "heterozygous", "line 2", "not line 2", "not line 1")

@@ -75,7 +75,8 @@ split_cross_sheet <- function(sheet, options) {
       "{.arg mapfile}, or `estimate.map = TRUE` if its markers have no map. See ?qb.read."
     )
   }
-  marker <- !is_missing(cells[2, ], options)
+  is_remark <- grepl(remark_columns, plain_names(cells[1, ]))
+  marker <- !is_missing(cells[2, ], options) & !is_remark
   if (!marker[1]) sheet <- with_named_rows(sheet)
   sheet <- with_distinct_traits(sheet, !marker)
   check_header(sheet)
@@ -88,7 +89,8 @@ split_cross_sheet <- function(sheet, options) {
     "Give each marker its chromosome, or give a plain table of genotypes its `mapfile`."
   )
   chr <- unname(cells[2, marker])
-  has_pos <- all(is_missing(cells[3, !marker], options)) && are_positions(cells[3, marker], chr, codes)
+  has_pos <- all(is_missing(cells[3, !marker & !is_remark], options)) &&
+    are_positions(cells[3, marker], chr, codes)
   rows <- -seq_len(2 + has_pos)
   list(
     pheno = new_part(sheet, rows, !marker), geno = new_part(sheet, rows, marker), chr = chr,

@@ -40,9 +40,7 @@ read_phenotypes <- function(part, options) {
       "[0-9][-/:_][0-9]|[0-9][.][0-9]+[.][0-9]", cells
     )
     is_label <- tolower(name) %in% tolower(options$id) || is_id_name(name) ||
-      grepl(remark_columns, plain_names(name)) ||
-      k == 1 && !anyDuplicated(c(cells)) && !any(missing) && all(numbers %% 1 == 0, na.rm = TRUE) &&
-      all(grepl("[0-9]|^[[:upper:]]", cells[stray]))
+      grepl(remark_columns, plain_names(name)) || k == 1 && are_line_numbers(cells, numbers, missing)
     if (!is_text && !is_label && mean(numeric[!missing]) >= 0.5) {
       cure <- "Correct it, add it to `na.strings`, check `dec`, or name the column in `text`."
       fail_at(cells, stray, name, part$file, "is not a number", cure)
@@ -51,6 +49,12 @@ read_phenotypes <- function(part, options) {
     factor(replace(c(cells), missing, NA))
   }
   stats::setNames(lapply(seq_along(part$names), column), part$names)
+}
+
+# Whether distinct `cells` are whole `numbers` among a few names, such as those of the parents.
+are_line_numbers <- function(cells, numbers, missing) {
+  !anyDuplicated(c(cells)) && !any(missing) && all(numbers %% 1 == 0, na.rm = TRUE) &&
+    all(grepl("[0-9]|^[[:upper:]]", cells[is.na(numbers)]))
 }
 
 placeholder_notes <- function(pheno) {

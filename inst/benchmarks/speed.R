@@ -203,9 +203,9 @@ joint_row <- function(joint, n, columns, missing) {
   fit <- function(cross, ...) qtlbayes(cross, ..., seed = 1, verbose = FALSE)
   list(
     peer = "qtlbayes::qtlbayes",
-    ours = function(threads) seconds(
-      function() lapply(tables, fit, 1:columns, joint = joint, threads = threads)
-    ) / 3,
+    ours = function(threads) {
+      seconds(function() lapply(tables, fit, 1:columns, joint = joint, threads = threads)) / 3
+    },
     theirs = function(peer) {
       seconds(function() for (k in 1:columns) lapply(tables, fit, k, threads = 1)) / 3
     }

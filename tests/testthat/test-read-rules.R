@@ -91,7 +91,7 @@ test_that("inbred lines with a few heterozygous calls are not taken for an inter
 test_that("ids and remarks are text", {
   expect_identical(as.character(read_shape("line_numbers_with_parents.csv")$pheno$line[2:3]), c("P2", "3"))
   lines <- readLines(shape("bc.csv"))
-  remarks <- replace(c("notes", character(length(lines) - 1)), 5:6, c("lodged", "resown twice"))
+  remarks <- replace(character(length(lines)), c(1, 3, 5, 6), c("notes", "checked", "lodged", "resown twice"))
   cross <- qb.read(written(paste(lines, remarks, sep = ",")), verbose = FALSE)
   expect_identical(as.character(cross$pheno$notes[2]), "lodged")
   expect_equal(cross$geno, read_shape("bc.csv")$geno)

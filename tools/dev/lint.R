@@ -2,6 +2,7 @@
 # Names are not linted, because many mirror those of qtlbim and BhGLM (`qb.BayesFactor`, `Student`).
 library(testthat)
 invisible(source_test_helpers("tests/testthat", globalenv()))
+source("inst/studies/crosses.R")
 files <- dir(
   c("R", "inst", "tests", "tools", "vignettes"), "\\.(R|Rmd)$", full.names = TRUE, recursive = TRUE
 )
