@@ -49,7 +49,6 @@ on_fitted_panel <- function(problem, newdata) {
     newdata <- with_fitted_founders(fitted, newdata)
   } else {
     check_cross(newdata, "newdata")
-    check_same_alleles(attr(fitted, "alleles") %||% LETTERS[1:4], attr(newdata, "alleles"))
   }
   chr <- predicting_chromosomes(problem)
   markers <- function(data) unlist(lapply(intersect(chr, names(data$geno)), marker_positions, data = data))
@@ -67,7 +66,9 @@ on_fitted_panel <- function(problem, newdata) {
   if (!length(shared)) {
     fail("{.arg newdata} has none of the fit's markers, such as {some_of(names(own), 3)}. Name them alike.")
   }
-  if (is_population(fitted) && !on_same_map(own, new)) {
+  if (!is_population(fitted)) {
+    check_same_alleles(attr(fitted, "alleles") %||% LETTERS[1:4], attr(newdata, "alleles"))
+  } else if (!on_same_map(own, new)) {
     fail("{.arg newdata} has some markers at other positions than the fit. Read both with one map.")
   }
   filled <- if (is_population(fitted)) at_fitted_loci else at_fitted_markers

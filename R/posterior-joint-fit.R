@@ -41,11 +41,14 @@ with_joint_posterior <- function(description, control, use) {
   use(zoomed_fit(fit, problem$shown))
 }
 
+# The band of a curve takes so many draws of each chain, however plain its QTL are.
+least_band_draws <- 200
+
 # It has the keys of the struct in the bindings' joint.rs.
 core_joint_job <- function(problem, settings) {
   y <- problem$joint$y
   # Beside stray QTL, a region's probability may take more draws. Rust first judges half of them.
-  draws <- 2 * least_draws(settings)
+  draws <- 2 * max(least_draws(settings), if (problem$joint$kind == "times") least_band_draws)
   counts <- contrast_counts(problem$layout)
   check_memory(
     8 * nrow(y) * (sum(counts) + posterior_chains * ncol(y)^2) + 2e3 * posterior_chains * draws *
