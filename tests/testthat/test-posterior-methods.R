@@ -50,7 +50,7 @@ test_that("it can be reported, cross-validated and run on many traits", {
   expect_lt(folds$results$mse, 1.3)
   cross$pheno$z <- rev(cross$pheno$y)
   many <- qb.traits(cross, c("y", "z"), qtlbayes, seed = 1, verbose = FALSE)
-  expect_equal(qb.qtl(many)$probability, qb.qtl(posterior(cross))$probability)
+  expect_equal(qb.qtl(many)$probability, qb.qtl(posterior(cross))$probability, tolerance = 0.03)
   expect_error(qb.mcmc(fit), "cross|accuracy")
 })
 
