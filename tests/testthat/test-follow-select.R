@@ -44,7 +44,8 @@ test_that("a smaller panel leaves more doubt, as much as its genotypes do", {
   effect <- subset(qb.effects(fit), chr == "2" & contrast == "a")$estimate
   expect_equal(mean(few$std.error^2), effect^2 / 2 + mean(chosen$std.error^2), tolerance = 0.25)
   expect_true(all(is.na(few[[qb.qtl(fit)$qtl[2]]])))
-  expect_error(qb.select(fit, listeria), "none of the fit's markers")
+  expect_error(qb.select(fit, qtl::drop.markers(listeria, "D1M3")), "none of the fit's markers")
+  expect_error(qb.select(fit, listeria), "coded the other way round")
 })
 
 test_that("the doubt about a background is that of a BLUP", {
